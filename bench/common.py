@@ -1,0 +1,96 @@
+"""What the benchmarks share: geometries, timing, and the files in which results are kept."""
+
+import json
+import logging
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase.data import s22
+from pyscf import gto
+
+from rsrpa_gpu.backend.base import Backend
+from rsrpa_gpu.backend.choice import choose_backend, gpu_name, gpu_obstacle
+from rsrpa_gpu.threads import thread_count
+from rsrpa_gpu.workflows.results import versions
+from rsrpa_gpu.workflows.store import write_atomically
+
+HERE = Path(__file__).parent
+RESULTS, STORE = HERE / "results", HERE / "store"
+STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
+
+
+def show_progress() -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%X")
+    logging.getLogger("rsrpa_gpu").setLevel(logging.INFO)
+
+
+def s22_molecule(name: str, basis: str, first_fragment: bool = False) -> gto.Mole:
+    atoms = s22.create_s22_system(name)[: s22.data[name]["dimer atoms"][0] if first_fragment else None]
+    return gto.M(atom=list(zip(atoms.symbols, atoms.positions)), basis=basis, verbose=0)
+
+
+def backends() -> list[Backend]:
+    """Return the CPU backend, and the GPU's where there is one."""
+    return [choose_backend(device)[0] for device in (("cpu",) if gpu_obstacle() else ("cpu", "gpu"))]
+
+
+def timed(function: Callable[..., Any], *arguments: Any, backend: Backend | None = None) -> tuple[Any, float]:
+    """Return a function's value and its seconds, with all work on the backend's device done at both ends."""
+    wait = backend.synchronise if backend else lambda: None
+    wait()
+    start = time.perf_counter()
+    value = function(*arguments)
+    wait()
+    return value, time.perf_counter() - start
+
+
+def dgemm_rate(backend: Backend) -> float:
+    """Return the best of three rates, in floating-point operations per second."""
+    first, second = (backend.to_device(np.full((2500, 2500), value)) for value in (0.3, 0.7))
+    return 2 * 2500**3 / min(timed(backend.xp.matmul, first, second, backend=backend)[1] for _ in range(3))
+
+
+def run_command(*arguments: str) -> dict[str, Any]:
+    """Run a Python process that prints JSON. Return that, with its wall seconds and peak resident MB."""
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(arguments)} failed")
+    return {"output": json.loads(output), "seconds": time.perf_counter() - start, "peak_mb": usage.ru_maxrss * 1024 / 1e6}
+
+
+def rsrpa(command: str, mol: gto.Mole, *flags: str) -> dict[str, Any]:
+    """Run the command line on a molecule, as `run_command` does."""
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory) / "molecule.xyz"
+        mol.tofile(str(path))
+        return run_command("-m", "rsrpa_gpu", command, str(path), "--basis", mol.basis, "--json", *flags)
+
+
+def machine() -> dict[str, Any]:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
+    return {"cpu": name, "threads": thread_count(), "gpu": None if gpu_obstacle() else gpu_name(), "versions": versions()}
+
+
+def save(name: str, data: dict[str, Any]) -> None:
+    path = RESULTS / f"{name}.json"
+    path.parent.mkdir(exist_ok=True)
+    write_atomically(path, json.dumps(data | {"machine": machine()}, indent=1) + "\n")
+
+
+def load(name: str) -> dict[str, Any]:
+    path = RESULTS / f"{name}.json"
+    return json.loads(path.read_text()) if path.exists() else {}

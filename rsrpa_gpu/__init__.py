@@ -1,0 +1,44 @@
+"""Range-separated RPA energies on CPUs and NVIDIA GPUs. See docs/library.md."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .errors import ConvergenceError, InputError, InstabilityError, ResourceError, RsrpaError, RsrpaWarning
+from .version import VERSION as __version__
+
+if _TYPE_CHECKING:
+    from .workflows.constants import Constants
+    from .workflows.curve import CurveResult, curve
+    from .workflows.models import CCSD_T, MP2, RPA, RSH, SOSEX, RPAx, RPAxSO2, stability
+    from .workflows.printed import plain_correlation
+    from .workflows.records import Energy
+    from .workflows.results import EnergyResult, InteractionResult
+    from .workflows.single import energy, interaction
+
+# These load PySCF, so they are imported at first use and the command line starts at once.
+_HOMES = {
+    "constants": ("Constants",),
+    "curve": ("CurveResult", "curve"),
+    "models": ("CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "RPAx", "RPAxSO2", "stability"),
+    "printed": ("plain_correlation",),
+    "records": ("Energy",),
+    "results": ("EnergyResult", "InteractionResult"),
+    "single": ("energy", "interaction"),
+}
+
+__all__ = [
+    "CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "Constants", "ConvergenceError", "CurveResult", "Energy", "EnergyResult",
+    "InputError", "InstabilityError", "InteractionResult", "RPAx", "RPAxSO2", "ResourceError", "RsrpaError",
+    "RsrpaWarning", "__version__", "curve", "energy", "interaction", "plain_correlation", "stability",
+]
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f".workflows.{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Array backends: one interface, on NumPy and on CuPy."""

@@ -1,0 +1,118 @@
+"""What an algorithm may ask of the hardware, beyond the array functions in `xp`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+#: A NumPy or CuPy array, whichever the backend in hand makes.
+Array = Any
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class NotPositiveDefiniteError(ArithmeticError):
+    """A Cholesky factorisation failed."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a block-diagonal matrix keeps its elements: block after block, each row by row."""
+
+    members: list[np.ndarray]  # per block, its rows in the whole matrix, ascending (on the host)
+    offsets: list[int]  # per block, where it starts; last, the total size
+    block_of: Array  # per row, int64
+    row_start: Array  # per row, where it starts, int64
+    position: Array  # per row, its index within its block, int64
+
+    def view(self, storage: Array, block: int) -> Array:
+        """Return one block of each matrix in `storage`, as (matrices, size, size)."""
+        size = len(self.members[block])
+        return storage[:, self.offsets[block] : self.offsets[block + 1]].reshape(-1, size, size)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The integrals between the excitations of one occupied orbital i and those of one spin channel."""
+
+    direct: Array  # K[a, j, b] = (ia|jb)
+    coulomb: Array | None  # J[j, a, b] = (ij|ab), float64; None where no exchange kernel acts
+    first_row: int
+    first_column: int
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """What to build from tiles, and where: A+B = D + λ (wK - J - X) and A-B = D + λ (X - J)."""
+
+    direct_weight: float  # w
+    couplings: Array  # λ, float64
+    gaps: Array  # D, float64
+    layout: Layout
+    plus: Array  # (λ, elements)
+    minus: Array  # (λ, elements)
+    origin: int = 0  # the element of the layout at which plus and minus begin
+
+
+class Backend(ABC):
+    """Linear algebra acts on the last two axes, and on stacks of matrices."""
+
+    name: str
+    xp: Any
+    #: How many bytes of operands a batched operation should take at once.
+    batch_bytes: int
+
+    @abstractmethod
+    def to_device(self, array: np.ndarray) -> Array: ...
+
+    @abstractmethod
+    def to_host(self, array: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def free_bytes(self) -> int | None:
+        """Return the free device memory, or None if arrays live in host memory."""
+
+    def synchronise(self) -> None:  # noqa: B027  (the host has nothing to wait for)
+        """Wait until the work that was queued is done."""
+
+    @abstractmethod
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+        """Yield the results of independent pieces of work, in order."""
+
+    @abstractmethod
+    def cholesky(self, matrices: Array) -> Array:
+        """Return lower factors, or raise NotPositiveDefiniteError."""
+
+    @abstractmethod
+    def eigh(self, matrices: Array) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def eigvalsh(self, matrix: Array) -> Array: ...
+
+    def modes(self, plus: Array, factors: Array, vectors: Array) -> tuple[Array, Array]:
+        """Diagonalise Cᵀ plus C = Z ω² Zᵀ for the lower `factors` C, and return ω² and Zᵀ Cᵀ vectors."""
+        transposed = factors.swapaxes(-1, -2)
+        squares, rotation = self.eigh(transposed @ plus @ factors)
+        return squares, rotation.swapaxes(-1, -2) @ (transposed @ vectors)
+
+    @abstractmethod
+    def assemble(self, tile: Tile, target: Assembly) -> None:
+        """Write a tile's part of A+B and A-B for every λ. X[a, j, b] is K[b, j, a]."""
+
+    @abstractmethod
+    def mode_sums(self, amplitudes: Array, squares: Array) -> Array:
+        """Return Σ_kp amplitudes[m, k, p]² / sqrt(squares[m, k]) for each m, in float64."""
+
+    @abstractmethod
+    def weighted_sums(self, values: Array, weights: Array) -> Array:
+        """Return Σ_k values[m, k] weights[k] for each m, in float64."""
+
+    @abstractmethod
+    def precondition(self, residuals: Array, shifts: Array, diagonal: Array) -> Array:
+        """Divide residuals[p, :, l, x] by diagonal[x] + shifts[p, l], in place.
+
+        Return Σ_x residuals[p, 0, l, x] residuals[p, 1, l, x] / (diagonal[x] + shifts[p, l]) of the
+        undivided residuals, as float64.
+        """

@@ -1,0 +1,114 @@
+"""The NumPy backend."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..errors import ConvergenceError
+from ..threads import parallel_map
+from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
+
+#: From this order on, one matrix keeps all threads busy, and it pays to avoid forming eigenvectors.
+_LARGE = 900
+
+
+class NumpyBackend(Backend):
+    name = "cpu"
+    xp = np
+    batch_bytes = 8_000_000
+
+    def to_device(self, array: np.ndarray) -> Array:
+        return array
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array)
+
+    def free_bytes(self) -> None:
+        return None
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+        return parallel_map(function, items)
+
+    def cholesky(self, matrices: Array) -> Array:
+        if matrices.shape[-1] < _LARGE:
+            try:
+                return np.linalg.cholesky(matrices)
+            except np.linalg.LinAlgError:
+                raise NotPositiveDefiniteError from None
+        factors = np.array(matrices, order="C")
+        for factor in factors.reshape(-1, *factors.shape[-2:]):
+            if lapack.dpotrf(factor.T, lower=0, overwrite_a=1)[1]:
+                raise NotPositiveDefiniteError
+        return factors
+
+    def eigh(self, matrices: Array) -> tuple[Array, Array]:
+        return np.linalg.eigh(matrices)
+
+    def eigvalsh(self, matrix: Array) -> Array:
+        return np.linalg.eigvalsh(matrix)
+
+    def modes(self, plus: Array, factors: Array, vectors: Array) -> tuple[Array, Array]:
+        general = super().modes
+        if plus.shape[-1] < _LARGE:
+            results = list(parallel_map(lambda pair: general(*pair, vectors), zip(plus, factors)))
+        else:
+            results = [_tridiagonal_modes(*pair, vectors) for pair in zip(plus, factors)]
+        return np.stack([result[0] for result in results]), np.stack([result[1] for result in results])
+
+    def assemble(self, tile: Tile, target: Assembly) -> None:
+        count = tile.direct.shape[0]
+        plus, minus = tile.direct * tile.direct.dtype.type(target.direct_weight), np.zeros_like(tile.direct)
+        if tile.coulomb is not None:
+            for j, coulomb in enumerate(tile.coulomb.astype(plus.dtype, copy=False)):
+                exchange = tile.direct[:, j].T.copy()
+                np.subtract(exchange, coulomb, out=minus[:, j])
+                exchange += coulomb
+                plus[:, j] -= exchange
+        plus, minus = plus.reshape(count, -1), minus.reshape(count, -1)
+        layout = target.layout
+        for members, offset in zip(layout.members, layout.offsets):
+            size = len(members)
+            top, bottom = np.searchsorted(members, (tile.first_row, tile.first_row + count))
+            left, right = np.searchsorted(members, (tile.first_column, tile.first_column + plus.shape[1]))
+            rows, columns = members[top:bottom] - tile.first_row, members[left:right] - tile.first_column
+            diagonal = np.arange(max(top, left), min(bottom, right))
+            start = offset - target.origin
+            for kernel, storage in ((plus, target.plus), (minus, target.minus)):
+                part = kernel if len(layout.members) == 1 else kernel[rows].take(columns, axis=1)
+                for coupling, matrix in zip(target.couplings.astype(part.dtype), storage):
+                    band = matrix[start + top * size : start + bottom * size].reshape(-1, size)
+                    np.multiply(part, coupling, out=band[:, left:right])
+                    band[diagonal - top, diagonal] += target.gaps[members[diagonal]]
+
+    def mode_sums(self, amplitudes: Array, squares: Array) -> Array:
+        return (np.einsum("mkp,mkp->mk", amplitudes, amplitudes) / np.sqrt(squares)).sum(axis=1)
+
+    def weighted_sums(self, values: Array, weights: Array) -> Array:
+        return (values * weights).sum(axis=1)
+
+    def precondition(self, residuals: Array, shifts: Array, diagonal: Array) -> Array:
+        overlaps = np.empty(shifts.shape)
+        for pair, shift, overlap in zip(residuals, shifts.astype(residuals.dtype), overlaps):
+            denominators = diagonal + shift[:, None]
+            pair[0] /= denominators
+            overlap[:] = np.vecdot(pair[0], pair[1])
+            pair[1] /= denominators
+        return overlaps
+
+
+def _tridiagonal_modes(plus: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -> tuple[Array, Array]:
+    """Do `Backend.modes` for one matrix, applying the Householder reflectors to the few vectors alone."""
+    size = len(plus)
+    lower = np.asfortranarray(factor)
+    reduced, _ = lapack.dsygst(plus.T, lower, itype=2, lower=1)
+    rotated = blas.dtrmm(1.0, lower, vectors, lower=1, trans_a=1)
+    del lower
+    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(reduced, lower=1, lwork=64 * size, overwrite_a=1)
+    work = 64 * (size + 128)
+    rotated[1:] = lapack.dormqr("L", "T", reflectors[1:, :-1], tau, rotated[1:], work, overwrite_c=1)[0]
+    del reduced, reflectors
+    squares, rotation, status = lapack.dstevd(diagonal, off_diagonal)
+    if status:
+        raise ConvergenceError("The eigenvalue solver failed. Try --solver subspace.")
+    return squares, blas.dgemm(1.0, rotation, rotated, trans_a=1)

@@ -1,0 +1,1 @@
+"""Correlation models. They see arrays and a backend, never a molecule."""

@@ -1,0 +1,91 @@
+"""The dense solver: one eigendecomposition per λ, at a cost of n³.
+
+    Q = (A-B)^½ M^-½ (A-B)^½        E = (s/2) ∫ dλ tr[K (Q - 1)]
+
+With A-B = C Cᵀ, the matrix Cᵀ (A+B) C = Z ω² Zᵀ is similar to M, and Q = C Z ω⁻¹ Zᵀ Cᵀ needs no square root.
+"""
+
+import numpy as np
+
+from ..backend.base import Array, Backend
+from ..threads import slices
+from .hessians import Hessians
+from .quadrature import coupling_quadrature, integrate_coupling
+from .space import Correlation, ExcitationSpace
+from .stability import MARGIN, instability, stable_factor
+
+
+def excitation_modes(plus: Array, minus: Array, backend: Backend) -> tuple[Array, Array]:
+    """Return the excitation energies ω and the columns X+Y, for stacks of Hessians. Q = (X+Y)(X+Y)ᵀ."""
+    factors = stable_factor(minus, "A-B", backend)
+    squares, rotation = backend.eigh(factors.swapaxes(-1, -2) @ plus @ factors)
+    _require_real(squares)
+    energies = backend.xp.sqrt(squares)
+    return energies, (factors @ rotation) / backend.xp.sqrt(energies)[..., None, :]
+
+
+def _require_real(squares: Array) -> None:
+    if not float(squares.min()) > 0:
+        raise instability("A+B")
+
+
+def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int) -> Correlation:
+    """Return the RPA or RPAx energy, holding the Hessians of `batch` values of λ at a time."""
+    hessians = Hessians(space, exchange)
+    # Stability is tested first, at the end of the path, which lies beyond the last node.
+    couplings = [1 / (1 + MARGIN)] * exchange + coupling_quadrature(points)[0].tolist()
+    parts = slices(len(couplings), batch)
+    traces = [_coupling_traces(hessians, couplings[part], exchange and part.start == 0) for part in parts]
+    return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")
+
+
+def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: bool) -> Array:
+    """Return tr[K (Q - 1)] at each λ, but for a first one at which stability alone is tested."""
+    space, backend = hessians.space, hessians.space.backend
+    traces = backend.xp.zeros(len(couplings) - test_first)
+    for (plus, minus), probes in zip(hessians.blocks(couplings, space.gaps), space.probes):
+        if test_first:
+            stable_factor(minus[0], "A-B", backend)
+            stable_factor(plus[0], "A+B", backend)
+            plus, minus = plus[1:], minus[1:]
+        if len(probes.weights) and len(traces):
+            squares, amplitudes = backend.modes(plus, stable_factor(minus, "A-B", backend), probes.vectors.T)
+            _require_real(squares)
+            traces += backend.mode_sums(amplitudes, squares) - (probes.vectors * probes.vectors).sum()
+    return traces
+
+
+def response_blocks(space: ExcitationSpace, exchange: bool, coupling: float) -> list[Array]:
+    """Return Q of each symmetry block."""
+    blocks = Hessians(space, exchange).blocks([coupling], space.gaps)
+    modes = (excitation_modes(plus[0], minus[0], space.backend)[1] for plus, minus in blocks)
+    return [columns @ columns.T for columns in modes]
+
+
+def scatter(space: ExcitationSpace, blocks: list[Array]) -> Array:
+    """Return the n×n matrix that has these symmetry blocks."""
+    if len(blocks) == 1:
+        return blocks[0]
+    whole = space.backend.xp.zeros((space.size, space.size))
+    for members, block in zip(map(space.backend.to_device, space.blocks), blocks):
+        whole[members[:, None], members[None, :]] = block
+    return whole
+
+
+def density_matrix(space: ExcitationSpace, exchange: bool, coupling: float) -> np.ndarray:
+    """Return the correlation density matrix P = s (Q - 1) at one λ."""
+    response = space.backend.to_host(scatter(space, response_blocks(space, exchange, coupling)))
+    return space.spin_factor * (response - np.eye(space.size))
+
+
+def ring_amplitudes(space: ExcitationSpace, exchange: bool) -> list[Array]:
+    """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
+    xp = space.backend.xp
+    return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)]
+
+
+def so2_energy(space: ExcitationSpace) -> Correlation:
+    """Return the RPAx-SO2 energy, (s/2) tr[K T]."""
+    pairs = zip(space.probes, ring_amplitudes(space, exchange=True))
+    trace = sum(float(((probes.vectors @ amplitudes) * probes.vectors).sum()) for probes, amplitudes in pairs)
+    return Correlation(space.spin_factor / 2 * trace, "dense")

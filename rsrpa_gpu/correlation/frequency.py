@@ -1,0 +1,49 @@
+"""Direct RPA by integration over imaginary frequencies, at a cost of n r² for K of rank r.
+
+    Π(ω) = 2s Vᵀ D/(D² + ω²) V        (s/2) tr[K (Q - 1)] = -(1/2π) ∫ dω tr[λΠ² / (1 + λΠ)]
+
+Integrating over λ in closed form would give ln det(1 + Π) - tr Π. Taking the eigenvalues of Π instead
+gives the integrand at each λ, and with it the very quadrature that the dense solver does.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..backend.base import Array, Backend
+from .quadrature import coupling_quadrature, frequency_quadrature, integrate_coupling
+from .space import Correlation, ExcitationSpace
+
+#: A bound on |vᵀ(Q - 1)v| for a probe too weak to keep.
+WEAK_RESPONSE = 0.5
+
+
+def _polarisability_eigenvalues(vectors: Array, gaps: Array, backend: Backend, frequency: float) -> Array:
+    scaled = vectors * backend.xp.sqrt(gaps / (gaps**2 + frequency**2))
+    return backend.eigvalsh(scaled @ scaled.T)
+
+
+def rpa_energy(space: ExcitationSpace, points: int, tol: float) -> Correlation:
+    backend, spin = space.backend, space.spin_factor
+    couplings = backend.to_device(coupling_quadrature(points)[0])[:, None]
+    share = tol / len(space.blocks)
+    integrand, error = backend.xp.zeros(points), 0.0
+    for members, all_probes in zip(space.blocks, space.probes):
+        probes, dropped = all_probes.without_tail(0.1 * share / (spin * WEAK_RESPONSE))
+        error += spin * WEAK_RESPONSE * dropped
+        if not len(probes.weights):
+            continue
+        gaps = backend.to_device(space.gaps[members])
+        coupling = backend.to_host((probes.vectors * probes.vectors).sum(axis=0))
+        largest = float(space.gaps[members].max())
+        highest = np.sqrt(largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ space.gaps[members]))
+        # The second-order energy bounds the whole, and D + D' ≥ 2 sqrt(D D') bounds that.
+        scaled = probes.vectors / backend.xp.sqrt(backend.xp.sqrt(gaps))
+        bound = spin**2 / 4 * float(((scaled @ scaled.T) ** 2).sum())
+        frequencies, weights, relative = frequency_quadrature(space.gaps[members].min(), highest, 0.9 * share / bound)
+        eigenvalues = backend.map(partial(_polarisability_eigenvalues, probes.vectors, gaps, backend), frequencies.tolist())
+        values = 2 * spin * backend.xp.concatenate(list(eigenvalues))
+        terms = couplings * values**2 / (1 + couplings * values)
+        integrand -= backend.weighted_sums(terms, backend.to_device(np.repeat(weights, len(probes.weights)))) / (2 * np.pi)
+        error += relative * bound
+    return integrate_coupling(integrand, backend, "frequency", error)

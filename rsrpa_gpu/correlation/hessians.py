@@ -1,0 +1,150 @@
+"""The orbital-rotation Hessians, built tile by tile from the factors.
+
+    A+B = D + λ G₊      G₊ = 2sK - ξ (J + X)        K = (ia|jb),  J = (ij|ab),  X = (ib|ja)
+    A-B = D + λ G₋      G₋ = ξ (X - J)              ξ = 0 for RPA, 1 for RPAx
+
+K couples the two spins of an unrestricted reference. J and X do not.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..backend.base import Array, Assembly, Backend, Layout, Tile
+from .space import ExcitationSpace
+
+
+def block_layout(members: Sequence[np.ndarray], backend: Backend) -> Layout:
+    offsets = np.cumsum([0] + [len(rows) ** 2 for rows in members]).tolist()
+    block_of, row_start, position = np.empty((3, sum(map(len, members))), dtype=np.int64)
+    for block, rows in enumerate(members):
+        block_of[rows], position[rows] = block, np.arange(len(rows))
+        row_start[rows] = offsets[block] + len(rows) * np.arange(len(rows))
+    return Layout(list(members), offsets, *map(backend.to_device, (block_of, row_start, position)))
+
+
+@dataclass(frozen=True)
+class Band:
+    """The rows ia of one occupied orbital i."""
+
+    channel: int
+    orbital: int
+    rows: slice
+
+
+def bands(space: ExcitationSpace) -> list[Band]:
+    return [
+        Band(number, i, slice(start + i * len(channel.virtual), start + (i + 1) * len(channel.virtual)))
+        for number, (channel, start) in enumerate(zip(space.channels, space.starts))
+        for i in range(len(channel.occupied))
+    ]
+
+
+class Hessians:
+    """Builds A+B and A-B, or with `triplet` those of a closed shell's triplet excitations."""
+
+    def __init__(self, space: ExcitationSpace, exchange: bool, dtype: Any = np.float64, triplet: bool = False) -> None:
+        self.space, self.dtype = space, dtype
+        self._direct_weight = 0.0 if triplet else 2.0 * space.spin_factor
+        self._factors = space.factors.astype(dtype, copy=False)
+        self._pair_factors = [channel.pair_factors for channel in space.channels] if exchange else None
+
+    def tiles(self, band: Band) -> Iterator[Tile]:
+        for number, (channel, start) in enumerate(zip(self.space.channels, self.space.starts)):
+            shape = len(channel.occupied), len(channel.virtual)
+            direct = self._factors[band.rows] @ self._factors[start : start + channel.size].T
+            coulomb = None
+            if self._pair_factors and number == band.channel:
+                occupied, virtual = self._pair_factors[number]
+                coulomb = (occupied[:, band.orbital].T @ virtual.reshape(len(virtual), -1)).reshape(*shape, -1)
+            yield Tile(direct.reshape(-1, *shape), coulomb, band.rows.start, start)
+
+    def target(self, couplings: Sequence[float], gaps: np.ndarray, layout: Layout, elements: int) -> Assembly:
+        backend = self.space.backend
+        plus, minus = (backend.xp.empty((len(couplings), elements), dtype=self.dtype) for _ in range(2))
+        strengths = backend.to_device(np.array(couplings, dtype=np.float64))
+        return Assembly(self._direct_weight, strengths, backend.to_device(gaps), layout, plus, minus)
+
+    def fill(self, band: Band, target: Assembly) -> None:
+        for tile in self.tiles(band):
+            self.space.backend.assemble(tile, target)
+
+    def blocks(self, couplings: Sequence[float], gaps: np.ndarray) -> list[tuple[Array, Array]]:
+        """Return A+B and A-B of each symmetry block, stacked over λ. Zero `gaps` give λG₊ and λG₋."""
+        backend = self.space.backend
+        layout = block_layout(self.space.blocks, backend)
+        target = self.target(couplings, gaps, layout, layout.offsets[-1])
+        list(backend.map(lambda band: self.fill(band, target), bands(self.space)))
+        return [(layout.view(target.plus, k), layout.view(target.minus, k)) for k in range(len(layout.members))]
+
+
+class Kernels(Protocol):
+    """G₊ and G₋ on some excitations, as operators on row vectors."""
+
+    gaps: np.ndarray
+    dtype: Any
+
+    def diagonal(self) -> Array:
+        """Return the diagonal of (G₊ + G₋)/2."""
+
+    def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]: ...
+
+
+@dataclass
+class StoredKernels:
+    gaps: np.ndarray
+    dtype: Any
+    plus: Array
+    minus: Array
+
+    def diagonal(self) -> Array:
+        return (self.plus.diagonal() + self.minus.diagonal()) / 2
+
+    def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]:
+        return for_plus @ self.plus, for_minus @ self.minus
+
+
+class RebuiltKernels:
+    """Holds no n×n matrix: each product makes the tiles again. Symmetry is not used."""
+
+    def __init__(self, hessians: Hessians) -> None:
+        self._hessians, self._space = hessians, hessians.space
+        self.gaps, self.dtype = hessians.space.gaps, hessians.dtype
+        layout = block_layout([np.arange(self._space.size)], self._space.backend)
+        self._template = hessians.target([1.0], 0 * self.gaps, layout, 0)
+
+    def _rows(self, band: Band) -> StoredKernels:
+        size, model = self._space.size, self._template
+        plus, minus = self._space.backend.xp.empty((2, 1, (band.rows.stop - band.rows.start) * size), self.dtype)
+        origin = band.rows.start * size
+        self._hessians.fill(band, Assembly(model.direct_weight, model.couplings, model.gaps, model.layout, plus, minus, origin))
+        return StoredKernels(self.gaps, self.dtype, plus.reshape(-1, size), minus.reshape(-1, size))
+
+    def diagonal(self) -> Array:
+        def part(band: Band) -> Array:
+            rows = self._rows(band)
+            return (rows.plus[:, band.rows].diagonal() + rows.minus[:, band.rows].diagonal()) / 2
+
+        return self._space.backend.xp.concatenate(list(self._space.backend.map(part, bands(self._space))))
+
+    def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]:
+        backend = self._space.backend
+        plus, minus = backend.xp.empty_like(for_plus), backend.xp.empty_like(for_minus)
+
+        def part(band: Band) -> None:
+            rows = self._rows(band)
+            plus[:, band.rows], minus[:, band.rows] = for_plus @ rows.plus.T, for_minus @ rows.minus.T
+
+        list(backend.map(part, bands(self._space)))
+        return plus, minus
+
+
+def exchange_kernels(space: ExcitationSpace, dtype: Any, stored: bool, triplet: bool = False) -> list[Kernels]:
+    """Return the RPAx kernels: one per symmetry block if they are `stored`, else one for the whole space."""
+    hessians = Hessians(space, True, dtype, triplet)
+    if not stored:
+        return [RebuiltKernels(hessians)]
+    blocks = hessians.blocks([1.0], 0 * space.gaps)
+    return [StoredKernels(space.gaps[rows], dtype, plus[0], minus[0]) for rows, (plus, minus) in zip(space.blocks, blocks)]

@@ -1,0 +1,75 @@
+"""Correlation energies of several models on one excitation space."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ..errors import ConvergenceError, ResourceError, RsrpaError
+from ..methods import EXCHANGE_MODELS
+from ..settings import Settings
+from . import dense, frequency, mp2, sosex, subspace
+from .space import Correlation, ExcitationSpace
+from .strategy import Sizes, Strategy, choose_strategy
+
+log = logging.getLogger(__name__)
+
+#: Returns the sizes, with what is still to be allocated, and the bytes that are free.
+Survey = Callable[[], tuple[Sizes, float]]
+_RETRIES = 4
+
+
+def _run(space: ExcitationSpace, models: Sequence[str], strategy: Strategy, points: int, tol: float) -> dict[str, Correlation]:
+    """Solve the first model, and any of the others that come at no extra cost."""
+    model, is_dense = models[0], strategy.solver == "dense"
+    if model in EXCHANGE_MODELS and not is_dense:
+        both = [name for name in models if name in EXCHANGE_MODELS]
+        return subspace.exchange_energies(space, both, points, tol, strategy.workspace)
+    if model == "MP2":
+        return {model: mp2.mp2_energy(space)}
+    if model == "SOSEX":
+        return {model: sosex.dense_energy(space) if is_dense else sosex.iterative_energy(space, tol)}
+    if model == "RPAx-SO2":
+        return {model: dense.so2_energy(space)}
+    if is_dense:
+        return {model: dense.ring_energy(space, model == "RPAx", points, strategy.batch)}
+    return {model: frequency.rpa_energy(space, points, tol)}
+
+
+def _run_within_memory(
+    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+) -> dict[str, Correlation]:
+    ceiling = math.inf
+    for _ in range(_RETRIES):
+        sizes, room = survey()
+        strategy = choose_strategy(models[0], sizes, settings, tol, min(room, ceiling))
+        log.info("  %s on %d excitations: %s solver", models[0], space.size, strategy.solver)
+        try:
+            return _run(space, models, strategy, settings.quadrature, tol)
+        except MemoryError:  # CuPy's OutOfMemoryError is one
+            ceiling = 0.6 * strategy.bytes
+            notes.append(f"{models[0]} ran out of memory, and was retried with smaller batches.")
+        except ConvergenceError:
+            if settings.solver != "auto" or strategy.solver == "dense":
+                raise
+            settings = replace(settings, solver="dense")
+            notes.append(f"The iterative solver of {models[0]} did not converge, so the dense one was used.")
+    raise ResourceError(f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis.")
+
+
+def solve(
+    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+) -> dict[str, Correlation | RsrpaError]:
+    """Return each model's energy, or the error that stopped it."""
+    results: dict[str, Correlation | RsrpaError] = {}
+    # Models with exchange come last, so that the factors of J are not held longer than needed.
+    order = sorted(models, key=lambda model: EXCHANGE_MODELS.index(model) if model in EXCHANGE_MODELS else -1)
+    while pending := [model for model in order if model not in results]:
+        try:
+            found = _run_within_memory(space, pending, settings, tol, survey, notes)
+            if not all(math.isfinite(result.energy) for result in found.values()):
+                raise ConvergenceError(f"The {pending[0]} energy is not finite. Check the geometry and the basis.")
+            results |= found
+        except RsrpaError as error:
+            results[pending[0]] = error.with_traceback(None)  # the frames would keep their arrays alive
+    return results

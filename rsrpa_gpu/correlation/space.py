@@ -1,0 +1,114 @@
+"""The space of single excitations ia, with everything that a correlation model needs to know."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..backend.base import Array, Backend
+from ..errors import InstabilityError
+
+
+@dataclass
+class Channel:
+    """The correlated orbitals of one spin, or of both for a closed shell."""
+
+    occupied: np.ndarray  # orbital energies
+    virtual: np.ndarray
+    #: Returns O[q, i, j] and U[q, a, b] with (ij|ab) = Σ_q O U. Only exchange kernels call for them.
+    make_pair_factors: Callable[[], tuple[Array, Array]]
+    #: Per excitation, its irreducible representation. Excitations of different ones do not couple.
+    irreps: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.occupied) * len(self.virtual)
+
+    @cached_property
+    def pair_factors(self) -> tuple[Array, Array]:
+        return self.make_pair_factors()
+
+
+@dataclass(frozen=True)
+class Probes:
+    """K = Σ_p w_p v_p v_pᵀ within one symmetry block, with orthonormal v_p and rising weights w_p."""
+
+    vectors: Array  # rows are sqrt(w_p) v_p
+    weights: np.ndarray
+
+    def without_tail(self, negligible: float) -> tuple["Probes", float]:
+        """Drop the weakest probes while their weights add up to at most `negligible`. Return that sum too."""
+        count = int(np.searchsorted(np.cumsum(self.weights), negligible, side="right"))
+        return Probes(self.vectors[count:], self.weights[count:]), float(self.weights[:count].sum())
+
+
+@dataclass
+class ExcitationSpace:
+    """Excitations run over the channels in turn, then over i, then over a."""
+
+    channels: list[Channel]
+    factors: Array  # V[ia, P] with K = (ia|jb) = V Vᵀ, on the device
+    spin_factor: int  # s: 2 for a closed shell, 1 for spin orbitals
+    backend: Backend
+    gaps: np.ndarray = field(init=False)  # D = ε_a - ε_i
+
+    def __post_init__(self) -> None:
+        self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])
+        if not self.gaps.min() > 1e-8:
+            raise InstabilityError(
+                f"The reference has no gap: the lowest excitation costs {self.gaps.min():.2e} Eh. "
+                "Converge it to the ground state, or try another spin."
+            )
+
+    @property
+    def size(self) -> int:
+        return len(self.gaps)
+
+    @property
+    def starts(self) -> list[int]:
+        """Where each channel's excitations begin."""
+        return np.cumsum([0] + [channel.size for channel in self.channels[:-1]]).tolist()
+
+    @cached_property
+    def coupling_trace(self) -> float:
+        return float(self.backend.xp.einsum("xp,xp->x", self.factors, self.factors).sum())
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """The excitations of each irreducible representation."""
+        irreps = np.concatenate([channel.irreps for channel in self.channels])
+        return [np.flatnonzero(irreps == irrep) for irrep in np.unique(irreps)]
+
+    @cached_property
+    def probes(self) -> list[Probes]:
+        if len(self.blocks) == 1:
+            return [self.diagonalise_coupling(self.factors)]
+        members = map(self.backend.to_device, self.blocks)
+        return list(self.backend.map(lambda rows: self.diagonalise_coupling(self.factors[rows]), members))
+
+    def diagonalise_coupling(self, factors: Array) -> Probes:
+        backend = self.backend
+        # With symmetry-adapted factors, most columns vanish within a block.
+        norms = backend.to_host(backend.xp.einsum("xp,xp->p", factors, factors))
+        present = np.flatnonzero(norms >= 1e-18 * norms.max())
+        factors = factors if len(present) == len(norms) else factors[:, backend.to_device(present)]
+        tall = factors.shape[0] > factors.shape[1]
+        values, vectors = backend.eigh(factors.T @ factors if tall else factors @ factors.T)
+        weights = backend.to_host(values)
+        first = int(np.searchsorted(weights, 1e-15 * max(weights[-1], 1e-30), side="right"))
+        rows = backend.xp.ascontiguousarray(vectors[:, first:].T)
+        scaled = rows @ factors.T if tall else rows * backend.xp.sqrt(values[first:])[:, None]
+        return Probes(scaled, weights[first:])
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """A correlation energy, in hartree, and how it was obtained."""
+
+    energy: float
+    solver: str
+    #: The estimated error of an iterative solver against the dense one.
+    error: float = 0.0
+    #: For RPA and RPAx, (s/2) tr[K (Q - 1)] at each node of the λ quadrature.
+    integrand: tuple[float, ...] = ()

@@ -1,0 +1,138 @@
+"""The subspace solver for RPAx and RPAx-SO2, at a cost of n² r for K of rank r.
+
+With K = Σ_p w_p v_p v_pᵀ, the traces tr[K (Q - 1)] and tr[K T] are sums of independent terms, one per
+probe v_p. Each is computed in a small basis of its own (projection.py), shared by all λ. The products of
+the new basis vectors with G₊ and G₋ are two GEMMs per round, and nearly the whole cost.
+"""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backend.base import Array
+from ..errors import ConvergenceError
+from ..threads import slices
+from .frequency import WEAK_RESPONSE
+from .hessians import Kernels, exchange_kernels
+from .projection import ProbeGroup, Problem
+from .quadrature import coupling_quadrature, integrate_coupling
+from .space import Correlation, ExcitationSpace, Probes
+from .stability import require_stable
+
+log = logging.getLogger(__name__)
+
+#: The memory plan allows for bases of this size. Probes wait their turn while larger ones use the room.
+TYPICAL_DIMENSION = 8
+_MAX_DIMENSION = 101
+#: The part of the tolerance that the summed error estimates may reach.
+_SAFETY = 0.7
+#: Rounding in float32 moved the energy by at most this part of tr K in our tests.
+_SINGLE_PRECISION_ERROR = 1e-8
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """How the solver may use memory."""
+
+    stored: bool  # whether G₊ and G₋ are held, or rebuilt for each product
+    probe_bytes: float  # for the bases of the probes in hand
+
+
+def working_precision(coupling_trace: float, tol: float) -> Any:
+    """Return float32, at half the memory and time, if its rounding is far below the tolerance."""
+    return np.float32 if _SINGLE_PRECISION_ERROR * coupling_trace < 0.2 * tol else np.float64
+
+
+@dataclass
+class _Totals:
+    """Sums over the retired probes, and the error that is left to share among the others."""
+
+    allowance: float
+    remaining: int
+    responses: Array = 0.0
+    amplitude: Array = 0.0
+    error: float = 0.0
+    vectors: int = 0
+
+
+def exchange_energies(
+    space: ExcitationSpace, models: Collection[str], points: int, tol: float, workspace: Workspace
+) -> dict[str, Correlation]:
+    """Return the energies of "RPAx", "RPAx-SO2" or both."""
+    backend, half_spin = space.backend, space.spin_factor / 2
+    trace = space.coupling_trace
+    dtype = working_precision(trace, tol)
+    kernels = exchange_kernels(space, dtype, workspace.stored)
+    for block in kernels:
+        require_stable(block, backend)
+    all_probes = space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
+    trimmed = [probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes]
+    totals = _Totals(_SAFETY * tol / half_spin, sum(len(probes.weights) for probes, _ in trimmed))
+    count = totals.remaining
+    couplings = backend.to_device(coupling_quadrature(points)[0]) if "RPAx" in models else None
+    for block, (probes, _) in zip(kernels, trimmed):
+        gaps = backend.to_device(block.gaps).astype(dtype)
+        diagonal = backend.xp.maximum(gaps + block.diagonal(), gaps / 20)
+        _solve_block(block, probes, Problem(backend, gaps, diagonal, couplings, "RPAx-SO2" in models), workspace, totals)
+    log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
+    error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
+    error += _SINGLE_PRECISION_ERROR * trace if dtype == np.float32 else 1e-14 * trace
+    results = {"RPAx-SO2": Correlation(half_spin * float(totals.amplitude), "subspace", error)}
+    integrand = backend.xp.zeros(points) + half_spin * totals.responses
+    results["RPAx"] = integrate_coupling(integrand, backend, "subspace", error)
+    return {model: results[model] for model in models}
+
+
+def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: Workspace, totals: _Totals) -> None:
+    """Feed groups of probes through the rounds, weakest first, so that what they save goes to the strong."""
+    backend = problem.backend
+    vector_bytes = len(kernels.gaps) * problem.gaps.dtype.itemsize
+    # A probe holds four arrays per basis vector, and its residuals take as many again while it is assessed.
+    probe_bytes = 4 * TYPICAL_DIMENSION * vector_bytes
+    group_size = max(4, min(backend.batch_bytes, workspace.probe_bytes / 4) // probe_bytes)
+    waiting = slices(len(probes.weights), group_size)
+    couplings, sample_weights = (backend.to_device(np.array(column)) for column in zip(*problem.samples))
+    active: list[ProbeGroup] = []
+    while waiting or active:
+        held = sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active) * vector_bytes
+        while waiting and (not active or held + group_size * probe_bytes <= workspace.probe_bytes):
+            part = waiting.pop(0)
+            active.append(ProbeGroup(probes.vectors[part], probes.weights[part], problem))
+            held += group_size * probe_bytes
+        _advance(active, kernels, couplings, sample_weights, totals)
+        active = [group for group in active if len(group.weights)]
+        if any(group.dimension >= _MAX_DIMENSION for group in active):
+            raise ConvergenceError(
+                "The subspace solver did not reach its tolerance, as happens close to an instability. "
+                "Use --solver dense, or a larger --tol."
+            )
+        if len(kernels.gaps) > 8000:
+            log.info("    %d probes to go", totals.remaining)
+
+
+def _advance(active: list[ProbeGroup], kernels: Kernels, couplings: Array, sample_weights: Array, totals: _Totals) -> None:
+    """Do one round: multiply all pending vectors at once, then let each group retire what has converged."""
+    backend = active[0].problem.backend
+    pending = [group.pending.reshape(-1, len(kernels.gaps)) for group in active]
+    edges = np.cumsum([0, *map(len, pending)]).tolist()
+    vectors = backend.xp.concatenate(pending)
+    plus, minus = kernels.apply(vectors, vectors)
+    del vectors, pending
+    threshold = (totals.allowance - totals.error) / totals.remaining
+
+    def step(number: int) -> tuple[np.ndarray, Array, Array]:
+        group, rows = active[number], slice(edges[number], edges[number + 1])
+        group.extend(plus[rows], minus[rows])
+        errors = group.assess(couplings, sample_weights)
+        if not np.isfinite(errors).all():
+            raise ConvergenceError("The subspace solver met a number that is not finite. Use --solver dense.")
+        return errors[errors <= threshold], *group.retire(errors <= threshold)
+
+    for errors, responses, amplitude in backend.map(step, range(len(active))):
+        totals.error += float(errors.sum())
+        totals.remaining -= len(errors)
+        totals.responses, totals.amplitude = totals.responses + responses, totals.amplitude + amplitude
+    totals.vectors += edges[-1]

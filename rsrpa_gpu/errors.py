@@ -1,0 +1,32 @@
+"""The failures that a user can expect. Each message gives the cause and the remedy."""
+
+
+class RsrpaError(Exception):
+    """Base of every expected failure."""
+
+
+class InputError(RsrpaError, ValueError):
+    """The request is malformed or physically impossible."""
+
+
+class ResourceError(RsrpaError):
+    """The request is sound, but this machine lacks the memory, disk, device or package for it."""
+
+
+class ConvergenceError(RsrpaError):
+    """An iteration did not converge, or gave a number that is not finite."""
+
+
+class InstabilityError(RsrpaError):
+    """The reference is unstable, so the correlation energy is undefined."""
+
+
+class RsrpaWarning(UserWarning):
+    """A result was obtained, but something about it needs the user's attention."""
+
+
+def missing_extra(purpose: str, package: str, extra: str) -> ResourceError:
+    """Return the error for an optional dependency that is not installed."""
+    return ResourceError(
+        f"{purpose} needs {package}. Install it with: pip install {package} (the '{extra}' extra)."
+    )

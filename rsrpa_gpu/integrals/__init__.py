@@ -1,0 +1,1 @@
+"""Two-electron integrals, fitted or exact, and their transformation to orbitals."""

@@ -1,0 +1,56 @@
+"""What the SCF and the correlation step ask of the two-electron integrals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import gto
+
+from ..backend.base import Array, Backend
+from .factors import Factors
+
+#: The coefficients of one spin channel: correlated occupied orbitals, and virtual ones.
+OrbitalPair = tuple[np.ndarray, np.ndarray]
+
+
+class Integrals(ABC):
+    """Integrals over one set of functions, shared by a complex and its fragments.
+
+    `omega` selects the interaction erf(omega r)/r, and 0 stands for 1/r.
+    """
+
+    def __init__(self, mol: gto.Mole, memory: float) -> None:
+        self.mol = mol
+        #: Bytes that stored integrals may take.
+        self.memory = memory
+
+    @abstractmethod
+    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
+        """Return J for a stack of density matrices."""
+
+    @abstractmethod
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
+        """Return K for a stack of density matrices. If given, each is C Cᵀ of its `orbitals` C."""
+
+    @abstractmethod
+    def factors(self, omega: float) -> Factors:
+        """Return L such that (pq|rs) = Σ_P L[P, pq] L[P, rs]."""
+
+    @abstractmethod
+    def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
+        """Return V[ia, P], the channels stacked, such that (ia|jb) = Σ_P V[ia, P] V[jb, P]."""
+
+    @abstractmethod
+    def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
+        """Return O[q, i, j] and U[q, a, b] such that (ij|ab) = Σ_q O[q, i, j] U[q, a, b]."""
+
+    @abstractmethod
+    def prepare(self, omega: float, memory: float) -> None:
+        """Make what the correlation step needs, keeping no more than `memory` bytes of it."""
+
+    def take_over(self, other: "Integrals") -> None:  # noqa: B027  (optional)
+        """Adopt what is of use from earlier integrals over the same functions."""
+
+    @abstractmethod
+    def keep_only(self, omega: float) -> None:
+        """Free what the correlation step does not need."""

@@ -1,0 +1,111 @@
+"""Density-fitted integrals: (pq|rs) = Σ_P L[P, pq] L[P, rs], with the metric attenuated like the integrals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import gto, lib
+
+from ..backend.base import Array, Backend
+from ..settings import Settings
+from ..system.symmetry import is_axial
+from ..threads import slices
+from .axial import AxialFactors, axial_bytes
+from .base import Integrals, OrbitalPair
+from .factors import Factors, PackedFactors, transform_packed, transform_pieces
+from .fitting import fitting_molecule
+from .metric import inverse_root, scaled_metric
+from .storage import RowStore
+from .three_centre import for_each_block
+
+#: The factors of J are made from AO intermediates of at most this size.
+PASS_BYTES = 200_000_000
+
+
+class FittedIntegrals(Integrals):
+    def __init__(self, mol: gto.Mole, memory: float, settings: Settings, full_range: bool) -> None:
+        super().__init__(mol, memory)
+        self._auxbasis, self._full_range = settings.auxbasis, full_range
+        self._axial = settings.symmetry and is_axial(mol)
+        self._factors: dict[float, Factors] = {}
+        # J alone needs no factors: the raw integrals and the metric's inverse root save their cost.
+        self._raw: tuple[Factors, np.ndarray] | None = None
+
+    def _auxmol(self, omega: float) -> gto.Mole:
+        return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
+
+    def _room(self) -> float:
+        held = [*self._factors.values(), *([self._raw[0]] if self._raw else [])]
+        return self.memory - sum(factors.held_bytes for factors in held)
+
+    def _packed(self, auxmol: gto.Mole, omega: float, root: np.ndarray | None, memory: float) -> Factors:
+        store = RowStore(auxmol.nao if root is None else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory)
+        for_each_block(self.mol, auxmol, omega, lambda start, block: store.write(0, start, block if root is None else root @ block))
+        return PackedFactors(store)
+
+    def prepare(self, omega: float, memory: float) -> None:
+        self._raw = self._raw if omega else None
+        auxmol, memory = self._auxmol(omega), min(memory, self._room())
+        if self._axial and axial_bytes(self.mol, auxmol) <= memory:
+            self._factors[omega] = AxialFactors(self.mol, auxmol, omega)
+        else:
+            self._factors[omega] = self._packed(auxmol, omega, inverse_root(*scaled_metric(auxmol, omega), omega), memory)
+
+    def factors(self, omega: float) -> Factors:
+        if omega not in self._factors:
+            self.prepare(omega, self.memory)
+        return self._factors[omega]
+
+    def take_over(self, other: Integrals) -> None:
+        if isinstance(other, FittedIntegrals) and 0.0 in other._factors:
+            ours, theirs, factors = self._auxmol(0.0), other._auxmol(0.0), other._factors[0.0]
+            if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self.memory / 2:
+                self._factors[0.0] = factors
+
+    def keep_only(self, omega: float) -> None:
+        self._raw = None
+        self._factors = {key: factors for key, factors in self._factors.items() if key == omega}
+
+    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
+        if omega or self._full_range or self._axial or omega in self._factors:
+            factors = self.factors(omega)
+            return lib.unpack_tril(factors.combine(factors.project(densities)))
+        if self._raw is None:
+            auxmol = self._auxmol(0.0)
+            root = inverse_root(*scaled_metric(auxmol, 0.0), 0.0)
+            self._raw = self._packed(auxmol, 0.0, None, self._room()), root
+        raw, root = self._raw
+        return lib.unpack_tril(raw.combine((raw.project(densities) @ root.T) @ root))
+
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
+        pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
+        return self.factors(omega).exchange(pairs)
+
+    def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
+        factors = self.factors(omega)
+        parts = [factors.transform(*channel, backend).reshape(factors.rows, -1).T for channel in channels]
+        return backend.xp.ascontiguousarray(parts[0] if len(parts) == 1 else backend.xp.concatenate(parts))
+
+    def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
+        # The occupied pairs span few of the factors' directions, so only those are taken to the virtuals.
+        (occupied, virtual), factors, size = channel, self.factors(omega), self.mol.nao
+        pairs = lib.pack_tril(backend.to_host(factors.transform(occupied, occupied, backend)))
+        directions, values, mixed = np.linalg.svd(pairs, full_matrices=False)
+        rank = max(1, int((values > 1e-10 * values[0]).sum()))
+        result, orbitals = backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])), backend.to_device(virtual)
+        for part in slices(rank, PASS_BYTES // (4 * size**2)):
+            _transform_into(result[part], factors.combine(directions[:, part].T.copy()), orbitals, backend)
+        return backend.to_device(lib.unpack_tril(values[:rank, None] * mixed[:rank])), result
+
+
+def _transform_into(result: Array, packed: np.ndarray, orbitals: Array, backend: Backend) -> None:
+    def piece(rows: slice) -> None:
+        result[rows] = transform_packed(packed[rows], orbitals, orbitals, backend)
+
+    list(backend.map(piece, transform_pieces(len(packed), len(orbitals), backend)))
+
+
+def _low_rank(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return A and B, as narrow as rounding allows, with density = A Bᵀ."""
+    left, values, right = np.linalg.svd(density)
+    kept = values > 1e-14 * values[0]
+    return left[:, kept] * values[kept], right[kept].T

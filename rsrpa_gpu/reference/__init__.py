@@ -1,0 +1,1 @@
+"""The mean-field references: RSH, Hartree-Fock and PBE."""

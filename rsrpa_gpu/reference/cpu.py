@@ -1,0 +1,182 @@
+"""PySCF's mean-field classes, fed with our integrals and our quadrature."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscf import dft, gto, scf
+
+from ..integrals.base import Integrals
+from ..integrals.choice import default_integrals
+from ..pulay import ScaledDIIS
+from ..settings import Settings
+from ..threads import serial_blas
+from .functionals import ShortRangeEvaluation, xc_code
+from .xc import Density, Grids, Quadrature, TwoLevelSteps
+
+
+def _density(dm: Any) -> Density | None:
+    """Return the matrices as C Cᵀ, or None if they are not positive semidefinite."""
+    size = np.shape(dm)[-1]
+    matrices = np.asarray(dm).reshape(-1, size, size)
+    if getattr(dm, "mo_coeff", None) is not None and np.min(dm.mo_occ) >= 0:
+        occupations = np.reshape(dm.mo_occ, (-1, np.shape(dm.mo_occ)[-1]))
+        coefficients = np.reshape(dm.mo_coeff, (-1, size, occupations.shape[1]))
+    elif np.abs(matrices - matrices.swapaxes(1, 2)).max() < 1e-12:
+        occupations, coefficients = np.linalg.eigh(matrices)
+    else:
+        return None
+    if occupations.min() < -1e-10 or len(occupations) != len(matrices):
+        return None
+    return Density(matrices, [c[:, n > 1e-12] * np.sqrt(n[n > 1e-12]) for c, n in zip(coefficients, occupations)])
+
+
+def _same_functions(first: gto.Mole, second: gto.Mole) -> bool:
+    """Compare basis functions alone. PySCF's own comparison tells a ghost from its atom."""
+
+    def description(mol: gto.Mole) -> np.ndarray:
+        shells = ([[mol.bas_angular(k)], mol.bas_coord(k), mol.bas_exp(k), mol._libcint_ctr_coeff(k).ravel()] for k in range(mol.nbas))
+        return np.concatenate([[mol.cart], *(part for shell in shells for part in shell)])
+
+    return first is second or np.array_equal(description(first), description(second))
+
+
+class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
+    """Integrates ground-state densities with our quadrature, and leaves all else to PySCF."""
+
+    #: Grids shared with other calculations, which replace the mean-field object's own.
+    shared: Grids | None = None
+    #: Present while an SCF iterates.
+    steps: TwoLevelSteps | None = None
+    _own: tuple[np.ndarray, Grids] | None = None
+
+    def _grids(self, mol: gto.Mole, grids: Any, max_memory: float) -> Grids:
+        if self.shared is not None:
+            return self.shared
+        if grids.coords is None:
+            grids.build(with_non0tab=True)
+        if self._own is None or self._own[0] is not grids.weights or self._own[1].mol is not mol:
+            own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False)
+            own.fine = Quadrature(mol, grids.coords, grids.weights, own.memory / 2)
+            self._own = grids.weights, own
+        return self._own[1]
+
+    def _integrate(self, spins: int, mol: gto.Mole, grids: Any, code: str, dm: Any, *args: Any, **kwargs: Any) -> Any:
+        ground_state = np.ndim(dm) == spins + 1 and not np.iscomplexobj(dm) and self._xc_type(code) == "GGA"
+        density = _density(dm) if ground_state else None
+        if density is None:
+            plain = dft.numint.nr_rks if spins == 1 else dft.numint.nr_uks
+            return plain(self, mol, grids, code, dm, *args, **kwargs)
+        functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
+        result = self._grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional, self.steps)
+        if spins == 1:
+            return result.electrons[0], result.energy, result.matrices[0]
+        return result.electrons, result.energy, result.matrices
+
+    def nr_rks(self, *args: Any, **kwargs: Any) -> Any:
+        return self._integrate(1, *args, **kwargs)
+
+    def nr_uks(self, *args: Any, **kwargs: Any) -> Any:
+        return self._integrate(2, *args, **kwargs)
+
+
+class _FockDIIS(ScaledDIIS, scf.diis.CDIIS):
+    pass
+
+
+class SharedIntegrals:
+    """A mixin that takes J and K from an `Integrals` object, which the correlation step then reuses."""
+
+    mol: gto.Mole
+    max_memory: float
+    e_tot: float
+    rsrpa_settings: Settings
+    DIIS = _FockDIIS
+    _integrals: Integrals | None = None
+    _full_range = False
+    _keys = frozenset({"rsrpa_settings"})
+
+    def two_electron_integrals(self) -> Integrals:
+        if self._integrals is None or not _same_functions(self._integrals.mol, self.mol):
+            self._integrals = default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
+        return self._integrals
+
+    def get_jk(
+        self,
+        mol: gto.Mole | None = None,
+        dm: Any = None,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+    ) -> tuple[Any, Any]:
+        parent: Any = super()
+        dm = parent.make_rdm1() if dm is None else dm
+        if np.iscomplexobj(dm) or (omega or 0) < 0 or not _same_functions(mol or self.mol, self.mol):
+            return scf.hf.get_jk(mol or self.mol, dm, hermi, None, with_j, with_k, omega)
+        integrals, shape = self.two_electron_integrals(), np.shape(dm)
+        matrices = np.asarray(dm).reshape(-1, *shape[-2:])
+        coulomb = exchange = None
+        if with_k:
+            density = _density(dm)
+            exchange = integrals.exchange(matrices, omega or 0.0, density and density.orbitals).reshape(shape)
+        if with_j:
+            coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
+        return coulomb, exchange
+
+    def _eigh(self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None) -> Any:
+        if x is None:
+            return super()._eigh(h, s, overwrite)  # type: ignore[misc]
+        energies, rotation = np.linalg.eigh(x.conj().T @ h @ x)  # twice as fast as SciPy's default driver
+        return energies, x @ rotation
+
+    def scf(self, *args: Any, **kwargs: Any) -> float:
+        numint = getattr(self, "_numint", FastNumInt())
+        steps = numint.steps = TwoLevelSteps()
+        parent: Any = super()
+        try:
+            with serial_blas():
+                self.e_tot = parent.scf(*args, **kwargs)
+        finally:
+            numint.steps = numint._own = None
+        if steps.coarse_only:  # it stopped early, but the energy must still be the fine grid's
+            self.e_tot = parent.energy_tot()
+        return self.e_tot
+
+    kernel = scf
+
+
+class RestrictedHF(SharedIntegrals, scf.hf.RHF):
+    pass
+
+
+class UnrestrictedHF(SharedIntegrals, scf.uhf.UHF):
+    pass
+
+
+class RestrictedKS(SharedIntegrals, dft.rks.RKS):
+    pass
+
+
+class UnrestrictedKS(SharedIntegrals, dft.uks.UKS):
+    pass
+
+
+def mean_field(
+    mol: gto.Mole, reference: str, settings: Settings, integrals: Integrals | None = None, grids: Grids | None = None
+) -> Any:
+    """Return an unconverged RSH, HF or PBE object, unrestricted if the molecule has unpaired electrons."""
+    mf: Any
+    if reference == "HF":
+        mf = (UnrestrictedHF if mol.spin else RestrictedHF)(mol)
+    else:
+        mf = (UnrestrictedKS if mol.spin else RestrictedKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
+        mf._numint = FastNumInt()
+        mf.grids.level = settings.grid_level
+        if grids is not None:
+            # PySCF's own grid then serves only the response kernel of the second-order solver.
+            mf._numint.shared, mf.small_rho_cutoff = grids, 0
+            mf.grids.coords, mf.grids.weights = grids.coarse.points, grids.coarse.weights
+    mf.rsrpa_settings, mf._integrals, mf._full_range = settings, integrals, reference != "RSH"
+    mf.direct_scf = False  # incremental builds would lose the density's low rank
+    return mf

@@ -1,0 +1,71 @@
+"""The short-range functionals, as libxc spells them and as they must be evaluated."""
+
+from typing import Any
+
+import numpy as np
+from pyscf.dft import libxc
+
+from ..backend.base import Array
+from ..errors import InputError
+
+_CORRELATION = "GGA_C_PBE_ERF_GWS"
+_EXCHANGE = {"srPBE": "GGA_X_PBE_ERF_GWS", "srLDA": "LDA_X_ERF"}
+#: The least part of the density that a spin keeps. libxc gives NaN for a dense, fully polarised gas.
+_MINORITY_FLOOR = 1e-13
+
+
+def xc_code(reference: str, xc: str, mu: float) -> str:
+    """Return PySCF's name of the functional. That of srLDA is complete only with `ShortRangeEvaluation`."""
+    if reference == "PBE":
+        return "PBE,PBE"
+    # PySCF's parser would split an exponent such as 1e-05 at its sign.
+    return f"LR_HF({np.format_float_positional(mu, trim='0')})+{_EXCHANGE[xc]},{_CORRELATION}"
+
+
+class ShortRangeEvaluation:
+    """A mixin for the NumInt of PySCF or gpu4pyscf.
+
+    Short-range LDA correlation is taken as the short-range PBE one at zero gradient: libxc's
+    LDA_C_PW_ERF ignores mu, and LDA_C_PW - LDA_C_PMGB06 differs from it under spin polarisation.
+    """
+
+    def eval_xc_eff(self, xc_code: str, rho: Array, *args: Any, **kwargs: Any) -> Any:
+        evaluate = super().eval_xc_eff  # type: ignore[misc]
+        if _CORRELATION not in xc_code.upper():
+            return evaluate(xc_code, rho, *args, **kwargs)
+        local = _EXCHANGE["srLDA"] in xc_code.upper()
+        rho = rho.copy() if hasattr(rho, "copy") else np.array(rho)
+        if local:
+            rho[..., 1:4, :] = 0
+        if rho.ndim == 3:
+            floor = _MINORITY_FLOOR * (rho[0, 0] + rho[1, 0])
+            rho[:, 0] += (floor - rho[:, 0]).clip(0, None)
+        values = evaluate(xc_code, rho, *args, **kwargs)
+        if local:
+            for order, derivative in enumerate(values[1:], start=1):
+                for axis in range(order if derivative is not None else 0):
+                    gradient_axis = 2 * axis + 1 if rho.ndim == 3 else axis
+                    derivative.swapaxes(0, gradient_axis)[1:4] = 0
+        return values
+
+
+def range_parameter(mf: Any) -> float:
+    """Return mu if a Kohn-Sham object is long-range HF plus a known short-range functional, else 0."""
+    mu, long_range, short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc, spin=mf.mol.spin)
+    if mu <= 0 or abs(long_range - 1) > 1e-12 or abs(short_range) > 1e-12:
+        return 0.0
+    terms = _terms(mf.xc)
+    for exchange in _EXCHANGE.values():
+        for correlation in (_CORRELATION, "LDA_C_PW_ERF", "LDA_C_PW-LDA_C_PMGB06"):
+            if terms == _terms(f"{exchange},{correlation}"):
+                if correlation == "LDA_C_PW_ERF" and mu != 0.5:
+                    raise InputError(
+                        f"libxc's LDA_C_PW_ERF stays at mu = 0.5 while this reference has mu = {mu}. "
+                        "Make the reference with RSH(mol, mu, xc='srLDA')."
+                    )
+                return float(mu)
+    return 0.0
+
+
+def _terms(code: str) -> dict[int, float]:
+    return {int(number): float(weight) for number, weight in libxc.parse_xc(code)[1]}

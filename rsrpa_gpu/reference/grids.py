@@ -1,0 +1,67 @@
+"""Integration grids: PySCF's in general, and a product grid for molecules on the z axis."""
+
+from dataclasses import replace
+
+import numpy as np
+from pyscf import dft, gto
+from pyscf.dft import gen_grid
+
+from ..system.molecule import from_pyscf
+from ..system.symmetry import angular_labels
+
+#: A ghost this close to another centre, in bohr, gets no points: the space could not be divided between them.
+_MERGE_DISTANCE = 0.2
+
+
+def grid_centres(mol: gto.Mole) -> gto.Mole:
+    """Return the molecule without the ghosts that sit on top of another centre."""
+    molecule = from_pyscf(mol)
+    kept = molecule.real_atoms
+    distances = gto.inter_distance(mol)
+    for index in range(mol.natm):
+        if index not in kept and distances[index, kept].min() > _MERGE_DISTANCE:
+            kept.append(index)
+    if len(kept) == mol.natm:
+        return mol
+    return replace(molecule, atoms=tuple(molecule.atoms[index] for index in sorted(kept))).to_pyscf()
+
+
+def standard_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points and weights of PySCF's grid."""
+    grids = dft.Grids(grid_centres(mol))
+    grids.level, grids.verbose = level, 0
+    grids.build(with_non0tab=False)
+    return grids.coords, grids.weights
+
+
+def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return points with y = 0 whose weights stand for whole rings around the z axis.
+
+    So few are needed that the grid can be finer than PySCF's at the same level.
+    """
+    centres = grid_centres(mol)
+    grids = dft.Grids(centres)
+    table = {}
+    for index in range(centres.natm):
+        number = gto.charge(centres.atom_pure_symbol(index).removeprefix("GHOST-").removeprefix("X-"))
+        radii, steps = grids.radi_method(40 + 20 * level + 3 * min(number, 18), number, index)
+        # Close to a nucleus the density is nearly spherical.
+        shares = np.select([radii < 0.1, radii < 0.6], [0.25, 0.5], 1.0)
+        shells = [_shells(radii[shares == s], steps[shares == s], int(s * (16 + 7 * level))) for s in (0.25, 0.5, 1.0)]
+        table[centres.atom_symbol(index)] = tuple(map(np.concatenate, zip(*shells)))
+    return gen_grid.get_partition(centres, table, grids.radii_adjust, grids.atomic_radii, grids.becke_scheme)
+
+
+def _shells(radii: np.ndarray, steps: np.ndarray, angles: int) -> tuple[np.ndarray, np.ndarray]:
+    cosines, weights = np.polynomial.legendre.leggauss(angles)
+    directions = np.column_stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines])
+    return (radii[:, None, None] * directions).reshape(-1, 3), np.outer(2 * np.pi * radii**2 * steps, weights).ravel()
+
+
+def revolve(points: np.ndarray, weights: np.ndarray, mol: gto.Mole) -> tuple[np.ndarray, np.ndarray]:
+    """Spread half-plane points over enough angles to integrate a product of two functions exactly."""
+    count = 4 * (int(angular_labels(mol)[:, 0].max()) // 2 + 4)
+    angles = 2 * np.pi * np.arange(count) / count
+    radius, height = points[:, :1], points[:, 2:]
+    ring = np.broadcast_arrays(radius * np.cos(angles), radius * np.sin(angles), height)
+    return np.stack(ring, axis=-1).reshape(-1, 3), np.repeat(weights / count, count)

@@ -1,0 +1,162 @@
+"""The exchange-correlation energy and matrix of a GGA, with the large products in NumPy."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyscf import gto
+
+from ..errors import ConvergenceError
+from ..system.symmetry import AxialAverage, is_axial
+from ..threads import parallel_map, slices
+from .grids import half_plane_points, revolve, standard_points
+
+#: Maps densities and gradients on points to the energy per electron and its derivatives.
+Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
+#: A function is left out of a block of points where it is everywhere smaller than this.
+_NEGLIGIBLE = 1e-8
+#: A block adds nothing to the matrix if its weighted potential sums to less, as it does around ghosts.
+_NEGLIGIBLE_FIELD = 1e-11
+#: Points per block, times functions.
+_BLOCK_SIZE = 150_000
+_COARSE_LEVEL = 1
+
+
+@dataclass(frozen=True)
+class Density:
+    """One matrix for a closed shell, or one per spin, each equal to C Cᵀ of its `orbitals`."""
+
+    matrices: np.ndarray
+    orbitals: Sequence[np.ndarray]
+
+
+@dataclass(frozen=True)
+class Potential:
+    electrons: np.ndarray
+    energy: float
+    matrices: np.ndarray
+
+
+class Quadrature:
+    """A grid, with as many of the basis functions' values on it as `memory` bytes can keep."""
+
+    def __init__(self, mol: gto.Mole, points: np.ndarray, weights: np.ndarray, memory: float) -> None:
+        kept = np.abs(weights) > 1e-22
+        self.mol, self.points, self.weights = mol, points[kept], weights[kept]
+        self._room, self._lock = memory, threading.Lock()
+        self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def _functions(self, block: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the functions that matter on a block, and their values and gradients [4, function, point]."""
+        if block.start in self._values:
+            return self._values[block.start]
+        name = "GTOval_cart_deriv1" if self.mol.cart else "GTOval_sph_deriv1"
+        values = self.mol.eval_gto(name, self.points[block], cutoff=1e-13).swapaxes(1, 2)
+        kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > _NEGLIGIBLE)
+        values = values if len(kept) == values.shape[1] else values.take(kept, axis=1)
+        with self._lock:
+            if values.nbytes <= self._room:
+                self._room -= values.nbytes
+                self._values[block.start] = kept, values
+        return kept, values
+
+    def integrate(self, density: Density, functional: Functional) -> Potential:
+        spins, size = density.matrices.shape[:2]
+
+        def share(blocks: list[slice]) -> tuple[np.ndarray, float, np.ndarray]:
+            electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
+            for block in blocks:
+                kept, values = self._functions(block)
+                weights = self.weights[block]
+                rho = np.empty((spins, 4, len(weights)))
+                for spin, orbitals in enumerate(density.orbitals):
+                    amplitudes = orbitals[kept].T @ values
+                    rho[spin] = np.einsum("ip,xip->xp", amplitudes[0], amplitudes)
+                rho[:, 1:] *= 2
+                per_electron, derivatives = functional(rho if spins == 2 else rho[0])[:2]
+                electrons += rho[:, 0] @ weights
+                energy += float(rho[:, 0].sum(axis=0) * per_electron @ weights)
+                weighted = derivatives.reshape(rho.shape) * weights
+                weighted[:, 0] /= 2  # the matrix is this half plus its transpose
+                if np.abs(weighted).sum() < _NEGLIGIBLE_FIELD:
+                    continue
+                where = np.ix_(kept, kept) if len(kept) < size else ...
+                for half, field in zip(halves, weighted):
+                    half[where] += values[0] @ np.einsum("xp,xnp->np", field, values).T
+            return electrons, energy, halves
+
+        blocks = slices(len(self.weights), min(4096, max(384, _BLOCK_SIZE // size)))
+        electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
+        for part in parallel_map(share, [blocks[group] for group in slices(len(blocks), 4)]):
+            electrons, energy = electrons + part[0], energy + part[1]
+            halves += part[2]
+        if not (np.isfinite(energy) and np.isfinite(halves).all()):
+            raise ConvergenceError("The functional is not finite on this density. Check mu and the geometry.")
+        return Potential(electrons, energy, halves + halves.swapaxes(1, 2))
+
+
+class Grids:
+    """The grids of one geometry, shared by a complex, its fragments and their references."""
+
+    def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool) -> None:
+        self.mol, self.level, self.memory = mol, level, memory
+        self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
+
+    @cached_property
+    def half_plane(self) -> Quadrature:
+        return Quadrature(self.mol, *half_plane_points(self.mol, self.level), self.memory / 2)
+
+    @cached_property
+    def coarse(self) -> Quadrature:
+        return Quadrature(self.mol, *standard_points(self.mol, _COARSE_LEVEL), self.memory / 2)
+
+    @cached_property
+    def fine(self) -> Quadrature:
+        if self.average is not None:
+            return Quadrature(self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.memory / 2)
+        return Quadrature(self.mol, *standard_points(self.mol, self.level), self.memory / 2)
+
+    def integrate(self, density: Density, functional: Functional, steps: "TwoLevelSteps | None") -> Potential:
+        """Integrate on the fine grid, or by a shortcut that gives the same."""
+        if self.average is not None and self.average.leaves(density.matrices):
+            potential = self.half_plane.integrate(density, functional)
+            return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
+        # A degenerate open shell would turn to follow the coarse grid.
+        if steps is None or self.level <= _COARSE_LEVEL or self.average is not None or len(density.orbitals) == 2:
+            return self.fine.integrate(density, functional)
+        return steps.integrate(self, density, functional)
+
+
+class TwoLevelSteps:
+    """Runs an SCF on the coarse grid, plus the difference to the fine grid at a recent density.
+
+    That difference changes about a thousand times more slowly than the potential. It is renewed whenever
+    the last step is a small part of the way come since, so its error stays below the SCF's own.
+    """
+
+    def __init__(self) -> None:
+        self._last: np.ndarray | None = None
+        self._anchor: tuple[np.ndarray, float, np.ndarray] | None = None
+        self._start = np.zeros(0)  # the coarse potential at the anchor
+
+    @property
+    def coarse_only(self) -> bool:
+        return self._last is not None and self._anchor is None
+
+    def integrate(self, grids: Grids, density: Density, functional: Functional) -> Potential:
+        current = density.matrices
+        coarse = grids.coarse.integrate(density, functional)
+        step = np.inf if self._last is None else np.abs(coarse.matrices - self._last).max()
+        self._last = coarse.matrices.copy()  # PySCF adds to the matrices that it is given
+        if step < (5e-4 if self._anchor is None else 5e-3 * np.abs(coarse.matrices - self._start).max()):
+            fine = grids.fine.integrate(density, functional)
+            self._anchor = current.copy(), fine.energy - coarse.energy, fine.matrices - coarse.matrices
+            self._start = self._last
+            return fine
+        if self._anchor is None:
+            return coarse
+        anchor, energy, matrices = self._anchor
+        energy += float(np.vdot(matrices, current - anchor))
+        return Potential(coarse.electrons, coarse.energy + energy, coarse.matrices + matrices)

@@ -1,0 +1,1 @@
+"""Geometries, basis sets, fragments, frozen cores and symmetry."""

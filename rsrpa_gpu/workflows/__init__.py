@@ -1,0 +1,1 @@
+"""Whole calculations: energies, interactions, curves and sets."""

@@ -1,0 +1,73 @@
+"""What a job gives for one method. This is also what the result store keeps."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..errors import RsrpaError
+
+
+@dataclass(frozen=True)
+class Energy:
+    """The energy of one molecule by one method, in hartree."""
+
+    e_ref: float
+    e_corr: float
+    #: "dense", "subspace", "frequency", "direct" (MP2), "pyscf" (CCSD(T)) or "none".
+    solver: str = "none"
+    #: The solver's estimate of its error in e_corr.
+    error_estimate: float = 0.0
+    #: For RPA and RPAx, the integrand at the nodes of the λ quadrature.
+    integrand: tuple[float, ...] = ()
+    s_squared: float = 0.0
+    frozen: int = 0
+
+    @property
+    def e_tot(self) -> float:
+        return self.e_ref + self.e_corr
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"e_tot": self.e_tot, **asdict(self), "integrand": list(self.integrand)}
+
+
+@dataclass(frozen=True)
+class Record:
+    parts: tuple[Energy, ...]  # the whole, then each fragment
+    backend: str  # "cpu" or "gpu", as chosen for the job
+    devices: dict[str, str]  # what each stage then ran on
+    notes: tuple[str, ...] = ()
+
+    @property
+    def reference_interaction(self) -> float:
+        return self.parts[0].e_ref - sum(part.e_ref for part in self.parts[1:])
+
+    @property
+    def correlation_interaction(self) -> float:
+        return self.parts[0].e_corr - sum(part.e_corr for part in self.parts[1:])
+
+    @property
+    def interaction(self) -> float:
+        return self.reference_interaction + self.correlation_interaction
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Record":
+        parts = tuple(Energy(**{**part, "integrand": tuple(part["integrand"])}) for part in data["parts"])
+        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]))
+
+
+@dataclass
+class Outcome:
+    """The records and errors of a job, by method, and the seconds that each stage took."""
+
+    records: dict[str, Record] = field(default_factory=dict)
+    errors: dict[str, RsrpaError] = field(default_factory=dict)
+    timings: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    reused: int = 0  # records that came from the store
+
+    def absorb(self, other: "Outcome") -> None:
+        """Take in all of another outcome but its records."""
+        self.errors |= other.errors
+        self.notes += other.notes
+        self.reused += other.reused
+        for stage, seconds in other.timings.items():
+            self.timings[stage] = self.timings.get(stage, 0) + seconds
