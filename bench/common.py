@@ -67,7 +67,11 @@ def run_command(*arguments: str) -> dict[str, Any]:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{' '.join(arguments)} failed")
-    return {"output": json.loads(output), "seconds": time.perf_counter() - start, "peak_mb": usage.ru_maxrss * 1024 / 1e6}
+    return {
+        "output": json.loads(output),
+        "seconds": time.perf_counter() - start,
+        "peak_mb": usage.ru_maxrss * 1024 / 1e6,
+    }
 
 
 def rsrpa(command: str, mol: gto.Mole, *flags: str) -> dict[str, Any]:
@@ -81,8 +85,15 @@ def rsrpa(command: str, mol: gto.Mole, *flags: str) -> dict[str, Any]:
 def machine() -> dict[str, Any]:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
-    return {"cpu": name, "threads": thread_count(), "gpu": None if gpu_obstacle() else gpu_name(), "versions": versions()}
+    name = next(
+        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor()
+    )
+    return {
+        "cpu": name,
+        "threads": thread_count(),
+        "gpu": None if gpu_obstacle() else gpu_name(),
+        "versions": versions(),
+    }
 
 
 def save(name: str, data: dict[str, Any]) -> None:

@@ -27,9 +27,30 @@ _HOMES = {
 }
 
 __all__ = [
-    "CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "Constants", "ConvergenceError", "CurveResult", "Energy", "EnergyResult",
-    "InputError", "InstabilityError", "InteractionResult", "RPAx", "RPAxSO2", "ResourceError", "RsrpaError",
-    "RsrpaWarning", "__version__", "curve", "energy", "interaction", "plain_correlation", "stability",
+    "CCSD_T",
+    "MP2",
+    "RPA",
+    "RSH",
+    "SOSEX",
+    "Constants",
+    "ConvergenceError",
+    "CurveResult",
+    "Energy",
+    "EnergyResult",
+    "InputError",
+    "InstabilityError",
+    "InteractionResult",
+    "RPAx",
+    "RPAxSO2",
+    "ResourceError",
+    "RsrpaError",
+    "RsrpaWarning",
+    "__version__",
+    "curve",
+    "energy",
+    "interaction",
+    "plain_correlation",
+    "stability",
 ]
 
 

@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 
 
 class NotPositiveDefiniteError(ArithmeticError):
-    """A Cholesky factorisation failed."""
+    """A matrix that had to be positive definite is not."""
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,16 @@ class Backend(ABC):
     @abstractmethod
     def eigvalsh(self, matrix: Array) -> Array: ...
 
-    def modes(self, plus: Array, factors: Array, vectors: Array) -> tuple[Array, Array]:
-        """Diagonalise Cᵀ plus C = Z ω² Zᵀ for the lower `factors` C, and return ω² and Zᵀ Cᵀ vectors."""
+    def response_traces(self, plus: Array, factors: Array, vectors: Array) -> Array:
+        """Return tr[Vᵀ C (Cᵀ plus C)^-½ Cᵀ V] for stacks of `plus` and lower `factors` C, and `vectors` V.
+
+        Raise NotPositiveDefiniteError if a `plus` is not.
+        """
         transposed = factors.swapaxes(-1, -2)
         squares, rotation = self.eigh(transposed @ plus @ factors)
-        return squares, rotation.swapaxes(-1, -2) @ (transposed @ vectors)
+        if not float(squares.min()) > 0:
+            raise NotPositiveDefiniteError
+        return self.mode_sums(rotation.swapaxes(-1, -2) @ (transposed @ vectors), squares)
 
     @abstractmethod
     def assemble(self, tile: Tile, target: Assembly) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
 
-from ..errors import ConvergenceError
-from ..threads import parallel_map
+from ..frequency_grid import frequency_quadrature
+from ..threads import parallel_map, slices
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 
 #: From this order on, one matrix keeps all threads busy, and it pays to avoid forming eigenvectors.
@@ -48,13 +48,13 @@ class NumpyBackend(Backend):
     def eigvalsh(self, matrix: Array) -> Array:
         return np.linalg.eigvalsh(matrix)
 
-    def modes(self, plus: Array, factors: Array, vectors: Array) -> tuple[Array, Array]:
-        general = super().modes
-        if plus.shape[-1] < _LARGE:
-            results = list(parallel_map(lambda pair: general(*pair, vectors), zip(plus, factors)))
-        else:
-            results = [_tridiagonal_modes(*pair, vectors) for pair in zip(plus, factors)]
-        return np.stack([result[0] for result in results]), np.stack([result[1] for result in results])
+    def response_traces(self, plus: Array, factors: Array, vectors: Array) -> Array:
+        if plus.shape[-1] >= _LARGE:
+            return np.array([_tridiagonal_trace(*pair, vectors) for pair in zip(plus, factors)])
+        general = super().response_traces
+        return np.concatenate(
+            list(parallel_map(lambda k: general(plus[k], factors[k], vectors), slices(len(plus), 1)))
+        )
 
     def assemble(self, tile: Tile, target: Assembly) -> None:
         count = tile.direct.shape[0]
@@ -97,18 +97,30 @@ class NumpyBackend(Backend):
         return overlaps
 
 
-def _tridiagonal_modes(plus: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -> tuple[Array, Array]:
-    """Do `Backend.modes` for one matrix, applying the Householder reflectors to the few vectors alone."""
-    size = len(plus)
-    lower = np.asfortranarray(factor)
-    reduced, _ = lapack.dsygst(plus.T, lower, itype=2, lower=1)
-    rotated = blas.dtrmm(1.0, lower, vectors, lower=1, trans_a=1)
-    del lower
-    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(reduced, lower=1, lwork=64 * size, overwrite_a=1)
-    work = 64 * (size + 128)
-    rotated[1:] = lapack.dormqr("L", "T", reflectors[1:, :-1], tau, rotated[1:], work, overwrite_c=1)[0]
-    del reduced, reflectors
-    squares, rotation, status = lapack.dstevd(diagonal, off_diagonal)
-    if status:
-        raise ConvergenceError("The eigenvalue solver failed. Try --solver subspace.")
-    return squares, blas.dgemm(1.0, rotation, rotated, trans_a=1)
+def _tridiagonal_trace(plus: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -> float:
+    """Do `Backend.response_traces` for one matrix, stopping the eigensolver at the tridiagonal form T.
+
+    The Householder reflectors act on the few vectors alone, and T^-½ = (2/π) ∫ dω (T + ω²)⁻¹.
+    """
+    size, upper = len(plus), factor.T  # LAPACK's view of the factor, without a copy
+    reduced = blas.dtrmm(1.0, upper, blas.dtrmm(1.0, upper, plus.T), side=1, trans_a=1, overwrite_b=1)
+    rotated = blas.dtrmm(1.0, upper, vectors)
+    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(
+        reduced, lower=1, lwork=64 * size, overwrite_a=1
+    )
+    rotated[1:] = lapack.dormqr(
+        "L", "T", reflectors[1:, :-1], tau, rotated[1:], 64 * (size + 128), overwrite_c=1
+    )[0]
+    lowest, highest = (eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (k, k))[0] for k in (0, size - 1))
+    if not lowest > 0:
+        raise NotPositiveDefiniteError
+    frequencies, weights, _ = frequency_quadrature(np.sqrt(lowest), np.sqrt(highest), 0)
+    # Forward substitution with T + ω² = L Δ Lᵀ, for all frequencies at once.
+    shifts, total = frequencies**2, 0.0
+    pivots, solved = np.ones(len(shifts)), np.zeros((len(shifts), rotated.shape[1]))
+    for row, entry, coupling in zip(np.ascontiguousarray(rotated), diagonal, (0.0, *off_diagonal)):
+        solved *= (-coupling / pivots)[:, None]
+        solved += row
+        pivots = entry + shifts - coupling**2 / pivots
+        total += np.vecdot(solved, solved) @ (weights / pivots)
+    return float(2 / np.pi * total)

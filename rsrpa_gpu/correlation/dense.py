@@ -7,7 +7,7 @@ With A-B = C Cᵀ, the matrix Cᵀ (A+B) C = Z ω² Zᵀ is similar to M, and Q 
 
 import numpy as np
 
-from ..backend.base import Array, Backend
+from ..backend.base import Array, Backend, NotPositiveDefiniteError
 from ..threads import slices
 from .hessians import Hessians
 from .quadrature import coupling_quadrature, integrate_coupling
@@ -19,14 +19,10 @@ def excitation_modes(plus: Array, minus: Array, backend: Backend) -> tuple[Array
     """Return the excitation energies ω and the columns X+Y, for stacks of Hessians. Q = (X+Y)(X+Y)ᵀ."""
     factors = stable_factor(minus, "A-B", backend)
     squares, rotation = backend.eigh(factors.swapaxes(-1, -2) @ plus @ factors)
-    _require_real(squares)
-    energies = backend.xp.sqrt(squares)
-    return energies, (factors @ rotation) / backend.xp.sqrt(energies)[..., None, :]
-
-
-def _require_real(squares: Array) -> None:
     if not float(squares.min()) > 0:
         raise instability("A+B")
+    energies = backend.xp.sqrt(squares)
+    return energies, (factors @ rotation) / backend.xp.sqrt(energies)[..., None, :]
 
 
 def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int) -> Correlation:
@@ -36,7 +32,9 @@ def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int)
     couplings = [1 / (1 + MARGIN)] * exchange + coupling_quadrature(points)[0].tolist()
     parts = slices(len(couplings), batch)
     traces = [_coupling_traces(hessians, couplings[part], exchange and part.start == 0) for part in parts]
-    return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")
+    return integrate_coupling(
+        space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense"
+    )
 
 
 def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: bool) -> Array:
@@ -49,9 +47,13 @@ def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: boo
             stable_factor(plus[0], "A+B", backend)
             plus, minus = plus[1:], minus[1:]
         if len(probes.weights) and len(traces):
-            squares, amplitudes = backend.modes(plus, stable_factor(minus, "A-B", backend), probes.vectors.T)
-            _require_real(squares)
-            traces += backend.mode_sums(amplitudes, squares) - (probes.vectors * probes.vectors).sum()
+            try:
+                responses = backend.response_traces(
+                    plus, stable_factor(minus, "A-B", backend), probes.vectors.T
+                )
+            except NotPositiveDefiniteError:
+                raise instability("A+B") from None
+            traces += responses - (probes.vectors * probes.vectors).sum()
     return traces
 
 
@@ -81,7 +83,9 @@ def density_matrix(space: ExcitationSpace, exchange: bool, coupling: float) -> n
 def ring_amplitudes(space: ExcitationSpace, exchange: bool) -> list[Array]:
     """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
     xp = space.backend.xp
-    return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)]
+    return [
+        xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)
+    ]
 
 
 def so2_energy(space: ExcitationSpace) -> Correlation:

@@ -91,7 +91,9 @@ class ProbeGroup:
         energies, sums, differences = self._modes(self._projected, couplings)
         overlaps = sums[:, :, 0].copy()
         if self.problem.so2:  # the error of vᵀTv is 2 zᵀ δQ z
-            overlaps[:, -1] = np.sqrt(2.0).item() * (self._resolvent(sums[:, -1])[:, None] @ sums[:, -1])[:, 0]
+            overlaps[:, -1] = (
+                np.sqrt(2.0).item() * (self._resolvent(sums[:, -1])[:, None] @ sums[:, -1])[:, 0]
+            )
         s, t = ((m * overlaps[:, :, None] / 2).swapaxes(2, 3) for m in (sums, differences))
         frequency, strength = energies[..., None], couplings[:, None, None]
         count, samples, size = energies.shape
@@ -109,7 +111,9 @@ class ProbeGroup:
         count, size, _, length = self._store.shape
         coefficients, shifts = self._residual_coefficients(couplings)
         flat = self._store.reshape(count, 4 * size, length)
-        residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(count, 2, -1, length)
+        residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(
+            count, 2, -1, length
+        )
         overlaps = backend.precondition(residuals, shifts, self.problem.diagonal).reshape(count, -1, size)
         totals = residuals[:, 0].reshape(count, -1, size, length).sum(axis=2)
         squares = xp.einsum("psx,psx->ps", totals, totals).astype(np.float64) * sample_weights
@@ -155,7 +159,9 @@ class ProbeGroup:
             for floor in (1e-18, noise, 0.5):
                 if floor != 1e-18:
                     vector -= (vector @ basis.swapaxes(1, 2)) @ basis
-                    vector -= (vector @ vectors[:, :index].swapaxes(1, 2)) @ vectors[:, :index] if index else 0
+                    vector -= (
+                        (vector @ vectors[:, :index].swapaxes(1, 2)) @ vectors[:, :index] if index else 0
+                    )
                 norms = xp.sqrt(vector @ vector.swapaxes(1, 2))
                 vector *= (norms > floor) / xp.maximum(norms, floor)
         self.pending = vectors

@@ -19,7 +19,9 @@ Survey = Callable[[], tuple[Sizes, float]]
 _RETRIES = 4
 
 
-def _run(space: ExcitationSpace, models: Sequence[str], strategy: Strategy, points: int, tol: float) -> dict[str, Correlation]:
+def _run(
+    space: ExcitationSpace, models: Sequence[str], strategy: Strategy, points: int, tol: float
+) -> dict[str, Correlation]:
     """Solve the first model, and any of the others that come at no extra cost."""
     model, is_dense = models[0], strategy.solver == "dense"
     if model in EXCHANGE_MODELS and not is_dense:
@@ -37,7 +39,12 @@ def _run(space: ExcitationSpace, models: Sequence[str], strategy: Strategy, poin
 
 
 def _run_within_memory(
-    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+    space: ExcitationSpace,
+    models: Sequence[str],
+    settings: Settings,
+    tol: float,
+    survey: Survey,
+    notes: list[str],
 ) -> dict[str, Correlation]:
     ceiling = math.inf
     for _ in range(_RETRIES):
@@ -54,11 +61,18 @@ def _run_within_memory(
                 raise
             settings = replace(settings, solver="dense")
             notes.append(f"The iterative solver of {models[0]} did not converge, so the dense one was used.")
-    raise ResourceError(f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis.")
+    raise ResourceError(
+        f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis."
+    )
 
 
 def solve(
-    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+    space: ExcitationSpace,
+    models: Sequence[str],
+    settings: Settings,
+    tol: float,
+    survey: Survey,
+    notes: list[str],
 ) -> dict[str, Correlation | RsrpaError]:
     """Return each model's energy, or the error that stopped it."""
     results: dict[str, Correlation | RsrpaError] = {}
@@ -68,7 +82,9 @@ def solve(
         try:
             found = _run_within_memory(space, pending, settings, tol, survey, notes)
             if not all(math.isfinite(result.energy) for result in found.values()):
-                raise ConvergenceError(f"The {pending[0]} energy is not finite. Check the geometry and the basis.")
+                raise ConvergenceError(
+                    f"The {pending[0]} energy is not finite. Check the geometry and the basis."
+                )
             results |= found
         except RsrpaError as error:
             results[pending[0]] = error.with_traceback(None)  # the frames would keep their arrays alive

@@ -35,9 +35,18 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
         return (screened[rows] @ screened[:stop].T) / (scaled[rows, None] + scaled[:stop])
 
     pieces = slices(space.size, max(128, backend.batch_bytes // (8 * space.size)))
-    screened, tried, errors = bare, [], []
+
+    def applied(screened: Array) -> Array:
+        """Return T V."""
+        return backend.xp.concatenate(
+            list(backend.map(lambda rows: amplitudes(screened, rows) @ bare, pieces))
+        )
+
+    screened = bare
+    tried: list[Array] = []
+    errors: list[Array] = []
     for _ in range(_MAX_STEPS):
-        change = backend.xp.concatenate(list(backend.map(lambda rows, z=screened: amplitudes(z, rows) @ bare, pieces)))  # type: ignore[misc]
+        change = applied(screened)
         residual = bare + change - screened
         # To first order, the energy moves by at most this much when the residual is added to Z.
         error = spin * float(backend.xp.sqrt((residual * residual).sum() * (change * change).sum()))
@@ -45,10 +54,14 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
             break
         tried, errors = [*tried, screened + residual][-HISTORY:], [*errors, residual][-HISTORY:]
         overlaps = backend.to_host(backend.xp.stack([(a * b).sum() for a in errors for b in errors]))
-        screened = sum(weight * z for weight, z in zip(pulay_weights(overlaps.reshape(len(errors), -1)), tried))
+        screened = sum(
+            weight * z for weight, z in zip(pulay_weights(overlaps.reshape(len(errors), -1)), tried)
+        )
     # The equation has unphysical solutions too. Only the physical one gives the direct-RPA energy.
     mismatch = abs(spin / 2 * float((change * bare).sum()) - rpa_energy(space, 64, max(tol, 1e-6)).energy)
     if not (error < tol / 2 and mismatch < 10 * max(tol, 1e-6)):
-        raise ConvergenceError("The SOSEX amplitudes did not converge, as happens with a small gap. Use --solver dense.")
+        raise ConvergenceError(
+            "The SOSEX amplitudes did not converge, as happens with a small gap. Use --solver dense."
+        )
     energy = antisymmetrised_trace(space, lambda rows, _: amplitudes(screened, rows, rows.stop))
     return Correlation(energy, "subspace", error + spin * dropped)

@@ -10,8 +10,8 @@ from .sosex import HISTORY
 from .subspace import TYPICAL_DIMENSION, Workspace, working_precision
 
 # Seconds on two cores, from bench/solvers.py. Only their ratios matter.
-_DENSE_CUBIC, _DENSE_SQUARE = 1.0e-10, 8e-8  # per λ
-_SUBSPACE_PRODUCT, _SUBSPACE_PROBE, _SUBSPACE_BLOCK = 2.5e-10, 8e-7, 0.05  # per n² r, per n r, per block
+_DENSE_CUBIC, _DENSE_SQUARE = 9e-11, 8e-8  # per λ
+_SUBSPACE_PRODUCT, _SUBSPACE_PROBE, _SUBSPACE_BLOCK = 1.3e-10, 3e-7, 0.04  # per n² r, per n r, per block
 _SOSEX_PRODUCT = 5e-10  # per n² r
 #: Larger batches of λ or of probes than this, in bytes, gain nothing on a CPU.
 _AMPLE_BYTES = 1e9
@@ -53,11 +53,25 @@ def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strateg
     stored, largest = 8 * sum(n * n for n in sizes.blocks), 8 * max(sizes.blocks) ** 2
     once = sum(_DENSE_CUBIC * n**3 + _DENSE_SQUARE * n**2 for n in sizes.blocks)
     if model in ("SOSEX", "RPAx-SO2"):
-        return Strategy("dense", 3 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once)
+        return Strategy(
+            "dense", 3 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once
+        )
     # Per λ: both Hessians, a Cholesky factor and the rotated probes. The device keeps eigenvectors too.
-    per_coupling = 2 * stored + (5 if sizes.on_device else 1) * largest + 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))
+    per_coupling = (
+        2 * stored
+        + (5 if sizes.on_device else 1) * largest
+        + 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))
+    )
     spare = room - 4 * largest
-    batch = int(max(1, min(settings.quadrature + 1, (spare if sizes.on_device else min(spare, _AMPLE_BYTES)) // per_coupling)))
+    batch = int(
+        max(
+            1,
+            min(
+                settings.quadrature + 1,
+                (spare if sizes.on_device else min(spare, _AMPLE_BYTES)) // per_coupling,
+            ),
+        )
+    )
     return Strategy("dense", batch * per_coupling + 4 * largest, settings.quadrature * once, batch)
 
 
@@ -66,7 +80,9 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     if model == "RPA":
         return Strategy("frequency", 8 * sizes.workers * (max(sizes.blocks) * rank + 3 * rank**2))
     if model == "SOSEX":
-        return Strategy("subspace", 8 * (2 * HISTORY + 6) * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank)
+        return Strategy(
+            "subspace", 8 * (2 * HISTORY + 6) * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank
+        )
     item = working_precision(sizes.coupling_trace, tol)().itemsize
     stored = 2 * item * sum(n * n for n in sizes.blocks)
     # The products, and the residuals of the groups being assessed, come on top of the bases.
@@ -76,13 +92,18 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     ample = rank * probe_bytes if sizes.on_device or not keep else min(rank * probe_bytes, _AMPLE_BYTES)
     bases = max(32 * probe_bytes, min(ample, (room - keep * stored) / overhead - 1))
     # Strong coupling and tight tolerances need more vectors per probe.
-    effort = (item / 4) * max(1.0, (1e-6 / tol) ** 0.2) * max(1.0, 20 * sizes.coupling_trace / rank**0.75) ** 0.5
+    effort = (
+        (item / 4) * max(1.0, (1e-6 / tol) ** 0.2) * max(1.0, 20 * sizes.coupling_trace / rank**0.75) ** 0.5
+    )
     seconds = sum(
-        _SUBSPACE_BLOCK + effort * min(n, rank * n / sizes.total) * (_SUBSPACE_PRODUCT * n * n + _SUBSPACE_PROBE * n)
+        _SUBSPACE_BLOCK
+        + effort * min(n, rank * n / sizes.total) * (_SUBSPACE_PRODUCT * n * n + _SUBSPACE_PROBE * n)
         for n in sizes.blocks
     )
     workspace = Workspace(keep, bases)
-    return Strategy("subspace", keep * stored + overhead * bases, seconds * (1 if keep else 10), workspace=workspace)
+    return Strategy(
+        "subspace", keep * stored + overhead * bases, seconds * (1 if keep else 10), workspace=workspace
+    )
 
 
 def candidates(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> list[Strategy]:
@@ -90,7 +111,10 @@ def candidates(model: str, sizes: Sizes, settings: Settings, tol: float, room: f
     common = _common_bytes(model, sizes)
     if model == "MP2":
         return [Strategy("direct", common)]
-    dense, iterative = _dense(model, sizes, settings, room - common), _iterative(model, sizes, tol, room - common)
+    dense, iterative = (
+        _dense(model, sizes, settings, room - common),
+        _iterative(model, sizes, tol, room - common),
+    )
     if settings.solver == "dense" or (tol < TIGHTEST_TOL and model != "RPA"):
         found = [dense]
     elif settings.solver != "auto":

@@ -68,15 +68,25 @@ def exchange_energies(
     kernels = exchange_kernels(space, dtype, workspace.stored)
     for block in kernels:
         require_stable(block, backend)
-    all_probes = space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
-    trimmed = [probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes]
+    all_probes = (
+        space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
+    )
+    trimmed = [
+        probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes
+    ]
     totals = _Totals(_SAFETY * tol / half_spin, sum(len(probes.weights) for probes, _ in trimmed))
     count = totals.remaining
     couplings = backend.to_device(coupling_quadrature(points)[0]) if "RPAx" in models else None
     for block, (probes, _) in zip(kernels, trimmed):
         gaps = backend.to_device(block.gaps).astype(dtype)
         diagonal = backend.xp.maximum(gaps + block.diagonal(), gaps / 20)
-        _solve_block(block, probes, Problem(backend, gaps, diagonal, couplings, "RPAx-SO2" in models), workspace, totals)
+        _solve_block(
+            block,
+            probes,
+            Problem(backend, gaps, diagonal, couplings, "RPAx-SO2" in models),
+            workspace,
+            totals,
+        )
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
     error += _SINGLE_PRECISION_ERROR * trace if dtype == np.float32 else 1e-14 * trace
@@ -86,7 +96,9 @@ def exchange_energies(
     return {model: results[model] for model in models}
 
 
-def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: Workspace, totals: _Totals) -> None:
+def _solve_block(
+    kernels: Kernels, probes: Probes, problem: Problem, workspace: Workspace, totals: _Totals
+) -> None:
     """Feed groups of probes through the rounds, weakest first, so that what they save goes to the strong."""
     backend = problem.backend
     vector_bytes = len(kernels.gaps) * problem.gaps.dtype.itemsize
@@ -97,7 +109,10 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
     couplings, sample_weights = (backend.to_device(np.array(column)) for column in zip(*problem.samples))
     active: list[ProbeGroup] = []
     while waiting or active:
-        held = sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active) * vector_bytes
+        held = (
+            sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active)
+            * vector_bytes
+        )
         while waiting and (not active or held + group_size * probe_bytes <= workspace.probe_bytes):
             part = waiting.pop(0)
             active.append(ProbeGroup(probes.vectors[part], probes.weights[part], problem))
@@ -113,7 +128,9 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
             log.info("    %d probes to go", totals.remaining)
 
 
-def _advance(active: list[ProbeGroup], kernels: Kernels, couplings: Array, sample_weights: Array, totals: _Totals) -> None:
+def _advance(
+    active: list[ProbeGroup], kernels: Kernels, couplings: Array, sample_weights: Array, totals: _Totals
+) -> None:
     """Do one round: multiply all pending vectors at once, then let each group retire what has converged."""
     backend = active[0].problem.backend
     pending = [group.pending.reshape(-1, len(kernels.gaps)) for group in active]

@@ -38,8 +38,15 @@ class FittedIntegrals(Integrals):
         return self.memory - sum(factors.held_bytes for factors in held)
 
     def _packed(self, auxmol: gto.Mole, omega: float, root: np.ndarray | None, memory: float) -> Factors:
-        store = RowStore(auxmol.nao if root is None else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory)
-        for_each_block(self.mol, auxmol, omega, lambda start, block: store.write(0, start, block if root is None else root @ block))
+        store = RowStore(
+            auxmol.nao if root is None else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory
+        )
+        for_each_block(
+            self.mol,
+            auxmol,
+            omega,
+            lambda start, block: store.write(0, start, block if root is None else root @ block),
+        )
         return PackedFactors(store)
 
     def prepare(self, omega: float, memory: float) -> None:
@@ -48,7 +55,9 @@ class FittedIntegrals(Integrals):
         if self._axial and axial_bytes(self.mol, auxmol) <= memory:
             self._factors[omega] = AxialFactors(self.mol, auxmol, omega)
         else:
-            self._factors[omega] = self._packed(auxmol, omega, inverse_root(*scaled_metric(auxmol, omega), omega), memory)
+            self._factors[omega] = self._packed(
+                auxmol, omega, inverse_root(*scaled_metric(auxmol, omega), omega), memory
+            )
 
     def factors(self, omega: float) -> Factors:
         if omega not in self._factors:
@@ -76,7 +85,9 @@ class FittedIntegrals(Integrals):
         raw, root = self._raw
         return lib.unpack_tril(raw.combine((raw.project(densities) @ root.T) @ root))
 
-    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
+    def exchange(
+        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None
+    ) -> np.ndarray:
         pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
         return self.factors(omega).exchange(pairs)
 
@@ -91,7 +102,10 @@ class FittedIntegrals(Integrals):
         pairs = lib.pack_tril(backend.to_host(factors.transform(occupied, occupied, backend)))
         directions, values, mixed = np.linalg.svd(pairs, full_matrices=False)
         rank = max(1, int((values > 1e-10 * values[0]).sum()))
-        result, orbitals = backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])), backend.to_device(virtual)
+        result, orbitals = (
+            backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])),
+            backend.to_device(virtual),
+        )
         for part in slices(rank, PASS_BYTES // (4 * size**2)):
             _transform_into(result[part], factors.combine(directions[:, part].T.copy()), orbitals, backend)
         return backend.to_device(lib.unpack_tril(values[:rank, None] * mixed[:rank])), result

@@ -1,6 +1,7 @@
 """The three-centre integrals (P|pq) from libcint, a block of function pairs at a time."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from pyscf import gto
@@ -11,7 +12,9 @@ from .factors import BLOCK_BYTES
 from .metric import attenuated
 
 
-def for_each_block(mol: gto.Mole, auxmol: gto.Mole, omega: float, consume: Callable[[int, np.ndarray], None]) -> None:
+def for_each_block(
+    mol: gto.Mole, auxmol: gto.Mole, omega: float, consume: Callable[[int, np.ndarray], None]
+) -> None:
     """Call consume(first pair, block[P, pair]), from several threads, for all pairs p ≥ q."""
     mol = attenuated(mol, omega)
     name = mol._add_suffix("int3c2e")
@@ -22,8 +25,10 @@ def for_each_block(mol: gto.Mole, auxmol: gto.Mole, omega: float, consume: Calla
 
     def build(shells: tuple[int, int]) -> None:
         window = (*shells, 0, shells[1], mol.nbas, mol.nbas + auxmol.nbas)
-        consume(int(columns[shells[0]]), getints3c(name, atm, bas, env, window, aosym="s2ij", cintopt=optimiser).T)
+        consume(
+            int(columns[shells[0]]), getints3c(name, atm, bas, env, window, aosym="s2ij", cintopt=optimiser).T
+        )
 
     width = max(1, min(BLOCK_BYTES // (8 * auxmol.nao), columns[-1] // (4 * thread_count())))
     edges = [*np.unique(columns[:-1] // width, return_index=True)[1].tolist(), mol.nbas]
-    list(parallel_map(build, zip(edges, edges[1:])))
+    list(parallel_map(build, pairwise(edges)))

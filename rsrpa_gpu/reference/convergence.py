@@ -3,6 +3,8 @@
 import logging
 from typing import Any
 
+from pyscf import scf
+
 from ..errors import ConvergenceError
 
 log = logging.getLogger(__name__)
@@ -23,7 +25,7 @@ def set_criteria(mf: Any, gradient: float) -> None:
         stalled = len(history) > 4 and min(history[-3:]) > min(history[:-3]) / 2
         return bool(history[-1] < (max(gradient, floor) if stalled else gradient))
 
-    if hasattr(mf, "check_convergence"):  # gpu4pyscf goes by the two tolerances alone
+    if isinstance(mf, scf.hf.SCF):  # gpu4pyscf goes by the two tolerances alone
         mf.check_convergence, mf.conv_check = converged, False
 
 
@@ -49,4 +51,6 @@ def converge(mf: Any, guess: Any = None) -> list[str]:
         return ["The SCF did not converge with DIIS alone, and was converged with the second-order solver."]
     for name in ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged"):
         setattr(mf, name, getattr(sturdy, name))
-    return [f"The SCF needed the second-order solver, and reached an orbital gradient of {sturdy.conv_tol_grad:g} only."]
+    return [
+        f"The SCF needed the second-order solver, and reached an orbital gradient of {sturdy.conv_tol_grad:g} only."
+    ]

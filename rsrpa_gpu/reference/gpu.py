@@ -9,6 +9,7 @@ from ..integrals.fitting import fitting_shells
 from ..settings import Settings
 from ..system.basis import Shells
 from ..system.molecule import from_pyscf
+from .cpu import FastNumInt
 from .functionals import ShortRangeEvaluation, xc_code
 from .grids import grid_centres
 
@@ -18,7 +19,9 @@ _OLDEST_VERSION = (1, 9)
 
 def _fitting_basis(mol: gto.Mole, reference: str, settings: Settings) -> dict[str, Shells]:
     atoms = {mol.atom_symbol(index): atom for index, atom in enumerate(from_pyscf(mol).atoms)}
-    return {label: fitting_shells(atom, settings.auxbasis, reference != "RSH") for label, atom in atoms.items()}
+    return {
+        label: fitting_shells(atom, settings.auxbasis, reference != "RSH") for label, atom in atoms.items()
+    }
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings) -> str | None:
@@ -50,9 +53,9 @@ def mean_field(mol: gto.Mole, reference: str, settings: Settings, whole: gto.Mol
         mf.grids = gen_grid.Grids(grid_centres(whole or mol))
         mf.grids.level = settings.grid_level
         if reference == "RSH":
-            # gpu4pyscf finds a class's CPU twin by its module, and needs the twin to evaluate libxc there.
-            members = {"__module__": numint.NumInt.__module__}
-            mf._numint = type("NumInt", (ShortRangeEvaluation, numint.NumInt), members)()
+            # Its to_cpu would return a plain NumInt, and so turn srLDA into another functional.
+            members = {"to_cpu": lambda self: FastNumInt()}
+            mf._numint = type("ShortRangeNumInt", (ShortRangeEvaluation, numint.NumInt), members)()
     if settings.integrals == "fitted":
         mf = mf.density_fit(auxbasis=_fitting_basis(mol, reference, settings))
         # By default it would build the full-range exchange too, and multiply it by zero.

@@ -115,7 +115,9 @@ class Grids:
     @cached_property
     def fine(self) -> Quadrature:
         if self.average is not None:
-            return Quadrature(self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.memory / 2)
+            return Quadrature(
+                self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.memory / 2
+            )
         return Quadrature(self.mol, *standard_points(self.mol, self.level), self.memory / 2)
 
     def integrate(self, density: Density, functional: Functional, steps: "TwoLevelSteps | None") -> Potential:
@@ -124,7 +126,12 @@ class Grids:
             potential = self.half_plane.integrate(density, functional)
             return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
         # A degenerate open shell would turn to follow the coarse grid.
-        if steps is None or self.level <= _COARSE_LEVEL or self.average is not None or len(density.orbitals) == 2:
+        if (
+            steps is None
+            or self.level <= _COARSE_LEVEL
+            or self.average is not None
+            or len(density.orbitals) == 2
+        ):
             return self.fine.integrate(density, functional)
         return steps.integrate(self, density, functional)
 

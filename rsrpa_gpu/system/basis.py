@@ -125,7 +125,9 @@ def _from_file(path: str, element: str) -> tuple[Shells, Shells]:
             if not shells:
                 raise InputError(f"The basis file {path} has no functions for {element}. Add them.")
             return gto.format_basis({element: shells})[element], core
-    raise InputError(f"Cannot read the basis file {path}. Its format must be one of {', '.join(_FILE_FORMATS)}.")
+    raise InputError(
+        f"Cannot read the basis file {path}. Its format must be one of {', '.join(_FILE_FORMATS)}."
+    )
 
 
 def _convert(data: dict[str, Any], element: str) -> tuple[Shells, Shells]:

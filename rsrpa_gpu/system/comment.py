@@ -8,7 +8,13 @@ from ..errors import InputError
 from .geometry import ATOMIC_NUMBERS, Centre, Geometry, parse_fragments, parse_selection
 
 _PAIR = re.compile(r"""(?<![\w-])([a-z]\w{0,40})\s*([=:])\s*("[^"]*"|'[^']*'|[^\s;]+)""", re.IGNORECASE)
-_ALIASES = {"mult": "multiplicity", "spin_multiplicity": "multiplicity", "total_charge": "charge", "chrg": "charge", "units": "unit"}
+_ALIASES = {
+    "mult": "multiplicity",
+    "spin_multiplicity": "multiplicity",
+    "total_charge": "charge",
+    "chrg": "charge",
+    "units": "unit",
+}
 _UNITS = {
     **dict.fromkeys(("angstrom", "angstroms", "ang", "a", "å"), "angstrom"),
     **dict.fromkeys(("bohr", "bohrs", "au", "a.u."), "bohr"),
@@ -33,7 +39,9 @@ class Comment:
         if key not in self.values:
             return None
         if not re.fullmatch(r"[+-]?[0-9]{1,4}([.,]0*)?", self.values[key]):
-            raise InputError(f"the comment line's {key} must be a whole number, not {self.values[key][:30]!r}.")
+            raise InputError(
+                f"the comment line's {key} must be a whole number, not {self.values[key][:30]!r}."
+            )
         return int(float(self.values[key].replace(",", ".")))
 
     def _spin(self, suffix: str = "") -> int | None:
@@ -48,7 +56,9 @@ class Comment:
             # Some programs mean 2S by "spin" and others the multiplicity. The electrons' parity tells which.
             electrons = sum(ATOMIC_NUMBERS[c.element] for c in centres if not c.ghost) - (charge or 0)
             spin = value - (value - electrons) % 2 if value else 0
-        selections = [self.values[key] for key in (f"selection_{x}" for x in ascii_lowercase) if key in self.values]
+        selections = [
+            self.values[key] for key in (f"selection_{x}" for x in ascii_lowercase) if key in self.values
+        ]
         fragments = tuple(map(parse_selection, selections)) or None
         if "fragments" in self.values:
             fragments = parse_fragments(self.values["fragments"])
@@ -72,14 +82,21 @@ def read_comment(text: str) -> Comment:
         if sign == "=" or re.fullmatch(r"[+-]?[0-9]+", value):
             values[_ALIASES.get(key.lower(), key.lower())] = value
     if re.search(r"\bt(rue)?\b", values.get("pbc", "T" if "lattice" in values else ""), re.IGNORECASE):
-        raise InputError('the cell is periodic, which is not supported. For a molecule in a box, write pbc="F F F".')
+        raise InputError(
+            'the cell is periodic, which is not supported. For a molecule in a box, write pbc="F F F".'
+        )
     # The key "unit" may as well give the unit of an energy.
     unit = _UNITS.get(values.get("unit", "").lower())
     notes = []
     if re.fullmatch(r"\s*[+-]?[0-9]\s+[1-9]\s*", text) and text.split() != ["0", "1"]:
-        notes.append(f"The comment line {text.strip()!r} is not read as a charge and multiplicity: write charge= and multiplicity=.")
+        notes.append(
+            f"The comment line {text.strip()!r} is not read as a charge and multiplicity: "
+            "write charge= and multiplicity=."
+        )
     if unit is None and re.search(r"\bbohrs?\b", text, re.IGNORECASE):
-        notes.append("The comment line mentions the bohr. Coordinates are read as angstrom unless --unit bohr is given.")
+        notes.append(
+            "The comment line mentions the bohr. Coordinates are read as angstrom unless --unit bohr is given."
+        )
     return Comment(values, unit, _columns(values.get("properties", "")), tuple(notes))
 
 

@@ -50,8 +50,3 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Symbols and numbers are ASCII in every legacy code page, so which one it is changes no result.
         return data.decode("cp1252", errors="replace")
-
-
-def printable(text: str) -> str:
-    """Return text in which control characters are spelt out, so that a terminal cannot act on them."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -41,7 +41,9 @@ class Correlator:
         try:
             return excitation_space(reference, self.integrals, self.backend)
         except MemoryError:
-            raise ResourceError("The integral factors do not fit in memory. Use --device cpu or a smaller basis.") from None
+            raise ResourceError(
+                "The integral factors do not fit in memory. Use --device cpu or a smaller basis."
+            ) from None
 
     def _host_room(self) -> float:
         if resident_bytes() > self.budget / 3:
@@ -62,16 +64,13 @@ class Correlator:
         )
         return sizes, self._host_room() if free is None else 0.9 * free
 
-    def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
+    def energies(
+        self, reference: Reference, models: Sequence[str], tol: float
+    ) -> dict[str, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
         results: dict[str, Correlation | RsrpaError] = {}
         try:
-            space = self.space(reference)
-            if space is None:
-                return dict.fromkeys(models, Correlation(0.0, "none"))
-            ring = [model for model in models if model != "CCSD(T)"]
-            results = solve(space, ring, self.settings, tol, lambda: self._survey(space), self.notes)
-            del space
+            results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol)
             if "CCSD(T)" in models:
                 results["CCSD(T)"] = self._coupled_cluster(reference, tol)
         except RsrpaError as error:
@@ -81,17 +80,34 @@ class Correlator:
                 self._remark(model, result, tol)
         return results
 
+    def _ring_energies(
+        self, reference: Reference, models: Sequence[str], tol: float
+    ) -> dict[str, Correlation | RsrpaError]:
+        space = self.space(reference) if models else None
+        if space is None:
+            return dict.fromkeys(models, Correlation(0.0, "none"))
+        return solve(space, models, self.settings, tol, lambda: self._survey(space), self.notes)
+
     def _remark(self, model: str, result: Correlation, tol: float) -> None:
         if coupling_error(result.integrand) > _QUADRATURE_WARNING:
-            self.notes.append(f"The λ integrand of {model} is steep, as with a small gap. Check it with more --quadrature points.")
+            self.notes.append(
+                f"The λ integrand of {model} is steep, as with a small gap. Check it with more --quadrature points."
+            )
         if self.settings.solver not in ("auto", "dense") and result.solver == "dense" and tol < TIGHTEST_TOL:
-            self.notes.append(f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used.")
+            self.notes.append(
+                f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
+            )
 
     def _coupled_cluster(self, reference: Reference, tol: float) -> Correlation:
+        if not any(len(spin.occupied) and len(spin.virtual) for spin in reference.spins):
+            return Correlation(0.0, "none")
         ao_factors = self.integrals.factors(reference.omega)
         occupied = max(len(spin.occupied) for spin in reference.spins)
         virtual = max(len(spin.virtual) for spin in reference.spins)
-        need, room = ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2), self._host_room()
+        need, room = (
+            ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2),
+            self._host_room(),
+        )
         if need > room:
             raise ResourceError(
                 f"CCSD(T) needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "

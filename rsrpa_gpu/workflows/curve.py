@@ -55,7 +55,9 @@ class CurveResult(Result):
 
 def _masses(part: Molecule) -> np.ndarray:
     """Return the mass of each atom's most abundant isotope, and zero for a ghost."""
-    return np.array([0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms])
+    return np.array(
+        [0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms]
+    )
 
 
 class Scan:
@@ -63,27 +65,35 @@ class Scan:
 
     def __init__(self, job: Job) -> None:
         if len(job.fragments) != 2:
-            raise InputError(f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments.")
+            raise InputError(
+                f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments."
+            )
         self.job, positions = job, job.whole.positions
         self.masses = tuple(float(_masses(part).sum()) for part in job.fragments)
         first, second = (_masses(part) @ positions / mass for part, mass in zip(job.fragments, self.masses))
         self._separation = float(np.linalg.norm(second - first))
         if self._separation < 1e-3:
-            raise InputError("The fragments share their centre of mass, so there is no axis to move them along.")
+            raise InputError(
+                "The fragments share their centre of mass, so there is no axis to move them along."
+            )
         self._axis = (second - first) / self._separation
         one, other = (part.real_atoms for part in job.fragments)
         to_one, to_other = (cdist(positions, positions[atoms]).min(axis=1) for atoms in (one, other))
         self._shares = to_one / (to_one + to_other)
         self._start, self._contact = self._separation, min(self._separation, float(to_one[other].min()))
         if job.atom_distance is not None:
-            numbers = [min(ATOMIC_NUMBERS[job.whole.atoms[k].element], len(radii.VDW) - 1) for k in (*one, *other)]
+            numbers = [
+                min(ATOMIC_NUMBERS[job.whole.atoms[k].element], len(radii.VDW) - 1) for k in (*one, *other)
+            ]
             self._start = self._contact = float(radii.VDW[numbers].sum())
 
     def distance(self, step: int) -> float:
         return round(self._start + self._contact * ((1 + _STEP) ** step - 1), 3)
 
     def at(self, distance: float, methods: Sequence[Method]) -> Job:
-        job = self.job.moved_to(self.job.whole.positions + np.outer(self._shares, self._axis) * (distance - self._separation))
+        job = self.job.moved_to(
+            self.job.whole.positions + np.outer(self._shares, self._axis) * (distance - self._separation)
+        )
         return replace(job, methods=tuple(methods), label=f"{job.whole.formula} at {distance:g} bohr")
 
     def dispersion_obstacle(self) -> str | None:
@@ -94,7 +104,11 @@ class Scan:
         for part in job.fragments:
             shells = elements.CONFIGURATION[ATOMIC_NUMBERS[part.atoms[part.real_atoms[0]].element]]
             open_shells = [(count % (4 * k + 2), 2 * k + 1) for k, count in enumerate(shells)]
-            if part.charge or any(n not in (0, half) for n, half in open_shells) or part.spin != sum(n for n, _ in open_shells):
+            if (
+                part.charge
+                or any(n not in (0, half) for n, half in open_shells)
+                or part.spin != sum(n for n, _ in open_shells)
+            ):
                 return "it is computed for neutral atoms in S states only"
         if job.whole.spin != sum(part.spin for part in job.fragments):
             return "a low-spin determinant does not dissociate into these atoms"
@@ -136,10 +150,17 @@ def _sample(scan: Scan, dispatcher: Dispatcher, densities: Densities) -> dict[fl
     pending = set(FIRST_STEPS)
     while pending:
         steps = sorted(pending)
-        done |= zip(steps, dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities))
+        done |= zip(
+            steps,
+            dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities),
+        )
         pending = set()
         for method in scan.job.methods:
-            known = {step: o.records[method.name].interaction for step, o in done.items() if method.name in o.records}
+            known = {
+                step: o.records[method.name].interaction
+                for step, o in done.items()
+                if method.name in o.records
+            }
             pending |= wanted_steps(known) - set(done) if len(known) >= 3 else set()
     return {scan.distance(step): done[step] for step in sorted(done)}
 
@@ -152,11 +173,24 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
         chosen = _checked_distances(distances)
         near = dict(zip(chosen, dispatcher.run([scan.at(r, job.methods) for r in chosen], densities)))
     obstacle = scan.dispersion_obstacle() or (None if c6 else "it was not asked for")
-    correlated = [m for m in job.methods if m.model and not obstacle and any(m.name in o.records for o in near.values())]
-    far = dict(zip(DISPERSION_DISTANCES, dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], densities)))
-    points = tuple(Point(r, {m.name: o.records[m.name].interaction for m in job.methods if m.name in o.records}) for r, o in near.items())
+    correlated = [
+        m for m in job.methods if m.model and not obstacle and any(m.name in o.records for o in near.values())
+    ]
+    far = dict(
+        zip(
+            DISPERSION_DISTANCES,
+            dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], densities),
+        )
+    )
+    points = tuple(
+        Point(r, {m.name: o.records[m.name].interaction for m in job.methods if m.name in o.records})
+        for r, o in near.items()
+    )
     # A fitted Coulomb energy leaves a spurious tail, and that of the reference is zero for these atoms.
-    c6_points = tuple(Point(r, {name: record.correlation_interaction for name, record in o.records.items()}) for r, o in far.items())
+    c6_points = tuple(
+        Point(r, {name: record.correlation_interaction for name, record in o.records.items()})
+        for r, o in far.items()
+    )
     reduced_mass = None if job.atom_distance is None else float(np.prod(scan.masses) / sum(scan.masses))
     properties = {}
     for method in job.methods:
@@ -165,9 +199,14 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
             if len((tail := curve_of(c6_points, method.name))[0]) == len(DISPERSION_DISTANCES):
                 add_dispersion(constants, *tail)
             else:
-                constants.reasons["c6"] = obstacle or ("a distant point failed" if method.model else "this method has no dispersion")
-    common = common_fields(job, [*near.values(), *far.values()]) | {"errors": _errors(near | far)}
-    return CurveResult(properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common)
+                constants.reasons["c6"] = obstacle or (
+                    "a distant point failed" if method.model else "this method has no dispersion"
+                )
+    common = common_fields(job, [*near.values(), *far.values()])
+    common["errors"] = _errors(near | far)
+    return CurveResult(
+        properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common
+    )
 
 
 def curve_of(points: Sequence[Point], method: str) -> tuple[list[float], list[float]]:
@@ -182,7 +221,10 @@ def _errors(outcomes: dict[float, Outcome]) -> dict[str, RsrpaError]:
         for name in outcome.errors:
             failed.setdefault(name, []).append(distance)
     first = {name: outcomes[distances[0]].errors[name] for name, distances in failed.items()}
-    return {name: type(error)(f"At {', '.join(f'{r:g}' for r in failed[name])} bohr: {error}") for name, error in first.items()}
+    return {
+        name: type(error)(f"At {', '.join(f'{r:g}' for r in failed[name])} bohr: {error}")
+        for name, error in first.items()
+    }
 
 
 def curve(
@@ -201,6 +243,8 @@ def curve(
     `source` is a pair of elements such as ("Ar", "Kr"), or anything that `interaction` takes that has two
     fragments. `distances` are in bohr, and by default are chosen as the curve takes shape.
     """
-    result = run_scan(prepare_scan(source, methods, basis, options), distances, c6, Dispatcher(store, executor))
+    result = run_scan(
+        prepare_scan(source, methods, basis, options), distances, c6, Dispatcher(store, executor)
+    )
     announce(result, bool(result.properties))
     return result

@@ -1,7 +1,7 @@
 """Basis-set limits, by the paper's formulas in the cardinal number n.
 
-    reference     E(n) = E(∞) + A exp(-B n)     through the three largest bases
-    correlation   E(n) = E(∞) + C / n³          through the two largest
+reference     E(n) = E(∞) + A exp(-B n)     through the three largest bases
+correlation   E(n) = E(∞) + C / n³          through the two largest
 """
 
 import re
@@ -12,7 +12,9 @@ from typing import Any
 from ..errors import ConvergenceError, InputError
 from .records import Energy, Record
 
-_CARDINAL = re.compile(r"(.*(?:cc-?p(?:w?c)?v\(?|ano-?pv))([dtq5-9])((?:\+d\))?z.*)|(def2-?)([stq])(?:z?v)(p+d?)", re.IGNORECASE)
+_CARDINAL = re.compile(
+    r"(.*(?:cc-?p(?:w?c)?v\(?|ano-?pv))([dtq5-9])((?:\+d\))?z.*)|(def2-?)([stq])(?:z?v)(p+d?)", re.IGNORECASE
+)
 #: Reference energies that differ by less than this, in hartree, are at their limit already.
 _SETTLED = 1e-9
 
@@ -21,13 +23,21 @@ def basis_series(basis: Any) -> list[str] | None:
     """Return the bases of a series in rising order, or None if `basis` is a single choice."""
     if isinstance(basis, str) and "=" not in basis:
         basis = [name.strip() for name in re.split(r",(?![^()]*\))", basis)]
-    if not isinstance(basis, list | tuple) or len(basis) < 2 or not all(isinstance(name, str) for name in basis):
+    if (
+        not isinstance(basis, list | tuple)
+        or len(basis) < 2
+        or not all(isinstance(name, str) for name in basis)
+    ):
         return None
     series = sorted(basis, key=cardinal_number)
     numbers = [cardinal_number(name) for name in series]
-    if numbers != list(range(numbers[0], numbers[0] + len(series))) or len({_parts(name)[0] for name in series}) > 1:
+    if (
+        numbers != list(range(numbers[0], numbers[0] + len(series)))
+        or len({_parts(name)[0] for name in series}) > 1
+    ):
         raise InputError(
-            f"{', '.join(series)} are not successive members of one family. Give, say, aug-cc-pVTZ,aug-cc-pVQZ,aug-cc-pV5Z."
+            f"{', '.join(series)} are not successive members of one family. "
+            "Give, say, aug-cc-pVTZ,aug-cc-pVQZ,aug-cc-pV5Z."
         )
     return series
 
@@ -35,7 +45,9 @@ def basis_series(basis: Any) -> list[str] | None:
 def _parts(name: str) -> tuple[str, str]:
     match = _CARDINAL.fullmatch(name)
     if not match:
-        raise InputError(f"The basis {name!r} has no cardinal number to extrapolate in. Use a series like cc-pVnZ.")
+        raise InputError(
+            f"The basis {name!r} has no cardinal number to extrapolate in. Use a series like cc-pVnZ."
+        )
     family = match[1] + match[3] if match[1] else "def2" + "d" * match[6].lower().endswith("d")
     return family.lower().replace("-", ""), (match[2] or match[5]).lower()
 

@@ -27,7 +27,18 @@ from .job import inherited_options
 from .plan import host_budget
 
 _SCF_OPTIONS = ("integrals", "auxbasis", "grid_level", "symmetry", "max_memory", "verbose")
-_CORRELATION_OPTIONS = ("frozen", "solver", "device", "integrals", "auxbasis", "quadrature", "tol", "symmetry", "max_memory", "verbose")
+_CORRELATION_OPTIONS = (
+    "frozen",
+    "solver",
+    "device",
+    "integrals",
+    "auxbasis",
+    "quadrature",
+    "tol",
+    "symmetry",
+    "max_memory",
+    "verbose",
+)
 
 
 def _only(options: dict[str, Any], allowed: tuple[str, ...], owner: str) -> dict[str, Any]:
@@ -67,7 +78,18 @@ class Model:
 
     _model: ClassVar[str]
     # With slots, a misspelt setting is an error.
-    __slots__ = (*_CORRELATION_OPTIONS, "_scf", "stdout", "mu", "e_ref", "e_corr", "error_estimate", "solver_used", "device_used", "_integrand")
+    __slots__ = (
+        *_CORRELATION_OPTIONS,
+        "_scf",
+        "stdout",
+        "mu",
+        "e_ref",
+        "e_corr",
+        "error_estimate",
+        "solver_used",
+        "device_used",
+        "_integrand",
+    )
     e_ref: float | None
     e_corr: float | None
     error_estimate: float | None
@@ -75,7 +97,14 @@ class Model:
     device_used: str | None
     mu: float | None
 
-    def __init__(self, mf: Any, frozen: str | int | None = "valence", solver: str = "auto", device: str = "auto", **options: Any) -> None:
+    def __init__(
+        self,
+        mf: Any,
+        frozen: str | int | None = "valence",
+        solver: str = "auto",
+        device: str = "auto",
+        **options: Any,
+    ) -> None:
         check_supported(mf, converged=False)
         inherited = inherited_options(mf)
         if isinstance(mf, cpu.SharedIntegrals):
@@ -93,7 +122,7 @@ class Model:
     def e_tot(self) -> float | None:
         return None if self.e_ref is None or self.e_corr is None else self.e_ref + self.e_corr
 
-    def _prepare(self) -> tuple[Correlator, Reference]:
+    def _prepare(self, keep_orbitals: bool = False) -> tuple[Correlator, Reference]:
         mf, mol = self._scf, self._scf.mol
         check_supported(mf)
         settings = Settings(**{name: getattr(self, name) for name in _CORRELATION_OPTIONS})
@@ -111,7 +140,7 @@ class Model:
             integrals = default_integrals(mol.copy(), settings, not omega, budget / MEGABYTE)
         reference = adopt(mf, ExactIntegrals(mol, 0), integrals)
         reference = reference.without_core(frozen_counts(molecule, (), settings.frozen)[0])
-        if settings.symmetry:
+        if settings.symmetry and not keep_orbitals:
             reference = reference.with_symmetry(generators(molecule), on_host(mol.intor("int1e_ovlp")))
         return Correlator(integrals, backend, settings, budget, []), reference
 
@@ -127,7 +156,14 @@ class Model:
         self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
         self.device_used = "cpu" if self._model == "CCSD(T)" else correlator.backend.name
-        logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", self._model, self.e_tot, self.e_corr, self.device_used)
+        logger.note(
+            self,
+            "E(%s) = %.15g  E_corr = %.15g  (%s)",
+            self._model,
+            self.e_tot,
+            self.e_corr,
+            self.device_used,
+        )
         return result.energy
 
     def run(self, **options: Any) -> Self:
@@ -160,17 +196,16 @@ class _AdiabaticModel(Model):
         """Return P[ia, jb] at one λ, in the mean-field object's own orbitals. α excitations precede β ones."""
         if not 0 <= coupling <= 1:
             raise InputError(f"The coupling strength must lie between 0 and 1, not {coupling!r}.")
-        correlator, reference = type(self)(self._scf, **self._options() | {"symmetry": False})._prepare()
+        correlator, reference = self._prepare(keep_orbitals=True)
         space = correlator.space(reference)
         if space is None:
             return np.zeros((0, 0))
         try:
             return dense.density_matrix(space, self._model == "RPAx", float(coupling))
         except MemoryError:
-            raise ResourceError(f"P has order {space.size}, and does not fit in memory. Take a smaller basis.") from None
-
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _CORRELATION_OPTIONS}
+            raise ResourceError(
+                f"P has order {space.size}, and does not fit in memory. Take a smaller basis."
+            ) from None
 
 
 class RPA(_AdiabaticModel):
@@ -209,7 +244,9 @@ class CCSD_T(Model):
     __slots__, _model = (), "CCSD(T)"
 
 
-def stability(mf: Any, frozen: str | int = "valence", device: str = "auto", **options: Any) -> dict[str, dict[str, float]]:
+def stability(
+    mf: Any, frozen: str | int = "valence", device: str = "auto", **options: Any
+) -> dict[str, dict[str, float]]:
     """Return the lowest eigenvalues, in hartree, of the RPAx Hessians A+B and A-B at full coupling.
 
     The keys are "singlet" and "triplet" for a closed shell, and "spin-conserving" otherwise.

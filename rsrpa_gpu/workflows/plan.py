@@ -49,8 +49,17 @@ class Plan:
     solvers: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
-        memory = {"host_mb": self.host_peak, "device_mb": self.device_peak, "scratch_mb": self.scratch, "budget_mb": self.budget}
-        sizes = {"fitting_functions": self.fitting_functions, "excitations": self.excitations, "solvers": self.solvers}
+        memory = {
+            "host_mb": self.host_peak,
+            "device_mb": self.device_peak,
+            "scratch_mb": self.scratch,
+            "budget_mb": self.budget,
+        }
+        sizes = {
+            "fitting_functions": self.fitting_functions,
+            "excitations": self.excitations,
+            "solvers": self.solvers,
+        }
         return sizes | {key: round(value / MEGABYTE) for key, value in memory.items()}
 
 
@@ -69,7 +78,9 @@ def method_groups(job: Job) -> dict[float, list[Method]]:
 def pair_factor_bytes(channels: Sequence[tuple[int, int]], rank: int, functions: int) -> float:
     """Return the size of the factors of J for channels of (occupied, virtual) orbitals, with their workspace."""
     counts = [min(rank, occupied * (occupied + 1) // 2) for occupied, _ in channels]
-    stored = sum(8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels))
+    stored = sum(
+        8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels)
+    )
     return stored + min(PASS_BYTES, 4 * max(counts, default=0) * functions**2)
 
 
@@ -79,11 +90,16 @@ def _channels(part: Molecule, frozen: int, functions: int) -> list[tuple[int, in
 
 
 def _correlation_needs(
-    job: Job, methods: Sequence[Method], mol: gto.Mole, rank: int, backend: Backend, rooms: tuple[float, float]
+    job: Job,
+    methods: Sequence[Method],
+    mol: gto.Mole,
+    rank: int,
+    backend: Backend,
+    rooms: tuple[float, float],
 ) -> tuple[float, float, dict[str, str]]:
     """Return the host and device bytes of the hungriest correlation step, and each method's solver."""
     exact, on_device = job.settings.integrals == "exact", backend.free_bytes() is not None
-    host, device, solvers = 0.0, 0.0, {}
+    host, device, solvers = 0.0, 0.0, {method.name: "none" for method in methods}
     for part, frozen in reversed(list(zip(job.parts, job.frozen))):
         channels = _channels(part, frozen, mol.nao)
         size = sum(occupied * virtual for occupied, virtual in channels)
@@ -95,16 +111,32 @@ def _correlation_needs(
         for method in methods if size else ():
             if method.model == "CCSD(T)":
                 pairs = mol.nao * (mol.nao + 1) // 2
-                need = ccsd.required_bytes(*map(max, zip(*channels)), min(pairs, 30 * mol.nao) if exact else rank, part.spin > 0)
+                occupied, virtual = map(max, zip(*channels))
+                need = ccsd.required_bytes(
+                    occupied, virtual, min(pairs, 30 * mol.nao) if exact else rank, part.spin > 0
+                )
                 host, solvers[method.name] = max(host, need, 20 * pairs**2 * exact), "pyscf"
             elif method.model:
-                trace = _TRACE_PER_ORBITAL[method.reference != "RSH"] * sum(occupied for occupied, _ in channels)
+                trace = _TRACE_PER_ORBITAL[method.reference != "RSH"] * sum(
+                    occupied for occupied, _ in channels
+                )
                 pair_bytes = pair_factor_bytes(channels, part_rank, mol.nao)
-                sizes = Sizes(blocks, part_rank, max(v for _, v in channels), pair_bytes, trace, 1 if on_device else thread_count(), on_device)
+                sizes = Sizes(
+                    blocks,
+                    part_rank,
+                    max(v for _, v in channels),
+                    pair_bytes,
+                    trace,
+                    1 if on_device else thread_count(),
+                    on_device,
+                )
                 factors = 8 * size * part_rank
                 room = rooms[on_device] - factors
                 options = candidates(method.model, sizes, job.settings, job.tolerances[1], room)
-                best = next((option for option in options if option.bytes <= room), min(options, key=lambda o: o.bytes))
+                best = next(
+                    (option for option in options if option.bytes <= room),
+                    min(options, key=lambda o: o.bytes),
+                )
                 solvers[method.name] = best.solver
                 device = max(device, (factors + best.bytes) * on_device)
                 host = max(host, transient, PASS_BYTES if on_device else factors + best.bytes)
@@ -125,7 +157,11 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     # DIIS and the orbitals of every part, then the metric, then what each thread has in hand.
     matrices = 8 * mol.nao**2 * (2 if any(part.spin for part in job.parts) else 1)
     base = resident_bytes() + _OVERHEAD + 4 * len(job.parts) * matrices
-    points = mol.natm * gen_grid.RAD_GRIDS[settings.grid_level, 2] * gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
+    points = (
+        mol.natm
+        * gen_grid.RAD_GRIDS[settings.grid_level, 2]
+        * gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
+    )
     scf = 35 * matrices + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * int(points)
     scf += threads * (3 * min(BLOCK_BYTES, 8 * pairs * fitting) + 12 * matrices + 50_000 * mol.nao)
     free_device = 0.9 * (backend.free_bytes() or 0)
@@ -149,4 +185,16 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     require_scratch(scratch)
     peak = base + max(scf + integral_memory + grid_memory, host + factor_memory)
     size = sum(occupied * virtual for occupied, virtual in _channels(job.whole, job.frozen[0], mol.nao))
-    return Plan(omega, budget, integral_memory, factor_memory, grid_memory, peak, device, scratch, fitting, size, solvers)
+    return Plan(
+        omega,
+        budget,
+        integral_memory,
+        factor_memory,
+        grid_memory,
+        peak,
+        device,
+        scratch,
+        fitting,
+        size,
+        solvers,
+    )

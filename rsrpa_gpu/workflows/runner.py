@@ -36,6 +36,15 @@ def run_job(job: Job, listener: Listener | None = None, densities: Densities | N
     return _Run(job, listener, densities).execute()
 
 
+def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
+    """Return the lowest Hessian eigenvalues on the reference of each of the job's methods, and notes."""
+    kinds = dict.fromkeys(method.reference for method in job.methods)
+    run = _StabilityRun(replace(job, methods=tuple(Method(kind, kind, "RPAx") for kind in kinds)))
+    for error in run.execute().errors.values():
+        raise error
+    return run.report, run.outcome.notes
+
+
 class _Run:
     def __init__(self, job: Job, listener: Listener | None, densities: Densities | None) -> None:
         self.job, self.listener = job, listener
@@ -93,7 +102,11 @@ class _Run:
             device = self._scf_device(kind, notes)
             try:
                 with self._timed("scf"):
-                    converged[kind] = self.references.converge_all(kind, integrals, grids, device == "gpu"), device, notes
+                    converged[kind] = (
+                        self.references.converge_all(kind, integrals, grids, device == "gpu"),
+                        device,
+                        notes,
+                    )
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         del grids
@@ -104,14 +117,24 @@ class _Run:
             for slow in (False, True):
                 batch = [m for m in methods if m.reference == kind and (m.model == "CCSD(T)") == slow]
                 with self._timed("correlation"):
-                    self._correlate(batch, parts, Correlator(integrals, self.backend, settings, plan.budget, [*notes]), device)
+                    self._correlate(
+                        batch,
+                        parts,
+                        Correlator(integrals, self.backend, settings, plan.budget, [*notes]),
+                        device,
+                    )
 
-    def _correlate(self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str) -> None:
+    def _correlate(
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+    ) -> None:
         """Solve, and again with a tighter tolerance where the solver's error would blur an interaction."""
         tol = self.job.tolerances[1]
         while methods:
             models = [method.model for method in methods if method.model]
-            found = {index: correlator.energies(part.reference, models, tol) if models else {} for index, part in parts.items()}
+            found = {
+                index: correlator.energies(part.reference, models, tol) if models else {}
+                for index, part in parts.items()
+            }
             unsettled, tighter = [], tol / 3
             for method in methods:
                 try:
@@ -120,20 +143,30 @@ class _Run:
                     self._fail([method], error)
                     continue
                 device = "cpu" if method.model == "CCSD(T)" else self.backend.name
-                record = Record(energies, self.backend.name, {"integrals": "cpu", "scf": scf_device} | ({"correlation": device} if method.model else {}))
+                record = Record(
+                    energies,
+                    self.backend.name,
+                    {"integrals": "cpu", "scf": scf_device}
+                    | ({"correlation": device} if method.model else {}),
+                )
                 allowed = _allowed_error(record)
                 if sum(energy.error_estimate for energy in energies) > allowed and tol > 1e-14:
                     unsettled.append(method)
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                record = self.outcome.records[method.name] = replace(record, notes=tuple(dict.fromkeys(correlator.notes)))
+                record = self.outcome.records[method.name] = replace(
+                    record, notes=tuple(dict.fromkeys(correlator.notes))
+                )
                 if self.listener:
                     self.listener(method.name, record)
             methods, tol = unsettled, tighter
 
     def _energies(
-        self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]
+        self,
+        method: Method,
+        parts: dict[int, Converged],
+        found: dict[int, dict[str, Correlation | RsrpaError]],
     ) -> tuple[Energy, ...]:
         energies = []
         for index in range(len(self.job.parts)):
@@ -143,8 +176,31 @@ class _Run:
             if isinstance(result, RsrpaError):
                 raise result
             e_ref = part.reference.energy if method.model else part.scf_energy
-            energies.append(Energy(e_ref, result.energy, result.solver, result.error, result.integrand, part.spin_squared, part.frozen))
+            energies.append(
+                Energy(
+                    e_ref,
+                    result.energy,
+                    result.solver,
+                    result.error,
+                    result.integrand,
+                    part.spin_squared,
+                    part.frozen,
+                )
+            )
         return tuple(energies)
+
+
+class _StabilityRun(_Run):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, None, None)
+        self.report: dict[str, dict[str, dict[str, float]]] = {}
+
+    def _correlate(
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+    ) -> None:
+        for method in methods:
+            self.report[method.reference] = correlator.stability(parts[0].reference)
+            self.outcome.notes += correlator.notes
 
 
 def _allowed_error(record: Record) -> float:

@@ -17,15 +17,23 @@ Methods = str | Iterable[str]
 StorePath = str | PathLike[str] | None
 
 
-def make_jobs(source: Source, methods: Methods, basis: Any, options: dict[str, Any], counterpoise: bool) -> list[Job]:
+def make_jobs(
+    source: Source, methods: Methods, basis: Any, options: dict[str, Any], counterpoise: bool
+) -> list[Job]:
     """Return the checked jobs of a request, one per basis. `options` holds settings and `Overrides`."""
     found, names = find_methods(methods), {field.name for field in fields(Overrides)}
     overrides = Overrides(**{name: value for name, value in options.items() if name in names})
     settings = {name: value for name, value in options.items() if name not in names}
     if isinstance(basis, list | tuple) and len(basis) == 1 and isinstance(basis[0], str):
         basis = basis[0]
-    label, read = str(source) if isinstance(source, str | PathLike) else "", read_source(source, overrides.unit)
-    jobs = [make_job(read, found, one, overrides, settings, counterpoise) for one in basis_series(basis) or [basis]]
+    label, read = (
+        str(source) if isinstance(source, str | PathLike) else "",
+        read_source(source, overrides.unit),
+    )
+    jobs = [
+        make_job(read, found, one, overrides, settings, counterpoise)
+        for one in basis_series(basis) or [basis]
+    ]
     return [replace(job, label=f"{label or job.whole.formula} in {job.basis_name}") for job in jobs]
 
 
@@ -36,7 +44,9 @@ def _typed(job: Job, records: dict[str, Record], **common: Any) -> EnergyResult 
         return EnergyResult(energies=energies, **common)
     interactions = {name: record.interaction for name, record in ordered.items()}
     fragments = {name: record.parts[1:] for name, record in ordered.items()}
-    return InteractionResult(interaction=interactions, energies=energies, fragment_energies=fragments, **common)
+    return InteractionResult(
+        interaction=interactions, energies=energies, fragment_energies=fragments, **common
+    )
 
 
 def gather(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Any:
@@ -47,7 +57,9 @@ def gather(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Any:
     limits = {}
     for name in [method.name for method in jobs[0].methods if method.name not in common["errors"]]:
         try:
-            limits[name] = extrapolate([outcome.records[name] for outcome in outcomes], cardinal_number(jobs[-1].basis_name))
+            limits[name] = extrapolate(
+                [outcome.records[name] for outcome in outcomes], cardinal_number(jobs[-1].basis_name)
+            )
         except ConvergenceError as error:
             common["errors"][name] = error
     common["settings"]["basis"] = [job.basis_name for job in jobs]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint wheels
+
+demo: $(VENV)/.demo
+	$(BIN)/rsrpa interaction examples/geometries/water_dimer.xyz
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -m slow
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The released CuPy and gpu4pyscf, against which the tests check their stand-ins. Nothing is installed.
+wheels: $(BIN)/python
+	$(BIN)/python -m pip download --quiet --no-deps --dest build/wheels "cupy-cuda12x>=14.2" "gpu4pyscf-cuda12x>=1.9"
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
+	touch $@

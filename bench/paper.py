@@ -1,0 +1,98 @@
+"""Reproduce Toulouse, Zhu, Ángyán and Savin, Phys. Rev. A 82, 032502 (2010), whose tables are paper-tables.csv.
+
+Restartable: run it again, and it does what is missing. Then report.py writes docs/paper.md.
+"""
+
+import argparse
+import csv
+from dataclasses import asdict
+from typing import Any
+
+from common import HERE, STORE, load, save, show_progress
+from pyscf import gto
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.workflows.curve import curve_of
+from rsrpa_gpu.workflows.executors import dask_executor
+
+COLUMNS = {
+    "sigma": "sigma_bohr",
+    "r_e": "r_e_bohr",
+    "d_e": "d_e_mhartree",
+    "omega_e": "omega_e_cm-1",
+    "c6": "c6_au",
+}
+with open(HERE / "paper-tables.csv", newline="") as file:
+    PRINTED = {(row["dimer"], row["method"]): row for row in csv.DictReader(file)}
+DIMERS = list(dict.fromkeys(dimer for dimer, _ in PRINTED))
+NINE = [method for dimer, method in PRINTED if dimer == DIMERS[0] and method != "exact"]
+COUPLED_CLUSTER = [method for method in NINE if "CCSD" in method]
+SEVEN = [method for method in NINE if method not in COUPLED_CLUSTER]
+#: CCSD(T) is costly. By default it gets whole curves for the first, and one point for the others.
+CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "He-Ne", "Ne-Ne"]
+SERIES = ["aug-cc-pVTZ", "aug-cc-pVQZ", "aug-cc-pV5Z"]
+
+
+def update(name: str, section: str, values: dict[str, Any]) -> None:
+    saved = load(f"paper/{name}")
+    save(f"paper/{name}", saved | {section: saved.get(section, {}) | values})
+
+
+def run_curves(dimer: str, methods: list[str], executor: Any) -> None:
+    result = rs.curve(
+        dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor
+    )
+    update(dimer, "properties", {name: asdict(constants) for name, constants in result.properties.items()})
+    update(dimer, "curves", {name: curve_of(result.points, name) for name in result.properties})
+    update(dimer, "c6_points", {name: curve_of(result.c6_points, name) for name in result.properties})
+
+
+def at_printed_minimum(dimer: str, method: str, basis: Any, executor: Any) -> rs.InteractionResult:
+    distance = float(PRINTED[dimer, method]["r_e_bohr"])
+    mol = gto.M(atom=list(zip(dimer.split("-"), [(0, 0, 0), (0, 0, distance)])), unit="Bohr", verbose=0)
+    return rs.interaction(mol, methods=method, basis=basis, store=STORE, executor=executor)
+
+
+def run_points(dimer: str, methods: list[str], executor: Any) -> None:
+    for method in methods:
+        result = at_printed_minimum(dimer, method, PRINTED[dimer, method]["basis"], executor)
+        update(dimer, "d_e_at_printed_r_e", {method: -result[method]})
+
+
+def run_basis_series(methods: list[str], executor: Any) -> None:
+    for method in methods:
+        result = at_printed_minimum("Ar-Ar", method, SERIES, executor)
+        values = {basis: -one[method] for basis, one in result.by_basis.items()}
+        limit = (
+            {"limit": -result[method]}
+            if method in result.interaction
+            else {"reason": str(result.errors[method])}
+        )
+        update("basis-series", "d_e", {method: values | limit})
+
+
+def main() -> None:
+    parts = ("curves", "series", "ccsd")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument(
+        "--all-ccsd", action="store_true", help="CCSD(T) for every curve and the basis series: days"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    arguments = parser.parse_args()
+    show_progress()
+    with dask_executor(arguments.scheduler) as executor:
+        for dimer in arguments.dimers if "curves" in arguments.parts else ():
+            run_curves(dimer, SEVEN, executor)
+        if "series" in arguments.parts and "Ar-Ar" in arguments.dimers:
+            run_basis_series(NINE if arguments.all_ccsd else SEVEN, executor)
+        for dimer in arguments.dimers if "ccsd" in arguments.parts else ():
+            if dimer in CCSD_CURVES or arguments.all_ccsd:
+                run_curves(dimer, COUPLED_CLUSTER, executor)
+            elif dimer in CCSD_POINTS:
+                run_points(dimer, COUPLED_CLUSTER, executor)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""What the calculating commands share: their options, their dispatcher, and the frame of their reports."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
+
+from ..backend.choice import choose_backend
+from ..methods import DEFAULT_METHOD
+from ..settings import Settings
+from ..workflows.executors import Dispatcher, dask_executor
+from ..workflows.job import Job, Overrides
+from ..workflows.plan import make_plan, method_groups
+from ..workflows.results import SCHEMA_VERSION, Result, describe_system, resolved_settings
+from .report import REFUSED, Report, error_status, table
+
+
+def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
+    """Return the methods, the basis and the options, as the library takes them."""
+    names = {field.name for kind in (Settings, Overrides) for field in fields(kind)}
+    options = {name: value for name, value in vars(arguments).items() if name in names}
+    return arguments.method or [DEFAULT_METHOD], arguments.basis, options
+
+
+@contextmanager
+def dispatcher(arguments: Namespace) -> Iterator[Dispatcher]:
+    if arguments.scheduler is None and arguments.device.lower() == "gpu":
+        choose_backend("gpu")  # one message now, instead of one per calculation
+    with dask_executor(arguments.scheduler) as executor:
+        yield Dispatcher(arguments.store, executor)
+
+
+def _state(part: dict[str, Any]) -> str:
+    return "{formula}: charge {charge}, spin {spin}, {electrons} electrons, frozen orbitals {frozen}".format(
+        **part
+    )
+
+
+def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
+    basis = settings["basis"] if isinstance(settings["basis"], str) else ", ".join(settings["basis"])
+    theory = f"basis {basis} ({system['basis_functions']} functions), {settings['integrals']} integrals"
+    if any(name.startswith("RSH") for name in settings["methods"]):
+        theory += f", mu {settings['mu']:g}, {settings['xc']}"
+    fragments = [
+        f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}"
+        for part in system.get("fragments", [])
+    ]
+    return [_state(system), *fragments, theory]
+
+
+def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> Report:
+    """Put a result's tables between its heading and its notes. A request refused outright is raised."""
+    errors = list(result.errors.values())
+    if errors and not anything_done and all(error_status(error) == REFUSED for error in errors):
+        raise errors[0]
+    footer = [
+        "devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items())
+    ] * bool(result.devices)
+    footer += [
+        "seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items())
+    ] * bool(result.timings)
+    footer += [f"{result.reused} results came from the store"] * bool(result.reused)
+    footer += [f"note: {note}" for note in result.notes]
+    failures = [f"{name}: {error}" for name, error in result.errors.items()]
+    return Report(result.to_dict(), [heading(result.system, result.settings), *paragraphs, footer], failures)
+
+
+def dry_run(jobs: Sequence[Job]) -> Report:
+    """Report the plan of each job, without running it."""
+    planned, paragraphs = [], []
+    for job in jobs:
+        backend, notes = choose_backend(job.settings.device)
+        plans = [
+            make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()
+        ]
+        system, settings = describe_system(job), resolved_settings(job)
+        planned.append(
+            {"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes}
+        )
+        columns = ("excitations", "fitting_functions", "host_mb", "device_mb", "scratch_mb", "budget_mb")
+        rows = [
+            [name, solver, *(str(plan[key]) for key in columns)]
+            for plan in plans
+            for name, solver in plan["solvers"].items()
+        ]
+        header = [
+            "method",
+            "solver",
+            *(
+                key.replace("_mb", " memory / MB" if key == "host_mb" else " / MB").replace("_", " ")
+                for key in columns
+            ),
+        ]
+        paragraphs += [heading(system, settings), table(header, rows), [f"note: {note}" for note in notes]]
+    return Report({"schema_version": SCHEMA_VERSION, "dry_run": planned}, paragraphs)

@@ -1,0 +1,60 @@
+"""rsrpa curve."""
+
+from argparse import Namespace
+
+from ..workflows.curve import CurveResult, prepare_scan, run_scan
+from .common import dispatcher, dry_run, framed, request
+from .plot import check_plot, plot_curves
+from .report import Report, check_writable, number, table, write_csv
+
+
+def _constants(result: CurveResult) -> list[str]:
+    header = ["method", "sigma / bohr", "R_e / bohr", "D_e / mEh", "omega_e / cm-1", "C6 / a.u.", "C6 spread"]
+    rows = (
+        [
+            name,
+            *map(
+                number,
+                (c.sigma, c.r_e, c.d_e and 1e3 * c.d_e, c.omega_e, c.c6, c.c6_spread),
+                (".3f", ".3f", "#.4g", ".1f", ".5g", ".1%"),
+            ),
+        ]
+        for name, c in result.properties.items()
+    )
+    return table(header, rows)
+
+
+def _remarks(result: CurveResult) -> list[str]:
+    lines = [f"masses, of the most abundant isotopes: {result.masses[0]:.6f} and {result.masses[1]:.6f} u"]
+    for name, constants in result.properties.items():
+        for reason in dict.fromkeys(constants.reasons.values()):
+            missing = ", ".join(key for key, why in constants.reasons.items() if why == reason)
+            lines.append(f"{name} has no {missing}: {reason}")
+    return lines
+
+
+def run(arguments: Namespace) -> Report:
+    source = arguments.system[0] if len(arguments.system) == 1 else arguments.system
+    scan = prepare_scan(source, *request(arguments))
+    check_writable(arguments.csv)
+    check_plot(arguments.plot)
+    if arguments.dry_run:
+        return dry_run([scan.at(scan.distance(0), scan.job.methods)])
+    distances = arguments.distances and [distance for group in arguments.distances for distance in group]
+    with dispatcher(arguments) as runner:
+        result = run_scan(scan, distances, arguments.c6, runner)
+    names = list(result.properties)
+    rows = (
+        [f"{p.r:.3f}", *(f"{1e3 * p.interaction[n]:.6f}" if n in p.interaction else "-" for n in names)]
+        for p in result.points
+    )
+    points = table(["R / bohr", *(f"{name} / mEh" for name in names)], rows)
+    report = framed(result, [points, _constants(result), _remarks(result)], bool(names))
+    if arguments.csv:
+        values = ([point.r, *map(point.interaction.get, names)] for point in result.points)
+        report.failures += write_csv(
+            arguments.csv, [["r_bohr", *(f"{name}_hartree" for name in names)], *values]
+        )
+    if arguments.plot and names:
+        report.failures += plot_curves(result, arguments.plot)
+    return report

@@ -1,0 +1,156 @@
+"""The commands and their flags. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..errors import InputError
+from ..methods import DEFAULT_METHOD, METHODS
+from ..settings import CHOICES, DEFAULT_BASIS, Settings
+from ..version import VERSION
+
+_FILE = "geometry: XYZ, Psi4 blocks, QCSchema, or a format that ASE reads; - for standard input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def integers(text: str) -> list[int]:
+    return [int(item) for item in text.split(",")]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(item) for item in text.replace(",", " ").split()]
+
+
+def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
+    def setting(
+        group: argparse._ArgumentGroup, name: str, kind: type, text: str, metavar: str | None = None
+    ) -> None:
+        default = getattr(Settings, name)
+        metavar = "|".join(CHOICES[name]) if name in CHOICES else metavar
+        shown = text if default is None else f"{text} (default: {default})"
+        group.add_argument(
+            f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=shown
+        )
+
+    system = parser.add_argument_group("system")
+    system.add_argument(
+        "--basis",
+        metavar="NAME",
+        help=f"a name or file (default: {DEFAULT_BASIS}); per element, O=NAME,default=NAME; "
+        "for a limit, NAME,NAME,NAME",
+    )
+    system.add_argument("--charge", type=int, metavar="Q", help="total charge (default: the file's, or 0)")
+    system.add_argument(
+        "--spin", type=int, metavar="2S", help="unpaired electrons (default: the file's, or the fewest)"
+    )
+    system.add_argument(
+        "--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: angstrom)"
+    )
+    if fragments:
+        system.add_argument(
+            "--fragments", metavar="1-3,4-6", help="atoms of each fragment (default: the file's, or by bonds)"
+        )
+        system.add_argument("--fragment-charges", type=integers, metavar="1,0")
+        system.add_argument("--fragment-spins", type=integers, metavar="0,0")
+    theory = parser.add_argument_group("theory")
+    known = ", ".join(method.name for method in METHODS.values())
+    theory.add_argument(
+        "--method", action="append", metavar="NAME[,NAME...]", help=f"{known} (default: {DEFAULT_METHOD})"
+    )
+    setting(theory, "mu", float, "range parameter, in 1/bohr")
+    setting(theory, "xc", str, "short-range functional")
+    setting(theory, "frozen", str, "orbitals left uncorrelated", "valence|none|N")
+    numerics = parser.add_argument_group("numerics")
+    setting(numerics, "solver", str, "of the ring equations")
+    setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
+    setting(numerics, "quadrature", int, "points of the coupling-strength integral", "N")
+    setting(numerics, "integrals", str, "two-electron integrals")
+    setting(numerics, "auxbasis", str, "fitting basis (default: generated)", "NAME")
+    setting(numerics, "grid_level", int, "of the DFT grid, 0 to 9", "N")
+    numerics.add_argument(
+        "--no-symmetry", dest="symmetry", action="store_false", help="use no point-group symmetry"
+    )
+    running = parser.add_argument_group("running")
+    setting(running, "device", str, "where to compute")
+    setting(running, "max_memory", float, "cap on host memory (default: most of what is free)", "MB")
+    setting(running, "verbose", int, "PySCF's print level, to standard error", "N")
+    running.add_argument("--quiet", action="store_true", help="print no progress")
+    running.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
+
+
+def _add_dispatch(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("long runs")
+    group.add_argument("--dry-run", action="store_true", help="print sizes, solvers and memory, and stop")
+    group.add_argument("--store", metavar="DIR", help="keep each result here, and reuse those that it has")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="rsrpa", description="Range-separated RPA energies on CPUs and NVIDIA GPUs.")
+    parser.add_argument("--version", action="version", version=f"rsrpa-gpu {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+
+    energy = command("energy", "the energy of a molecule")
+    interaction = command("interaction", "the counterpoise-corrected interaction energy of a complex")
+    curve = command("curve", "a counterpoise curve and its constants")
+    batch = command("batch", "many geometry files, with error statistics")
+    stability = command("stability", "the lowest eigenvalues of the singlet and triplet Hessians")
+    for single in (energy, interaction, stability):
+        single.add_argument("file", metavar="FILE", help=_FILE)
+    curve.add_argument(
+        "system",
+        nargs="+",
+        metavar="ELEMENT ELEMENT | FILE",
+        help="two elements, or a file with two fragments",
+    )
+    curve.add_argument(
+        "--distances", type=numbers, nargs="+", metavar="R,R,...", help="in bohr (default: chosen as needed)"
+    )
+    curve.add_argument(
+        "--no-c6", dest="c6", action="store_false", help="skip the seven distant points that give C6"
+    )
+    curve.add_argument("--plot", metavar="FILE", help="draw the curves: .png, .svg or .pdf")
+    batch.add_argument("files", nargs="+", metavar="FILE")
+    batch.add_argument(
+        "--energy", action="store_true", help="total energies, instead of interaction energies"
+    )
+    batch.add_argument(
+        "--reference", metavar="CSV", help="reference values: rows of a file's name and its value"
+    )
+    batch.add_argument(
+        "--reference-unit",
+        metavar="UNIT",
+        help="kcal/mol (default), kJ/mol, mEh, eV, or Eh (default with --energy)",
+    )
+    for tabular in (curve, batch):
+        tabular.add_argument("--csv", metavar="FILE", help="also write the table here")
+    for each in (energy, interaction, curve, batch, stability):
+        _add_calculation(each, fragments=each not in (energy, stability))
+        if each is not stability:
+            _add_dispatch(each)
+    command("qcschema", "run a QCSchema input, and print the QCSchema result").add_argument(
+        "file", metavar="FILE"
+    )
+    command("doctor", "versions, devices and a small test calculation").add_argument(
+        "--json", action="store_true"
+    )
+    return parser
+
+
+def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
+    joined: list[str] = []
+    for word in words:
+        # argparse would take a value such as -1,0 or -1e-3 for a flag.
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[0-9.]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return build_parser().parse_args(joined)

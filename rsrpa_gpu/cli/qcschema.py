@@ -1,0 +1,13 @@
+"""rsrpa qcschema."""
+
+import json
+from argparse import Namespace
+
+from ..qcschema import compute
+from ..system.formats import parse_json
+from ..system.text import read_text
+from .report import Report
+
+
+def run(arguments: Namespace) -> Report:
+    return Report(json.loads(compute(parse_json(read_text(arguments.file))).serialize("json")), [])

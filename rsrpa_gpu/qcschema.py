@@ -1,0 +1,48 @@
+"""QCSchema input and output, checked by QCElemental. Needs the extra 'qcschema'."""
+
+from importlib import import_module
+from typing import Any
+
+from .errors import InputError, missing_extra
+from .version import VERSION
+from .workflows.single import energy
+
+__all__ = ["compute"]
+
+
+def compute(task: Any) -> Any:
+    """Run an AtomicInput, or its dictionary, and return an AtomicResult of the same schema version.
+
+    The driver must be "energy". The keywords are the settings of `rsrpa_gpu.energy`.
+    """
+    second = "specification" in task if isinstance(task, dict) else hasattr(task, "specification")
+    try:
+        models = import_module("qcelemental.models.v2" if second else "qcelemental.models")
+    except ImportError:
+        raise missing_extra("QCSchema", "qcelemental", "qcschema") from None
+    try:
+        task = task if isinstance(task, models.AtomicInput) else models.AtomicInput(**task)
+    except Exception as error:  # pydantic's errors, and QCElemental's own
+        raise InputError(
+            f"This is not a valid QCSchema input: {' '.join(str(error).split())[:400]}"
+        ) from None
+    wanted = task.specification if second else task
+    if wanted.driver != "energy":
+        raise InputError(f"The driver {wanted.driver.value!r} is not supported. Use 'energy'.")
+    if not isinstance(wanted.model.basis, str) or "," in wanted.model.method:
+        raise InputError("The model must name one method and a basis.")
+    for name in wanted.keywords.keys() & {"source", "methods", "basis", "store", "executor"}:
+        raise InputError(f"{name!r} is not a keyword. Keywords are settings such as mu and frozen.")
+    result = energy(task.molecule, wanted.model.method, basis=wanted.model.basis, **wanted.keywords)
+    total = result[wanted.model.method].e_tot
+    output = {
+        "molecule": task.molecule,
+        "properties": {"return_energy": total, "calcinfo_nbasis": result.system["basis_functions"]},
+        "return_result": total,
+        "provenance": {"creator": "rsrpa-gpu", "version": VERSION, "routine": "rsrpa_gpu.qcschema.compute"},
+        "success": True,
+    }
+    if second:
+        return models.AtomicResult(input_data=task, extras={"rsrpa": result.to_dict()}, **output)
+    echoed = {name: getattr(task, name) for name in ("id", "driver", "model", "keywords", "protocols")}
+    return models.AtomicResult(extras={**task.extras, "rsrpa": result.to_dict()}, **echoed, **output)

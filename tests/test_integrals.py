@@ -1,0 +1,90 @@
+"""Fitted integrals against exact ones, and each way of storing them against the other."""
+
+import tempfile
+
+import numpy as np
+import pytest
+from molecules import GEOMETRIES, dimer, molecule
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.backend.host import NumpyBackend
+from rsrpa_gpu.integrals.axial import AxialFactors
+from rsrpa_gpu.integrals.choice import make_integrals
+from rsrpa_gpu.settings import Settings
+
+METHODS = ["RSH+lrRPAx", "HF+MP2", "PBE+RPA"]
+
+
+def contractions(integrals, omega):
+    rng, size = np.random.default_rng(0), integrals.mol.nao
+    channel, general = (
+        (rng.normal(size=(size, 2)), rng.normal(size=(size, 3))),
+        rng.normal(size=(2, size, size)),
+    )
+    factors, (occupied, virtual) = (
+        f(omega, NumpyBackend())
+        for f in (
+            lambda *rest: integrals.excitation_factors([channel], *rest),
+            lambda *rest: integrals.pair_factors(channel, *rest),
+        )
+    )
+    symmetric = integrals.exchange(np.eye(size)[None], omega, [np.eye(size)])
+    return (
+        factors @ factors.T,
+        np.tensordot(occupied, virtual, (0, 0)),
+        integrals.coulomb(general),
+        integrals.exchange(general, omega, None),
+        symmetric,
+    )
+
+
+@pytest.mark.parametrize("omega", [0.0, 0.5])
+def test_axial_packed_and_spilled_factors_agree(omega, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    mol = dimer("Li", "F", 3.0, {"Li": "6-31G", "F": "cc-pVTZ"})
+    axial, packed, spilled = (
+        make_integrals(mol, Settings(symmetry=symmetry), not omega, memory)
+        for symmetry, memory in ((True, 1e9), (False, 1e9), (True, 3e5))
+    )
+    assert isinstance(axial.factors(omega), AxialFactors) and spilled.factors(omega).held_bytes <= 3e5
+    for expected, *others in zip(*(contractions(integrals, omega) for integrals in (packed, axial, spilled))):
+        for found in others:
+            np.testing.assert_allclose(found, expected, atol=1e-7)
+    assert not list(tmp_path.iterdir())  # a scratch file never has a name
+
+
+def test_exact_integrals_stored_and_recomputed_agree():
+    stored, direct = (
+        make_integrals(dimer("Li", "H", 3, "6-31G*"), Settings(integrals="exact"), False, memory)
+        for memory in (1e9, 0)
+    )
+    for expected, found in zip(contractions(stored, 0.4), contractions(direct, 0.4)):
+        np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("basis", ["6-31G", "cc-pVDZ", pytest.param("aug-cc-pVDZ", marks=pytest.mark.slow)])
+def test_the_fit_keeps_a_molecular_interaction(basis):
+    fitted, exact = (
+        rs.interaction(GEOMETRIES / "water_dimer.xyz", None, METHODS, basis=basis, integrals=kind)
+        for kind in ("fitted", "exact")
+    )
+    assert fitted.interaction == pytest.approx(exact.interaction, abs=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("element", "distance", "basis"),
+    [("He", 5.9, "aug-cc-pVTZ"), ("Ne", 6.1, "aug-cc-pVDZ"), ("Mg", 7.7, "cc-pVDZ")],
+)
+def test_the_fit_keeps_the_well_of_two_atoms(element, distance, basis):
+    mol = dimer(element, element, distance, basis)
+    fitted, exact = (rs.interaction(mol, None, METHODS, integrals=kind) for kind in ("fitted", "exact"))
+    assert fitted.interaction == pytest.approx(exact.interaction, rel=5e-4)
+
+
+def test_a_given_fitting_basis_is_used():
+    mol = molecule("Ne")
+    theirs = mol.RHF().density_fit("def2-universal-jkfit").run(conv_tol=1e-12).e_tot
+    assert rs.energy(mol, "HF", auxbasis="def2-universal-jkfit")["HF"].e_tot == pytest.approx(
+        theirs, abs=1e-8
+    )
+    assert abs(rs.energy(mol, "HF")["HF"].e_tot - theirs) > 1e-6

@@ -1,0 +1,131 @@
+"""The package as a whole: its structure, its examples, its manual and its installation."""
+
+import ast
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+from molecules import GEOMETRIES, ROOT
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.cli.parser import parse_arguments
+
+PACKAGE = ROOT / "rsrpa_gpu"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: What each subpackage may import, beyond itself and the top-level helpers.
+LAYERS = {
+    "system": set(),
+    "backend": set(),
+    "correlation": {"backend"},
+    "integrals": {"system", "backend"},
+    "reference": {"system", "backend", "integrals", "correlation"},
+    "workflows": {"system", "backend", "integrals", "correlation", "reference"},
+}
+
+
+def imports(path):
+    """Yield the dotted names that a module imports, those of the package without its name."""
+    here = path.relative_to(PACKAGE).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [
+                *(here[: len(here) - node.level + 1] if node.level else ["external"]),
+                *filter(None, [node.module]),
+            ]
+            yield from (".".join(base + extra) for alias in node.names for extra in ([], [alias.name]))
+
+
+def test_imports_run_one_way():
+    graph = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): set(imports(path))
+        for path in PACKAGE.rglob("*.py")
+    }
+    TopologicalSorter(graph).prepare()  # raises on a cycle
+    for module, names in graph.items():
+        layer, used = module.split(".")[0], {name.split(".")[0] for name in names}
+        if layer in LAYERS:
+            assert used & {*LAYERS, "cli"} <= LAYERS[layer] | {layer}, module
+        if any(re.search(r"cupy\b|gpu4pyscf", name) for name in names):
+            assert layer == "backend" or module == "reference.gpu"
+
+
+def test_the_public_names_are_the_documented_ones():
+    documented = (ROOT / "docs" / "library.md").read_text()
+    assert sorted(dir(rs)) == sorted(rs.__all__)
+    for name in rs.__all__:
+        assert getattr(rs, name) and re.search(rf"\b{name}\b", documented), name
+    assert f"version: {rs.__version__}" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example(example, capsys):
+    runpy.run_path(str(example), run_name="__main__")
+    assert re.search(r"\d\.\d{3}", capsys.readouterr().out)
+
+
+def documented_commands():
+    blocks = (
+        block for page in PAGES for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    )
+    return [
+        line
+        for block in blocks
+        for line in block.replace("\\\n", "").splitlines()
+        if line.startswith("rsrpa ")
+    ]
+
+
+def test_the_manuals_commands_parse_and_its_links_lead_somewhere():
+    import shlex
+
+    for command in documented_commands():
+        assert parse_arguments(shlex.split(command, comments=True)[1:]).command
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", [line for line in documented_commands() if "--scheduler" not in line and "gpu" not in line]
+)
+def test_the_manuals_commands_run(command, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    assert subprocess.run(command, shell=True, cwd=tmp_path, env=environment).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_installs_and_runs_outside_the_checkout(route, tmp_path):
+    def run(*words):
+        return subprocess.run(
+            list(map(str, words)), cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
+
+    run(sys.executable, "-m", "venv", "environment")
+    pip, rsrpa = tmp_path / "environment/bin/pip", tmp_path / "environment/bin/rsrpa"
+    if route == "wheel":
+        run("git", "clone", "--quiet", ROOT, "clone")
+        run(pip, "wheel", "--no-deps", "./clone")
+        shutil.rmtree(tmp_path / "clone")
+    run(
+        pip,
+        "install",
+        "--no-compile",
+        *(tmp_path.glob("*.whl") if route == "wheel" else [f"git+file://{ROOT}"]),
+    )
+    assert "CUDA kernel sources: found" in run(rsrpa, "doctor")
+    assert "RSH+lrRPAx" in run(rsrpa, "energy", GEOMETRIES / "water.xyz")
+    assert "kcal/mol" in run(rsrpa, "interaction", GEOMETRIES / "be2.xyz", "--basis", "cc-pVDZ")
+    assert "R_e" in run(rsrpa, "curve", "He", "He", "--no-c6")
+    (site,) = tmp_path.glob("environment/lib/*/site-packages")
+    assert (site / "rsrpa_gpu/py.typed").exists() and not (site / "kernels").exists()

@@ -1,0 +1,109 @@
+"""What the stand-ins offer must exist in the released CuPy and gpu4pyscf.
+
+RSRPA_GPU_WHEELS names a directory with the two wheels. `make wheels` downloads them.
+"""
+
+import ast
+import inspect
+import os
+import re
+import zipfile
+from pathlib import Path
+
+import pytest
+from molecules import ROOT
+
+WHEELS = Path(os.environ.get("RSRPA_GPU_WHEELS", ROOT / "build" / "wheels"))
+
+
+def wheel(prefix):
+    paths = sorted(WHEELS.glob(f"{prefix}*.whl"))
+    if not paths:
+        pytest.skip(f"no {prefix} wheel was downloaded (make wheels)")
+    return zipfile.ZipFile(paths[-1])
+
+
+def defines(source, name):
+    return re.search(
+        rf"^\s*(def {name}\b|class {name}\b|{name} = |from .* import .*\b{name}\b)", source, re.MULTILINE
+    )
+
+
+def compiled(archive, prefix):
+    return next(
+        archive.read(name) for name in archive.namelist() if name.startswith(prefix) and name.endswith(".so")
+    )
+
+
+def parameters(source, name):
+    """Return the parameter names of every function of this name."""
+    functions = (
+        node
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.FunctionDef) and node.name == name
+    )
+    return [{argument.arg for argument in (*node.args.args, *node.args.kwonlyargs)} for node in functions]
+
+
+def test_cupy_has_what_the_standin_has(standin):
+    archive = wheel("cupy")
+    top = archive.read("cupy/__init__.py").decode()
+    for name in (
+        *standin.FUNCTIONS,
+        "empty",
+        "empty_like",
+        "asarray",
+        "asnumpy",
+        "RawKernel",
+        "ndarray",
+        "get_default_memory_pool",
+    ):
+        assert defines(top, name), name
+    for name in vars(standin.linalg):
+        assert defines(archive.read("cupy/linalg/__init__.py").decode(), name), name
+    core, runtime = (
+        compiled(archive, "cupy/_core/core."),
+        compiled(archive, "cupy_backends/cuda/api/runtime."),
+    )
+    for name in (*standin.METHODS, "get"):
+        assert (
+            f"_ndarray_base.{name}".encode() in core
+            or f"ndarray_base_{name}".encode() in core
+            or f"\0{name}(self".encode() in core
+        ), name
+    for name in vars(standin.cuda.runtime):
+        assert name.encode() in runtime, name
+    assert b"free_all_blocks" in compiled(archive, "cupy/cuda/memory.")
+    assert any("linalg" in names for names in parameters(archive.read("cupyx/_ufunc_config.py"), "errstate"))
+    assert any(
+        "dtype" in names
+        for names in parameters(archive.read("cupy/_creation/from_data.py"), "ascontiguousarray")
+    )
+
+
+def test_gpu4pyscf_has_what_the_standin_has(standin):
+    import gpu4pyscf
+
+    archive = wheel("gpu4pyscf")
+
+    def source(path):
+        return archive.read(f"gpu4pyscf/{path.replace('.', '/')}.py").decode()
+
+    assert defines(source("__init__"), "__version__")
+    for path, kind in gpu4pyscf.MODULES.items():
+        assert f"class {kind.__name__}(" in source(path)
+    classes = source("scf.hf") + source("dft.rks") + source("df.df_jk")
+    for name in set(gpu4pyscf.SCF.__slots__) - {"_host"}:
+        assert re.search(rf"(\.|^\s+){name}\s*=", classes, re.MULTILINE), name
+    assert "'mix_inside_kernel'" in source("df.df_jk")
+    for method, path, name in (
+        (gpu4pyscf.SCF.get_k, "df.df_jk", "get_k"),
+        (gpu4pyscf.SCF.density_fit, "scf.hf", "density_fit"),
+        (gpu4pyscf.SCF.kernel, "scf.hf", "scf"),
+        (gpu4pyscf.NumInt.eval_xc_eff, "dft.numint", "eval_xc_eff"),
+    ):
+        wanted = set(inspect.signature(method).parameters) - {"self"}
+        assert any(wanted <= names for names in parameters(source(path), name)), name
+    assert defines(source("scf.hf"), "newton")
+    assert defines(source("dft.numint"), "to_cpu")
+    assert "ni.eval_xc_eff(" in source("dft.numint")  # the hook of the short-range functionals

@@ -1,0 +1,170 @@
+"""Each fast solver against a plain one."""
+
+import numpy as np
+import pytest
+from molecules import AMINO, LOPSIDED_WATER, NITROGEN, UNSTABLE, WATER, molecule, reference
+from pyscf import cc, mp, scf
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.backend import host
+from rsrpa_gpu.correlation import subspace
+from rsrpa_gpu.correlation.hessians import StoredKernels
+from rsrpa_gpu.correlation.plain import printed_density_matrix
+from rsrpa_gpu.correlation.stability import require_stable
+from rsrpa_gpu.frequency_grid import frequency_quadrature
+from rsrpa_gpu.workflows.printed import printed_matrices
+
+SYSTEMS = {
+    "one excitation": ("H 0 0 0; H 0 0 0.74", "STO-3G", "HF", 0),
+    "stretched H2": ("H 0 0 0; H 0 0 2.2", "cc-pVDZ", "HF", 0),
+    "Ne": ("Ne", "aug-cc-pVDZ", "HF", 0),
+    "Be2": ("Be 0 0 0; Be 0 0 2.6", "cc-pVDZ", "RSH", 0),
+    "N2": (NITROGEN, "cc-pVDZ", "RSH", 0),
+    "water": (LOPSIDED_WATER, "cc-pVDZ", "RSH", 0),
+    "water, full range": (LOPSIDED_WATER, "6-31G", "HF", 0),
+    "NH2": (AMINO, "6-31G", "RSH", 1),
+    "N atom": ("N", "cc-pVDZ", "HF", 3),
+    "triplet H2": ("H 0 0 0; H 0 0 2", "cc-pVDZ", "HF", 2),
+}
+each_system = pytest.mark.parametrize("system", SYSTEMS.values(), ids=SYSTEMS)
+EXACT = {"integrals": "exact", "device": "cpu"}
+
+
+@each_system
+@pytest.mark.parametrize("symmetry", [True, False])
+def test_dense_solver_is_the_printed_formula(system, symmetry):
+    mf = reference(*system)
+    for model in ("RPA", "RPAx"):
+        found = getattr(rs, model)(mf, solver="dense", symmetry=symmetry, quadrature=5, **EXACT).run()
+        assert found.e_corr == pytest.approx(rs.plain_correlation(mf, model, quadrature=5), abs=1e-11)
+        assert found.integrand @ found.weights == pytest.approx(found.e_corr, abs=1e-14)
+
+
+def test_tridiagonal_path_of_large_matrices(monkeypatch):
+    monkeypatch.setattr(host, "_LARGE", 10)
+    mf = reference(LOPSIDED_WATER, "cc-pVDZ", "HF")
+    assert rs.RPAx(mf, solver="dense", **EXACT).kernel() == pytest.approx(rs.plain_correlation(mf), abs=1e-11)
+    with pytest.raises(rs.InstabilityError):
+        rs.RPAx(reference(UNSTABLE, "6-31G", "HF"), solver="dense", symmetry=False).run()
+
+
+@each_system
+@pytest.mark.parametrize("tol", [1e-6, 1e-9])
+def test_iterative_solvers_meet_their_tolerance_and_know_their_error(system, tol):
+    mf = reference(*system)
+    for model in (rs.RPA, rs.RPAx, rs.RPAxSO2, rs.SOSEX):
+        found = model(mf, solver="subspace", tol=tol, symmetry=False, **EXACT).run()
+        error = abs(found.e_corr - model(mf, solver="dense", **EXACT).kernel())
+        assert found.solver_used in ("subspace", "frequency")
+        assert error < tol and found.error_estimate < tol
+        assert error < 3 * found.error_estimate + 1e-13
+
+
+def test_rebuilt_tiles_and_few_probes_at_a_time():
+    mf = reference(AMINO, "6-31G", "RSH", 1)
+    correlator, orbitals = rs.RPAx(mf, device="cpu")._prepare()
+    found = subspace.exchange_energies(
+        correlator.space(orbitals), ["RPAx"], 7, 1e-7, subspace.Workspace(False, 1e5)
+    )
+    assert found["RPAx"].energy == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
+
+
+@pytest.mark.parametrize("system", [SYSTEMS["water"], SYSTEMS["NH2"]])
+def test_density_matrix_and_ring_variants_follow_their_equations(system):
+    mf = reference(*system)
+    gaps, direct, coulomb, exchange, s = printed_matrices(mf)
+    expected = printed_density_matrix(gaps, direct, coulomb, exchange, s, 0.6)
+    np.testing.assert_allclose(rs.RPAx(mf).density_matrix(0.6), expected, atol=1e-10)
+
+    def ring_ccd(xi):
+        """Iterate B + AT + TA + TBT = 0, which shares nothing with the eigenvalue route."""
+        a, b, t = s * direct - xi * coulomb, s * direct - xi * exchange, 0 * direct
+        for _ in range(200):
+            t = -(b + a @ t + t @ a + t @ b @ t) / (gaps + gaps[:, None])
+        return t
+
+    assert rs.SOSEX(mf).kernel() == pytest.approx(
+        np.sum((s * direct - exchange) * ring_ccd(0)) / 2, abs=1e-10
+    )
+    assert rs.RPAxSO2(mf).kernel() == pytest.approx(s / 2 * np.sum(direct * ring_ccd(1)), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "spin", "core"),
+    [(WATER, 0, 1), (LOPSIDED_WATER, 0, 0), (NITROGEN, 0, 2), (AMINO, 1, 1), ("N", 3, 1), ("Li", 1, 0)],
+)
+def test_mp2_and_ccsd_t_are_those_of_pyscf(atoms, spin, core):
+    mf = reference(atoms, "6-31G*", "HF", spin)
+    assert rs.MP2(mf, core, **EXACT).kernel() == pytest.approx(mp.MP2(mf, frozen=core).kernel()[0], abs=1e-9)
+    stock = cc.CCSD(mf, frozen=core).run(conv_tol=1e-9, conv_tol_normt=1e-7)
+    assert rs.CCSD_T(mf, core, **EXACT).kernel() == pytest.approx(stock.e_corr + stock.ccsd_t(), abs=1e-7)
+
+
+def test_ladder_integrals_need_not_be_stored(monkeypatch):
+    from rsrpa_gpu.correlation import ccsd
+
+    mf = reference(WATER, "6-31G", "HF")
+    stored, solver = rs.CCSD_T(mf).kernel(), ccsd._solver
+    monkeypatch.setattr(ccsd, "_solver", lambda spins, memory: solver(spins, 0))
+    assert rs.CCSD_T(mf).kernel() == pytest.approx(stored, abs=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["dense", "subspace"])
+@pytest.mark.parametrize("model", [rs.RPAx, rs.RPAxSO2])
+def test_a_singlet_instability_is_a_named_error(model, solver):
+    mf = reference(UNSTABLE, "6-31G", "HF")
+    assert min(rs.stability(mf)["singlet"].values()) < -1e-3
+    with pytest.raises(rs.InstabilityError, match=r"Hessian A[+-]B .* Try"):
+        model(mf, solver=solver).run()
+
+
+@pytest.mark.parametrize("hessian", ["A+B", "A-B"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slight_instability_that_no_gap_hints_at_is_found(hessian, seed):
+    rng = np.random.default_rng(seed)
+    gaps, mode = np.sort(rng.uniform(0.3, 30, 600)), np.r_[np.zeros(300), rng.normal(size=300)]
+    scaled = mode / np.linalg.norm(mode) * np.sqrt(gaps)
+    kernels = [np.diag(gaps * rng.uniform(-0.9, 2, 600) * (mode == 0)), np.zeros((600, 600))]
+    soft = kernels[0] - 1.002 * np.outer(scaled, scaled)
+    pair = (soft, kernels[0]) if hessian == "A+B" else (kernels[0], soft)
+    require_stable(StoredKernels(gaps, np.float64, *kernels), host.NumpyBackend())
+    with pytest.raises(rs.InstabilityError, match=hessian.replace("+", r"\+")):
+        require_stable(StoredKernels(gaps, np.float64, *pair), host.NumpyBackend())
+
+
+def test_beryllium_dimer_is_triplet_unstable_and_rpax_does_not_mind():
+    mf = reference(*SYSTEMS["Be2"])
+    report = rs.stability(mf)
+    gaps, direct, coulomb, exchange, _ = printed_matrices(mf)
+    for kind, weight in (("singlet", 4), ("triplet", 0)):
+        kernels = {"A+B": weight * direct - coulomb - exchange, "A-B": exchange - coulomb}
+        assert report[kind] == pytest.approx(
+            {name: np.linalg.eigvalsh(np.diag(gaps) + g)[0] for name, g in kernels.items()}, abs=1e-8
+        )
+    assert report["triplet"]["A+B"] < 0 < min(report["singlet"].values())
+    assert rs.RPAx(mf).kernel() < 0
+
+
+@pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
+@pytest.mark.parametrize("distance", [3, 6, 12])
+def test_stretched_hydrogen_gives_numbers_or_named_errors(distance):
+    mol = molecule(f"H 0 0 0; H 0 0 {distance}")
+    methods = ["HF+RPA", "HF+RPAx", "HF+SOSEX", "HF+RPAx-SO2", "HF+CCSD(T)", "RSH+lrRPAx", "PBE+RPA"]
+    result = rs.energy(mol, methods, integrals="exact")
+    assert all(np.isfinite(energy.e_tot) for energy in result.energies.values())
+    assert all(
+        isinstance(error, rs.InstabilityError | rs.ConvergenceError) for error in result.errors.values()
+    )
+    mf = scf.RHF(mol).run(conv_tol=1e-12)
+    assert result["HF+RPAx"].e_corr == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
+
+
+@pytest.mark.parametrize("highest", [0.3, 30, 3e4])
+def test_frequency_grid_integrates_its_poles(highest):
+    nodes, weights, _ = frequency_quadrature(0.3, highest, 1e-9)
+    x, y = np.exp(np.random.default_rng(0).uniform(np.log(0.3), np.log(highest), (2, 50, 1)))
+    np.testing.assert_allclose(
+        weights / (x**2 + nodes**2) / (y**2 + nodes**2) @ np.ones(len(nodes)),
+        (np.pi / (2 * x * y * (x + y)))[:, 0],
+        rtol=1e-9,
+    )
