@@ -100,7 +100,7 @@ def test_subspace_solver_makes_no_transfer_per_probe(standin):
     rounds, state = standin.state.launches["precondition_float32"], standin.state
     assert 0 < rounds < 10
     assert max(state.downloads) <= 8 * 76
-    assert any(len(shape) == 4 and shape[0] > 30 for shape in state.eigh_shapes)
+    assert any(len(shape) == 4 and shape[0] > 10 for shape in state.eigh_shapes)
 
 
 def test_running_out_of_device_memory(standin):

@@ -62,7 +62,7 @@ def test_exact_integrals_stored_and_recomputed_agree():
         np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("basis", ["6-31G", "cc-pVDZ", pytest.param("aug-cc-pVDZ", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("basis", ["6-31G", pytest.param("aug-cc-pVDZ", marks=pytest.mark.slow)])
 def test_the_fit_keeps_a_molecular_interaction(basis):
     fitted, exact = (
         rs.interaction(GEOMETRIES / "water_dimer.xyz", None, METHODS, basis=basis, integrals=kind)

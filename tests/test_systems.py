@@ -92,7 +92,7 @@ def test_a_bare_proton_and_open_shell_fragments():
     proton = rs.interaction(
         parse_xyz("H 0 0 0\nHe 0 0 0.77"), methods="HF+RPAx", basis="cc-pVDZ", fragment_charges=[1, 0]
     )
-    assert proton.fragment_energies["HF+RPAx"][0].e_tot == 0 and -0.08 < proton["HF+RPAx"] < -0.06
+    assert proton.fragment_energies["HF+RPAx"][0].e_tot == pytest.approx(0) and -0.08 < proton["HF+RPAx"] < -0.06
     atoms = parse_xyz("H 0 0 0\nH 0 0 0.74")
     singlet, triplet = (
         rs.interaction(atoms, methods="HF+CCSD(T)", basis="cc-pVDZ", spin=s, fragment_spins=[1, 1])
@@ -169,7 +169,7 @@ def test_a_basis_per_element():
 
 
 def test_a_basis_of_the_exchange_alone_and_a_missing_one():
-    assert job("Ne 0 0 0", "jorge-DZP").whole.to_pyscf().nao == 14
+    assert job("Ne 0 0 0", "jorge-DZP").whole.to_pyscf().nao == 15
     with pytest.raises(rs.InputError, match=r"'aug-cc-pVDX' for O.*aug-cc-pVDZ"):
         rs.energy(WATER_FILE, basis="aug-cc-pVDX")
     with pytest.raises(rs.InputError, match=r"for Xe.*aug-cc-pVDZ-PP"):

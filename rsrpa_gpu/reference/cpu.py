@@ -99,6 +99,10 @@ class SharedIntegrals:
     mol: gto.Mole
     max_memory: float
     e_tot: float
+    conv_check: bool
+    mo_energy: Any
+    mo_coeff: Any
+    mo_occ: Any
     rsrpa_settings: Settings
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
@@ -145,6 +149,9 @@ class SharedIntegrals:
         energies, rotation = np.linalg.eigh(x.conj().T @ h @ x)  # twice as fast as SciPy's default driver
         return energies, x @ rotation
 
+    def post_kernel(self, envs: dict[str, Any]) -> None:
+        self._last_fock = envs["fock"]
+
     def scf(self, *args: Any, **kwargs: Any) -> float:
         numint: Any = getattr(self, "_numint", FastNumInt())
         steps = numint.steps = TwoLevelSteps()
@@ -154,6 +161,10 @@ class SharedIntegrals:
                 self.e_tot = parent.scf(*args, **kwargs)
         finally:
             numint.steps = numint._own = None
+        fock = vars(self).pop("_last_fock", None)
+        if fock is not None and not self.conv_check:
+            # Without PySCF's extra cycle, the orbital energies would be those of the previous density.
+            self.mo_energy, self.mo_coeff = parent.canonicalize(self.mo_coeff, self.mo_occ, fock)
         if steps.coarse_only:  # it stopped early, but the energy must still be the fine grid's
             self.e_tot = parent.energy_tot()
         return self.e_tot

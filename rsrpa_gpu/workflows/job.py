@@ -141,6 +141,8 @@ def make_job(
         basis = DEFAULT_BASIS if basis is None else basis
         molecule = with_basis(stated.centres, basis)
     check_positions(molecule)
+    if settings.auxbasis is not None:
+        with_basis(stated.centres, settings.auxbasis)
     stated = overrides.applied_to(stated)
     if counterpoise:
         whole, fragments = split(molecule, stated)

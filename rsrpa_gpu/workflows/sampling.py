@@ -26,6 +26,6 @@ def wanted_steps(known: dict[int, float]) -> set[int]:
     for k in local_minima(e):
         gaps = [(steps[k] + steps[side]) // 2 for side in (k - 1, k + 1) if abs(steps[side] - steps[k]) > 1]
         wanted.update(gaps or range(steps[k] - 2, steps[k] + 3))
-    for k in np.flatnonzero((e[:-1] > 0) & (e[1:] < -NOISE)):
+    for k in np.flatnonzero((e[:-1] > 0) & (e[1:] < -NOISE)).tolist():
         wanted.add((steps[k] + steps[k + 1]) // 2)
     return {step for step in wanted if _INNERMOST <= step <= _OUTERMOST} - set(steps)
