@@ -1,5 +1,6 @@
 """The errors of the fit against exact integrals, and of the subspace solver against the dense one."""
 
+import report
 from common import s22_molecule, save
 from pyscf import gto
 from spaces import Case
@@ -76,3 +77,4 @@ def solver_errors() -> list[dict]:
 
 if __name__ == "__main__":
     save("accuracy", {"solver": solver_errors(), "fit": fit_errors()})
+    report.update("accuracy")

@@ -1,9 +1,10 @@
 """Full-range direct RPA against pyscf.gw.rpa: benzene in cc-pVTZ, on the same PBE orbitals and fitting basis.
 
-Both sides make their own three-index integrals. PySCF is also run with the fewest frequencies (in steps of
-four) that meet our tolerance, and that run is the one to compare with.
+Both sides make their own three-index integrals. PySCF runs with its default of 40 frequencies, and with the
+fewest (in steps of four) that meet our tolerance.
 """
 
+import report
 from common import STACKED_BENZENE, backends, s22_molecule, save, timed
 from pyscf import dft
 from pyscf.gw import rpa
@@ -31,20 +32,22 @@ def main() -> None:
     for backend in backends():
         energy, seconds = timed(ours, backend.name, backend=backend)
         rows.append({"program": f"rsrpa-gpu ({backend.name})", "seconds": seconds, "error": energy - exact})
-    for frequencies in range(40, 0, -4):
+    for frequencies in (40, *range(16, 40, 4)):
         energy, seconds = timed(theirs, frequencies)
-        if frequencies < 40 and abs(energy - exact) > TOL:
-            break
-        rows[len(backends()) + 1 :] = [
-            {
-                "program": f"pyscf.gw.rpa, {frequencies} frequencies",
-                "seconds": seconds,
-                "error": energy - exact,
-            }
-        ]
+        if frequencies == 40 or abs(energy - exact) < TOL:
+            rows.append(
+                {
+                    "program": f"pyscf.gw.rpa, {frequencies} frequencies",
+                    "seconds": seconds,
+                    "error": energy - exact,
+                }
+            )
+            if frequencies < 40:
+                break
     print(*rows, sep="\n")
     save("direct_rpa", {"rows": rows})
 
 
 if __name__ == "__main__":
     main()
+    report.update("direct_rpa")

@@ -2,6 +2,7 @@
 
 import sys
 
+import report
 from common import STACKED_BENZENE, load, rsrpa, s22_molecule, save
 
 RUNS = {
@@ -26,3 +27,4 @@ if __name__ == "__main__":
         row |= {"timings": output["timings"], "devices": output["devices"]}
         print(row, flush=True)
         save("large", {"runs": load("large").get("runs", {}) | {name: row}})
+    report.update("large")

@@ -1,36 +1,23 @@
 """Reproduce Toulouse, Zhu, Ángyán and Savin, Phys. Rev. A 82, 032502 (2010), whose tables are paper-tables.csv.
 
-Restartable: run it again, and it does what is missing. Then report.py writes docs/paper.md.
+Restartable: run it again, and it does what its store lacks. It ends by writing docs/paper.md.
 """
 
 import argparse
-import csv
 from dataclasses import asdict
 from typing import Any
 
-from common import HERE, STORE, load, save, show_progress
+import paper_report
+from common import STORE, load, save, show_progress
+from paper_tables import COUPLED_CLUSTER, DIMERS, NINE, PRINTED, SERIES, SEVEN
 from pyscf import gto
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.workflows.curve import curve_of
 from rsrpa_gpu.workflows.executors import dask_executor
 
-COLUMNS = {
-    "sigma": "sigma_bohr",
-    "r_e": "r_e_bohr",
-    "d_e": "d_e_mhartree",
-    "omega_e": "omega_e_cm-1",
-    "c6": "c6_au",
-}
-with open(HERE / "paper-tables.csv", newline="") as file:
-    PRINTED = {(row["dimer"], row["method"]): row for row in csv.DictReader(file)}
-DIMERS = list(dict.fromkeys(dimer for dimer, _ in PRINTED))
-NINE = [method for dimer, method in PRINTED if dimer == DIMERS[0] and method != "exact"]
-COUPLED_CLUSTER = [method for method in NINE if "CCSD" in method]
-SEVEN = [method for method in NINE if method not in COUPLED_CLUSTER]
 #: CCSD(T) is costly. By default it gets whole curves for the first, and one point for the others.
 CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "He-Ne", "Ne-Ne"]
-SERIES = ["aug-cc-pVTZ", "aug-cc-pVQZ", "aug-cc-pV5Z"]
 
 
 def update(name: str, section: str, values: dict[str, Any]) -> None:
@@ -39,6 +26,8 @@ def update(name: str, section: str, values: dict[str, Any]) -> None:
 
 
 def run_curves(dimer: str, methods: list[str], executor: Any) -> None:
+    if not methods:
+        return
     result = rs.curve(
         dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor
     )
@@ -80,18 +69,25 @@ def main() -> None:
         "--all-ccsd", action="store_true", help="CCSD(T) for every curve and the basis series: days"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    parser.add_argument("--missing", action="store_true", help="pass over what bench/results has already")
     arguments = parser.parse_args()
     show_progress()
+
+    def wanted(name: str, section: str, methods: list[str]) -> list[str]:
+        saved = load(f"paper/{name}").get(section, {}) if arguments.missing else {}
+        return [method for method in methods if method not in saved]
+
     with dask_executor(arguments.scheduler) as executor:
         for dimer in arguments.dimers if "curves" in arguments.parts else ():
-            run_curves(dimer, SEVEN, executor)
+            run_curves(dimer, wanted(dimer, "properties", SEVEN), executor)
         if "series" in arguments.parts and "Ar-Ar" in arguments.dimers:
-            run_basis_series(NINE if arguments.all_ccsd else SEVEN, executor)
+            run_basis_series(wanted("basis-series", "d_e", NINE if arguments.all_ccsd else SEVEN), executor)
         for dimer in arguments.dimers if "ccsd" in arguments.parts else ():
             if dimer in CCSD_CURVES or arguments.all_ccsd:
-                run_curves(dimer, COUPLED_CLUSTER, executor)
+                run_curves(dimer, wanted(dimer, "properties", COUPLED_CLUSTER), executor)
             elif dimer in CCSD_POINTS:
-                run_points(dimer, COUPLED_CLUSTER, executor)
+                run_points(dimer, wanted(dimer, "d_e_at_printed_r_e", COUPLED_CLUSTER), executor)
+    paper_report.update()
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import report
 from common import backends, save, timed
 from pyscf import gto
 from spaces import Case
@@ -54,3 +55,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    report.update("scaling")

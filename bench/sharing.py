@@ -1,5 +1,6 @@
 """Five correlation models together against RSH+lrRPAx alone: the water dimer in aug-cc-pVTZ."""
 
+import report
 from common import rsrpa, s22_molecule, save
 
 FIVE = "RSH+lrMP2,RSH+lrRPA,RSH+lrRPAx,RSH+lrSOSEX,RSH+lrRPAx-SO2"
@@ -11,3 +12,4 @@ if __name__ == "__main__":
     )
     print(f"{together:.1f} s together and {alone:.1f} s alone: {together / alone:.2f}")
     save("sharing", {"alone": alone, "together": together})
+    report.update("sharing")

@@ -6,6 +6,7 @@ for free. For the dimer it is timed at one λ and multiplied by seven.
 
 import sys
 
+import report
 from common import STACKED_BENZENE, backends, load, s22_molecule, save, timed
 from spaces import Case
 
@@ -47,3 +48,4 @@ if __name__ == "__main__":
     for system in sys.argv[1:] or ("benzene", "dimer"):
         found = measure(system)
         save("solvers", {"systems": load("solvers").get("systems", {}) | {system: found}})
+    report.update("solvers")

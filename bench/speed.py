@@ -1,5 +1,6 @@
 """Whole commands against stock PySCF: a counterpoise point of Be2 and of Ar2, and the whole curve of Ar2."""
 
+import report
 from common import HERE, backends, rsrpa, run_command, save
 from pyscf import gto
 
@@ -23,3 +24,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    report.update("speed")

@@ -1,6 +1,7 @@
 """Each stage's rate as a share of the DGEMM rate, for benzene in aug-cc-pVDZ without symmetry."""
 
 import numpy as np
+import report
 from common import STACKED_BENZENE, backends, dgemm_rate, s22_molecule, save, timed
 from spaces import Case
 
@@ -78,3 +79,4 @@ if __name__ == "__main__":
     measured = [row for backend in backends() for row in measure(benzene, backend)]
     print(*measured, sep="\n")
     save("stages", {"rows": measured})
+    report.update("stages")

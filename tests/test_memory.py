@@ -74,7 +74,7 @@ def test_a_capped_run_stays_below_its_cap_and_gives_the_same_energy(tmp_path, mo
             "--device",
             "cpu",
             "--grid-level",
-            "1",
+            "2",
             "--json",
             *flags,
         ]

@@ -110,7 +110,9 @@ def test_short_range_lda_follows_mu(mu):
     mol = molecule(WATER, "6-31G")
     bound = 1e-6 * mol.nelectron  # point by point, libxc's two forms differ by up to 7e-7 Eh per electron
     stock = dft.RKS(mol, xc=f"LR_HF({mu})+LDA_X_ERF,LDA_C_PW-LDA_C_PMGB06").run(conv_tol=1e-11)
-    assert rs.RSH(mol, mu, "srLDA", "cpu", integrals="exact").kernel() == pytest.approx(stock.e_tot, abs=bound)
+    assert rs.RSH(mol, mu, "srLDA", "cpu", integrals="exact").kernel() == pytest.approx(
+        stock.e_tot, abs=bound
+    )
 
 
 @pytest.mark.parametrize("xc", ["srPBE", "srLDA"])

@@ -162,7 +162,9 @@ def test_stretched_hydrogen_gives_numbers_or_named_errors(distance):
 def test_orbital_energies_belong_to_the_final_density():
     """In a minimal basis, symmetry makes the orbital gradient vanish in the first cycle."""
     mf = reference(*SYSTEMS["one excitation"])
-    assert rs.energy(mf.mol, "HF+MP2", **EXACT)["HF+MP2"].e_corr == pytest.approx(mp.MP2(mf).kernel()[0], abs=1e-12)
+    assert rs.energy(mf.mol, "HF+MP2", **EXACT)["HF+MP2"].e_corr == pytest.approx(
+        mp.MP2(mf).kernel()[0], abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("highest", [0.3, 30, 3e4])

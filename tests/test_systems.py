@@ -63,6 +63,10 @@ def test_a_basis_brings_its_core_potential_and_a_ghost_gets_none():
     ] == pytest.approx(result["HF+MP2"], abs=2e-8)
 
 
+def test_families_whose_potential_has_another_name():
+    assert [job("Cl 0 0 0", basis).whole.electrons for basis in ("ccECP-cc-pVDZ", "bfd-vdz")] == [7, 7]
+
+
 @pytest.mark.parametrize("basis", ["aug-cc-pVDZ-PP", "cc-pVTZ-PP", "LANL2DZ"])
 def test_other_sets_with_core_potentials(basis):
     assert job("Xe 0 0 0", basis).whole.electrons == (8 if basis == "LANL2DZ" else 26)
@@ -92,7 +96,9 @@ def test_a_bare_proton_and_open_shell_fragments():
     proton = rs.interaction(
         parse_xyz("H 0 0 0\nHe 0 0 0.77"), methods="HF+RPAx", basis="cc-pVDZ", fragment_charges=[1, 0]
     )
-    assert proton.fragment_energies["HF+RPAx"][0].e_tot == pytest.approx(0) and -0.08 < proton["HF+RPAx"] < -0.06
+    assert (
+        proton.fragment_energies["HF+RPAx"][0].e_tot == pytest.approx(0) and -0.08 < proton["HF+RPAx"] < -0.06
+    )
     atoms = parse_xyz("H 0 0 0\nH 0 0 0.74")
     singlet, triplet = (
         rs.interaction(atoms, methods="HF+CCSD(T)", basis="cc-pVDZ", spin=s, fragment_spins=[1, 1])

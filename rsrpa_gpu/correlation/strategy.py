@@ -1,6 +1,6 @@
 """Which solver a model gets, from the sizes, the measured costs and the memory at hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import ResourceError
 from ..methods import EXCHANGE_MODELS
@@ -44,7 +44,7 @@ class Strategy:
 def _common_bytes(model: str, sizes: Sizes) -> float:
     """The tiles, the probes with their Gram matrix, and the factors of J."""
     rank = min(sizes.rank, sizes.total)
-    tiles = 6 * sizes.workers * sizes.band * sizes.total
+    tiles = 6 * min(sizes.workers * sizes.band, sizes.total) * sizes.total
     probes = 0 if model == "MP2" else 2.5 * sizes.total * rank + 5 * rank**2
     return 8 * (tiles + probes) + (sizes.pair_bytes if model in EXCHANGE_MODELS else 0)
 
@@ -57,21 +57,10 @@ def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strateg
             "dense", 3 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once
         )
     # Per λ: both Hessians, a Cholesky factor and the rotated probes. The device keeps eigenvectors too.
-    per_coupling = (
-        2 * stored
-        + (5 if sizes.on_device else 1) * largest
-        + 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))
-    )
-    spare = room - 4 * largest
-    batch = int(
-        max(
-            1,
-            min(
-                settings.quadrature + 1,
-                (spare if sizes.on_device else min(spare, _AMPLE_BYTES)) // per_coupling,
-            ),
-        )
-    )
+    rotated = 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))
+    per_coupling = 2 * stored + (5 if sizes.on_device else 1) * largest + rotated
+    spare = room - 4 * largest if sizes.on_device else min(room - 4 * largest, _AMPLE_BYTES)
+    batch = max(1, min(settings.quadrature + 1, int(spare // per_coupling)))  # one more λ tests stability
     return Strategy("dense", batch * per_coupling + 4 * largest, settings.quadrature * once, batch)
 
 
@@ -106,31 +95,29 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     )
 
 
-def candidates(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> list[Strategy]:
-    """Return the solvers that the settings allow, fastest first, each shaped to `room` bytes if it can be."""
+def best_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> Strategy:
+    """Return the fastest solver that the settings allow and `room` bytes can hold, or else the smallest."""
     common = _common_bytes(model, sizes)
     if model == "MP2":
-        return [Strategy("direct", common)]
-    dense, iterative = (
-        _dense(model, sizes, settings, room - common),
-        _iterative(model, sizes, tol, room - common),
-    )
+        return Strategy("direct", common)
+    room -= common
+    dense, iterative = _dense(model, sizes, settings, room), _iterative(model, sizes, tol, room)
     if settings.solver == "dense" or (tol < TIGHTEST_TOL and model != "RPA"):
-        found = [dense]
+        options = [dense]
     elif settings.solver != "auto":
-        found = [iterative]
+        options = [iterative]
     else:
         # A dense solve that takes no time to speak of is preferred, as it has no tolerance.
-        found = [dense, iterative] if dense.seconds < max(0.1, iterative.seconds) else [iterative, dense]
-    return [Strategy(s.solver, s.bytes + common, s.seconds, s.batch, s.workspace) for s in found]
+        options = [dense, iterative] if dense.seconds < max(0.1, iterative.seconds) else [iterative, dense]
+    best = min(options, key=lambda option: max(option.bytes, room))
+    return replace(best, bytes=best.bytes + common)
 
 
 def choose_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> Strategy:
-    options = candidates(model, sizes, settings, tol, room)
-    for option in options:
-        if option.bytes <= room:
-            return option
-    least = min(options, key=lambda option: option.bytes)
+    """Return the `best_strategy`, or raise ResourceError if it does not fit."""
+    least = best_strategy(model, sizes, settings, tol, room)
+    if least.bytes <= room:
+        return least
     raise ResourceError(
         f"{model} on {sizes.total} excitations needs {least.bytes / MEGABYTE:.0f} MB more "
         f"{'device ' if sizes.on_device else ''}memory with the {least.solver} solver, and "

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import lib
 
 from ..backend.base import Array, Backend
+from ..backend.host import NumpyBackend
 from ..threads import parallel_map, slices
 from .storage import RowStore
 
@@ -102,6 +103,40 @@ class PackedFactors(Factors):
 
         list(backend.map(piece, transform_pieces(self.rows, len(left), backend)))
         return result
+
+
+class DeferredFactors(Factors):
+    """L = W R, kept as the raw integrals R and the metric's inverse root W.
+
+    W is applied to each result instead. That is the cheaper way unless K is built again and again.
+    """
+
+    def __init__(self, raw: Factors, root: np.ndarray) -> None:
+        self._raw, self._root = raw, root
+        self.rows, self.held_bytes = len(root), raw.held_bytes
+
+    def project(self, densities: np.ndarray) -> np.ndarray:
+        return self._raw.project(densities) @ self._root.T
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        return self._raw.combine(weights @ self._root)
+
+    def exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        size = len(pairs[0][0])
+        result, identity = np.zeros((len(pairs), size, size)), np.eye(size)
+        for total, (left, right) in zip(result, pairs):
+            for part in slices(left.shape[1], 3 * BLOCK_BYTES // (8 * self.rows * size)):
+                sides = (left,) if right is left else (left, right)
+                halves = [
+                    self.transform(c[:, part].copy(), identity, NumpyBackend()).reshape(-1, size)
+                    for c in sides
+                ]
+                total += halves[0].T @ halves[-1]
+        return result
+
+    def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
+        raw = self._raw.transform(left, right, backend)
+        return (backend.to_device(self._root) @ raw.reshape(len(raw), -1)).reshape(self.rows, *raw.shape[1:])
 
 
 def transform_pieces(rows: int, size: int, backend: Backend) -> list[slice]:

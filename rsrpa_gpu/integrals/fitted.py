@@ -11,7 +11,7 @@ from ..system.symmetry import is_axial
 from ..threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .factors import Factors, PackedFactors, transform_packed, transform_pieces
+from .factors import DeferredFactors, Factors, PackedFactors, transform_packed, transform_pieces
 from .fitting import fitting_molecule
 from .metric import inverse_root, scaled_metric
 from .storage import RowStore
@@ -27,41 +27,34 @@ class FittedIntegrals(Integrals):
         self._auxbasis, self._full_range = settings.auxbasis, full_range
         self._axial = settings.symmetry and is_axial(mol)
         self._factors: dict[float, Factors] = {}
-        # J alone needs no factors: the raw integrals and the metric's inverse root save their cost.
-        self._raw: tuple[Factors, np.ndarray] | None = None
 
     def _auxmol(self, omega: float) -> gto.Mole:
         return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
 
-    def _room(self) -> float:
-        held = [*self._factors.values(), *([self._raw[0]] if self._raw else [])]
-        return self.memory - sum(factors.held_bytes for factors in held)
-
-    def _packed(self, auxmol: gto.Mole, omega: float, root: np.ndarray | None, memory: float) -> Factors:
+    def _build(self, omega: float, memory: float, deferred: bool) -> Factors:
+        auxmol = self._auxmol(omega)
+        memory = min(memory, self.memory - sum(factors.held_bytes for factors in self._factors.values()))
+        if self._axial and axial_bytes(self.mol, auxmol) <= memory:
+            return AxialFactors(self.mol, auxmol, omega)
+        root = inverse_root(*scaled_metric(auxmol, omega), omega)
         store = RowStore(
-            auxmol.nao if root is None else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory
+            auxmol.nao if deferred else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory
         )
         for_each_block(
             self.mol,
             auxmol,
             omega,
-            lambda start, block: store.write(0, start, block if root is None else root @ block),
+            lambda start, block: store.write(0, start, block if deferred else root @ block),
         )
-        return PackedFactors(store)
+        return DeferredFactors(PackedFactors(store), root) if deferred else PackedFactors(store)
 
     def prepare(self, omega: float, memory: float) -> None:
-        self._raw = self._raw if omega else None
-        auxmol, memory = self._auxmol(omega), min(memory, self._room())
-        if self._axial and axial_bytes(self.mol, auxmol) <= memory:
-            self._factors[omega] = AxialFactors(self.mol, auxmol, omega)
-        else:
-            self._factors[omega] = self._packed(
-                auxmol, omega, inverse_root(*scaled_metric(auxmol, omega), omega), memory
-            )
+        self._factors[omega] = self._build(omega, memory, deferred=False)
 
     def factors(self, omega: float) -> Factors:
         if omega not in self._factors:
-            self.prepare(omega, self.memory)
+            # An SCF with full-range exchange has its factors prepared. Here they serve J, or one transformation.
+            self._factors[omega] = self._build(omega, self.memory, deferred=not omega)
         return self._factors[omega]
 
     def take_over(self, other: Integrals) -> None:
@@ -71,19 +64,11 @@ class FittedIntegrals(Integrals):
                 self._factors[0.0] = factors
 
     def keep_only(self, omega: float) -> None:
-        self._raw = None
         self._factors = {key: factors for key, factors in self._factors.items() if key == omega}
 
     def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
-        if omega or self._full_range or self._axial or omega in self._factors:
-            factors = self.factors(omega)
-            return lib.unpack_tril(factors.combine(factors.project(densities)))
-        if self._raw is None:
-            auxmol = self._auxmol(0.0)
-            root = inverse_root(*scaled_metric(auxmol, 0.0), 0.0)
-            self._raw = self._packed(auxmol, 0.0, None, self._room()), root
-        raw, root = self._raw
-        return lib.unpack_tril(raw.combine((raw.project(densities) @ root.T) @ root))
+        factors = self.factors(omega)
+        return lib.unpack_tril(factors.combine(factors.project(densities)))
 
     def exchange(
         self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None

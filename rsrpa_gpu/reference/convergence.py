@@ -19,6 +19,8 @@ def set_criteria(mf: Any, gradient: float) -> None:
     floor, history = _STALLED_GRADIENT[bool(mf.mol.spin)], []
     mf.conv_tol, mf.conv_tol_grad = 1e-8 if mf.mol.spin else 1e-9, max(gradient, floor)
     mf.max_cycle, mf.chkfile = 80, None
+    if getattr(mf, "_chkfile", None):
+        mf._chkfile.close()  # a named temporary file, which a killed run would leave behind
 
     def converged(state: dict[str, Any]) -> bool:
         history.append(state["norm_gorb"])

@@ -1,11 +1,11 @@
 """Basis sets and their effective core potentials, from PySCF, basis-set-exchange or a file."""
 
 import difflib
+import os
 import re
 import warnings
 from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import basis_set_exchange as bse
@@ -42,13 +42,13 @@ def basis_for(choice: Any, element: str) -> tuple[Shells, Shells]:
     name = str(entry).strip()
     if name.lower() == "midbond":
         return MIDBOND, []
-    if Path(name).is_file():
+    if os.path.isfile(name):
         return _from_file(name, element)
     return _from_name(name, element)
 
 
 def _table(choice: Any) -> dict[str, Any]:
-    if isinstance(choice, str) and "=" in choice and not Path(choice).is_file():
+    if isinstance(choice, str) and "=" in choice and not os.path.isfile(choice):
         # A comma inside brackets belongs to a name, as in 6-31G(d,p).
         items = [item.rpartition("=") for item in re.split(r",(?![^()]*\))", choice)]
         choice = {key.strip() or "default": name for key, _, name in items}
@@ -72,7 +72,13 @@ def _exchange_names() -> dict[str, str]:
 @cache
 def _from_name(name: str, element: str) -> tuple[Shells, Shells]:
     shells = _from_pyscf(gto.basis.load, name, element)
-    core = _from_pyscf(gto.basis.load_ecp, name, element) if shells else []
+    if "gth" in name.lower():
+        raise InputError(
+            f"The basis {name!r} needs a GTH pseudopotential, which is not supported. Take another."
+        )
+    # PySCF keeps the potentials of these two families under the family's name.
+    family = re.match(r"bfd|ccecp(he|reg|28|36)?", _squeeze(name))
+    core = _from_pyscf(gto.basis.load_ecp, family[0] if family else name, element) if shells else []
     # PySCF ships some sets without the potential that they were made for, so ask the exchange too.
     if not shells or (not core and ATOMIC_NUMBERS[element] > 10):
         listed = _exchange_names().get(_squeeze(name))

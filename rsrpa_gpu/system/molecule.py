@@ -1,5 +1,6 @@
 """A molecule with its basis: plain data that can be hashed, pickled and turned into PySCF's Mole."""
 
+import json
 import sys
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -122,14 +123,19 @@ def with_basis(centres: Collection[Centre], basis: Any) -> Molecule:
     )
 
 
+def _plain(nested: Any) -> Shells:
+    """Return nested lists of Python numbers, whatever sequences and NumPy types they were."""
+    return json.loads(json.dumps(nested, default=lambda value: value.tolist()))
+
+
 def from_pyscf(mol: gto.Mole) -> Molecule:
     """Copy a built Mole, with the basis and core potentials that it has."""
     if hasattr(mol, "lattice_vectors"):
         raise InputError("Periodic systems are not supported. Give a molecule (pyscf.gto.Mole).")
     if not mol.natm:
         raise InputError("The Mole has no atoms. Build it first, with mol.build() or gto.M(...).")
-    if mol._pseudo or mol.omega:
-        raise InputError("A Mole with GTH pseudopotentials or with omega set is not supported. Unset them.")
+    if mol._pseudo or mol.omega or mol.nucmod:
+        raise InputError("A Mole with GTH pseudopotentials, omega or nucmod is not supported. Unset them.")
     atoms = []
     for index, position in enumerate(mol.atom_coords().tolist()):
         label, plain = mol.atom_symbol(index), mol.atom_pure_symbol(index)
@@ -138,8 +144,10 @@ def from_pyscf(mol: gto.Mole) -> Molecule:
         if not shells:
             raise InputError(f"Atom {index + 1} ({label}) has no basis functions. Give it some.")
         potential = mol._ecp.get(label, mol._ecp.get(plain)) if not ghost else None
-        atoms.append(Atom(element, tuple(position), ghost, shells, list(potential or [])))
-    return Molecule(tuple(atoms), mol.charge, abs(mol.spin), bool(mol.cart))
+        atoms.append(Atom(element, tuple(position), ghost, _plain(shells), _plain(potential or [])))
+    return Molecule(
+        tuple(atoms), int(mol.atom_charges().sum() - mol.nelectron), abs(int(mol.spin)), bool(mol.cart)
+    )
 
 
 def check_positions(molecule: Molecule) -> None:

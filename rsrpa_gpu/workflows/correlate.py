@@ -21,7 +21,7 @@ from ..reference.orbitals import Reference, excitation_space
 from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
 from ..units import MEGABYTE
-from .plan import pair_factor_bytes
+from .plan import DEVICE_SHARE, pair_factor_bytes
 
 #: The user is told when the λ quadrature seems to be off by more than this, in hartree.
 _QUADRATURE_WARNING = 1e-5
@@ -36,6 +36,9 @@ class Correlator:
     settings: Settings
     budget: float
     notes: list[str]
+
+    def device(self, model: str) -> str:
+        return "cpu" if model == "CCSD(T)" else self.backend.name
 
     def space(self, reference: Reference) -> ExcitationSpace | None:
         try:
@@ -62,7 +65,7 @@ class Correlator:
             workers=thread_count() if free is None else 1,
             on_device=free is not None,
         )
-        return sizes, self._host_room() if free is None else 0.9 * free
+        return sizes, self._host_room() if free is None else DEVICE_SHARE * free
 
     def energies(
         self, reference: Reference, models: Sequence[str], tol: float

@@ -112,7 +112,9 @@ class Dispatcher:
 def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:
     if not isinstance(error, RsrpaError):
         log.debug("unexpected failure", exc_info=error)
+        cause = error
         error = RsrpaError(
             f"The calculation stopped unexpectedly ({type(error).__name__}: {error}). Rerun it with --verbose 5."
         )
+        error.__cause__ = cause
     outcome.errors |= {method.name: error for method in job.methods if method.name not in outcome.records}

@@ -4,6 +4,7 @@ reference     E(n) = E(∞) + A exp(-B n)     through the three largest bases
 correlation   E(n) = E(∞) + C / n³          through the two largest
 """
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +22,7 @@ _SETTLED = 1e-9
 
 def basis_series(basis: Any) -> list[str] | None:
     """Return the bases of a series in rising order, or None if `basis` is a single choice."""
-    if isinstance(basis, str) and "=" not in basis:
+    if isinstance(basis, str) and "=" not in basis and not os.path.isfile(basis):
         basis = [name.strip() for name in re.split(r",(?![^()]*\))", basis)]
     if (
         not isinstance(basis, list | tuple)

@@ -155,7 +155,7 @@ class Model:
             warnings.warn(note, RsrpaWarning, stacklevel=2)
         self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
-        self.device_used = "cpu" if self._model == "CCSD(T)" else correlator.backend.name
+        self.device_used = correlator.device(self._model)
         logger.note(
             self,
             "E(%s) = %.15g  E_corr = %.15g  (%s)",

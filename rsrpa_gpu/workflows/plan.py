@@ -10,7 +10,7 @@ from pyscf.dft import gen_grid
 
 from ..backend.base import Backend
 from ..correlation import ccsd
-from ..correlation.strategy import Sizes, candidates
+from ..correlation.strategy import Sizes, best_strategy
 from ..errors import ResourceError
 from ..integrals.exact import TRANSFORM_BYTES
 from ..integrals.factors import BLOCK_BYTES
@@ -29,7 +29,9 @@ from .job import Job
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
 _OVERHEAD = 60 * MEGABYTE
 #: Generous values of tr K per correlated occupied orbital, for the full-range and the long-range interaction.
-_TRACE_PER_ORBITAL = {True: 2.0, False: 0.2}
+_FULL_RANGE_TRACE, _LONG_RANGE_TRACE = 2.0, 0.2
+#: The part of the free device memory that is planned with. The rest is for cuBLAS and cuSOLVER.
+DEVICE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -89,64 +91,78 @@ def _channels(part: Molecule, frozen: int, functions: int) -> list[tuple[int, in
     return [(count - frozen, functions - count) for count in counts if frozen < count < functions]
 
 
-def _correlation_needs(
+def _expected_sizes(
     job: Job,
-    methods: Sequence[Method],
-    mol: gto.Mole,
+    part: Molecule,
+    channels: list[tuple[int, int]],
     rank: int,
-    backend: Backend,
-    rooms: tuple[float, float],
+    functions: int,
+    omega: float,
+    on_device: bool,
+) -> Sizes:
+    size, occupied = sum(o * v for o, v in channels), sum(o for o, _ in channels)
+    # A closed shell's blocks are about equal. An open shell may break the symmetry.
+    order = 2 ** len(generators(part)) if job.settings.symmetry and not part.spin else 1
+    rank = size if job.settings.integrals == "exact" else rank
+    return Sizes(
+        blocks=(math.ceil(size / order * (1.25 if order > 1 else 1)), *[size // order] * (order - 1)),
+        rank=rank,
+        band=max(v for _, v in channels),
+        pair_bytes=pair_factor_bytes(channels, rank, functions),
+        coupling_trace=occupied * (_LONG_RANGE_TRACE if omega else _FULL_RANGE_TRACE),
+        workers=1 if on_device else thread_count(),
+        on_device=on_device,
+    )
+
+
+def _coupled_cluster_bytes(
+    channels: list[tuple[int, int]], rank: int, functions: int, unrestricted: bool
+) -> float:
+    """A `rank` of 0 stands for exact integrals, which are factorised whole."""
+    pairs = functions * (functions + 1) // 2
+    occupied, virtual = map(max, zip(*channels))
+    solver = ccsd.required_bytes(occupied, virtual, rank or min(pairs, 30 * functions), unrestricted)
+    return max(solver, 0 if rank else 20 * pairs**2)
+
+
+def _correlation_needs(
+    job: Job, omega: float, methods: Sequence[Method], functions: int, rank: int, room: float, on_device: bool
 ) -> tuple[float, float, dict[str, str]]:
     """Return the host and device bytes of the hungriest correlation step, and each method's solver."""
-    exact, on_device = job.settings.integrals == "exact", backend.free_bytes() is not None
     host, device, solvers = 0.0, 0.0, {method.name: "none" for method in methods}
-    for part, frozen in reversed(list(zip(job.parts, job.frozen))):
-        channels = _channels(part, frozen, mol.nao)
-        size = sum(occupied * virtual for occupied, virtual in channels)
-        # A closed shell's blocks are about equal. An open shell may break the symmetry.
-        order = 2 ** len(generators(part)) if job.settings.symmetry and not part.spin else 1
-        blocks = (math.ceil(size / order * (1.25 if order > 1 else 1)), *[size // order] * (order - 1))
-        part_rank = size if exact else rank
-        transient = 24 * size**2 + min(TRANSFORM_BYTES, 16 * mol.nao**4) if exact else 0
-        for method in methods if size else ():
+    for part, frozen in reversed(
+        list(zip(job.parts, job.frozen))
+    ):  # the complex comes last, and names the solver
+        if not (channels := _channels(part, frozen, functions)):
+            continue
+        sizes = _expected_sizes(job, part, channels, rank, functions, omega, on_device)
+        factors = 8 * sizes.total * sizes.rank
+        exact_transform = 0 if rank else 24 * sizes.total**2 + min(TRANSFORM_BYTES, 16 * functions**4)
+        for method in methods:
             if method.model == "CCSD(T)":
-                pairs = mol.nao * (mol.nao + 1) // 2
-                occupied, virtual = map(max, zip(*channels))
-                need = ccsd.required_bytes(
-                    occupied, virtual, min(pairs, 30 * mol.nao) if exact else rank, part.spin > 0
-                )
-                host, solvers[method.name] = max(host, need, 20 * pairs**2 * exact), "pyscf"
+                host = max(host, _coupled_cluster_bytes(channels, rank, functions, part.spin > 0))
+                solvers[method.name] = "pyscf"
             elif method.model:
-                trace = _TRACE_PER_ORBITAL[method.reference != "RSH"] * sum(
-                    occupied for occupied, _ in channels
-                )
-                pair_bytes = pair_factor_bytes(channels, part_rank, mol.nao)
-                sizes = Sizes(
-                    blocks,
-                    part_rank,
-                    max(v for _, v in channels),
-                    pair_bytes,
-                    trace,
-                    1 if on_device else thread_count(),
-                    on_device,
-                )
-                factors = 8 * size * part_rank
-                room = rooms[on_device] - factors
-                options = candidates(method.model, sizes, job.settings, job.tolerances[1], room)
-                best = next(
-                    (option for option in options if option.bytes <= room),
-                    min(options, key=lambda o: o.bytes),
-                )
+                best = best_strategy(method.model, sizes, job.settings, job.tolerances[1], room - factors)
                 solvers[method.name] = best.solver
                 device = max(device, (factors + best.bytes) * on_device)
-                host = max(host, transient, PASS_BYTES if on_device else factors + best.bytes)
+                host = max(host, exact_transform, PASS_BYTES if on_device else factors + best.bytes)
     return host, device, solvers
+
+
+def _scf_bytes(mol: gto.Mole, matrix_bytes: int, fitting: int, rank: int, points: int) -> float:
+    """Return the SCF's own needs: DIIS, the metric, the grid, and what each thread has in hand."""
+    block = min(BLOCK_BYTES, 4 * mol.nao**2 * fitting)
+    per_thread = 3 * block + 12 * matrix_bytes + 50_000 * mol.nao
+    return (
+        35 * matrix_bytes + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * points + thread_count() * per_thread
+    )
 
 
 def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend) -> Plan:
     """Plan one of the `method_groups`, or raise ResourceError with what it would need."""
     settings, mol = job.settings, job.whole.to_pyscf()
-    pairs, threads, budget = mol.nao * (mol.nao + 1) // 2, thread_count(), host_budget(settings)
+    pairs, budget = mol.nao * (mol.nao + 1) // 2, host_budget(settings)
     if settings.integrals == "exact":
         fitting, rank, factors, stored = 0, 0, 4.0 * pairs**2, 4.0 * pairs**2 * (2 if omega else 1)
     else:
@@ -154,23 +170,19 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         rank = fitting_molecule(mol, settings.auxbasis, False, omega).nao if omega else fitting
         factors = 8.0 * pairs * rank
         stored = factors + (8.0 * pairs * fitting if omega else 0)
-    # DIIS and the orbitals of every part, then the metric, then what each thread has in hand.
-    matrices = 8 * mol.nao**2 * (2 if any(part.spin for part in job.parts) else 1)
-    base = resident_bytes() + _OVERHEAD + 4 * len(job.parts) * matrices
-    points = (
-        mol.natm
-        * gen_grid.RAD_GRIDS[settings.grid_level, 2]
-        * gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
-    )
-    scf = 35 * matrices + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * int(points)
-    scf += threads * (3 * min(BLOCK_BYTES, 8 * pairs * fitting) + 12 * matrices + 50_000 * mol.nao)
-    free_device = 0.9 * (backend.free_bytes() or 0)
-    host, device, solvers = _correlation_needs(job, methods, mol, rank, backend, (budget - base, free_device))
+    matrix_bytes = 8 * mol.nao**2 * (2 if any(part.spin for part in job.parts) else 1)
+    base = resident_bytes() + _OVERHEAD + 4 * len(job.parts) * matrix_bytes  # with the orbitals of every part
+    angles = gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
+    points = int(mol.natm * gen_grid.RAD_GRIDS[settings.grid_level, 2] * angles)
+    scf = _scf_bytes(mol, matrix_bytes, fitting, rank, points)
+    on_device, free_device = backend.name == "gpu", DEVICE_SHARE * (backend.free_bytes() or 0)
+    room = free_device if on_device else budget - base
+    host, device, solvers = _correlation_needs(job, omega, methods, mol.nao, rank, room, on_device)
     least = base + max(scf, host)
     if least > budget:
         raise ResourceError(
             f"This job needs about {least / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
-            f"Raise --max-memory, or take a smaller basis{' or --solver auto' * (settings.solver == 'dense')}."
+            "Raise --max-memory, or use --solver auto, fewer threads (OMP_NUM_THREADS) or a smaller basis."
         )
     if device > free_device:
         raise ResourceError(

@@ -102,11 +102,8 @@ class _Run:
             device = self._scf_device(kind, notes)
             try:
                 with self._timed("scf"):
-                    converged[kind] = (
-                        self.references.converge_all(kind, integrals, grids, device == "gpu"),
-                        device,
-                        notes,
-                    )
+                    parts = self.references.converge_all(kind, integrals, grids, device == "gpu")
+                converged[kind] = parts, device, notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         del grids
@@ -116,13 +113,9 @@ class _Run:
             # CCSD(T) takes far longer than the rest, so those are finished and reported first.
             for slow in (False, True):
                 batch = [m for m in methods if m.reference == kind and (m.model == "CCSD(T)") == slow]
+                correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
                 with self._timed("correlation"):
-                    self._correlate(
-                        batch,
-                        parts,
-                        Correlator(integrals, self.backend, settings, plan.budget, [*notes]),
-                        device,
-                    )
+                    self._correlate(batch, parts, correlator, device)
 
     def _correlate(
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
@@ -142,22 +135,17 @@ class _Run:
                 except RsrpaError as error:
                     self._fail([method], error)
                     continue
-                device = "cpu" if method.model == "CCSD(T)" else self.backend.name
-                record = Record(
-                    energies,
-                    self.backend.name,
-                    {"integrals": "cpu", "scf": scf_device}
-                    | ({"correlation": device} if method.model else {}),
-                )
+                devices = {"integrals": "cpu", "scf": scf_device}
+                if method.model:
+                    devices["correlation"] = correlator.device(method.model)
+                record = Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
                 allowed = _allowed_error(record)
                 if sum(energy.error_estimate for energy in energies) > allowed and tol > 1e-14:
                     unsettled.append(method)
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                record = self.outcome.records[method.name] = replace(
-                    record, notes=tuple(dict.fromkeys(correlator.notes))
-                )
+                self.outcome.records[method.name] = record
                 if self.listener:
                     self.listener(method.name, record)
             methods, tol = unsettled, tighter

@@ -1,0 +1,208 @@
+"""Turn the saved results into the tables and figures of docs/performance.md and docs/accuracy.md.
+
+Each benchmark does this for its own section when it ends. Run alone, this redoes all, and docs/paper.md.
+"""
+
+from typing import Any
+
+import numpy as np
+from common import load
+from pages import bar_chart, markdown, new_figure, publish, save_figure
+
+from rsrpa_gpu.units import PER_HARTREE
+from rsrpa_gpu.workflows.batch import error_statistics
+
+Data = dict[str, Any]
+
+
+def speed(data: Data) -> str:
+    rows, bars = [], {}
+    for row in data["rows"]:
+        stock, ours = row["stock"], row["ours"]
+        point = row["command"] == "interaction"
+        name = f"{row['system']}, {'one point' if point else 'whole curve with C6'} ({row['device']})"
+        bars[name] = stock["seconds"] / ours["seconds"]
+        costs = [f"{run['seconds']:.1f} s, {run['peak_mb']:.0f} MB" for run in (stock, ours)]
+        rows.append(
+            [
+                name,
+                *costs,
+                f"{bars[name]:.1f}",
+                f"{abs(ours['output'] - stock['output']):.0e} Eh" if point else "",
+            ]
+        )
+    bar_chart("speed", bars, "time of one stock PySCF point / our time")
+    return markdown(["case", "stock PySCF, one point", "rsrpa", "ratio", "difference"], rows)
+
+
+def solvers(data: Data) -> str:
+    rows, bars = [], {}
+    for system, found in data["systems"].items():
+        for model, printed in found["printed"].items():
+            runs = [row for row in found["rows"] if row["model"] == model]
+            exact = printed["energy"] or next(row["energy"] for row in runs if row["solver"] == "dense")
+            title = f"{system}, n = {found['n']}"
+            rows.append([title, model, "printed formula", f"{printed['seconds']:.1f}", "1", "", ""])
+            for row in runs:
+                name = f"{row['solver']}{' with symmetry' * row['symmetry']} ({row['device']})"
+                ratio = bars[f"{system}, {model}, {name}"] = printed["seconds"] / row["seconds"]
+                error = f"{abs(row['energy'] - exact):.0e}" if row["energy"] != exact else "reference"
+                rows.append(
+                    [
+                        "",
+                        "",
+                        name,
+                        f"{row['seconds']:.1f}",
+                        f"{ratio:.1f}",
+                        error,
+                        f"{row['estimate']:.0e}" * bool(row["estimate"]),
+                    ]
+                )
+    bar_chart("solvers", bars, "times faster than the printed formula", logarithmic=True)
+    return markdown(["system", "model", "solver", "seconds", "ratio", "error / Eh", "its estimate"], rows)
+
+
+def direct_rpa(data: Data) -> str:
+    ours = data["rows"][0]["seconds"]
+    bar_chart("direct_rpa", {row["program"]: row["seconds"] for row in data["rows"]}, "seconds")
+    rows = (
+        [row["program"], f"{row['seconds']:.2f}", f"{row['seconds'] / ours:.1f}", f"{abs(row['error']):.0e}"]
+        for row in data["rows"]
+    )
+    return markdown(["program", "seconds", "ratio", "error / Eh"], rows)
+
+
+def scaling(data: Data) -> str:
+    series: dict[str, list[Data]] = {}
+    for row in data["rows"]:
+        series.setdefault(f"{row['model']}, {row['solver']} ({row['device']})", []).append(row)
+    sizes = sorted({row["n"] for row in data["rows"]})
+    figure, panels = new_figure(7.5, 3.2, columns=2)
+    rows = []
+    for name, runs in series.items():
+        molecules = [run["molecules"] for run in runs]
+        cells = {run["n"]: f"{run['seconds']:.2f} s, {run['host_mb']:.0f} MB" for run in runs}
+        exponents = []
+        for axes, key, label in zip(panels, ("seconds", "host_mb"), ("seconds", "host memory / MB")):
+            values = [run[key] for run in runs]
+            exponents.append(f"{np.polyfit(np.log(molecules), np.log(values), 1)[0]:.1f}")
+            axes.loglog(molecules, values, "o-", label=name)
+            axes.set(xlabel="water molecules", ylabel=label)
+            axes.set_xticks(ticks := sorted({row["molecules"] for row in data["rows"]}), ticks)
+            axes.set_xticks([], minor=True)
+        last = np.log(runs[-1]["seconds"] / runs[-2]["seconds"]) / np.log(molecules[-1] / molecules[-2])
+        rows.append(
+            [name, *(cells.get(size, "") for size in sizes), f"{exponents[0]} ({last:.1f})", exponents[1]]
+        )
+    panels[0].legend(frameon=False, fontsize=8)
+    save_figure(figure, "scaling")
+    return markdown(
+        ["solver", *(f"n = {size}" for size in sizes), "time exponent (last step)", "memory exponent"], rows
+    )
+
+
+def stages(data: Data) -> str:
+    bars = {f"{row['stage']} ({row['device']})": 100 * row["share"] for row in data["rows"]}
+    bar_chart("stages", bars, "% of the float64 DGEMM rate")
+    rows = (
+        [name, f"{row['seconds']:.2f}", f"{share:.0f}% of {row['dgemm_gflops']:.0f} GFLOP/s"]
+        for (name, share), row in zip(bars.items(), data["rows"])
+    )
+    return markdown(["stage", "seconds", "share of DGEMM"], rows)
+
+
+def large(data: Data) -> str:
+    rows = (
+        [
+            f"`{run['command']}`",
+            run["plan"]["excitations"],
+            f"{run['seconds'] / 60:.1f}",
+            run["plan"]["host_mb"],
+            f"{run['peak_mb']:.0f}",
+            run["plan"]["scratch_mb"],
+            f"{run['value']:.8f}",
+        ]
+        for run in data["runs"].values()
+    )
+    return markdown(["command", "n", "minutes", "planned MB", "peak MB", "scratch MB", "result / Eh"], rows)
+
+
+def sharing(data: Data) -> str:
+    row = [f"{data['alone']:.1f} s", f"{data['together']:.1f} s", f"{data['together'] / data['alone']:.2f}"]
+    return markdown(["lrRPAx alone", "lrMP2, lrRPA, lrRPAx, SOSEX and SO2", "ratio"], [row])
+
+
+def accuracy(data: Data) -> str:
+    methods = list(data["fit"][0]["exact"])
+    rows = (
+        [
+            row["system"],
+            *(f"{row['error'][m]:+.0e} ({abs(row['error'][m] / row['exact'][m]):.3%})" for m in methods),
+        ]
+        for row in data["fit"]
+    )
+    worst = []
+    for model, tol in dict.fromkeys((row["model"], row["tol"]) for row in data["solver"]):
+        runs = [row for row in data["solver"] if (row["model"], row["tol"]) == (model, tol)]
+        ratio = max(abs(row["error"]) / row["estimate"] for row in runs)
+        worst.append(
+            [model, f"{tol:.0e}", len(runs), f"{max(abs(row['error']) for row in runs):.1e}", f"{ratio:.2f}"]
+        )
+    publish(
+        "accuracy.md",
+        "solver",
+        markdown(["model", "tol / Eh", "systems", "largest error / Eh", "largest error / estimate"], worst),
+    )
+    return markdown(["fitted less exact interaction / Eh", *methods], rows)
+
+
+def s22(data: Data) -> str:
+    complexes, scale = data["complexes"], PER_HARTREE["kcal/mol"]
+    methods, references = (
+        list(next(iter(complexes.values()))["interaction"]),
+        [c["reference"] for c in complexes.values()],
+    )
+    rows = [
+        [
+            name.replace("_", " "),
+            *(f"{scale * x:.2f}" for x in (c["reference"], *map(c["interaction"].get, methods))),
+        ]
+        for name, c in complexes.items()
+    ]
+    found = [
+        error_statistics([c["interaction"][method] for c in complexes.values()], references)
+        for method in methods
+    ]
+    for key in ("mean_error", "mean_absolute_error", "max_absolute_error"):
+        rows.append(
+            [
+                f"**{key.replace('_', ' ')}**, {len(complexes)} of 22",
+                "",
+                *(f"**{scale * one[key]:.2f}**" for one in found),
+            ]
+        )
+    return markdown(["kcal/mol", "CCSD(T)", *methods], rows)
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (speed, solvers, direct_rpa, scaling, stages, large, sharing, accuracy, s22)
+}
+
+
+def update(name: str) -> None:
+    if data := load(name):
+        machine = data["machine"]
+        footer = f"\n\nMeasured on {machine['threads']} cores ({machine['cpu']}), " + (
+            f"with a GPU ({machine['gpu']})." if machine["gpu"] else "without a GPU."
+        )
+        timed = name not in ("accuracy", "s22")
+        publish("performance.md" if timed else "accuracy.md", name, SECTIONS[name](data) + footer * timed)
+
+
+if __name__ == "__main__":
+    import paper_report
+
+    for section in SECTIONS:
+        update(section)
+    paper_report.update()
