@@ -97,6 +97,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, seed):
     [
         f"3\n{BODY}",
         f"water\n{BODY}",
+        BODY.replace("\n", " q=0.4\n"),
         f"# a remark\n3\n\n{BODY}",
         "3\n\n" + BODY.replace(" ", ","),
         "3;;;\n;;;\n" + BODY.replace(" ", ";").replace(".", ","),
@@ -195,6 +196,7 @@ def test_formats_of_ase(tmp_path, ending):
         ("1\n\nO 0 0\n", "line 3: expected an element and three coordinates"),
         ("2\n\nO 0 0 nan\nH 0 0 1\n", "line 3: the coordinate 'nan'"),
         ("Qq 0 0 0\nH 0 0 1\n", "line 1: unknown element 'Qq'"),
+        ("O x y z\nH 0 0 1\n", "line 1: the coordinate 'x'"),
         ("O 0 0\nH 0 0 1\n", "line 1: expected an element"),
         ("O 0 0.0 0.0 0.1\nH -1 0.0 0.0 1.1\n", "could be a flag"),
         (f'3\nLattice="9 0 0 0 9 0 0 0 9" pbc="T T T"\n{BODY}', "line 2: the cell is periodic"),

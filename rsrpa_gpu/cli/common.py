@@ -1,7 +1,7 @@
 """What the calculating commands share: their options, their dispatcher, and the frame of their reports."""
 
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
@@ -13,6 +13,7 @@ from ..workflows.executors import Dispatcher, dask_executor
 from ..workflows.job import Job, Overrides
 from ..workflows.plan import make_plan, method_groups
 from ..workflows.results import SCHEMA_VERSION, Result, describe_system, resolved_settings
+from ..workflows.single import gather, has_numbers, make_jobs
 from .report import REFUSED, Report, error_status, table
 
 
@@ -64,6 +65,19 @@ def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> 
     footer += [f"note: {note}" for note in result.notes]
     failures = [f"{name}: {error}" for name, error in result.errors.items()]
     return Report(result.to_dict(), [heading(result.system, result.settings), *paragraphs, footer], failures)
+
+
+def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], counterpoise: bool) -> Report:
+    """Run one geometry. `tabulate` makes the table of a result, under a title."""
+    jobs = make_jobs(arguments.file, *request(arguments), counterpoise)
+    if arguments.dry_run:
+        return dry_run(jobs)
+    with dispatcher(arguments) as runner:
+        result = gather(jobs, runner.run(jobs))
+    series = [tabulate(one, basis) for basis, one in result.by_basis.items()]
+    return framed(
+        result, [*series, tabulate(result, "basis-set limit" if series else "method")], has_numbers(result)
+    )
 
 
 def dry_run(jobs: Sequence[Job]) -> Report:

@@ -3,8 +3,7 @@
 from argparse import Namespace
 
 from ..workflows.results import EnergyResult
-from ..workflows.single import gather, has_numbers, make_jobs
-from .common import dispatcher, dry_run, framed, request
+from .common import run_single
 from .report import Report, table
 
 
@@ -33,12 +32,4 @@ def _table(result: EnergyResult, title: str) -> list[str]:
 
 
 def run(arguments: Namespace) -> Report:
-    jobs = make_jobs(arguments.file, *request(arguments), counterpoise=False)
-    if arguments.dry_run:
-        return dry_run(jobs)
-    with dispatcher(arguments) as runner:
-        result = gather(jobs, runner.run(jobs))
-    series = [_table(one, basis) for basis, one in result.by_basis.items()]
-    return framed(
-        result, [*series, _table(result, "basis-set limit" if series else "method")], has_numbers(result)
-    )
+    return run_single(arguments, _table, counterpoise=False)

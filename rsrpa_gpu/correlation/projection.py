@@ -91,9 +91,7 @@ class ProbeGroup:
         energies, sums, differences = self._modes(self._projected, couplings)
         overlaps = sums[:, :, 0].copy()
         if self.problem.so2:  # the error of vᵀTv is 2 zᵀ δQ z
-            overlaps[:, -1] = (
-                np.sqrt(2.0).item() * (self._resolvent(sums[:, -1])[:, None] @ sums[:, -1])[:, 0]
-            )
+            overlaps[:, -1] = 2**0.5 * (self._resolvent(sums[:, -1])[:, None] @ sums[:, -1])[:, 0]
         s, t = ((m * overlaps[:, :, None] / 2).swapaxes(2, 3) for m in (sums, differences))
         frequency, strength = energies[..., None], couplings[:, None, None]
         count, samples, size = energies.shape
@@ -151,17 +149,19 @@ class ProbeGroup:
         return responses, amplitude
 
     def _orthonormalise(self) -> None:
+        """Make the pending vectors orthonormal to the bases. One that lay within its basis becomes zero."""
         xp = self.problem.backend.xp
         basis, vectors = self._store[self._kept, :, 0], self.pending[self._kept]
-        noise = 1e-4 if vectors.dtype == np.float32 else 1e-9
+
+        def normalise(vector: Array, floor: float) -> None:
+            norms = xp.sqrt(vector @ vector.swapaxes(1, 2))
+            vector *= (norms > floor) / xp.maximum(norms, floor)
+
         for index in range(vectors.shape[1]):
-            vector = vectors[:, index : index + 1]
-            for floor in (1e-18, noise, 0.5):
-                if floor != 1e-18:
-                    vector -= (vector @ basis.swapaxes(1, 2)) @ basis
-                    vector -= (
-                        (vector @ vectors[:, :index].swapaxes(1, 2)) @ vectors[:, :index] if index else 0
-                    )
-                norms = xp.sqrt(vector @ vector.swapaxes(1, 2))
-                vector *= (norms > floor) / xp.maximum(norms, floor)
+            vector, earlier = vectors[:, index : index + 1], [basis, vectors[:, :index]][: 1 + (index > 0)]
+            normalise(vector, 1e-18)
+            for floor in (1e-4 if vectors.dtype == np.float32 else 1e-9, 0.5):  # twice is enough
+                for others in earlier:
+                    vector -= (vector @ others.swapaxes(1, 2)) @ others
+                normalise(vector, floor)
         self.pending = vectors

@@ -215,6 +215,8 @@ def _free_form(lines: list[_Line], unit: str | None) -> Geometry:
 def _is_title(line: _Line) -> bool:
     """A first line is a title unless it could be an atom with a slip in it."""
     words = line.content.replace(",", " ").replace(";", " ").split()
+    if _is_atom(line) or (len(words) == 4 and words[0].capitalize() in ATOMIC_NUMBERS):
+        return False
     if "=" in line.text or not words:
         return True
     numbers = sum(_number(word) is not None for word in words[1:])
