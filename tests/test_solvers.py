@@ -118,6 +118,18 @@ def test_a_singlet_instability_is_a_named_error(model, solver):
         model(mf, solver=solver).run()
 
 
+@pytest.mark.parametrize("solver", ["dense", "subspace"])
+@pytest.mark.filterwarnings("ignore:The λ integrand")
+def test_the_zero_mode_of_a_degenerate_shell_stops_so2_but_not_rpax(solver):
+    mf = reference("F", "cc-pVDZ", "HF", 1)
+    with pytest.warns(rs.RsrpaWarning, match="singular at full coupling"):
+        result = rs.energy(mf.mol, "HF+RPAx,HF+RPAx-SO2", solver=solver, frozen=0, **EXACT)
+    assert isinstance(result.errors["HF+RPAx-SO2"], rs.InstabilityError)
+    assert result["HF+RPAx"].e_corr == pytest.approx(rs.plain_correlation(mf, frozen=0), abs=1e-6)
+    lifted = rs.RPAxSO2(mf, solver=solver, **EXACT).kernel()  # freezing the core lifts the mode a little
+    assert lifted == pytest.approx(rs.RPAxSO2(mf, solver="dense", **EXACT).kernel(), abs=1e-6)
+
+
 @pytest.mark.parametrize("hessian", ["A+B", "A-B"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_slight_instability_that_no_gap_hints_at_is_found(hessian, seed):

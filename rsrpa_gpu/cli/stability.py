@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..correlation.stability import HESSIANS
+from ..correlation.stability import HESSIANS, ZERO
 from ..errors import InputError
 from ..workflows.results import SCHEMA_VERSION, describe_system, resolved_settings, versions
 from ..workflows.runner import stability_report
@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> Report:
         [
             f"{reference} {kind}",
             *(f"{lowest[name]:.6f}" for name in HESSIANS),
-            "unstable" if min(lowest.values()) < -1e-5 else "stable",
+            "unstable" if min(lowest.values()) < -ZERO else "stable",
         ]
         for reference, kinds in report.items()
         for kind, lowest in kinds.items()

@@ -12,7 +12,7 @@ from ..threads import slices
 from .hessians import Hessians
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, ExcitationSpace
-from .stability import MARGIN, instability, stable_factor
+from .stability import HESSIANS, MARGIN, ZERO, instability, stable_factor, zero_mode
 
 
 def excitation_modes(plus: Array, minus: Array, backend: Backend) -> tuple[Array, Array]:
@@ -88,8 +88,20 @@ def ring_amplitudes(space: ExcitationSpace, exchange: bool) -> list[Array]:
     ]
 
 
+def _require_no_zero_mode(space: ExcitationSpace) -> None:
+    backend = space.backend
+    for hessians in Hessians(space, True).blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], space.gaps):
+        for name, (lenient, strict) in zip(HESSIANS, hessians):
+            try:
+                backend.cholesky(strict)
+            except NotPositiveDefiniteError:
+                stable_factor(lenient, name, backend)
+                raise zero_mode() from None
+
+
 def so2_energy(space: ExcitationSpace) -> Correlation:
     """Return the RPAx-SO2 energy, (s/2) tr[K T]."""
+    _require_no_zero_mode(space)
     pairs = zip(space.probes, ring_amplitudes(space, exchange=True))
     trace = sum(float(((probes.vectors @ amplitudes) * probes.vectors).sum()) for probes, amplitudes in pairs)
     return Correlation(space.spin_factor / 2 * trace, "dense")

@@ -15,6 +15,8 @@ HESSIANS = ("A+B", "A-B")
 #: A Hessian counts as stable if adding this part of D makes it positive. Turning the open shell of an
 #: atom or a linear radical costs nothing, and that zero eigenvalue comes out with either sign.
 MARGIN = 1e-4
+#: SO2 is evaluated at λ = 1 itself, and so needs eigenvalues above this part of D, the SCF's noise.
+ZERO = 5e-6
 _BLOCK = 8
 _MAX_STEPS = 100
 
@@ -25,6 +27,13 @@ def instability(hessian: str) -> InstabilityError:
         f"The Hessian {hessian} is not positive definite: the reference is unstable towards {meaning} "
         "solution, and the ring energy with exchange is undefined. Try direct RPA or SOSEX, which are "
         "always stable, another spin state, a smaller mu, or a reference converged past the instability."
+    )
+
+
+def zero_mode() -> InstabilityError:
+    return InstabilityError(
+        "A Hessian (A+B or A-B) is singular at full coupling, as for a degenerate open shell on Hartree-Fock "
+        "orbitals, so the SO2 amplitudes are undefined. Try RPAx, or an RSH reference."
     )
 
 

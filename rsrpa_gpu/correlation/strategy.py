@@ -54,7 +54,7 @@ def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strateg
     once = sum(_DENSE_CUBIC * n**3 + _DENSE_SQUARE * n**2 for n in sizes.blocks)
     if model in ("SOSEX", "RPAx-SO2"):
         return Strategy(
-            "dense", 3 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once
+            "dense", 4 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once
         )
     # Per λ: both Hessians, a Cholesky factor and the rotated probes. The device keeps eigenvectors too.
     rotated = 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))

@@ -20,7 +20,7 @@ from .hessians import Kernels, exchange_kernels
 from .projection import ProbeGroup, Problem
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, ExcitationSpace, Probes
-from .stability import require_stable
+from .stability import ZERO, require_stable, zero_mode
 
 log = logging.getLogger(__name__)
 
@@ -61,13 +61,15 @@ class _Totals:
 def exchange_energies(
     space: ExcitationSpace, models: Collection[str], points: int, tol: float, workspace: Workspace
 ) -> dict[str, Correlation]:
-    """Return the energies of "RPAx", "RPAx-SO2" or both."""
+    """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned."""
     backend, half_spin = space.backend, space.spin_factor / 2
     trace = space.coupling_trace
     dtype = working_precision(trace, tol)
     kernels = exchange_kernels(space, dtype, workspace.stored)
-    for block in kernels:
-        require_stable(block, backend)
+    if min(require_stable(block, backend) for block in kernels) < ZERO:
+        models = [model for model in models if model != "RPAx-SO2"]
+        if not models:
+            raise zero_mode()
     all_probes = (
         space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
     )
