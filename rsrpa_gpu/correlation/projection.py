@@ -16,8 +16,9 @@ import numpy as np
 from ..backend.base import Array, Backend
 from .dense import excitation_modes
 
-#: The error of the λ integral is sampled with the two-point Radau rule, which includes λ = 1.
-_RADAU = ((1 / 3, 3 / 4), (1.0, 1 / 4))
+#: The error of the λ integral is sampled with the two-point Radau rule. Its last node stops just short of
+#: λ = 1, where a degenerate open shell has a zero mode.
+_RADAU = ((1 / 3, 3 / 4), (0.999, 1 / 4))
 
 
 @dataclass(frozen=True)
