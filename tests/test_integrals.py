@@ -5,6 +5,7 @@ import tempfile
 import numpy as np
 import pytest
 from molecules import GEOMETRIES, dimer, molecule
+from pyscf import gto
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.host import NumpyBackend
@@ -79,6 +80,13 @@ def test_the_fit_keeps_the_well_of_two_atoms(element, distance, basis):
     mol = dimer(element, element, distance, basis)
     fitted, exact = (rs.interaction(mol, None, METHODS, integrals=kind) for kind in ("fitted", "exact"))
     assert fitted.interaction == pytest.approx(exact.interaction, rel=5e-4)
+
+
+@pytest.mark.slow
+def test_a_heavy_atom_with_i_functions():
+    mol = molecule("Ca", [*gto.load("6-31G", "Ca"), [6, [0.6, 1.0]]])
+    fitted, exact = (rs.energy(mol, "HF+MP2", integrals=kind)["HF+MP2"] for kind in ("fitted", "exact"))
+    assert fitted.e_corr == pytest.approx(exact.e_corr, abs=2e-5)
 
 
 def test_a_given_fitting_basis_is_used():

@@ -29,7 +29,7 @@ TYPICAL_DIMENSION = 8
 _MAX_DIMENSION = 101
 #: The part of the tolerance that the summed error estimates may reach.
 _SAFETY = 0.7
-#: Rounding in float32 moved the energy by at most this part of tr K in our tests.
+#: The part of tr K that is allowed for rounding in float32, whose errors mostly average out.
 _SINGLE_PRECISION_ERROR = 1e-8
 
 

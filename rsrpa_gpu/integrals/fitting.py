@@ -15,7 +15,7 @@ from pyscf.df.autoaux import autoaux
 
 from ..system.basis import Shells, basis_for
 from ..system.core import S_BLOCK
-from ..system.geometry import DUMMY
+from ..system.geometry import ATOMIC_NUMBERS, DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
 from .metric import LONG_RANGE_THRESHOLD, scaled_metric
 
@@ -58,7 +58,9 @@ def _one_atom(shells: Shells, element: str = "Ne") -> gto.Mole:
 def _generated(element: str, encoded: str, full_range: bool) -> Shells:
     orbital, weak = json.loads(encoded), element in _WEAKLY_BINDING
     stand_in = "Ne" if element == DUMMY else element
-    seed = autoaux(_one_atom(orbital, stand_in))[stand_in]
+    # AutoAux's tables end at l = 7, which it reaches from h functions past argon and from i functions before.
+    reach = 5 if ATOMIC_NUMBERS[stand_in] > 18 else 6
+    seed = autoaux(_one_atom([shell for shell in orbital if shell[0] <= reach], stand_in))[stand_in]
     top, light = max(shell[0] for shell in seed), element in ("H", "He")
     polarised = max(shell[0] for shell in orbital) > 1 - light
     highest = max(top, 3 - light + (weak or not polarised))

@@ -139,7 +139,7 @@ class Grids:
 class TwoLevelSteps:
     """Runs an SCF on the coarse grid, plus the difference to the fine grid at a recent density.
 
-    That difference changes about a thousand times more slowly than the potential. It is renewed whenever
+    That difference changes far more slowly than the potential. It is renewed whenever
     the last step is a small part of the way come since, so its error stays below the SCF's own.
     """
 
