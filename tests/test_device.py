@@ -98,7 +98,7 @@ def test_factors_go_to_the_device_once_and_only_small_things_come_back(standin):
 def test_subspace_solver_makes_no_transfer_per_probe(standin):
     rs.RPAx(reference(LOPSIDED_WATER, "cc-pVDZ"), solver="subspace", device="gpu").run()
     rounds, state = standin.state.launches["precondition_float32"], standin.state
-    assert 0 < rounds < 10
+    assert 0 < rounds < 76 / 4  # each launch serves many of the 76 probes
     assert max(state.downloads) <= 8 * 76
     assert any(len(shape) == 4 and shape[0] > 10 for shape in state.eigh_shapes)
 

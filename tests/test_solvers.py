@@ -17,6 +17,7 @@ from rsrpa_gpu.workflows.printed import printed_matrices
 SYSTEMS = {
     "one excitation": ("H 0 0 0; H 0 0 0.74", "STO-3G", "HF", 0),
     "stretched H2": ("H 0 0 0; H 0 0 2.2", "cc-pVDZ", "HF", 0),
+    "one occupied orbital": ("He", "aug-cc-pVTZ", "RSH", 0),
     "Ne": ("Ne", "aug-cc-pVDZ", "HF", 0),
     "Be2": ("Be 0 0 0; Be 0 0 2.6", "cc-pVDZ", "RSH", 0),
     "N2": (NITROGEN, "cc-pVDZ", "RSH", 0),

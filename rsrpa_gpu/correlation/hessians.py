@@ -92,8 +92,7 @@ class Kernels(Protocol):
     gaps: np.ndarray
     dtype: Any
 
-    def diagonal(self) -> Array:
-        """Return the diagonal of (G₊ + G₋)/2."""
+    def diagonals(self) -> tuple[Array, Array]: ...
 
     def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]: ...
 
@@ -105,8 +104,8 @@ class StoredKernels:
     plus: Array
     minus: Array
 
-    def diagonal(self) -> Array:
-        return (self.plus.diagonal() + self.minus.diagonal()) / 2
+    def diagonals(self) -> tuple[Array, Array]:
+        return self.plus.diagonal(), self.minus.diagonal()
 
     def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]:
         return for_plus @ self.plus, for_minus @ self.minus
@@ -133,12 +132,15 @@ class RebuiltKernels:
         )
         return StoredKernels(self.gaps, self.dtype, plus.reshape(-1, size), minus.reshape(-1, size))
 
-    def diagonal(self) -> Array:
+    def diagonals(self) -> tuple[Array, Array]:
+        backend = self._space.backend
+
         def part(band: Band) -> Array:
             rows = self._rows(band)
-            return (rows.plus[:, band.rows].diagonal() + rows.minus[:, band.rows].diagonal()) / 2
+            return backend.xp.stack([rows.plus[:, band.rows].diagonal(), rows.minus[:, band.rows].diagonal()])
 
-        return self._space.backend.xp.concatenate(list(self._space.backend.map(part, bands(self._space))))
+        plus, minus = backend.xp.concatenate(list(backend.map(part, bands(self._space))), axis=1)
+        return plus, minus
 
     def apply(self, for_plus: Array, for_minus: Array) -> tuple[Array, Array]:
         backend = self._space.backend

@@ -7,6 +7,8 @@ the two rows of the RPA equations that fall outside the basis, perturbation theo
     4 Σ_l g_l·α_l + 2 |Σ_l g_l|²        g_l = c_l b_l / (A + ω_l),   α_l = Σ_k c_k a_k / (ω_k + ω_l)
 
 where A is taken as its diagonal. The same two vectors, α/(A + ω) and Σ g, are the best to add next.
+With one occupied orbital b vanishes, and the leading error is B between two outside vectors α/(A + ω).
+That term is added, with B taken as its diagonal too.
 """
 
 from dataclasses import dataclass
@@ -28,6 +30,7 @@ class Problem:
     backend: Backend
     gaps: Array  # D, in the working precision
     diagonal: Array  # of A, in the working precision
+    pair_diagonal: Array  # of |B| at λ = 1, likewise
     couplings: Array  # the λ nodes of RPAx, or None if it is not wanted
     so2: bool
 
@@ -86,8 +89,11 @@ class ProbeGroup:
         identity = xp.eye(sums.shape[-1])
         return xp.linalg.inv(sums @ sums.swapaxes(-1, -2) + identity)[..., 0]
 
-    def _residual_coefficients(self, couplings: Array) -> tuple[Array, Array]:
-        """Return what makes c_l b_l and α_l from the store, as [probe, 2, λ and l, vector and kind], and ω_l."""
+    def _residual_coefficients(self, couplings: Array) -> tuple[Array, Array, Array]:
+        """Return what makes c_l b_l and α_l from the store, as [probe, 2, λ and l, vector and kind].
+
+        Also return ω_l, and the weights with which the α_l/(A + ω_l) make a typical outside vector.
+        """
         xp = self.problem.backend.xp
         energies, sums, differences = self._modes(self._projected, couplings)
         overlaps = sums[:, :, 0].copy()
@@ -102,13 +108,14 @@ class ProbeGroup:
         )
         alpha = (1 / (frequency + frequency.swapaxes(2, 3))) @ a.reshape(count, samples, size, -1)
         both = xp.stack([b.reshape(alpha.shape), alpha], axis=1).reshape(count, 2, samples * size, -1)
-        return both, energies.reshape(count, -1)
+        shares = overlaps**2 / (overlaps**2).sum(axis=2, keepdims=True)
+        return both, energies.reshape(count, -1), shares * xp.sqrt(energies)
 
     def assess(self, couplings: Array, sample_weights: Array) -> np.ndarray:
         """Return each probe's weighted error, and leave the directions that would reduce it in `pending`."""
         backend, xp, dtype = self.problem.backend, self.problem.backend.xp, self._store.dtype
         count, size, _, length = self._store.shape
-        coefficients, shifts = self._residual_coefficients(couplings)
+        coefficients, shifts, shares = self._residual_coefficients(couplings)
         flat = self._store.reshape(count, 4 * size, length)
         residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(
             count, 2, -1, length
@@ -116,7 +123,11 @@ class ProbeGroup:
         overlaps = backend.precondition(residuals, shifts, self.problem.diagonal).reshape(count, -1, size)
         totals = residuals[:, 0].reshape(count, -1, size, length).sum(axis=2)
         squares = xp.einsum("psx,psx->ps", totals, totals).astype(np.float64) * sample_weights
-        errors = 4 * xp.abs(overlaps.sum(axis=2)) * sample_weights + 2 * squares
+        outside = (shares.astype(dtype)[:, :, None] @ residuals[:, 1].reshape(count, -1, size, length))[
+            :, :, 0
+        ]
+        third_order = 8 * couplings * ((outside * outside) @ self.problem.pair_diagonal)
+        errors = (4 * xp.abs(overlaps.sum(axis=2)) + third_order) * sample_weights + 2 * squares
         # Next come the α_l of the largest term in the worst sample, and the sum of the g_l, in every other
         # round weighted as the Y part of the response at that ω_l.
         worst = (errors == errors.max(axis=1, keepdims=True))[:, :, None]

@@ -46,6 +46,15 @@ def working_precision(coupling_trace: float, tol: float) -> Any:
     return np.float32 if _SINGLE_PRECISION_ERROR * coupling_trace < 0.2 * tol else np.float64
 
 
+def _caution(probes: int, lowest: float) -> float:
+    """Return how far to distrust the error estimates, given the lowest Hessian eigenvalue relative to D.
+
+    One estimate can be small by chance, which averages out only over many probes. And near an instability,
+    the diagonal of A overstates how stiff the rest of the space is.
+    """
+    return float(np.clip(300 / max(probes, 1), 1, 3) * np.clip(0.1 / max(lowest, 1e-6), 1, 10))
+
+
 @dataclass
 class _Totals:
     """Sums over the retired probes, and the error that is left to share among the others."""
@@ -56,6 +65,7 @@ class _Totals:
     amplitude: Array = 0.0
     error: float = 0.0
     vectors: int = 0
+    caution: float = 1.0  # multiplies each error estimate
 
 
 def exchange_energies(
@@ -66,7 +76,8 @@ def exchange_energies(
     trace = space.coupling_trace
     dtype = working_precision(trace, tol)
     kernels = exchange_kernels(space, dtype, workspace.stored)
-    if min(require_stable(block, backend) for block in kernels) < ZERO:
+    lowest = min(require_stable(block, backend) for block in kernels)
+    if lowest < ZERO:
         models = [model for model in models if model != "RPAx-SO2"]
         if not models:
             raise zero_mode()
@@ -78,14 +89,16 @@ def exchange_energies(
     ]
     totals = _Totals(_SAFETY * tol / half_spin, sum(len(probes.weights) for probes, _ in trimmed))
     count = totals.remaining
+    totals.caution = _caution(count, lowest)
     couplings = backend.to_device(coupling_quadrature(points)[0]) if "RPAx" in models else None
     for block, (probes, _) in zip(kernels, trimmed):
         gaps = backend.to_device(block.gaps).astype(dtype)
-        diagonal = backend.xp.maximum(gaps + block.diagonal(), gaps / 20)
+        plus, minus = block.diagonals()
+        diagonals = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20), backend.xp.abs(plus - minus) / 2
         _solve_block(
             block,
             probes,
-            Problem(backend, gaps, diagonal, couplings, "RPAx-SO2" in models),
+            Problem(backend, gaps, *diagonals, couplings, "RPAx-SO2" in models),
             workspace,
             totals,
         )
@@ -145,7 +158,7 @@ def _advance(
     def step(number: int) -> tuple[np.ndarray, Array, Array]:
         group, rows = active[number], slice(edges[number], edges[number + 1])
         group.extend(plus[rows], minus[rows])
-        errors = group.assess(couplings, sample_weights)
+        errors = totals.caution * group.assess(couplings, sample_weights)
         if not np.isfinite(errors).all():
             raise ConvergenceError("The subspace solver met a number that is not finite. Use --solver dense.")
         return errors[errors <= threshold], *group.retire(errors <= threshold)
