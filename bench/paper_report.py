@@ -121,7 +121,7 @@ def _basis_series(series: dict[str, dict]) -> str:
             [
                 method,
                 *(f"{1e3 * values[basis]:.4f}" for basis in SERIES),
-                f"{1e3 * limit:.4f}" if limit else values["reason"],
+                f"{1e3 * limit:.4f}" if limit else "the reference series does not decay",
             ]
         )
         if limit:

@@ -9,6 +9,7 @@ from molecules import GEOMETRIES, dimer, molecule
 import rsrpa_gpu as rs
 from rsrpa_gpu.workflows import extrapolation
 from rsrpa_gpu.workflows.constants import Constants, add_dispersion, well_constants
+from rsrpa_gpu.workflows.records import Record
 from rsrpa_gpu.workflows.sampling import FIRST_STEPS, wanted_steps
 
 
@@ -96,7 +97,8 @@ def test_rigid_fragments_move_along_their_axis():
 
 
 def test_the_formulas_recover_their_own_limits():
-    assert extrapolation.reference_limit([-5 + 2 * np.exp(-1.3 * n) for n in (3, 4, 5)]) == pytest.approx(
+    series = [-5 + 2 * np.exp(-1.3 * n) for n in (3, 4, 5)]
+    assert series[2] + extrapolation.remaining_steps(series) * (series[2] - series[1]) == pytest.approx(
         -5, abs=1e-13
     )
     assert extrapolation.correlation_limit([-0.3 + 0.7 / n**3 for n in (4, 5)], 5) == pytest.approx(
@@ -106,9 +108,19 @@ def test_the_formulas_recover_their_own_limits():
     assert extrapolation.basis_series("6-31G(d,p)") is None
     for series in ([-1.0, -1.2, -1.1], [-1.0, -1.1, -1.3]):
         with pytest.raises(rs.ConvergenceError, match="not extrapolated"):
-            extrapolation.reference_limit(series)
+            extrapolation.remaining_steps(series)
     with pytest.raises(rs.InputError, match="one family"):
         extrapolation.basis_series(["cc-pVDZ", "aug-cc-pVTZ"])
+
+
+def test_a_slowly_converging_total_does_not_swamp_the_interaction():
+    """RSH on Ar2 in aug-cc-pVTZ, QZ and 5Z."""
+    series = (-527.3519466424, 2.266270e-4), (-527.3558368034, 2.388250e-4), (-527.3587883196, 2.377486e-4)
+    records = [
+        Record(tuple(rs.Energy(e, 0.0) for e in (2 * atom + bond, atom, atom)), "cpu", {})
+        for atom, bond in series
+    ]
+    assert extrapolation.extrapolate(records, 5).interaction == pytest.approx(series[2][1], abs=5e-6)
 
 
 def test_limits_of_an_energy_and_an_interaction(rsrpa, monkeypatch):
@@ -117,8 +129,8 @@ def test_limits_of_an_energy_and_an_interaction(rsrpa, monkeypatch):
     series = [values["HF+MP2"] for values in data["by_basis"].values()]
     assert status == 0 and data["interaction"]["HF+MP2"] < series[2] < series[1] < series[0]
     monkeypatch.setattr(
-        "rsrpa_gpu.workflows.extrapolation.reference_limit",
-        lambda series, limit=extrapolation.reference_limit: limit(series[::-1]),
+        "rsrpa_gpu.workflows.extrapolation.remaining_steps",
+        lambda series, limit=extrapolation.remaining_steps: limit(series[::-1]),
     )
     status, data, message = rsrpa("energy", *flags)
     assert (

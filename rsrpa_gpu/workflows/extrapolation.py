@@ -58,19 +58,19 @@ def cardinal_number(name: str) -> int:
     return {"s": 2, "d": 2, "t": 3, "q": 4}.get(letter) or int(letter)
 
 
-def reference_limit(energies: Sequence[float]) -> float:
-    """Return the exponential limit, or with two bases only, the larger one's energy."""
+def remaining_steps(energies: Sequence[float]) -> float:
+    """Return how many times its last step an exponential series has still to go. Two values give 0."""
     if len(energies) < 3:
-        return energies[-1]
+        return 0.0
     first, second = energies[-2] - energies[-3], energies[-1] - energies[-2]
     if max(abs(first), abs(second)) < _SETTLED:
-        return energies[-1]
+        return 0.0
     if first * second <= 0 or abs(second) >= abs(first):
         raise ConvergenceError(
             f"The reference energy changes by {first:.2e} and then by {second:.2e} Eh, which no decaying "
             "exponential fits, so it is not extrapolated. Use the largest basis's value, or a larger series."
         )
-    return energies[-1] + second**2 / (first - second)
+    return second / (first - second)
 
 
 def correlation_limit(energies: Sequence[float], largest: int) -> float:
@@ -79,10 +79,15 @@ def correlation_limit(energies: Sequence[float], largest: int) -> float:
 
 
 def extrapolate(records: Sequence[Record], largest: int) -> Record:
-    """Take each part of a series of records to its limit."""
+    """Take each part of a series of records to its limit.
+
+    Fragments take the complex's B. Fitted one by one, their slightly different rates would act on the whole
+    error of the total energies, which for RSH on Ar2 moves the interaction by a third.
+    """
+    steps = remaining_steps([record.parts[0].e_ref for record in records])
 
     def limit(series: Sequence[Energy]) -> Energy:
-        e_ref = reference_limit([energy.e_ref for energy in series])
+        e_ref = series[-1].e_ref + steps * (series[-1].e_ref - series[-2].e_ref)
         e_corr = correlation_limit([energy.e_corr for energy in series], largest)
         error = correlation_limit([-series[-2].error_estimate, series[-1].error_estimate], largest)
         return replace(series[-1], e_ref=e_ref, e_corr=e_corr, error_estimate=error, integrand=())
