@@ -65,7 +65,7 @@ def test_rebuilt_tiles_and_few_probes_at_a_time():
     mf = reference(AMINO, "6-31G", "RSH", 1)
     correlator, orbitals = rs.RPAx(mf, device="cpu")._prepare()
     found = subspace.exchange_energies(
-        correlator.space(orbitals), ["RPAx"], 7, 1e-7, subspace.Workspace(False, 1e5)
+        correlator.space(orbitals), ["RPAx"], 7, 1e-7, subspace.Workspace(False, 1e5, np.float32)
     )
     assert found["RPAx"].energy == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
 
@@ -127,8 +127,25 @@ def test_the_zero_mode_of_a_degenerate_shell_stops_so2_but_not_rpax(solver):
         result = rs.energy(mf.mol, "HF+RPAx,HF+RPAx-SO2", solver=solver, frozen=0, **EXACT)
     assert isinstance(result.errors["HF+RPAx-SO2"], rs.InstabilityError)
     assert result["HF+RPAx"].e_corr == pytest.approx(rs.plain_correlation(mf, frozen=0), abs=1e-6)
-    lifted = rs.RPAxSO2(mf, solver=solver, **EXACT).kernel()  # freezing the core lifts the mode a little
-    assert lifted == pytest.approx(rs.RPAxSO2(mf, solver="dense", **EXACT).kernel(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        ("F", "cc-pVDZ", "HF", 1),  # freezing the core lifts the zero mode to 1e-4 of its gap
+        ("O", "cc-pVDZ", "HF", 2),
+        ("O 0 0 0; H 0 0 0.97", "cc-pVDZ", "HF", 1),
+        ("H 0 0 0; H 0 0 4", "cc-pVDZ", "HF", 0),
+        ("H 0 0 0; H 0 0 5", "cc-pVDZ", "HF", 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The λ integrand")
+def test_a_soft_mode_does_not_magnify_rounding_past_the_tolerance(system):
+    mf = reference(*system)
+    for model in (rs.RPAx, rs.RPAxSO2):
+        found = model(mf, solver="subspace", **EXACT).run()
+        error = abs(found.e_corr - model(mf, solver="dense", **EXACT).kernel())
+        assert error < min(1e-6, 3 * found.error_estimate)
 
 
 @pytest.mark.parametrize("hessian", ["A+B", "A-B"])

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 #: Returns the sizes, with what is still to be allocated, and the bytes that are free.
 Survey = Callable[[], tuple[Sizes, float]]
-_RETRIES = 4
+_RETRIES = 5
 
 
 def _run(
@@ -46,13 +46,17 @@ def _run_within_memory(
     survey: Survey,
     notes: list[str],
 ) -> dict[str, Correlation]:
-    ceiling = math.inf
+    ceiling, lowest = math.inf, 1.0
     for _ in range(_RETRIES):
         sizes, room = survey()
+        sizes = replace(sizes, lowest=lowest)
         strategy = choose_strategy(models[0], sizes, settings, tol, min(room, ceiling))
         log.info("  %s on %d excitations: %s solver", models[0], space.size, strategy.solver)
         try:
             return _run(space, models, strategy, settings.quadrature, tol)
+        except subspace.SoftModeError as error:
+            lowest = error.lowest
+            log.info("  a Hessian is nearly singular, so %s starts again in float64", models[0])
         except MemoryError:  # CuPy's OutOfMemoryError is one
             ceiling = 0.6 * strategy.bytes
             notes.append(f"{models[0]} ran out of memory, and was retried with smaller batches.")

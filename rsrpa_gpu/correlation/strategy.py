@@ -26,6 +26,7 @@ class Sizes:
     coupling_trace: float  # tr K
     workers: int  # tiles in hand at once
     on_device: bool
+    lowest: float = 1.0  # the lowest Hessian eigenvalue relative to D, once it is known
 
     @property
     def total(self) -> int:
@@ -72,7 +73,8 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
         return Strategy(
             "subspace", 8 * (2 * HISTORY + 6) * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank
         )
-    item = working_precision(sizes.coupling_trace, tol)().itemsize
+    dtype = working_precision(sizes.coupling_trace, sizes.lowest, tol)
+    item = dtype().itemsize
     stored = 2 * item * sum(n * n for n in sizes.blocks)
     # The products, and the residuals of the groups being assessed, come on top of the bases.
     overhead, per_probe = 2.5 if sizes.on_device else 1.8, 4 * TYPICAL_DIMENSION * item
@@ -89,7 +91,7 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
         + effort * min(n, rank * n / sizes.total) * (_SUBSPACE_PRODUCT * n * n + _SUBSPACE_PROBE * n)
         for n in sizes.blocks
     )
-    workspace = Workspace(keep, bases)
+    workspace = Workspace(keep, bases, dtype)
     return Strategy(
         "subspace", keep * stored + overhead * bases, seconds * (1 if keep else 10), workspace=workspace
     )

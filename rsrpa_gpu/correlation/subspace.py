@@ -31,6 +31,8 @@ _MAX_DIMENSION = 101
 _SAFETY = 0.7
 #: The part of tr K that is allowed for rounding in float32, whose errors mostly average out.
 _SINGLE_PRECISION_ERROR = 1e-8
+#: A Hessian eigenvalue below this part of D magnifies that rounding, by 200 for the open shell of F.
+_SOFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,23 @@ class Workspace:
 
     stored: bool  # whether G₊ and G₋ are held, or rebuilt for each product
     probe_bytes: float  # for the bases of the probes in hand
+    dtype: Any = np.float64
 
 
-def working_precision(coupling_trace: float, tol: float) -> Any:
+class SoftModeError(Exception):
+    """The Hessians turned out too soft for float32. The caller plans its memory again, for float64."""
+
+    def __init__(self, lowest: float) -> None:
+        self.lowest = lowest
+
+
+def _single_precision_error(coupling_trace: float, lowest: float) -> float:
+    return _SINGLE_PRECISION_ERROR * coupling_trace * max(1.0, _SOFT / max(lowest, ZERO)) ** 2
+
+
+def working_precision(coupling_trace: float, lowest: float, tol: float) -> Any:
     """Return float32, at half the memory and time, if its rounding is far below the tolerance."""
-    return np.float32 if _SINGLE_PRECISION_ERROR * coupling_trace < 0.2 * tol else np.float64
+    return np.float32 if _single_precision_error(coupling_trace, lowest) < 0.2 * tol else np.float64
 
 
 def _caution(probes: int, lowest: float) -> float:
@@ -73,14 +87,15 @@ def exchange_energies(
 ) -> dict[str, Correlation]:
     """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned."""
     backend, half_spin = space.backend, space.spin_factor / 2
-    trace = space.coupling_trace
-    dtype = working_precision(trace, tol)
+    trace, dtype = space.coupling_trace, workspace.dtype
     kernels = exchange_kernels(space, dtype, workspace.stored)
     lowest = min(require_stable(block, backend) for block in kernels)
     if lowest < ZERO:
         models = [model for model in models if model != "RPAx-SO2"]
         if not models:
             raise zero_mode()
+    if dtype == np.float32 and working_precision(trace, lowest, tol) != dtype:
+        raise SoftModeError(lowest)
     all_probes = (
         space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
     )
@@ -104,7 +119,7 @@ def exchange_energies(
         )
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
-    error += _SINGLE_PRECISION_ERROR * trace if dtype == np.float32 else 1e-14 * trace
+    error += _single_precision_error(trace, lowest) if dtype == np.float32 else 1e-14 * trace
     results = {"RPAx-SO2": Correlation(half_spin * float(totals.amplitude), "subspace", error)}
     integrand = backend.xp.zeros(points) + half_spin * totals.responses
     results["RPAx"] = integrate_coupling(integrand, backend, "subspace", error)
