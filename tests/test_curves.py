@@ -85,6 +85,13 @@ def test_curve_command_with_every_output(rsrpa, tmp_path):
         assert signature in (tmp_path / f"he.{ending}").read_bytes()[:400]
 
 
+def test_distant_twin_atoms_leave_no_offset_to_distort_c6():
+    """The second atom is taken as the image of the first. At 60 bohr the whole signal is 1.2e-9 Eh."""
+    result = rs.interaction(molecule("Ar 0 0 0; Ar 0 0 200", "aug-cc-pV5Z", unit="Bohr"), methods="PBE+RPA")
+    atoms = sum(atom.e_corr for atom in result.fragment_energies["PBE+RPA"])
+    assert result.energies["PBE+RPA"].e_corr - atoms == pytest.approx(-58 / 200**6, abs=1e-11)
+
+
 def test_rigid_fragments_move_along_their_axis():
     def complex_at(height):
         return molecule(f"H 0 -0.7 0; H 0 0.7 0; He 0 {0.6 * height} {0.8 * height}", unit="Bohr")

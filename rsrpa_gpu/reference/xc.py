@@ -17,6 +17,9 @@ from .grids import half_plane_points, revolve, standard_points
 Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
 #: A function is left out of a block of points where it is everywhere smaller than this.
 _NEGLIGIBLE = 1e-8
+#: The same on the half plane. Mirror-image atoms fall into different blocks, and at 1e-8 their correlation
+#: energies differ by up to 1e-10 Eh, which is 5% of the interaction of Ar2 at 60 bohr.
+_NEGLIGIBLE_ON_AXIS = 1e-14
 #: A block adds nothing to the matrix if its weighted potential sums to less, as it does around ghosts.
 _NEGLIGIBLE_FIELD = 1e-11
 #: Points per block, times functions.
@@ -42,10 +45,17 @@ class Potential:
 class Quadrature:
     """A grid, with as many of the basis functions' values on it as `memory` bytes can keep."""
 
-    def __init__(self, mol: gto.Mole, points: np.ndarray, weights: np.ndarray, memory: float) -> None:
+    def __init__(
+        self,
+        mol: gto.Mole,
+        points: np.ndarray,
+        weights: np.ndarray,
+        memory: float,
+        negligible: float = _NEGLIGIBLE,
+    ) -> None:
         kept = np.abs(weights) > 1e-22
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
-        self._room, self._lock = memory, threading.Lock()
+        self._room, self._negligible, self._lock = memory, negligible, threading.Lock()
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def _functions(self, block: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -53,8 +63,8 @@ class Quadrature:
         if block.start in self._values:
             return self._values[block.start]
         name = "GTOval_cart_deriv1" if self.mol.cart else "GTOval_sph_deriv1"
-        values = self.mol.eval_gto(name, self.points[block], cutoff=1e-13).swapaxes(1, 2)
-        kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > _NEGLIGIBLE)
+        values = self.mol.eval_gto(name, self.points[block], cutoff=1e-5 * self._negligible).swapaxes(1, 2)
+        kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > self._negligible)
         values = values if len(kept) == values.shape[1] else values.take(kept, axis=1)
         with self._lock:
             if values.nbytes <= self._room:
@@ -106,7 +116,8 @@ class Grids:
 
     @cached_property
     def half_plane(self) -> Quadrature:
-        return Quadrature(self.mol, *half_plane_points(self.mol, self.level), self.memory / 2)
+        points, weights = half_plane_points(self.mol, self.level)
+        return Quadrature(self.mol, points, weights, self.memory / 2, _NEGLIGIBLE_ON_AXIS)
 
     @cached_property
     def coarse(self) -> Quadrature:
