@@ -29,11 +29,7 @@ SMALL = [
 def fit_errors() -> list[dict]:
     systems = {
         f"{name.replace('_', ' ').lower()}/{basis}": s22_molecule(name, basis)
-        for name, basis in (
-            ("Water_dimer", "cc-pVDZ"),
-            ("Water_dimer", "aug-cc-pVDZ"),
-            ("Ammonia_dimer", "def2-SVP"),
-        )
+        for name, basis in (("Water_dimer", "cc-pVDZ"), ("Water_dimer", "aug-cc-pVDZ"), ("Ammonia_dimer", "def2-SVP"))
     }
     for element, distance, basis in (
         ("He", 5.92, "aug-cc-pVQZ"),
@@ -50,11 +46,7 @@ def fit_errors() -> list[dict]:
             rs.interaction(mol, methods=METHODS, integrals=kind).interaction for kind in ("fitted", "exact")
         )
         rows.append(
-            {
-                "system": name,
-                "exact": exact,
-                "error": {method: fitted[method] - exact[method] for method in METHODS},
-            }
+            {"system": name, "exact": exact, "error": {method: fitted[method] - exact[method] for method in METHODS}}
         )
         print(rows[-1], flush=True)
     return rows

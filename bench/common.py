@@ -85,9 +85,7 @@ def rsrpa(command: str, mol: gto.Mole, *flags: str) -> dict[str, Any]:
 def machine() -> dict[str, Any]:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    name = next(
-        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor()
-    )
+    name = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
     return {
         "cpu": name,
         "threads": thread_count(),

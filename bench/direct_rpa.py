@@ -36,11 +36,7 @@ def main() -> None:
         energy, seconds = timed(theirs, frequencies)
         if frequencies == 40 or abs(energy - exact) < TOL:
             rows.append(
-                {
-                    "program": f"pyscf.gw.rpa, {frequencies} frequencies",
-                    "seconds": seconds,
-                    "error": energy - exact,
-                }
+                {"program": f"pyscf.gw.rpa, {frequencies} frequencies", "seconds": seconds, "error": energy - exact}
             )
             if frequencies < 40:
                 break

@@ -38,9 +38,7 @@ def save_figure(figure: Figure, name: str) -> None:
 def bar_chart(name: str, values: dict[str, float], label: str, logarithmic: bool = False) -> None:
     figure, axes = new_figure(6.8, 0.9 + 0.28 * len(values))
     axes.bar_label(
-        axes.barh(list(values), list(values.values()), color="#0072B2", log=logarithmic),
-        fmt="%.3g",
-        padding=3,
+        axes.barh(list(values), list(values.values()), color="#0072B2", log=logarithmic), fmt="%.3g", padding=3
     )
     axes.set_xlabel(label)
     axes.invert_yaxis()

@@ -28,9 +28,7 @@ def update(name: str, section: str, values: dict[str, Any]) -> None:
 def run_curves(dimer: str, methods: list[str], executor: Any) -> None:
     if not methods:
         return
-    result = rs.curve(
-        dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor
-    )
+    result = rs.curve(dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor)
     update(dimer, "properties", {name: asdict(constants) for name, constants in result.properties.items()})
     update(dimer, "curves", {name: curve_of(result.points, name) for name in result.properties})
     update(dimer, "c6_points", {name: curve_of(result.c6_points, name) for name in result.properties})
@@ -52,11 +50,7 @@ def run_basis_series(methods: list[str], executor: Any) -> None:
     for method in methods:
         result = at_printed_minimum("Ar-Ar", method, SERIES, executor)
         values = {basis: -one[method] for basis, one in result.by_basis.items()}
-        limit = (
-            {"limit": -result[method]}
-            if method in result.interaction
-            else {"reason": str(result.errors[method])}
-        )
+        limit = {"limit": -result[method]} if method in result.interaction else {"reason": str(result.errors[method])}
         update("basis-series", "d_e", {method: values | limit})
 
 
@@ -65,9 +59,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument(
-        "--all-ccsd", action="store_true", help="CCSD(T) for every curve and the basis series: days"
-    )
+    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve and the basis series: days")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     parser.add_argument("--missing", action="store_true", help="pass over what bench/results has already")
     arguments = parser.parse_args()

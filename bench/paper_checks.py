@@ -105,12 +105,8 @@ def interpolation_bias() -> str:
     for spacing, shift in zip(SPACINGS, np.transpose(shifts)):
         agreeing = np.sum(np.abs((1 + shift) / (1 + np.array(observed)) - 1) <= 0.05)
         likeness = f"{np.corrcoef(shift, observed)[0, 1]:.2f}", f"{agreeing} of {len(observed)}"
-        rows.append(
-            [f"a cubic on our curves, points {spacing} bohr apart", f"{shift.mean():+.1%}", *likeness]
-        )
-    return markdown(
-        ["ω_e from", "mean shift", "correlation with the paper's shifts", "within 5% of it"], rows
-    )
+        rows.append([f"a cubic on our curves, points {spacing} bohr apart", f"{shift.mean():+.1%}", *likeness])
+    return markdown(["ω_e from", "mean shift", "correlation with the paper's shifts", "within 5% of it"], rows)
 
 
 if __name__ == "__main__":

@@ -36,9 +36,7 @@ class Entry:
         if self.ours is None or not self.printed:
             return self.ours is None and not self.printed
         digit = 10.0**-self.decimals if self.constant in ("d_e", "c6") else 0
-        return abs(self.ours - float(self.printed)) <= max(
-            digit, TOLERANCES[self.constant] * float(self.printed)
-        )
+        return abs(self.ours - float(self.printed)) <= max(digit, TOLERANCES[self.constant] * float(self.printed))
 
     @property
     def value(self) -> str:
@@ -63,11 +61,7 @@ def _mean_error(entries: list[Entry]) -> str:
 
     def mean(values: list) -> str:
         exact = [float(PRINTED[entry.dimer, "exact"][COLUMNS[entry.constant]]) for entry in entries]
-        return (
-            f"{100 * np.mean(np.abs(np.array(values, dtype=float) / exact - 1)):.1f}"
-            if all(values)
-            else "none"
-        )
+        return f"{100 * np.mean(np.abs(np.array(values, dtype=float) / exact - 1)):.1f}" if all(values) else "none"
 
     ours = mean([entry.ours for entry in entries]) if all(entry.ran for entry in entries) else "not run"
     return f"{ours} ({mean([entry.printed for entry in entries])})"
@@ -78,9 +72,7 @@ def _table(dimers: list[str], entries: dict[tuple[str, str, str], Entry]) -> str
     for dimer in dimers:
         for key, label in LABELS.items():
             exact = PRINTED[dimer, "exact"][COLUMNS[key]]
-            rows.append(
-                [dimer * (key == "sigma"), label, *(entries[dimer, method, key] for method in NINE), exact]
-            )
+            rows.append([dimer * (key == "sigma"), label, *(entries[dimer, method, key] for method in NINE), exact])
     for key, label in LABELS.items():
         errors = (_mean_error([entries[dimer, method, key] for dimer in dimers]) for method in NINE)
         rows.append(["mean error / %" * (key == "sigma"), label, *errors, ""])
@@ -93,13 +85,10 @@ def _curves(name: str, dimers: list[str], saved: dict[str, dict]) -> None:
     for dimer, pair in zip(shown, np.reshape(panels, (-1, 2))):
         for axes, separated in zip(pair, (False, True)):
             draw_curves(
-                axes,
-                {m: curve for m, curve in saved[dimer]["curves"].items() if m.startswith("RSH") == separated},
+                axes, {m: curve for m, curve in saved[dimer]["curves"].items() if m.startswith("RSH") == separated}
             )
             exact = PRINTED[dimer, "exact"]
-            axes.plot(
-                float(exact["r_e_bohr"]), -float(exact["d_e_mhartree"]), "k*", label="estimated exact minimum"
-            )
+            axes.plot(float(exact["r_e_bohr"]), -float(exact["d_e_mhartree"]), "k*", label="estimated exact minimum")
             axes.set_title(f"{dimer}, {exact['basis']}", fontsize=10)
             axes.legend(frameon=False, fontsize=7, loc="lower right")
         lows, highs = zip(*(axes.get_ylim() for axes in pair))
@@ -141,16 +130,11 @@ def update() -> None:
     saved = {dimer: load(f"paper/{dimer}") for dimer in DIMERS}
     entries = {(d, m, key): _entry(saved[d], d, m, key) for d in DIMERS for m in NINE for key in COLUMNS}
     counts = []
-    for title, methods in (
-        ("the seven methods without CCSD(T)", SEVEN),
-        ("the two with CCSD(T)", COUPLED_CLUSTER),
-    ):
+    for title, methods in (("the seven methods without CCSD(T)", SEVEN), ("the two with CCSD(T)", COUPLED_CLUSTER)):
         listed = [entry for entry in entries.values() if entry.method in methods]
         ran = [entry for entry in listed if entry.ran]
         agreeing = sum(entry.agrees for entry in ran)
-        counts.append(
-            [title, len(listed), len(ran), f"{agreeing} ({agreeing / len(ran):.1%})" if ran else ""]
-        )
+        counts.append([title, len(listed), len(ran), f"{agreeing} ({agreeing / len(ran):.1%})" if ran else ""])
     publish("paper.md", "summary", markdown(["numbers", "in the paper", "run", "agreeing"], counts))
     misses = (
         [
@@ -164,9 +148,7 @@ def update() -> None:
         for e in entries.values()
         if e.ran and not e.agrees
     )
-    publish(
-        "paper.md", "misses", markdown(["dimer", "method", "constant", "ours", "paper", "difference"], misses)
-    )
+    publish("paper.md", "misses", markdown(["dimer", "method", "constant", "ours", "paper", "difference"], misses))
     for name, dimers in FAMILIES.items():
         publish("paper.md", name, _table(dimers, entries))
         _curves(name, dimers, saved)

@@ -4,13 +4,7 @@ import csv
 
 from common import HERE
 
-COLUMNS = {
-    "sigma": "sigma_bohr",
-    "r_e": "r_e_bohr",
-    "d_e": "d_e_mhartree",
-    "omega_e": "omega_e_cm-1",
-    "c6": "c6_au",
-}
+COLUMNS = {"sigma": "sigma_bohr", "r_e": "r_e_bohr", "d_e": "d_e_mhartree", "omega_e": "omega_e_cm-1", "c6": "c6_au"}
 with open(HERE / "paper-tables.csv", newline="") as file:
     PRINTED = {(row["dimer"], row["method"]): row for row in csv.DictReader(file)}
 DIMERS = list(dict.fromkeys(dimer for dimer, _ in PRINTED))

@@ -24,12 +24,7 @@ def speed(data: Data) -> str:
         bars[name] = stock["seconds"] / ours["seconds"]
         costs = [f"{run['seconds']:.1f} s, {run['peak_mb']:.0f} MB" for run in (stock, ours)]
         rows.append(
-            [
-                name,
-                *costs,
-                f"{bars[name]:.1f}",
-                f"{abs(ours['output'] - stock['output']):.0e} Eh" if point else "",
-            ]
+            [name, *costs, f"{bars[name]:.1f}", f"{abs(ours['output'] - stock['output']):.0e} Eh" if point else ""]
         )
     bar_chart("speed", bars, "time of one stock PySCF point / our time")
     return markdown(["case", "stock PySCF, one point", "rsrpa", "ratio", "difference"], rows)
@@ -91,9 +86,7 @@ def scaling(data: Data) -> str:
             axes.set_xticks(ticks := sorted({row["molecules"] for row in data["rows"]}), ticks)
             axes.set_xticks([], minor=True)
         last = np.log(runs[-1]["seconds"] / runs[-2]["seconds"]) / np.log(molecules[-1] / molecules[-2])
-        rows.append(
-            [name, *(cells.get(size, "") for size in sizes), f"{exponents[0]} ({last:.1f})", exponents[1]]
-        )
+        rows.append([name, *(cells.get(size, "") for size in sizes), f"{exponents[0]} ({last:.1f})", exponents[1]])
     panels[0].legend(frameon=False, fontsize=8)
     save_figure(figure, "scaling")
     return markdown(
@@ -135,19 +128,14 @@ def sharing(data: Data) -> str:
 def accuracy(data: Data) -> str:
     methods = list(data["fit"][0]["exact"])
     rows = (
-        [
-            row["system"],
-            *(f"{row['error'][m]:+.0e} ({abs(row['error'][m] / row['exact'][m]):.3%})" for m in methods),
-        ]
+        [row["system"], *(f"{row['error'][m]:+.0e} ({abs(row['error'][m] / row['exact'][m]):.3%})" for m in methods)]
         for row in data["fit"]
     )
     worst = []
     for model, tol in dict.fromkeys((row["model"], row["tol"]) for row in data["solver"]):
         runs = [row for row in data["solver"] if (row["model"], row["tol"]) == (model, tol)]
         ratio = max(abs(row["error"]) / row["estimate"] for row in runs)
-        worst.append(
-            [model, f"{tol:.0e}", len(runs), f"{max(abs(row['error']) for row in runs):.1e}", f"{ratio:.2f}"]
-        )
+        worst.append([model, f"{tol:.0e}", len(runs), f"{max(abs(row['error']) for row in runs):.1e}", f"{ratio:.2f}"])
     publish(
         "accuracy.md",
         "solver",
@@ -163,16 +151,10 @@ def s22(data: Data) -> str:
         [c["reference"] for c in complexes.values()],
     )
     rows = [
-        [
-            name.replace("_", " "),
-            *(f"{scale * x:.2f}" for x in (c["reference"], *map(c["interaction"].get, methods))),
-        ]
+        [name.replace("_", " "), *(f"{scale * x:.2f}" for x in (c["reference"], *map(c["interaction"].get, methods)))]
         for name, c in complexes.items()
     ]
-    found = [
-        error_statistics([c["interaction"][method] for c in complexes.values()], references)
-        for method in methods
-    ]
+    found = [error_statistics([c["interaction"][method] for c in complexes.values()], references) for method in methods]
     for key in ("mean_error", "mean_absolute_error", "max_absolute_error"):
         rows.append(
             [

@@ -31,23 +31,13 @@ def main() -> None:
     for count in SIZES:
         case = Case.converged(chain(count))
         for backend in backends():
-            for model, solver in (
-                ("RPAx", "subspace"),
-                ("RPA", "frequency"),
-                *[("RPAx", "dense")] * (count <= 4),
-            ):
+            for model, solver in (("RPAx", "subspace"), ("RPA", "frequency"), *[("RPAx", "dense")] * (count <= 4)):
                 seconds = timed(case.solve, model, solver, backend, backend=backend)[1]
                 tracemalloc.start()  # in a second run, as tracing slows it down
                 case.solve(model, solver, backend)
                 peak = tracemalloc.get_traced_memory()[1]
                 tracemalloc.stop()
-                row = {
-                    "molecules": count,
-                    "n": case.size,
-                    "model": model,
-                    "solver": solver,
-                    "device": backend.name,
-                }
+                row = {"molecules": count, "n": case.size, "model": model, "solver": solver, "device": backend.name}
                 rows.append(row | {"seconds": seconds, "host_mb": peak / 1e6})
                 print(rows[-1], flush=True)
     save("scaling", {"rows": rows})

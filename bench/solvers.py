@@ -21,16 +21,8 @@ def measure(name: str) -> dict:
     runs += [("RPAx", "dense", False), ("RPA", "frequency", False), ("RPA", "dense", False)] if small else []
     for backend in backends():
         for model, solver, symmetry in runs:
-            result, seconds = timed(
-                (symmetric if symmetry else case).solve, model, solver, backend, backend=backend
-            )
-            row = {
-                "model": model,
-                "solver": solver,
-                "symmetry": symmetry,
-                "device": backend.name,
-                "seconds": seconds,
-            }
+            result, seconds = timed((symmetric if symmetry else case).solve, model, solver, backend, backend=backend)
+            row = {"model": model, "solver": solver, "symmetry": symmetry, "device": backend.name, "seconds": seconds}
             rows.append(row | {"energy": result.energy, "estimate": result.error})
             print(name, rows[-1], flush=True)
     gaps, direct, coulomb, exchange, spin = case.printed_matrices()

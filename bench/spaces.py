@@ -33,9 +33,7 @@ class Case:
         mf.max_memory = default_budget() / 1e6
         set_criteria(mf, 1e-6)
         converge(mf)
-        reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).without_core(
-            valence_core(from_pyscf(mol))
-        )
+        reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).without_core(valence_core(from_pyscf(mol)))
         integrals = mf.two_electron_integrals()
         integrals.keep_only(reference.omega)
         return cls(integrals, reference)

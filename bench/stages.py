@@ -17,9 +17,7 @@ def measure(case: Case, backend: Backend) -> list[dict]:
 
     def stage(name: str, operations: float, function, *arguments):
         value, seconds = timed(function, *arguments, backend=backend)
-        rows.append(
-            {"stage": name, "device": backend.name, "seconds": seconds, "share": operations / seconds / rate}
-        )
+        rows.append({"stage": name, "device": backend.name, "seconds": seconds, "share": operations / seconds / rate})
         return value
 
     spin, omega = case.reference.spins[0], case.reference.omega
@@ -34,20 +32,10 @@ def measure(case: Case, backend: Backend) -> list[dict]:
     if backend.name == "cpu":
         orbitals = [spin.occupied.coefficients]
         stage(
-            "SCF exchange",
-            3 * r * size**2 * o,
-            case.integrals.exchange,
-            case.reference.densities[:1],
-            omega,
-            orbitals,
+            "SCF exchange", 3 * r * size**2 * o, case.integrals.exchange, case.reference.densities[:1], omega, orbitals
         )
     space = stage(
-        "factors of K",
-        2 * r * size * o * (size + v),
-        excitation_space,
-        case.reference,
-        case.integrals,
-        backend,
+        "factors of K", 2 * r * size * o * (size + v), excitation_space, case.reference, case.integrals, backend
     )
     stage(
         "factors of J",
@@ -56,20 +44,10 @@ def measure(case: Case, backend: Backend) -> list[dict]:
     )
     stage("probes", 3 * n * r**2 + 4 * r**3, lambda: space.probes)
     stage("MP2", n * n * r, mp2.mp2_energy, space)
-    kernels = stage(
-        "assembly of G± (float32)", 2 * n * n * (r + q), exchange_kernels, space, np.float32, True
-    )[0]
+    kernels = stage("assembly of G± (float32)", 2 * n * n * (r + q), exchange_kernels, space, np.float32, True)[0]
     vectors = backend.to_device(np.full((1000, n), 0.1, dtype=np.float32))
     stage("1000 products with G± (float32)", 4000 * n * n, kernels.apply, vectors, vectors)
-    stage(
-        "dense solver, one λ",
-        (1 + 1 + 4 / 3) * n**3 + n * n * (7 * r + 2 * q),
-        dense.ring_energy,
-        space,
-        True,
-        1,
-        2,
-    )
+    stage("dense solver, one λ", (1 + 1 + 4 / 3) * n**3 + n * n * (7 * r + 2 * q), dense.ring_energy, space, True, 1, 2)
     stage("direct RPA, about 10 frequencies", 11 * n * r**2 + 13 * r**3, frequency.rpa_energy, space, 7, 1e-6)
     return [row | {"dgemm_gflops": rate / 1e9} for row in rows]
 

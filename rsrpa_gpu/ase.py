@@ -31,14 +31,10 @@ class RSRPA(Calculator):
             key for key in keys if atoms.info.get(key) != self.atoms.info.get(key)
         ]
 
-    def calculate(
-        self, atoms: Any = None, properties: Any = ("energy",), system_changes: Any = all_changes
-    ) -> None:
+    def calculate(self, atoms: Any = None, properties: Any = ("energy",), system_changes: Any = all_changes) -> None:
         super().calculate(atoms, properties, system_changes)
         options = dict(self.parameters)
         method, *others = find_methods(options.pop("method"))
         if others:
             raise InputError("The calculator takes one method.")
-        self.results = {
-            "energy": energy(self.atoms, method.name, **options)[method.name].e_tot * HARTREE_IN_EV
-        }
+        self.results = {"energy": energy(self.atoms, method.name, **options)[method.name].e_tot * HARTREE_IN_EV}

@@ -27,6 +27,4 @@ class RsrpaWarning(UserWarning):
 
 def missing_extra(purpose: str, package: str, extra: str) -> ResourceError:
     """Return the error for an optional dependency that is not installed."""
-    return ResourceError(
-        f"{purpose} needs {package}. Install it with: pip install {package} (the '{extra}' extra)."
-    )
+    return ResourceError(f"{purpose} needs {package}. Install it with: pip install {package} (the '{extra}' extra).")

@@ -4,9 +4,7 @@ import numpy as np
 from scipy.special import ellipj, ellipkm1
 
 
-def frequency_quadrature(
-    lowest: float, highest: float, relative_error: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def frequency_quadrature(lowest: float, highest: float, relative_error: float) -> tuple[np.ndarray, np.ndarray, float]:
     """Return nodes and weights on ω > 0 for functions with poles at ±i[lowest, highest], and their error.
 
     The midpoint rule under ω = lowest sc(u) converges at the best rate that such poles allow. Points are
@@ -21,9 +19,7 @@ def frequency_quadrature(
         lower, steps = lowest * sn / cn, lowest * dn / cn**2 * quarter_period / count
         nodes = np.concatenate([lower, lowest * highest / lower])
         weights = np.concatenate([steps, steps * lowest * highest / lower**2])
-        error = float(
-            np.abs((poles**2 + nodes**2) ** -2 @ weights * (4 * poles[:, 0] ** 3 / np.pi) - 1).max()
-        )
+        error = float(np.abs((poles**2 + nodes**2) ** -2 @ weights * (4 * poles[:, 0] ** 3 / np.pi) - 1).max())
         if error <= max(relative_error, 1e-12):
             break
     return nodes, weights, error

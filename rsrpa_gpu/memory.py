@@ -29,9 +29,7 @@ def default_budget() -> int:
     return resident_bytes() + int(0.8 * min(free))
 
 
-def container_headroom(
-    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> list[int]:
+def container_headroom(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:
     """Return the bytes left under each cgroup limit (version 1 or 2) that binds this process."""
     headroom = []
     for line in _read(membership).splitlines():

@@ -23,9 +23,7 @@ def compute(task: Any) -> Any:
     try:
         task = task if isinstance(task, models.AtomicInput) else models.AtomicInput(**task)
     except Exception as error:  # pydantic's errors, and QCElemental's own
-        raise InputError(
-            f"This is not a valid QCSchema input: {' '.join(str(error).split())[:400]}"
-        ) from None
+        raise InputError(f"This is not a valid QCSchema input: {' '.join(str(error).split())[:400]}") from None
     wanted = task.specification if second else task
     if wanted.driver != "energy":
         raise InputError(f"The driver {wanted.driver.value!r} is not supported. Use 'energy'.")

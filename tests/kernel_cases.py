@@ -23,18 +23,14 @@ def check_assembly(backend, dtype, blocks):
         exchange[own, own] = np.einsum("ibja->iajb", direct[own, own].reshape(o, v, o, v)).reshape(o * v, -1)
         for i in range(o):
             for shape, first in zip(shapes, starts):
-                piece = direct[start + i * v : start + (i + 1) * v, first : first + np.prod(shape)].reshape(
-                    v, *shape
-                )
+                piece = direct[start + i * v : start + (i + 1) * v, first : first + np.prod(shape)].reshape(v, *shape)
                 pairs = backend.to_device(oovv[i]) if first == start else None
                 backend.assemble(Tile(backend.to_device(piece), pairs, start + i * v, first), target)
     for storage, kernel in ((plus, 4 * direct - coulomb - exchange), (minus, exchange - coulomb)):
         expected = np.diag(gaps) + couplings[:, None, None] * kernel
         for block, rows in enumerate(members):
             found = backend.to_host(layout.view(storage, block))
-            np.testing.assert_allclose(
-                found, expected[:, rows[:, None], rows], rtol=0, atol=40 * np.finfo(dtype).eps
-            )
+            np.testing.assert_allclose(found, expected[:, rows[:, None], rows], rtol=0, atol=40 * np.finfo(dtype).eps)
 
 
 def check_reductions(backend):
@@ -45,10 +41,7 @@ def check_reductions(backend):
             rng.uniform(1, 3, (2, 5)),
             rng.normal(size=length),
         )
-        sums = [
-            backend.to_host(backend.mode_sums(*map(backend.to_device, (amplitudes, squares))))
-            for _ in range(2)
-        ]
+        sums = [backend.to_host(backend.mode_sums(*map(backend.to_device, (amplitudes, squares)))) for _ in range(2)]
         np.testing.assert_allclose(sums[0], np.einsum("mkp,mk->m", amplitudes**2, squares**-0.5), rtol=1e-14)
         assert sums[0].tobytes() == sums[1].tobytes()
         strided = backend.to_device(amplitudes[0].T).T
@@ -63,16 +56,11 @@ def check_preconditioner(backend, dtype):
         rng.uniform(1, 2, (3, 5)),
         rng.uniform(1, 9, 301).astype(dtype),
     )
-    expected, on_device = (
-        residuals / (diagonal + shifts[:, None, :, None]),
-        backend.to_device(residuals.copy()),
-    )
+    expected, on_device = (residuals / (diagonal + shifts[:, None, :, None]), backend.to_device(residuals.copy()))
     overlaps = backend.precondition(on_device, backend.to_device(shifts), backend.to_device(diagonal))
     np.testing.assert_allclose(backend.to_host(on_device), expected, rtol=5 * np.finfo(dtype).eps)
     np.testing.assert_allclose(
-        backend.to_host(overlaps),
-        (expected[:, 0] * residuals[:, 1]).sum(axis=-1),
-        atol=100 * np.finfo(dtype).eps,
+        backend.to_host(overlaps), (expected[:, 0] * residuals[:, 1]).sum(axis=-1), atol=100 * np.finfo(dtype).eps
     )
 
 

@@ -32,7 +32,5 @@ def dimer(first, second, distance, basis):
 def reference(atoms, basis="cc-pVDZ", kind="RSH", spin=0):
     """Return a converged RSH of ours, or a stock HF, on exact integrals. Do not change it."""
     mol = molecule(atoms, basis, spin=spin)
-    mf = (
-        rs.RSH(mol, device="cpu", integrals="exact") if kind == "RSH" else (scf.UHF if spin else scf.RHF)(mol)
-    )
+    mf = rs.RSH(mol, device="cpu", integrals="exact") if kind == "RSH" else (scf.UHF if spin else scf.RHF)(mol)
     return mf.run(conv_tol=1e-11, conv_tol_grad=1e-7)

@@ -108,25 +108,16 @@ def test_overlapping_atoms(rsrpa, tmp_path):
 
 def test_one_failing_method_leaves_the_others(rsrpa, tmp_path):
     (path := tmp_path / "c2.xyz").write_text(UNSTABLE.replace(";", "\n"))
-    status, data, error = rsrpa(
-        "energy", path, "--basis", "6-31G", "--method", "HF+RPAx,HF+RPA,HF+MP2", "--json"
-    )
+    status, data, error = rsrpa("energy", path, "--basis", "6-31G", "--method", "HF+RPAx,HF+RPA,HF+MP2", "--json")
     assert status == 1 and list(data["energies"]) == ["HF+RPA", "HF+MP2"]
-    assert (
-        data["errors"]["HF+RPAx"]["type"] == "InstabilityError"
-        and "Hessian" in error
-        and "Traceback" not in error
-    )
+    assert data["errors"]["HF+RPAx"]["type"] == "InstabilityError" and "Hessian" in error and "Traceback" not in error
     with pytest.warns(rs.RsrpaWarning, match="HF.RPAx failed"), pytest.raises(rs.InstabilityError):
         rs.energy(path, "HF+RPAx,HF+RPA", basis="6-31G")["HF+RPAx"]
 
 
 def test_stability_and_doctor(rsrpa):
     status, data, _ = rsrpa("stability", GEOMETRIES / "be2.xyz", "--basis", "cc-pVDZ", "--json")
-    assert (
-        status == 0
-        and data["stability"]["RSH"]["triplet"]["A+B"] < 0 < data["stability"]["RSH"]["singlet"]["A+B"]
-    )
+    assert status == 0 and data["stability"]["RSH"]["triplet"]["A+B"] < 0 < data["stability"]["RSH"]["singlet"]["A+B"]
     status, text, _ = rsrpa("doctor")
     assert status == 0 and "against Molpro" in text and "FAILED" not in text
 
@@ -160,11 +151,7 @@ def test_qcschema_round_trip(rsrpa, tmp_path):
     from qcelemental.models import v2
 
     molecule = {"symbols": ["He", "He"], "geometry": [0, 0, 0, 0, 0, 5], "real": [True, False]}
-    wanted = {
-        "driver": "energy",
-        "model": {"method": "rsh+lrrpa", "basis": "cc-pVDZ"},
-        "keywords": {"mu": 0.4},
-    }
+    wanted = {"driver": "energy", "model": {"method": "rsh+lrrpa", "basis": "cc-pVDZ"}, "keywords": {"mu": 0.4}}
     expected = rs.energy(molecule, "RSH+lrRPA", basis="cc-pVDZ", mu=0.4)["RSH+lrRPA"].e_tot
     for task, kind in ((wanted, models.AtomicResult), ({"specification": wanted}, v2.AtomicResult)):
         (tmp_path / "in.json").write_text(json.dumps(task | {"molecule": molecule}))
@@ -181,9 +168,7 @@ def test_ase_calculator_notices_every_change():
 
     atoms = Atoms("H2", [(0, 0, 0), (0, 0, 0.74)], calculator=RSRPA("HF+MP2", basis="6-31G"))
     energies = [atoms.get_potential_energy()]
-    assert energies[0] == pytest.approx(
-        27.211386246 * rs.energy(atoms, "HF+MP2", basis="6-31G")["HF+MP2"].e_tot
-    )
+    assert energies[0] == pytest.approx(27.211386246 * rs.energy(atoms, "HF+MP2", basis="6-31G")["HF+MP2"].e_tot)
     for change in (
         lambda: atoms.rattle(0.05),
         lambda: atoms.calc.set(basis="STO-3G"),
@@ -197,10 +182,7 @@ def test_ase_calculator_notices_every_change():
 def test_help_and_version_load_nothing_heavy():
     for flag in ("--help", "--version"):
         run = subprocess.run(
-            [sys.executable, "-X", "importtime", *COMMAND[1:], flag],
-            capture_output=True,
-            text=True,
-            check=True,
+            [sys.executable, "-X", "importtime", *COMMAND[1:], flag], capture_output=True, text=True, check=True
         )
         assert "rsrpa" in run.stdout and "numpy" not in run.stderr
     assert rs.__version__ in run.stdout

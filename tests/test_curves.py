@@ -43,16 +43,11 @@ def test_constants_of_a_morse_curve_from_few_points(seed):
 )
 def test_no_minimum_is_invented(potential, reason):
     found = well_constants(*sampled(potential, 5.5), 4.0)
-    assert (found.sigma, found.r_e, found.d_e, found.omega_e) == (None,) * 4 and reason in found.reasons[
-        "r_e"
-    ]
+    assert (found.sigma, found.r_e, found.d_e, found.omega_e) == (None,) * 4 and reason in found.reasons["r_e"]
 
 
 def test_too_few_distances_and_a_noisy_tail_are_explained():
-    assert (
-        "end of the distances"
-        in well_constants([7, 8, 9, 10], [-4e-4, -3e-4, -2e-4, -1e-4], 1).reasons["d_e"]
-    )
+    assert "end of the distances" in well_constants([7, 8, 9, 10], [-4e-4, -3e-4, -2e-4, -1e-4], 1).reasons["d_e"]
     for tail in ([-1e-9, 1e-12], [-1e-9, -1e-9]):
         add_dispersion(constants := Constants(), [30, 60], tail)
         assert constants.c6 is None and constants.reasons["c6"]
@@ -69,9 +64,7 @@ def test_curve_command_with_every_output(rsrpa, tmp_path):
         return rs.interaction(dimer("He", "He", distance, "aug-cc-pVDZ"))["RSH+lrRPAx"]
 
     inner, middle, outer = (direct(found["r_e"] + shift) for shift in (-0.03, 0, 0.03))
-    assert (
-        middle == pytest.approx(-found["d_e"], rel=1e-3) and abs(direct(found["sigma"])) < 2e-3 * found["d_e"]
-    )
+    assert middle == pytest.approx(-found["d_e"], rel=1e-3) and abs(direct(found["sigma"])) < 2e-3 * found["d_e"]
     assert found["omega_e"] == pytest.approx(
         219474.63 * np.sqrt((inner - 2 * middle + outer) / 0.03**2 / (2.0013 * 1822.8885)), rel=0.01
     )
@@ -105,12 +98,8 @@ def test_rigid_fragments_move_along_their_axis():
 
 def test_the_formulas_recover_their_own_limits():
     series = [-5 + 2 * np.exp(-1.3 * n) for n in (3, 4, 5)]
-    assert series[2] + extrapolation.remaining_steps(series) * (series[2] - series[1]) == pytest.approx(
-        -5, abs=1e-13
-    )
-    assert extrapolation.correlation_limit([-0.3 + 0.7 / n**3 for n in (4, 5)], 5) == pytest.approx(
-        -0.3, abs=1e-15
-    )
+    assert series[2] + extrapolation.remaining_steps(series) * (series[2] - series[1]) == pytest.approx(-5, abs=1e-13)
+    assert extrapolation.correlation_limit([-0.3 + 0.7 / n**3 for n in (4, 5)], 5) == pytest.approx(-0.3, abs=1e-15)
     assert extrapolation.basis_series("def2-QZVPP,def2-TZVPP") == ["def2-TZVPP", "def2-QZVPP"]
     assert extrapolation.basis_series("6-31G(d,p)") is None
     for series in ([-1.0, -1.2, -1.1], [-1.0, -1.1, -1.3]):
@@ -124,8 +113,7 @@ def test_a_slowly_converging_total_does_not_swamp_the_interaction():
     """RSH on Ar2 in aug-cc-pVTZ, QZ and 5Z."""
     series = (-527.3519466424, 2.266270e-4), (-527.3558368034, 2.388250e-4), (-527.3587883196, 2.377486e-4)
     records = [
-        Record(tuple(rs.Energy(e, 0.0) for e in (2 * atom + bond, atom, atom)), "cpu", {})
-        for atom, bond in series
+        Record(tuple(rs.Energy(e, 0.0) for e in (2 * atom + bond, atom, atom)), "cpu", {}) for atom, bond in series
     ]
     assert extrapolation.extrapolate(records, 5).interaction == pytest.approx(series[2][1], abs=5e-6)
 
@@ -140,6 +128,4 @@ def test_limits_of_an_energy_and_an_interaction(rsrpa, monkeypatch):
         lambda series, limit=extrapolation.remaining_steps: limit(series[::-1]),
     )
     status, data, message = rsrpa("energy", *flags)
-    assert (
-        status == 1 and not data["energies"] and len(data["by_basis"]) == 3 and "not extrapolated" in message
-    )
+    assert status == 1 and not data["energies"] and len(data["by_basis"]) == 3 and "not extrapolated" in message

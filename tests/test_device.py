@@ -51,9 +51,7 @@ def test_an_instability_is_no_wrong_number(cupy, solver):
 
 @pytest.mark.parametrize(("atoms", "spin", "xc"), [(WATER, 0, "srPBE"), (AMINO, 1, "srLDA")])
 def test_rsh_is_an_object_of_gpu4pyscf(cupy, atoms, spin, xc):
-    on_gpu, on_cpu = (
-        rs.RSH(molecule(atoms, "6-31G", spin=spin), 0.4, xc, device).run() for device in ("gpu", "cpu")
-    )
+    on_gpu, on_cpu = (rs.RSH(molecule(atoms, "6-31G", spin=spin), 0.4, xc, device).run() for device in ("gpu", "cpu"))
     assert any(kind.__module__.startswith("gpu4pyscf") for kind in type(on_gpu).__mro__)
     assert isinstance(on_gpu.mo_coeff, cupy.ndarray)
     assert rs.RPAx(on_gpu).run().e_tot == pytest.approx(rs.RPAx(on_cpu, device="cpu").run().e_tot, abs=2e-6)
@@ -72,9 +70,7 @@ def test_h_functions_keep_the_scf_on_the_cpu(cupy):
     with pytest.warns(rs.RsrpaWarning, match="SCF ran on the CPU.*h functions"):
         result = rs.energy(mol, device="gpu")
     assert result.devices == {"integrals": "cpu", "scf": "cpu", "correlation": "gpu"}
-    assert result["RSH+lrRPAx"].e_tot == pytest.approx(
-        rs.energy(mol, device="cpu")["RSH+lrRPAx"].e_tot, abs=1e-10
-    )
+    assert result["RSH+lrRPAx"].e_tot == pytest.approx(rs.energy(mol, device="cpu")["RSH+lrRPAx"].e_tot, abs=1e-10)
     with pytest.warns(rs.RsrpaWarning, match="h functions"):
         assert isinstance(rs.RSH(mol, device="gpu").run().mo_coeff, np.ndarray)
 
@@ -146,9 +142,7 @@ def test_the_standin_is_strict(standin):
     ):
         with pytest.raises(TypeError):
             mixing()
-    kernel = standin.RawKernel(
-        'extern "C" __global__ void fill(double* x, long long n) { x[0] = n; }', "fill"
-    )
+    kernel = standin.RawKernel('extern "C" __global__ void fill(double* x, long long n) { x[0] = n; }', "fill")
     for arguments in ((array, 3), (array.astype(np.float32), np.int64(3)), (array[::2], np.int64(3))):
         with pytest.raises(AssertionError):
             kernel((1,), (1,), arguments)

@@ -122,10 +122,7 @@ def test_units(read):
 
 @pytest.mark.parametrize("label", ["ghost-Ar", "Gh(Ar)", "@Ar", "GHOST_AR2", "X-Ar", "@18"])
 def test_ghosts(read, label):
-    assert [(c.element, c.ghost) for c in read(f"Xe 0 0 0\n{label} 0 0 4").centres] == [
-        ("Xe", False),
-        ("Ar", True),
-    ]
+    assert [(c.element, c.ghost) for c in read(f"Xe 0 0 0\n{label} 0 0 4").centres] == [("Xe", False), ("Ar", True)]
 
 
 def test_standard_input(monkeypatch):
@@ -137,30 +134,16 @@ def test_the_comment_line_states_charge_spin_and_fragments_and_flags_win(read):
     stated = read(
         f"3\ncharge=-1 charge_a=-1 charge_b=0 selection_a=1-2 selection_b=3 multiplicity=2 scaling=1.00\n{BODY}"
     )
-    assert (stated.charge, stated.spin, stated.fragments, stated.fragment_charges) == (
-        -1,
-        1,
-        ((0, 1), (2,)),
-        (-1, 0),
-    )
+    assert (stated.charge, stated.spin, stated.fragments, stated.fragment_charges) == (-1, 1, ((0, 1), (2,)), (-1, 0))
     changed = Overrides(charge=0, spin=0, fragments="1,2-3").applied_to(stated)
-    assert (changed.charge, changed.spin, changed.fragments, changed.fragment_charges) == (
-        0,
-        0,
-        ((0,), (1, 2)),
-        None,
-    )
+    assert (changed.charge, changed.spin, changed.fragments, changed.fragment_charges) == (0, 0, ((0,), (1, 2)), None)
     assert [read(f'3\nCharge = 0, spin="{value}"\n{BODY}').spin for value in (0, 1, 2, 3)] == [0, 0, 2, 2]
     assert read(f"3\npartial_charge=1 free of charge: yes\n{BODY}").charge is None
 
 
 def test_psi4_blocks_and_qcschema_agree(read):
     blocks = read_geometry(GEOMETRIES / "sodium_water.psi4")
-    assert (blocks.fragments, blocks.fragment_charges, blocks.fragment_spins) == (
-        ((0,), (1, 2, 3)),
-        (1, 0),
-        (0, 0),
-    )
+    assert (blocks.fragments, blocks.fragment_charges, blocks.fragment_spins) == (((0,), (1, 2, 3)), (1, 0), (0, 0))
     qcelemental = pytest.importorskip("qcelemental")
     schema = qcelemental.models.Molecule.from_data(
         (GEOMETRIES / "sodium_water.psi4").read_text() + "no_com\nno_reorient"

@@ -18,10 +18,7 @@ METHODS = ["RSH+lrRPAx", "HF+MP2", "PBE+RPA"]
 
 def contractions(integrals, omega):
     rng, size = np.random.default_rng(0), integrals.mol.nao
-    channel, general = (
-        (rng.normal(size=(size, 2)), rng.normal(size=(size, 3))),
-        rng.normal(size=(2, size, size)),
-    )
+    channel, general = ((rng.normal(size=(size, 2)), rng.normal(size=(size, 3))), rng.normal(size=(2, size, size)))
     factors, (occupied, virtual) = (
         f(omega, NumpyBackend())
         for f in (
@@ -56,8 +53,7 @@ def test_axial_packed_and_spilled_factors_agree(omega, tmp_path, monkeypatch):
 
 def test_exact_integrals_stored_and_recomputed_agree():
     stored, direct = (
-        make_integrals(dimer("Li", "H", 3, "6-31G*"), Settings(integrals="exact"), False, memory)
-        for memory in (1e9, 0)
+        make_integrals(dimer("Li", "H", 3, "6-31G*"), Settings(integrals="exact"), False, memory) for memory in (1e9, 0)
     )
     for expected, found in zip(contractions(stored, 0.4), contractions(direct, 0.4)):
         np.testing.assert_allclose(found, expected, atol=1e-10)
@@ -73,8 +69,7 @@ def test_the_fit_keeps_a_molecular_interaction(basis):
 
 
 @pytest.mark.parametrize(
-    ("element", "distance", "basis"),
-    [("He", 5.9, "aug-cc-pVTZ"), ("Ne", 6.1, "aug-cc-pVDZ"), ("Mg", 7.7, "cc-pVDZ")],
+    ("element", "distance", "basis"), [("He", 5.9, "aug-cc-pVTZ"), ("Ne", 6.1, "aug-cc-pVDZ"), ("Mg", 7.7, "cc-pVDZ")]
 )
 def test_the_fit_keeps_the_well_of_two_atoms(element, distance, basis):
     mol = dimer(element, element, distance, basis)
@@ -92,7 +87,5 @@ def test_a_heavy_atom_with_i_functions():
 def test_a_given_fitting_basis_is_used():
     mol = molecule("Ne")
     theirs = mol.RHF().density_fit("def2-universal-jkfit").run(conv_tol=1e-12).e_tot
-    assert rs.energy(mol, "HF", auxbasis="def2-universal-jkfit")["HF"].e_tot == pytest.approx(
-        theirs, abs=1e-8
-    )
+    assert rs.energy(mol, "HF", auxbasis="def2-universal-jkfit")["HF"].e_tot == pytest.approx(theirs, abs=1e-8)
     assert abs(rs.energy(mol, "HF")["HF"].e_tot - theirs) > 1e-6

@@ -20,10 +20,7 @@ NVCC = shutil.which("nvcc") or shutil.which("nvcc", path="/usr/local/cuda/bin")
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90", "sm_120"])
 @pytest.mark.parametrize("source", sorted((ROOT / "kernels").glob("*.cu")), ids=lambda path: path.name)
 def test_compiles_without_warnings(source, architecture, tmp_path):
-    if (
-        architecture
-        not in subprocess.run([NVCC, "--list-gpu-code"], capture_output=True, text=True).stdout.split()
-    ):
+    if architecture not in subprocess.run([NVCC, "--list-gpu-code"], capture_output=True, text=True).stdout.split():
         pytest.skip(f"this nvcc does not know {architecture}")
     output = tmp_path / "kernel.cubin"
     subprocess.run(
@@ -47,9 +44,7 @@ def test_thread_order_does_not_matter(standin, monkeypatch):
 
 def test_kernels_stay_in_bounds_under_address_sanitizer():
     def library(name):
-        return subprocess.run(
-            ["g++", f"-print-file-name={name}"], capture_output=True, text=True
-        ).stdout.strip()
+        return subprocess.run(["g++", f"-print-file-name={name}"], capture_output=True, text=True).stdout.strip()
 
     if not os.path.isabs(library("libasan.so")):
         pytest.skip("g++ has no AddressSanitizer here")
@@ -57,8 +52,7 @@ def test_kernels_stay_in_bounds_under_address_sanitizer():
     environment = os.environ | settings | {"LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}"}
     command = [sys.executable, ROOT / "tests" / "kernel_cases.py"]
     clean, faulty = (
-        subprocess.run(command + extra, env=environment, capture_output=True, text=True)
-        for extra in ([], ["overrun"])
+        subprocess.run(command + extra, env=environment, capture_output=True, text=True) for extra in ([], ["overrun"])
     )
     assert clean.returncode == 0, clean.stderr
     assert "heap-buffer-overflow" in faulty.stderr

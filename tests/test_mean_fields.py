@@ -28,8 +28,7 @@ def test_rsh_is_a_working_pyscf_object():
 
 
 @pytest.mark.parametrize(
-    "make",
-    [lambda mol: scf.RHF(mol).density_fit(), lambda mol: scf.RHF(mol.copy().build(symmetry=True)), scf.UHF],
+    "make", [lambda mol: scf.RHF(mol).density_fit(), lambda mol: scf.RHF(mol.copy().build(symmetry=True)), scf.UHF]
 )
 def test_variants_of_the_users_object_agree_and_are_not_changed(make):
     mf = make(molecule(NITROGEN)).run(conv_tol=1e-11)
@@ -63,9 +62,7 @@ def test_direct_rpa_is_that_of_pyscf():
 
 def test_one_electron_uhf_gets_fock_virtuals():
     mol = molecule("H", spin=1)
-    assert rs.RPA(scf.UHF(mol).run()).kernel() == pytest.approx(
-        rs.energy(mol, "HF+RPA")["HF+RPA"].e_corr, abs=1e-7
-    )
+    assert rs.RPA(scf.UHF(mol).run()).kernel() == pytest.approx(rs.energy(mol, "HF+RPA")["HF+RPA"].e_corr, abs=1e-7)
 
 
 def complex_orbitals(mol):
@@ -126,9 +123,7 @@ def test_an_unconverged_scf_is_retried_and_then_an_error(atoms, spin, monkeypatc
 
     def allow(cycles):
         monkeypatch.setattr(
-            references,
-            "set_criteria",
-            lambda mf, gradient: (criteria(mf, gradient), mf.set(max_cycle=cycles)),
+            references, "set_criteria", lambda mf, gradient: (criteria(mf, gradient), mf.set(max_cycle=cycles))
         )
 
     allow(6)

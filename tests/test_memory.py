@@ -20,9 +20,7 @@ print(open("/proc/self/status").read(), file=sys.stderr)"""
 
 
 def strategy(size, room, solver="auto", tol=1e-6):
-    return choose_strategy(
-        "RPAx", Sizes((size,), 600, 150, 1e7, 1.5, 2, False), Settings(solver=solver), tol, room
-    )
+    return choose_strategy("RPAx", Sizes((size,), 600, 150, 1e7, 1.5, 2, False), Settings(solver=solver), tol, room)
 
 
 def test_auto_goes_by_cost_tolerance_and_memory():
@@ -37,15 +35,7 @@ def test_auto_goes_by_cost_tolerance_and_memory():
 
 def test_dry_run_and_refusal(rsrpa):
     status, data, _ = rsrpa(
-        "interaction",
-        DIMER,
-        "--basis",
-        "aug-cc-pVQZ",
-        "--no-symmetry",
-        "--dry-run",
-        "--json",
-        "--device",
-        "cpu",
+        "interaction", DIMER, "--basis", "aug-cc-pVQZ", "--no-symmetry", "--dry-run", "--json", "--device", "cpu"
     )
     plan = data["dry_run"][0]["plans"][0]
     assert (
@@ -54,9 +44,7 @@ def test_dry_run_and_refusal(rsrpa):
         and plan["solvers"] == {"RSH+lrRPAx": "subspace"}
         and plan["host_mb"] > 500
     )
-    status, _, message = rsrpa(
-        "interaction", DIMER, "--basis", "aug-cc-pV5Z", "--max-memory", "200", "--quiet"
-    )
+    status, _, message = rsrpa("interaction", DIMER, "--basis", "aug-cc-pV5Z", "--max-memory", "200", "--quiet")
     assert status == 2 and "needs about" in message
 
 
@@ -66,21 +54,8 @@ def test_a_capped_run_stays_below_its_cap_and_gives_the_same_energy(tmp_path, mo
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
     def run(*flags):
-        words = [
-            "energy",
-            DIMER,
-            "--basis",
-            "aug-cc-pVTZ",
-            "--device",
-            "cpu",
-            "--grid-level",
-            "2",
-            "--json",
-            *flags,
-        ]
-        done = subprocess.run(
-            [sys.executable, "-c", MEASURED, *words], capture_output=True, text=True, check=True
-        )
+        words = ["energy", DIMER, "--basis", "aug-cc-pVTZ", "--device", "cpu", "--grid-level", "2", "--json", *flags]
+        done = subprocess.run([sys.executable, "-c", MEASURED, *words], capture_output=True, text=True, check=True)
         return json.loads(done.stdout)["energies"]["RSH+lrRPAx"]["e_tot"], 1.024e-3 * int(
             done.stderr.split("VmHWM:")[1].split()[0]
         )
@@ -116,7 +91,5 @@ def test_container_limits_of_both_cgroup_versions(tmp_path):
 )
 def test_a_small_interaction_is_not_lost_to_the_tolerance(mol):
     methods = ["RSH+lrRPA", "RSH+lrRPAx"]
-    loose, exact = (
-        rs.interaction(mol, methods=methods, solver=solver, tol=1e-4) for solver in ("subspace", "dense")
-    )
+    loose, exact = (rs.interaction(mol, methods=methods, solver=solver, tol=1e-4) for solver in ("subspace", "dense"))
     assert loose.interaction == pytest.approx(exact.interaction, rel=1e-3, abs=0)

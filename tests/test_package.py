@@ -36,17 +36,13 @@ def imports(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = [
-                *(here[: len(here) - node.level + 1] if node.level else ["external"]),
-                *filter(None, [node.module]),
-            ]
+            base = [*(here[: len(here) - node.level + 1] if node.level else ["external"]), *filter(None, [node.module])]
             yield from (".".join(base + extra) for alias in node.names for extra in ([], [alias.name]))
 
 
 def test_imports_run_one_way():
     graph = {
-        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): set(imports(path))
-        for path in PACKAGE.rglob("*.py")
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): set(imports(path)) for path in PACKAGE.rglob("*.py")
     }
     TopologicalSorter(graph).prepare()  # raises on a cycle
     for module, names in graph.items():
@@ -72,15 +68,8 @@ def test_example(example, capsys):
 
 
 def documented_commands():
-    blocks = (
-        block for page in PAGES for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
-    )
-    return [
-        line
-        for block in blocks
-        for line in block.replace("\\\n", "").splitlines()
-        if line.startswith("rsrpa ")
-    ]
+    blocks = (block for page in PAGES for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    return [line for block in blocks for line in block.replace("\\\n", "").splitlines() if line.startswith("rsrpa ")]
 
 
 def test_the_manuals_commands_parse_and_its_links_lead_somewhere():
@@ -107,9 +96,7 @@ def test_the_manuals_commands_run(command, tmp_path):
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installs_and_runs_outside_the_checkout(route, tmp_path):
     def run(*words):
-        return subprocess.run(
-            list(map(str, words)), cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True
-        ).stdout
+        return subprocess.run(list(map(str, words)), cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
 
     run(sys.executable, "-m", "venv", "environment")
     pip, rsrpa = tmp_path / "environment/bin/pip", tmp_path / "environment/bin/rsrpa"
@@ -117,12 +104,7 @@ def test_installs_and_runs_outside_the_checkout(route, tmp_path):
         run("git", "clone", "--quiet", ROOT, "clone")
         run(pip, "wheel", "--no-deps", "./clone")
         shutil.rmtree(tmp_path / "clone")
-    run(
-        pip,
-        "install",
-        "--no-compile",
-        *(tmp_path.glob("*.whl") if route == "wheel" else [f"git+file://{ROOT}"]),
-    )
+    run(pip, "install", "--no-compile", *(tmp_path.glob("*.whl") if route == "wheel" else [f"git+file://{ROOT}"]))
     assert "CUDA kernel sources: found" in run(rsrpa, "doctor")
     assert "RSH+lrRPAx" in run(rsrpa, "energy", GEOMETRIES / "water.xyz")
     assert "kcal/mol" in run(rsrpa, "interaction", GEOMETRIES / "be2.xyz", "--basis", "cc-pVDZ")

@@ -30,13 +30,10 @@ def test_exchange_models_are_mp2_at_second_order(atoms, spin):
     space = correlator.space(orbitals)
     # Gaps 10⁴ times wider make the interaction that much weaker.
     weak = replace(
-        space,
-        channels=[replace(c, occupied=1e4 * c.occupied, virtual=1e4 * c.virtual) for c in space.channels],
+        space, channels=[replace(c, occupied=1e4 * c.occupied, virtual=1e4 * c.virtual) for c in space.channels]
     )
     found = dense.ring_energy(weak, True, 7, 8), sosex.dense_energy(weak), dense.so2_energy(weak)
-    assert [1e4 * result.energy for result in found] == pytest.approx(
-        [mp2.mp2_energy(space).energy] * 3, rel=1e-4
-    )
+    assert [1e4 * result.energy for result in found] == pytest.approx([mp2.mp2_energy(space).energy] * 3, rel=1e-4)
 
 
 def test_limits_in_mu():
@@ -52,9 +49,7 @@ def test_limits_in_mu():
 def test_distant_fragments_add_up(first, spin):
     second = "H 0 0 300; H 0 0 300.74"
     parts = (f"{first}; {second}", spin), (first, spin), (second, 0)
-    whole, one, other = (
-        rs.energy(molecule(atoms, "6-31G", spin=s), ALL, integrals="exact") for atoms, s in parts
-    )
+    whole, one, other = (rs.energy(molecule(atoms, "6-31G", spin=s), ALL, integrals="exact") for atoms, s in parts)
     for method in ALL:
         assert whole[method].e_tot == pytest.approx(one[method].e_tot + other[method].e_tot, abs=2e-7), method
 
@@ -67,14 +62,10 @@ def test_rotation_translation_and_order_change_nothing_beyond_the_grid(seed):
     before, after = rs.energy(mol, methods), rs.energy(moved, methods)
     for method in methods:
         assert after[method].e_corr == pytest.approx(before[method].e_corr, abs=3e-8)
-        assert after[method].e_ref == pytest.approx(
-            before[method].e_ref, abs=1e-9 if method == "HF+RPAx" else 2e-6
-        )
+        assert after[method].e_ref == pytest.approx(before[method].e_ref, abs=1e-9 if method == "HF+RPAx" else 2e-6)
 
 
-@pytest.mark.parametrize(
-    "atoms", ["Ne 0 0 0; Ne 1.7 1.7 1.7", "H 0 0.37 0; H 0 -0.37 0; H 3 0.37 0; H 3 -0.37 0"]
-)
+@pytest.mark.parametrize("atoms", ["Ne 0 0 0; Ne 1.7 1.7 1.7", "H 0 0.37 0; H 0 -0.37 0; H 3 0.37 0; H 3 -0.37 0"])
 def test_symmetry_is_only_a_shortcut(atoms):
     methods = ["RSH+lrRPAx", "HF+RPAx-SO2", "HF+CCSD(T)"]
     with_it, without = (
@@ -110,19 +101,14 @@ def test_short_range_lda_follows_mu(mu):
     mol = molecule(WATER, "6-31G")
     bound = 1e-6 * mol.nelectron  # point by point, libxc's two forms differ by up to 7e-7 Eh per electron
     stock = dft.RKS(mol, xc=f"LR_HF({mu})+LDA_X_ERF,LDA_C_PW-LDA_C_PMGB06").run(conv_tol=1e-11)
-    assert rs.RSH(mol, mu, "srLDA", "cpu", integrals="exact").kernel() == pytest.approx(
-        stock.e_tot, abs=bound
-    )
+    assert rs.RSH(mol, mu, "srLDA", "cpu", integrals="exact").kernel() == pytest.approx(stock.e_tot, abs=bound)
 
 
 @pytest.mark.parametrize("xc", ["srPBE", "srLDA"])
 def test_a_dense_fully_polarised_gas_is_finite(xc):
     rho = np.zeros((2, 4, 30))
     rho[0, 0] = rho[0, 1] = np.geomspace(1e-12, 1e6, 30)
-    assert all(
-        np.isfinite(part).all()
-        for part in FastNumInt().eval_xc_eff(xc_code("RSH", xc, 0.5), rho, deriv=1)[:2]
-    )
+    assert all(np.isfinite(part).all() for part in FastNumInt().eval_xc_eff(xc_code("RSH", xc, 0.5), rho, deriv=1)[:2])
 
 
 @pytest.mark.parametrize(("atoms", "charge", "spin"), [("H", 0, 1), ("Li", 0, 1), ("He", 1, 1)])

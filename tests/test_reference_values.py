@@ -28,11 +28,7 @@ def test_plain_rsh_rpa_and_rpax(atoms, basis, rsh, rpa, rpax):
     result, mf = exact(mol, "RSH,RSH+lrRPA,RSH+lrRPAx"), rs.RSH(mol, device="cpu", integrals="exact").run()
     assert [result["RSH"].e_tot, mf.e_tot] == pytest.approx([rsh] * 2, abs=3e-6)
     for model, expected in (("RPA", rpa), ("RPAx", rpax)):
-        found = (
-            result[f"RSH+lr{model}"].e_corr,
-            getattr(rs, model)(mf).kernel(),
-            rs.plain_correlation(mf, model),
-        )
+        found = (result[f"RSH+lr{model}"].e_corr, getattr(rs, model)(mf).kernel(), rs.plain_correlation(mf, model))
         assert found == pytest.approx([expected] * 3, abs=1e-7)
 
 
@@ -70,9 +66,7 @@ def test_molgw_rpax():
     """MolGW's test lih_rpax-i, which has fitted integrals and four points."""
     mol = molecule("Li 0 0 0; H 0 0 3", "cc-pVTZ", unit="Bohr", cart=True)
     assert exact(mol, "HF+RPAx", frozen=0)["HF+RPAx"].e_corr == pytest.approx(-0.048354297, abs=1e-7)  # plain
-    assert rs.energy(mol, "HF+RPAx", frozen=0, quadrature=4)["HF+RPAx"].e_corr == pytest.approx(
-        -0.048353824, abs=1e-6
-    )
+    assert rs.energy(mol, "HF+RPAx", frozen=0, quadrature=4)["HF+RPAx"].e_corr == pytest.approx(-0.048353824, abs=1e-6)
 
 
 def test_molpro_atomisation_of_hydroxyl():
@@ -94,9 +88,7 @@ def test_molpro_atomisation_of_hydroxyl():
     ],
 )
 def test_plain_counterpoise_energies(element, distance, basis, plain):
-    result = rs.interaction(
-        dimer(element, element, distance, basis), methods="RSH,RSH+lrMP2,RSH+lrRPA,RSH+lrRPAx"
-    )
+    result = rs.interaction(dimer(element, element, distance, basis), methods="RSH,RSH+lrMP2,RSH+lrRPA,RSH+lrRPAx")
     assert [1e3 * value for value in result.interaction.values()] == pytest.approx(plain, rel=5e-4)
 
 

@@ -24,23 +24,17 @@ def wheel(prefix):
 
 
 def defines(source, name):
-    return re.search(
-        rf"^\s*(def {name}\b|class {name}\b|{name} = |from .* import .*\b{name}\b)", source, re.MULTILINE
-    )
+    return re.search(rf"^\s*(def {name}\b|class {name}\b|{name} = |from .* import .*\b{name}\b)", source, re.MULTILINE)
 
 
 def compiled(archive, prefix):
-    return next(
-        archive.read(name) for name in archive.namelist() if name.startswith(prefix) and name.endswith(".so")
-    )
+    return next(archive.read(name) for name in archive.namelist() if name.startswith(prefix) and name.endswith(".so"))
 
 
 def parameters(source, name):
     """Return the parameter names of every function of this name."""
     functions = (
-        node
-        for node in ast.walk(ast.parse(source))
-        if isinstance(node, ast.FunctionDef) and node.name == name
+        node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef) and node.name == name
     )
     return [{argument.arg for argument in (*node.args.args, *node.args.kwonlyargs)} for node in functions]
 
@@ -61,10 +55,7 @@ def test_cupy_has_what_the_standin_has(standin):
         assert defines(top, name), name
     for name in vars(standin.linalg):
         assert defines(archive.read("cupy/linalg/__init__.py").decode(), name), name
-    core, runtime = (
-        compiled(archive, "cupy/_core/core."),
-        compiled(archive, "cupy_backends/cuda/api/runtime."),
-    )
+    core, runtime = (compiled(archive, "cupy/_core/core."), compiled(archive, "cupy_backends/cuda/api/runtime."))
     for name in (*standin.METHODS, "get"):
         assert (
             f"_ndarray_base.{name}".encode() in core
@@ -76,8 +67,7 @@ def test_cupy_has_what_the_standin_has(standin):
     assert b"free_all_blocks" in compiled(archive, "cupy/cuda/memory.")
     assert any("linalg" in names for names in parameters(archive.read("cupyx/_ufunc_config.py"), "errstate"))
     assert any(
-        "dtype" in names
-        for names in parameters(archive.read("cupy/_creation/from_data.py"), "ascontiguousarray")
+        "dtype" in names for names in parameters(archive.read("cupy/_creation/from_data.py"), "ascontiguousarray")
     )
 
 

@@ -84,9 +84,7 @@ def test_density_matrix_and_ring_variants_follow_their_equations(system):
             t = -(b + a @ t + t @ a + t @ b @ t) / (gaps + gaps[:, None])
         return t
 
-    assert rs.SOSEX(mf).kernel() == pytest.approx(
-        np.sum((s * direct - exchange) * ring_ccd(0)) / 2, abs=1e-10
-    )
+    assert rs.SOSEX(mf).kernel() == pytest.approx(np.sum((s * direct - exchange) * ring_ccd(0)) / 2, abs=1e-10)
     assert rs.RPAxSO2(mf).kernel() == pytest.approx(s / 2 * np.sum(direct * ring_ccd(1)), abs=1e-10)
 
 
@@ -182,9 +180,7 @@ def test_stretched_hydrogen_gives_numbers_or_named_errors(distance):
     methods = ["HF+RPA", "HF+RPAx", "HF+SOSEX", "HF+RPAx-SO2", "HF+CCSD(T)", "RSH+lrRPAx", "PBE+RPA"]
     result = rs.energy(mol, methods, integrals="exact")
     assert all(np.isfinite(energy.e_tot) for energy in result.energies.values())
-    assert all(
-        isinstance(error, rs.InstabilityError | rs.ConvergenceError) for error in result.errors.values()
-    )
+    assert all(isinstance(error, rs.InstabilityError | rs.ConvergenceError) for error in result.errors.values())
     mf = scf.RHF(mol).run(conv_tol=1e-12)
     assert result["HF+RPAx"].e_corr == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
 
@@ -192,9 +188,7 @@ def test_stretched_hydrogen_gives_numbers_or_named_errors(distance):
 def test_orbital_energies_belong_to_the_final_density():
     """In a minimal basis, symmetry makes the orbital gradient vanish in the first cycle."""
     mf = reference(*SYSTEMS["one excitation"])
-    assert rs.energy(mf.mol, "HF+MP2", **EXACT)["HF+MP2"].e_corr == pytest.approx(
-        mp.MP2(mf).kernel()[0], abs=1e-12
-    )
+    assert rs.energy(mf.mol, "HF+MP2", **EXACT)["HF+MP2"].e_corr == pytest.approx(mp.MP2(mf).kernel()[0], abs=1e-12)
 
 
 @pytest.mark.parametrize("highest", [0.3, 30, 3e4])

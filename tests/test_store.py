@@ -43,10 +43,7 @@ def wait_for(condition):
 @pytest.fixture(scope="module")
 def expected():
     return pytest.approx(
-        [
-            point.interaction["RSH+lrRPAx"]
-            for point in rs.curve(("He", "He"), distances=DISTANCES, c6=False).points
-        ],
+        [point.interaction["RSH+lrRPAx"] for point in rs.curve(("He", "He"), distances=DISTANCES, c6=False).points],
         abs=1e-10,
     )
 
@@ -57,9 +54,7 @@ def energies(output):
 
 def test_a_rerun_does_only_what_is_missing(tmp_path, monkeypatch):
     first, asked, run_job = rs.interaction(MOL, methods="HF+MP2", store=tmp_path), [], executors.run_job
-    monkeypatch.setattr(
-        executors, "run_job", lambda job, *rest: (asked.extend(job.methods), run_job(job, *rest))[1]
-    )
+    monkeypatch.setattr(executors, "run_job", lambda job, *rest: (asked.extend(job.methods), run_job(job, *rest))[1])
     second = rs.interaction(MOL, methods="HF+RPA,HF+MP2", store=tmp_path, mu=0.9, max_memory=9000)
     assert [method.name for method in asked] == ["HF+RPA"] and second.reused == 1
     assert second.fragment_energies["HF+MP2"] == first.fragment_energies["HF+MP2"]
@@ -124,9 +119,7 @@ def test_a_full_disk_loses_no_result(tmp_path, monkeypatch):
 def test_a_store_of_format_1_opens(tmp_path):
     shutil.copytree(ROOT / "tests" / "store-format-1", tmp_path / "store")
     result = rs.interaction(MOL, store=tmp_path / "store", device="cpu")
-    assert result.reused == 1 and result["RSH+lrRPAx"] == pytest.approx(
-        rs.interaction(MOL)["RSH+lrRPAx"], abs=1e-9
-    )
+    assert result.reused == 1 and result["RSH+lrRPAx"] == pytest.approx(rs.interaction(MOL)["RSH+lrRPAx"], abs=1e-9)
 
 
 def test_a_killed_run_and_two_at_once(tmp_path, expected):

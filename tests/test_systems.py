@@ -46,17 +46,13 @@ def test_valence_core(element, charge, frozen):
 
 
 def test_a_basis_brings_its_core_potential_and_a_ghost_gets_none():
-    result = rs.interaction(
-        parse_xyz("Xe 0 0 0\nHe 0 0 4"), methods="HF+MP2", basis="def2-SVP", integrals="exact"
-    )
+    result = rs.interaction(parse_xyz("Xe 0 0 0\nHe 0 0 4"), methods="HF+MP2", basis="def2-SVP", integrals="exact")
     xenon, helium = result.system["fragments"]
     assert (xenon["electrons"], xenon["frozen"], helium["electrons"], helium["frozen"]) == (26, 9, 2, 0)
     for energy, atoms, core in zip(
         result.fragment_energies["HF+MP2"], ("Xe 0 0 0; ghost-He 0 0 4", "ghost-Xe 0 0 0; He 0 0 4"), (9, 0)
     ):
-        stock = scf.RHF(molecule(atoms, "def2-SVP", ecp={"Xe": "def2-SVP"} if core else {})).run(
-            conv_tol=1e-11
-        )
+        stock = scf.RHF(molecule(atoms, "def2-SVP", ecp={"Xe": "def2-SVP"} if core else {})).run(conv_tol=1e-11)
         assert energy.e_tot == pytest.approx(stock.MP2(frozen=core).run().e_tot, abs=1e-7)
     assert rs.interaction(parse_xyz("Xe 0 0 0\nHe 0 0 4"), methods="HF+MP2", basis="def2-SVP")[
         "HF+MP2"
@@ -76,10 +72,7 @@ def test_sodium_cation_with_water(rsrpa):
     path = GEOMETRIES / "sodium_water.psi4"
     status, text, _ = rsrpa("interaction", path, "--basis", "6-31G")
     assert status == 0
-    assert (
-        "20 electrons, frozen orbitals 2" in text
-        and "Na: charge 1, spin 0, 10 electrons, frozen orbitals 1" in text
-    )
+    assert "20 electrons, frozen orbitals 2" in text and "Na: charge 1, spin 0, 10 electrons, frozen orbitals 1" in text
     atoms = f"Na 0 0 -2.23; {WATER}"
     assert job(atoms, charge=1).frozen == [2]
     assert job(atoms, counterpoise=True, fragment_charges=[1, 0]).frozen == [2, 1, 1]
@@ -96,13 +89,10 @@ def test_a_bare_proton_and_open_shell_fragments():
     proton = rs.interaction(
         parse_xyz("H 0 0 0\nHe 0 0 0.77"), methods="HF+RPAx", basis="cc-pVDZ", fragment_charges=[1, 0]
     )
-    assert (
-        proton.fragment_energies["HF+RPAx"][0].e_tot == pytest.approx(0) and -0.08 < proton["HF+RPAx"] < -0.06
-    )
+    assert proton.fragment_energies["HF+RPAx"][0].e_tot == pytest.approx(0) and -0.08 < proton["HF+RPAx"] < -0.06
     atoms = parse_xyz("H 0 0 0\nH 0 0 0.74")
     singlet, triplet = (
-        rs.interaction(atoms, methods="HF+CCSD(T)", basis="cc-pVDZ", spin=s, fragment_spins=[1, 1])
-        for s in (0, 2)
+        rs.interaction(atoms, methods="HF+CCSD(T)", basis="cc-pVDZ", spin=s, fragment_spins=[1, 1]) for s in (0, 2)
     )
     assert -0.17 < singlet["HF+CCSD(T)"] < -0.16 and triplet["HF+CCSD(T)"] > 0.1
 
@@ -143,8 +133,7 @@ def test_doubly_augmented_sets_and_midbond_functions():
     plain = rs.interaction(parse_xyz(pair))["RSH+lrRPAx"]
     for text, basis in ((pair, "d-aug-cc-pVTZ"), (pair + "\nX 0 0 1.55", None)):
         fitted, exact = (
-            rs.interaction(parse_xyz(text), basis=basis, integrals=kind)["RSH+lrRPAx"]
-            for kind in ("fitted", "exact")
+            rs.interaction(parse_xyz(text), basis=basis, integrals=kind)["RSH+lrRPAx"] for kind in ("fitted", "exact")
         )
         assert fitted == pytest.approx(exact, rel=5e-4) and fitted < plain - 1e-6
 
@@ -152,12 +141,8 @@ def test_doubly_augmented_sets_and_midbond_functions():
 @pytest.mark.parametrize("kind", ["nwchem", "gaussian94", "turbomole", "json"])
 def test_a_basis_from_a_file(kind, tmp_path):
     path = tmp_path / "basis.txt"
-    path.write_bytes(
-        bse.get_basis("def2-SVP", elements=["H", "I"], fmt=kind).replace("\n", "\r\n").encode("utf-8-sig")
-    )
-    from_file, named = (
-        job("H 0 0 0; I 0 0 1.6", basis).whole.to_pyscf() for basis in (str(path), "def2-SVP")
-    )
+    path.write_bytes(bse.get_basis("def2-SVP", elements=["H", "I"], fmt=kind).replace("\n", "\r\n").encode("utf-8-sig"))
+    from_file, named = (job("H 0 0 0; I 0 0 1.6", basis).whole.to_pyscf() for basis in (str(path), "def2-SVP"))
     assert from_file.nelectron == named.nelectron == 26
     assert scf.RHF(from_file).kernel() == pytest.approx(scf.RHF(named).kernel(), abs=1e-6)
     with pytest.raises(rs.InputError, match="no functions for O"):
@@ -165,9 +150,7 @@ def test_a_basis_from_a_file(kind, tmp_path):
 
 
 def test_a_basis_per_element():
-    expected = scf.RHF(
-        gto.M(atom=str(WATER_FILE), basis={"O": "6-31G(d,p)", "H": "STO-3G"}, verbose=0)
-    ).kernel()
+    expected = scf.RHF(gto.M(atom=str(WATER_FILE), basis={"O": "6-31G(d,p)", "H": "STO-3G"}, verbose=0)).kernel()
     for basis in ("o=6-31G(d,p),default=STO-3G", {"O": "6-31G(d,p)", "H": "STO-3G"}):
         assert rs.energy(WATER_FILE, "HF", basis=basis, integrals="exact")["HF"].e_tot == pytest.approx(
             expected, abs=1e-9

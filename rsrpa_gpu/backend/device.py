@@ -75,9 +75,7 @@ class CupyBackend(Backend):
     def eigvalsh(self, matrix: Array) -> Array:
         return self._diagonalise(self.xp.linalg.eigvalsh, matrix)
 
-    def _launch(
-        self, source: str, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any
-    ) -> None:
+    def _launch(self, source: str, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any) -> None:
         """Launch a kernel. CuPy checks neither types nor strides, and runs an empty grid as one block."""
         if name not in self._kernels:
             self._kernels[name] = self.xp.RawKernel(kernel_source(source), name)
@@ -126,7 +124,5 @@ class CupyBackend(Backend):
     def precondition(self, residuals: Array, shifts: Array, diagonal: Array) -> Array:
         overlaps = self.xp.empty(shifts.shape)
         arguments = residuals, self._packed(shifts), diagonal, *map(np.int64, residuals.shape[2:]), overlaps
-        self._launch(
-            "reduce", f"precondition_{residuals.dtype.name}", (overlaps.size,), (_THREADS,), *arguments
-        )
+        self._launch("reduce", f"precondition_{residuals.dtype.name}", (overlaps.size,), (_THREADS,), *arguments)
         return overlaps

@@ -52,9 +52,7 @@ class NumpyBackend(Backend):
         if plus.shape[-1] >= _LARGE:
             return np.array([_tridiagonal_trace(*pair, vectors) for pair in zip(plus, factors)])
         general = super().response_traces
-        return np.concatenate(
-            list(parallel_map(lambda k: general(plus[k], factors[k], vectors), slices(len(plus), 1)))
-        )
+        return np.concatenate(list(parallel_map(lambda k: general(plus[k], factors[k], vectors), slices(len(plus), 1))))
 
     def assemble(self, tile: Tile, target: Assembly) -> None:
         count = tile.direct.shape[0]
@@ -105,12 +103,8 @@ def _tridiagonal_trace(plus: np.ndarray, factor: np.ndarray, vectors: np.ndarray
     size, upper = len(plus), factor.T  # LAPACK's view of the factor, without a copy
     reduced = blas.dtrmm(1.0, upper, blas.dtrmm(1.0, upper, plus.T), side=1, trans_a=1, overwrite_b=1)
     rotated = blas.dtrmm(1.0, upper, vectors)
-    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(
-        reduced, lower=1, lwork=64 * size, overwrite_a=1
-    )
-    rotated[1:] = lapack.dormqr(
-        "L", "T", reflectors[1:, :-1], tau, rotated[1:], 64 * (size + 128), overwrite_c=1
-    )[0]
+    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(reduced, lower=1, lwork=64 * size, overwrite_a=1)
+    rotated[1:] = lapack.dormqr("L", "T", reflectors[1:, :-1], tau, rotated[1:], 64 * (size + 128), overwrite_c=1)[0]
     lowest, highest = (eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (k, k))[0] for k in (0, size - 1))
     if not lowest > 0:
         raise NotPositiveDefiniteError

@@ -15,33 +15,26 @@ from .report import Report, check_writable, number, table, write_csv
 def _rows(result: BatchResult, scale: float) -> list[list]:
     columns = [*map(result.values, result.methods), *[result.references] * bool(result.references)]
     return [
-        [name, *(column[name] * scale if name in column else None for column in columns)]
-        for name in result.results
+        [name, *(column[name] * scale if name in column else None for column in columns)] for name in result.results
     ]
 
 
 def run(arguments: Namespace) -> Report:
     sources, counterpoise = named_files(arguments.files), not arguments.energy
     unit = choose(
-        "--reference-unit",
-        arguments.reference_unit or ("kcal/mol" if counterpoise else "Eh"),
-        tuple(PER_HARTREE),
+        "--reference-unit", arguments.reference_unit or ("kcal/mol" if counterpoise else "Eh"), tuple(PER_HARTREE)
     )
     scale, form = PER_HARTREE[unit], ".8f" if unit == "Eh" else ".4f"
     references = read_references(arguments.reference, sources) if arguments.reference else {}
     check_writable(arguments.csv)
     if arguments.dry_run:
-        return dry_run(
-            [job for path in sources.values() for job in make_jobs(path, *request(arguments), counterpoise)]
-        )
+        return dry_run([job for path in sources.values() for job in make_jobs(path, *request(arguments), counterpoise)])
     with dispatcher(arguments) as runner:
         in_hartree = {name: value / scale for name, value in references.items()}
         result = run_batch(sources, *request(arguments), counterpoise, in_hartree, runner)
     header, rows = [*result.methods, *["reference"] * bool(references)], _rows(result, scale)
     title = f"{'interaction' if counterpoise else 'total'} energy / {unit}"
-    summary = table(
-        [title, *header], ([name, *(number(value, form) for value in values)] for name, *values in rows)
-    )
+    summary = table([title, *header], ([name, *(number(value, form) for value in values)] for name, *values in rows))
     statistics = table(
         [f"error / {unit}", "count", "mean", "mean absolute", "rms", "largest"],
         (
@@ -54,9 +47,9 @@ def run(arguments: Namespace) -> Report:
         note for one in result.results.values() if not isinstance(one, RsrpaError) for note in one.notes
     )
     unmatched = [name for name in sources if references and name not in references]
-    footer = [f"note: {note}" for note in notes] + [
-        f"note: no reference value for {', '.join(unmatched)}"
-    ] * bool(unmatched)
+    footer = [f"note: {note}" for note in notes] + [f"note: no reference value for {', '.join(unmatched)}"] * bool(
+        unmatched
+    )
     failures = result.failures()
     if arguments.csv:
         failures += write_csv(arguments.csv, [["name", *(f"{column} / {unit}" for column in header)], *rows])

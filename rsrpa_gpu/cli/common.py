@@ -33,9 +33,7 @@ def dispatcher(arguments: Namespace) -> Iterator[Dispatcher]:
 
 
 def _state(part: dict[str, Any]) -> str:
-    return "{formula}: charge {charge}, spin {spin}, {electrons} electrons, frozen orbitals {frozen}".format(
-        **part
-    )
+    return "{formula}: charge {charge}, spin {spin}, {electrons} electrons, frozen orbitals {frozen}".format(**part)
 
 
 def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
@@ -44,8 +42,7 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     if any(name.startswith("RSH") for name in settings["methods"]):
         theory += f", mu {settings['mu']:g}, {settings['xc']}"
     fragments = [
-        f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}"
-        for part in system.get("fragments", [])
+        f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}" for part in system.get("fragments", [])
     ]
     return [_state(system), *fragments, theory]
 
@@ -55,12 +52,12 @@ def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> 
     errors = list(result.errors.values())
     if errors and not anything_done and all(error_status(error) == REFUSED for error in errors):
         raise errors[0]
-    footer = [
-        "devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items())
-    ] * bool(result.devices)
-    footer += [
-        "seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items())
-    ] * bool(result.timings)
+    footer = ["devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items())] * bool(
+        result.devices
+    )
+    footer += ["seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items())] * bool(
+        result.timings
+    )
     footer += [f"{result.reused} results came from the store"] * bool(result.reused)
     footer += [f"note: {note}" for note in result.notes]
     failures = [f"{name}: {error}" for name, error in result.errors.items()]
@@ -75,9 +72,7 @@ def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], 
     with dispatcher(arguments) as runner:
         result = gather(jobs, runner.run(jobs))
     series = [tabulate(one, basis) for basis, one in result.by_basis.items()]
-    return framed(
-        result, [*series, tabulate(result, "basis-set limit" if series else "method")], has_numbers(result)
-    )
+    return framed(result, [*series, tabulate(result, "basis-set limit" if series else "method")], has_numbers(result))
 
 
 def dry_run(jobs: Sequence[Job]) -> Report:
@@ -85,13 +80,9 @@ def dry_run(jobs: Sequence[Job]) -> Report:
     planned, paragraphs = [], []
     for job in jobs:
         backend, notes = choose_backend(job.settings.device)
-        plans = [
-            make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()
-        ]
+        plans = [make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()]
         system, settings = describe_system(job), resolved_settings(job)
-        planned.append(
-            {"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes}
-        )
+        planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})
         columns = ("excitations", "fitting_functions", "host_mb", "device_mb", "scratch_mb", "budget_mb")
         rows = [
             [name, solver, *(str(plan[key]) for key in columns)]
@@ -101,10 +92,7 @@ def dry_run(jobs: Sequence[Job]) -> Report:
         header = [
             "method",
             "solver",
-            *(
-                key.replace("_mb", " memory / MB" if key == "host_mb" else " / MB").replace("_", " ")
-                for key in columns
-            ),
+            *(key.replace("_mb", " memory / MB" if key == "host_mb" else " / MB").replace("_", " ") for key in columns),
         ]
         paragraphs += [heading(system, settings), table(header, rows), [f"note: {note}" for note in notes]]
     return Report({"schema_version": SCHEMA_VERSION, "dry_run": planned}, paragraphs)

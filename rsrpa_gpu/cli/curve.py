@@ -52,9 +52,7 @@ def run(arguments: Namespace) -> Report:
     report = framed(result, [points, _constants(result), _remarks(result)], bool(names))
     if arguments.csv:
         values = ([point.r, *map(point.interaction.get, names)] for point in result.points)
-        report.failures += write_csv(
-            arguments.csv, [["r_bohr", *(f"{name}_hartree" for name in names)], *values]
-        )
+        report.failures += write_csv(arguments.csv, [["r_bohr", *(f"{name}_hartree" for name in names)], *values])
     if arguments.plot and names:
         report.failures += plot_curves(result, arguments.plot)
     return report

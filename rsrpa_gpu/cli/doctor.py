@@ -22,9 +22,7 @@ _RING = ("RSH+lrRPA", "RSH+lrRPAx", "RSH+lrRPAx-SO2")
 
 
 def _water(device: str, solver: str) -> Any:
-    jobs = make_jobs(
-        parse_xyz(_WATER), ["RSH+lrMP2", *_RING], "cc-pVDZ", {"device": device, "solver": solver}, False
-    )
+    jobs = make_jobs(parse_xyz(_WATER), ["RSH+lrMP2", *_RING], "cc-pVDZ", {"device": device, "solver": solver}, False)
     return gather(jobs, Dispatcher().run(jobs))
 
 
@@ -34,9 +32,7 @@ def _checks(with_gpu: bool) -> tuple[list[tuple[str, float, float]], list[str]]:
     checks, notes = [("CPU lrMP2 against Molpro", abs(plain["RSH+lrMP2"].e_corr - _MOLPRO), 1e-6)], []
     for device, solver in [("cpu", "subspace"), *[("gpu", "dense"), ("gpu", "subspace")] * with_gpu]:
         other, name = _water(device, solver), f"{device.upper()} {solver} against CPU dense"
-        checks.append(
-            (f"{name}, correlation", max(abs(other[m].e_corr - plain[m].e_corr) for m in _RING), 1e-6)
-        )
+        checks.append((f"{name}, correlation", max(abs(other[m].e_corr - plain[m].e_corr) for m in _RING), 1e-6))
         if (device, solver) == ("gpu", "dense"):
             checks.append(("GPU against CPU, RSH", abs(other[_RING[0]].e_ref - plain[_RING[0]].e_ref), 1e-5))
         notes += other.notes
@@ -59,22 +55,10 @@ def run(arguments: Namespace) -> Report:
         f"GPU: none usable, so none is tested: {obstacle}" if obstacle else f"GPU: {devices['gpu']}",
         "CUDA kernel sources: found",
     ]
-    rows = (
-        [name, f"{difference:.1e}", "ok" if difference < bound else "FAILED"]
-        for name, difference, bound in checks
-    )
-    listed = [
-        {"name": name, "difference": difference, "ok": difference < bound}
-        for name, difference, bound in checks
-    ]
+    rows = ([name, f"{difference:.1e}", "ok" if difference < bound else "FAILED"] for name, difference, bound in checks)
+    listed = [{"name": name, "difference": difference, "ok": difference < bound} for name, difference, bound in checks]
     return Report(
-        {
-            "schema_version": SCHEMA_VERSION,
-            "versions": found,
-            "devices": devices,
-            "checks": listed,
-            "notes": notes,
-        },
+        {"schema_version": SCHEMA_VERSION, "versions": found, "devices": devices, "checks": listed, "notes": notes},
         [
             table(["package", "version"], found.items()),
             lines,

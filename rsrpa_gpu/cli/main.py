@@ -51,9 +51,7 @@ def main(words: Sequence[str] | None = None) -> int:
         print(f"rsrpa: error: {plain_text(str(error))}", file=sys.stderr)
         return error_status(error)
     except KeyboardInterrupt:
-        print(
-            "rsrpa: interrupted. With --store, finished results are kept for the next run.", file=sys.stderr
-        )
+        print("rsrpa: interrupted. With --store, finished results are kept for the next run.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

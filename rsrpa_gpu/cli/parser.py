@@ -27,15 +27,11 @@ def numbers(text: str) -> list[float]:
 
 
 def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
-    def setting(
-        group: argparse._ArgumentGroup, name: str, kind: type, text: str, metavar: str | None = None
-    ) -> None:
+    def setting(group: argparse._ArgumentGroup, name: str, kind: type, text: str, metavar: str | None = None) -> None:
         default = getattr(Settings, name)
         metavar = "|".join(CHOICES[name]) if name in CHOICES else metavar
         shown = text if default is None else f"{text} (default: {default})"
-        group.add_argument(
-            f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=shown
-        )
+        group.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=shown)
 
     system = parser.add_argument_group("system")
     system.add_argument(
@@ -48,9 +44,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     system.add_argument(
         "--spin", type=int, metavar="2S", help="unpaired electrons (default: the file's, or the fewest)"
     )
-    system.add_argument(
-        "--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: angstrom)"
-    )
+    system.add_argument("--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: angstrom)")
     if fragments:
         system.add_argument(
             "--fragments", metavar="1-3,4-6", help="atoms of each fragment (default: the file's, or by bonds)"
@@ -72,9 +66,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     setting(numerics, "integrals", str, "two-electron integrals")
     setting(numerics, "auxbasis", str, "fitting basis (default: generated)", "NAME")
     setting(numerics, "grid_level", int, "of the DFT grid, 0 to 9", "N")
-    numerics.add_argument(
-        "--no-symmetry", dest="symmetry", action="store_false", help="use no point-group symmetry"
-    )
+    numerics.add_argument("--no-symmetry", dest="symmetry", action="store_false", help="use no point-group symmetry")
     running = parser.add_argument_group("running")
     setting(running, "device", str, "where to compute")
     setting(running, "max_memory", float, "cap on host memory (default: most of what is free)", "MB")
@@ -106,29 +98,18 @@ def build_parser() -> argparse.ArgumentParser:
     for single in (energy, interaction, stability):
         single.add_argument("file", metavar="FILE", help=_FILE)
     curve.add_argument(
-        "system",
-        nargs="+",
-        metavar="ELEMENT ELEMENT | FILE",
-        help="two elements, or a file with two fragments",
+        "system", nargs="+", metavar="ELEMENT ELEMENT | FILE", help="two elements, or a file with two fragments"
     )
     curve.add_argument(
         "--distances", type=numbers, nargs="+", metavar="R,R,...", help="in bohr (default: chosen as needed)"
     )
-    curve.add_argument(
-        "--no-c6", dest="c6", action="store_false", help="skip the seven distant points that give C6"
-    )
+    curve.add_argument("--no-c6", dest="c6", action="store_false", help="skip the seven distant points that give C6")
     curve.add_argument("--plot", metavar="FILE", help="draw the curves: .png, .svg or .pdf")
     batch.add_argument("files", nargs="+", metavar="FILE")
+    batch.add_argument("--energy", action="store_true", help="total energies, instead of interaction energies")
+    batch.add_argument("--reference", metavar="CSV", help="reference values: rows of a file's name and its value")
     batch.add_argument(
-        "--energy", action="store_true", help="total energies, instead of interaction energies"
-    )
-    batch.add_argument(
-        "--reference", metavar="CSV", help="reference values: rows of a file's name and its value"
-    )
-    batch.add_argument(
-        "--reference-unit",
-        metavar="UNIT",
-        help="kcal/mol (default), kJ/mol, mEh, eV, or Eh (default with --energy)",
+        "--reference-unit", metavar="UNIT", help="kcal/mol (default), kJ/mol, mEh, eV, or Eh (default with --energy)"
     )
     for tabular in (curve, batch):
         tabular.add_argument("--csv", metavar="FILE", help="also write the table here")
@@ -136,12 +117,8 @@ def build_parser() -> argparse.ArgumentParser:
         _add_calculation(each, fragments=each not in (energy, stability))
         if each is not stability:
             _add_dispatch(each)
-    command("qcschema", "run a QCSchema input, and print the QCSchema result").add_argument(
-        "file", metavar="FILE"
-    )
-    command("doctor", "versions, devices and a small test calculation").add_argument(
-        "--json", action="store_true"
-    )
+    command("qcschema", "run a QCSchema input, and print the QCSchema result").add_argument("file", metavar="FILE")
+    command("doctor", "versions, devices and a small test calculation").add_argument("--json", action="store_true")
     return parser
 
 

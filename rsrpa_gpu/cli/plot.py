@@ -15,9 +15,7 @@ from ..workflows.curve import CurveResult, curve_of
 from .report import check_writable, plain_text
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
-_COLOURS = dict(
-    zip((*MODELS, None), ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#777777"))
-)
+_COLOURS = dict(zip((*MODELS, None), ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#777777")))
 _LINES = {"RSH": ("-", "o"), "HF": ("--", "s"), "PBE": (":", "^")}
 
 
@@ -35,13 +33,7 @@ def method_style(name: str) -> dict[str, Any]:
     """The colour tells the correlation model, and the line and marker tell the reference."""
     method = METHODS[name.lower()]
     line, marker = _LINES[method.reference]
-    return {
-        "color": _COLOURS[method.model],
-        "linestyle": line,
-        "marker": marker,
-        "markersize": 3.2,
-        "linewidth": 1.2,
-    }
+    return {"color": _COLOURS[method.model], "linestyle": line, "marker": marker, "markersize": 3.2, "linewidth": 1.2}
 
 
 def draw_curves(axes: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[float]]]) -> None:
@@ -52,9 +44,7 @@ def draw_curves(axes: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[
         pieces = [np.linspace(a, b, 12, endpoint=False) for a, b in pairwise(r)]
         fits = [LocalFit(r, e, piece.mean()) for piece in pieces]
         smooth = np.array([*(fit(x) for fit, piece in zip(fits, pieces) for x in piece), e[-1]])
-        axes.plot(
-            np.concatenate([*pieces, r[-1:]]), 1e3 * smooth, markevery=12, label=name, **method_style(name)
-        )
+        axes.plot(np.concatenate([*pieces, r[-1:]]), 1e3 * smooth, markevery=12, label=name, **method_style(name))
         lowest, highest = min(lowest, 1e3 * smooth.min()), max(highest, *(1e3 * e[local_minima(-e)]), 0.0)
     if lowest < 0:
         axes.set_ylim(1.12 * lowest, max(-0.6 * lowest, 1.15 * highest))

@@ -20,9 +20,7 @@ def _value(text: str) -> float | None:
 def _cells(line: str) -> list[str]:
     delimiter = next((mark for mark in "\t;," if mark in line), " ")
     return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if cell.strip()
+        cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if cell.strip()
     ]
 
 
@@ -42,7 +40,5 @@ def read_references(path: str, sources: Mapping[str, Path]) -> dict[str, float]:
         if values.setdefault(name, value) != value:
             raise InputError(f"{path}, line {number}: {name} has two different values. Keep one.")
     if not values:
-        raise InputError(
-            f"No row of {path} names one of the files. Write rows such as: {next(iter(sources))},-5.02"
-        )
+        raise InputError(f"No row of {path} names one of the files. Write rows such as: {next(iter(sources))},-5.02")
     return values

@@ -57,10 +57,7 @@ def _solver(spins: Sequence[ActiveOrbitals], memory: float) -> tuple[Any, Any]:
     """Return PySCF's solver and integral container, for a model whose basis is the orbitals themselves."""
     size, restricted = len(spins[0].energies), len(spins) == 1
     model = gto.M(verbose=0, parse_arg=False)
-    model.nelectron, model.spin = (
-        spins[0].occupied + spins[-1].occupied,
-        spins[0].occupied - spins[-1].occupied,
-    )
+    model.nelectron, model.spin = (spins[0].occupied + spins[-1].occupied, spins[0].occupied - spins[-1].occupied)
     mf = (scf.hf.RHF if restricted else scf.uhf.UHF)(model)
     mf.get_ovlp = lambda *args: np.eye(size)
     occupations = np.array([np.arange(size) < spin.occupied for spin in spins], dtype=float)
@@ -68,11 +65,7 @@ def _solver(spins: Sequence[ActiveOrbitals], memory: float) -> tuple[Any, Any]:
     names = ["oooo", "ovoo", "ovov", "oovv", "ovvo", "ovvv"]
     if restricted:
         mf.mo_coeff, mf.mo_occ = np.eye(size), 2 * occupations[0]
-        eris.nocc, eris.mo_energy, eris.fock = (
-            spins[0].occupied,
-            spins[0].energies,
-            np.diag(spins[0].energies),
-        )
+        eris.nocc, eris.mo_energy, eris.fock = (spins[0].occupied, spins[0].energies, np.diag(spins[0].energies))
         eris._contract_vvvv_t2 = _contraction(spins[0], spins[0], memory)
     else:
         mf.mo_coeff, mf.mo_occ = np.array([np.eye(size)] * 2), occupations
@@ -100,17 +93,10 @@ def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float) ->
     threshold = float(np.clip(tol, 1e-14, 1e-8))
     solver.diis = ScaledDIIS(solver, incore=True)
     converged, energy, t1, t2 = ccsd.kernel(
-        solver,
-        eris,
-        max_cycle=_MAX_CYCLES,
-        tol=threshold,
-        tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)),
-        verbose=0,
+        solver, eris, max_cycle=_MAX_CYCLES, tol=threshold, tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)), verbose=0
     )
     if not converged:
-        raise ConvergenceError(
-            "The CCSD amplitudes did not converge, as happens with a small gap. Try MP2 or RPA."
-        )
+        raise ConvergenceError("The CCSD amplitudes did not converge, as happens with a small gap. Try MP2 or RPA.")
     eris._contract_vvvv_t2 = eris._contract_VVVV_t2 = eris._contract_vvVV_t2 = None
     if spins[0].occupied + spins[-1].occupied > 2:
         energy += _triples(solver, eris, t1, t2, spins)

@@ -32,9 +32,7 @@ def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int)
     couplings = [1 / (1 + MARGIN)] * exchange + coupling_quadrature(points)[0].tolist()
     parts = slices(len(couplings), batch)
     traces = [_coupling_traces(hessians, couplings[part], exchange and part.start == 0) for part in parts]
-    return integrate_coupling(
-        space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense"
-    )
+    return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")
 
 
 def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: bool) -> Array:
@@ -48,9 +46,7 @@ def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: boo
             plus, minus = plus[1:], minus[1:]
         if len(probes.weights) and len(traces):
             try:
-                responses = backend.response_traces(
-                    plus, stable_factor(minus, "A-B", backend), probes.vectors.T
-                )
+                responses = backend.response_traces(plus, stable_factor(minus, "A-B", backend), probes.vectors.T)
             except NotPositiveDefiniteError:
                 raise instability("A+B") from None
             traces += responses - (probes.vectors * probes.vectors).sum()
@@ -83,9 +79,7 @@ def density_matrix(space: ExcitationSpace, exchange: bool, coupling: float) -> n
 def ring_amplitudes(space: ExcitationSpace, exchange: bool) -> list[Array]:
     """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
     xp = space.backend.xp
-    return [
-        xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)
-    ]
+    return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)]
 
 
 def _require_no_zero_mode(space: ExcitationSpace) -> None:

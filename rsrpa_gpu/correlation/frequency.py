@@ -37,22 +37,18 @@ def rpa_energy(space: ExcitationSpace, points: int, tol: float) -> Correlation:
         gaps = backend.to_device(space.gaps[members])
         coupling = backend.to_host((probes.vectors * probes.vectors).sum(axis=0))
         largest = float(space.gaps[members].max())
-        highest = np.sqrt(
-            largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ space.gaps[members])
-        )
+        highest = np.sqrt(largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ space.gaps[members]))
         # The second-order energy bounds the whole, and D + D' ≥ 2 sqrt(D D') bounds that.
         scaled = probes.vectors / backend.xp.sqrt(backend.xp.sqrt(gaps))
         bound = spin**2 / 4 * float(((scaled @ scaled.T) ** 2).sum())
-        frequencies, weights, relative = frequency_quadrature(
-            space.gaps[members].min(), highest, 0.9 * share / bound
-        )
+        frequencies, weights, relative = frequency_quadrature(space.gaps[members].min(), highest, 0.9 * share / bound)
         eigenvalues = backend.map(
             partial(_polarisability_eigenvalues, probes.vectors, gaps, backend), frequencies.tolist()
         )
         values = 2 * spin * backend.xp.concatenate(list(eigenvalues))
         terms = couplings * values**2 / (1 + couplings * values)
-        integrand -= backend.weighted_sums(
-            terms, backend.to_device(np.repeat(weights, len(probes.weights)))
-        ) / (2 * np.pi)
+        integrand -= backend.weighted_sums(terms, backend.to_device(np.repeat(weights, len(probes.weights)))) / (
+            2 * np.pi
+        )
         error += relative * bound
     return integrate_coupling(integrand, backend, "frequency", error)

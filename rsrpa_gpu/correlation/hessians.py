@@ -45,9 +45,7 @@ def bands(space: ExcitationSpace) -> list[Band]:
 class Hessians:
     """Builds A+B and A-B, or with `triplet` those of a closed shell's triplet excitations."""
 
-    def __init__(
-        self, space: ExcitationSpace, exchange: bool, dtype: Any = np.float64, triplet: bool = False
-    ) -> None:
+    def __init__(self, space: ExcitationSpace, exchange: bool, dtype: Any = np.float64, triplet: bool = False) -> None:
         self.space, self.dtype = space, dtype
         self._direct_weight = 0.0 if triplet else 2.0 * space.spin_factor
         self._factors = space.factors.astype(dtype, copy=False)
@@ -60,9 +58,7 @@ class Hessians:
             coulomb = None
             if self._pair_factors and number == band.channel:
                 occupied, virtual = self._pair_factors[number]
-                coulomb = (occupied[:, band.orbital].T @ virtual.reshape(len(virtual), -1)).reshape(
-                    *shape, -1
-                )
+                coulomb = (occupied[:, band.orbital].T @ virtual.reshape(len(virtual), -1)).reshape(*shape, -1)
             yield Tile(direct.reshape(-1, *shape), coulomb, band.rows.start, start)
 
     def target(self, couplings: Sequence[float], gaps: np.ndarray, layout: Layout, elements: int) -> Assembly:
@@ -81,9 +77,7 @@ class Hessians:
         layout = block_layout(self.space.blocks, backend)
         target = self.target(couplings, gaps, layout, layout.offsets[-1])
         list(backend.map(lambda band: self.fill(band, target), bands(self.space)))
-        return [
-            (layout.view(target.plus, k), layout.view(target.minus, k)) for k in range(len(layout.members))
-        ]
+        return [(layout.view(target.plus, k), layout.view(target.minus, k)) for k in range(len(layout.members))]
 
 
 class Kernels(Protocol):
@@ -122,13 +116,10 @@ class RebuiltKernels:
 
     def _rows(self, band: Band) -> StoredKernels:
         size, model = self._space.size, self._template
-        plus, minus = self._space.backend.xp.empty(
-            (2, 1, (band.rows.stop - band.rows.start) * size), self.dtype
-        )
+        plus, minus = self._space.backend.xp.empty((2, 1, (band.rows.stop - band.rows.start) * size), self.dtype)
         origin = band.rows.start * size
         self._hessians.fill(
-            band,
-            Assembly(model.direct_weight, model.couplings, model.gaps, model.layout, plus, minus, origin),
+            band, Assembly(model.direct_weight, model.couplings, model.gaps, model.layout, plus, minus, origin)
         )
         return StoredKernels(self.gaps, self.dtype, plus.reshape(-1, size), minus.reshape(-1, size))
 
@@ -154,15 +145,12 @@ class RebuiltKernels:
         return plus, minus
 
 
-def exchange_kernels(
-    space: ExcitationSpace, dtype: Any, stored: bool, triplet: bool = False
-) -> list[Kernels]:
+def exchange_kernels(space: ExcitationSpace, dtype: Any, stored: bool, triplet: bool = False) -> list[Kernels]:
     """Return the RPAx kernels: one per symmetry block if they are `stored`, else one for the whole space."""
     hessians = Hessians(space, True, dtype, triplet)
     if not stored:
         return [RebuiltKernels(hessians)]
     blocks = hessians.blocks([1.0], 0 * space.gaps)
     return [
-        StoredKernels(space.gaps[rows], dtype, plus[0], minus[0])
-        for rows, (plus, minus) in zip(space.blocks, blocks)
+        StoredKernels(space.gaps[rows], dtype, plus[0], minus[0]) for rows, (plus, minus) in zip(space.blocks, blocks)
     ]

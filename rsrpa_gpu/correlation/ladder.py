@@ -17,9 +17,7 @@ class Ladder:
         self._same = left is right
         self._irreps = irreps[0]
         self._group = range(1 << int(max(labels.max(initial=0) for labels in irreps)).bit_length())
-        self._ranges = [
-            [slice(*np.searchsorted(labels, (k, k + 1))) for k in self._group] for labels in irreps
-        ]
+        self._ranges = [[slice(*np.searchsorted(labels, (k, k + 1))) for k in self._group] for labels in irreps]
         self._factors = [self._compress((left, right), product) for product in self._group]
         # The integrals of one a take about this many bytes for each b.
         row_bytes = 1.3 * 8 * left.shape[1] * right.shape[1] / len(self._group)
@@ -48,13 +46,9 @@ class Ladder:
             count = stop - right[second].start
             for third in self._group if count > 0 else ():
                 factors = self._factors[own ^ third]
-                block = np.tensordot(
-                    factors[0][own][:, a - left[own].start], factors[-1][second][:, :count], (0, 0)
-                )
+                block = np.tensordot(factors[0][own][:, a - left[own].start], factors[-1][second][:, :count], (0, 0))
                 columns = left[third], right[own ^ second ^ third]
-                blocks.append(
-                    (slice(right[second].start, stop), *columns, block.swapaxes(0, 1).reshape(count, -1))
-                )
+                blocks.append((slice(right[second].start, stop), *columns, block.swapaxes(0, 1).reshape(count, -1)))
         if a < self._kept_count:
             self._kept[a] = blocks
         return blocks
@@ -66,9 +60,7 @@ class Ladder:
         count = len(t)
         t = np.concatenate([t, t.swapaxes(1, 2)]) if self._same else t  # the transposes give b > a
         left, right = self._ranges
-        pieces = {
-            (c.start, c.stop, d.start, d.stop): t[:, c, d].reshape(len(t), -1) for c in left for d in right
-        }
+        pieces = {(c.start, c.stop, d.start, d.stop): t[:, c, d].reshape(len(t), -1) for c in left for d in right}
         result = np.zeros(t.shape)
 
         def row(a: int) -> None:

@@ -22,9 +22,7 @@ def antisymmetrised_trace(space: ExcitationSpace, amplitudes: Callable[[slice, A
         direct = space.factors[band.rows] @ space.factors[: band.rows.stop].T
         piece = amplitudes(band.rows, direct)
         weighted = space.spin_factor * direct
-        weighted[:, same_spin] -= (
-            direct[:, same_spin].reshape(count, -1, count).transpose(2, 1, 0).reshape(count, -1)
-        )
+        weighted[:, same_spin] -= direct[:, same_spin].reshape(count, -1, count).transpose(2, 1, 0).reshape(count, -1)
         weighted *= piece
         return weighted.sum() - weighted[:, band.rows].sum() / 2
 
@@ -33,7 +31,5 @@ def antisymmetrised_trace(space: ExcitationSpace, amplitudes: Callable[[slice, A
 
 def mp2_energy(space: ExcitationSpace) -> Correlation:
     scaled = space.backend.to_device(-space.gaps / space.spin_factor)
-    energy = antisymmetrised_trace(
-        space, lambda rows, direct: direct / (scaled[rows, None] + scaled[: rows.stop])
-    )
+    energy = antisymmetrised_trace(space, lambda rows, direct: direct / (scaled[rows, None] + scaled[: rows.stop]))
     return Correlation(energy, "direct")

@@ -17,12 +17,7 @@ def _power(matrix: np.ndarray, exponent: float, hessian: str) -> np.ndarray:
 
 
 def printed_density_matrix(
-    gaps: np.ndarray,
-    direct: np.ndarray,
-    coulomb: np.ndarray,
-    exchange: np.ndarray,
-    spin_factor: int,
-    coupling: float,
+    gaps: np.ndarray, direct: np.ndarray, coulomb: np.ndarray, exchange: np.ndarray, spin_factor: int, coupling: float
 ) -> np.ndarray:
     """Return P at one λ, from the n×n matrices K = (ia|jb), ξJ = ξ(ij|ab) and ξX = ξ(ib|ja)."""
     a = np.diag(gaps) + coupling * (spin_factor * direct - coulomb)
@@ -33,19 +28,12 @@ def printed_density_matrix(
 
 
 def printed_energy(
-    gaps: np.ndarray,
-    direct: np.ndarray,
-    coulomb: np.ndarray,
-    exchange: np.ndarray,
-    spin_factor: int,
-    points: int = 7,
+    gaps: np.ndarray, direct: np.ndarray, coulomb: np.ndarray, exchange: np.ndarray, spin_factor: int, points: int = 7
 ) -> float:
     """Return ½ ∫ dλ Σ K P by Gauss-Legendre quadrature."""
     return sum(
         weight
         / 2
-        * float(
-            np.sum(direct * printed_density_matrix(gaps, direct, coulomb, exchange, spin_factor, coupling))
-        )
+        * float(np.sum(direct * printed_density_matrix(gaps, direct, coulomb, exchange, spin_factor, coupling)))
         for coupling, weight in zip(*(array.tolist() for array in coupling_quadrature(points)))
     )

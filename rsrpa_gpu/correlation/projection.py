@@ -117,15 +117,11 @@ class ProbeGroup:
         count, size, _, length = self._store.shape
         coefficients, shifts, shares = self._residual_coefficients(couplings)
         flat = self._store.reshape(count, 4 * size, length)
-        residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(
-            count, 2, -1, length
-        )
+        residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(count, 2, -1, length)
         overlaps = backend.precondition(residuals, shifts, self.problem.diagonal).reshape(count, -1, size)
         totals = residuals[:, 0].reshape(count, -1, size, length).sum(axis=2)
         squares = xp.einsum("psx,psx->ps", totals, totals).astype(np.float64) * sample_weights
-        outside = (shares.astype(dtype)[:, :, None] @ residuals[:, 1].reshape(count, -1, size, length))[
-            :, :, 0
-        ]
+        outside = (shares.astype(dtype)[:, :, None] @ residuals[:, 1].reshape(count, -1, size, length))[:, :, 0]
         third_order = 8 * couplings * ((outside * outside) @ self.problem.pair_diagonal)
         errors = (4 * xp.abs(overlaps.sum(axis=2)) + third_order) * sample_weights + 2 * squares
         # Next come the α_l of the largest term in the worst sample, and the sum of the g_l, in every other

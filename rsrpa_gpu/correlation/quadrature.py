@@ -26,8 +26,6 @@ def coupling_error(integrand: Sequence[float]) -> float:
     count = len(integrand)
     if count < 4:
         return 0.0
-    series = np.abs(
-        np.polynomial.legendre.legfit(2 * coupling_quadrature(count)[0] - 1, integrand, count - 1)
-    )
+    series = np.abs(np.polynomial.legendre.legfit(2 * coupling_quadrature(count)[0] - 1, integrand, count - 1))
     decay = min(1.0, (series[-1] / max(series[-3], 1e-300)) ** 0.5)
     return float(series[-1] * decay ** (count + 1))

@@ -39,12 +39,7 @@ def _run(
 
 
 def _run_within_memory(
-    space: ExcitationSpace,
-    models: Sequence[str],
-    settings: Settings,
-    tol: float,
-    survey: Survey,
-    notes: list[str],
+    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
 ) -> dict[str, Correlation]:
     ceiling, lowest = math.inf, 1.0
     for _ in range(_RETRIES):
@@ -65,18 +60,11 @@ def _run_within_memory(
                 raise
             settings = replace(settings, solver="dense")
             notes.append(f"The iterative solver of {models[0]} did not converge, so the dense one was used.")
-    raise ResourceError(
-        f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis."
-    )
+    raise ResourceError(f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis.")
 
 
 def solve(
-    space: ExcitationSpace,
-    models: Sequence[str],
-    settings: Settings,
-    tol: float,
-    survey: Survey,
-    notes: list[str],
+    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
 ) -> dict[str, Correlation | RsrpaError]:
     """Return each model's energy, or the error that stopped it."""
     results: dict[str, Correlation | RsrpaError] = {}
@@ -86,9 +74,7 @@ def solve(
         try:
             found = _run_within_memory(space, pending, settings, tol, survey, notes)
             if not all(math.isfinite(result.energy) for result in found.values()):
-                raise ConvergenceError(
-                    f"The {pending[0]} energy is not finite. Check the geometry and the basis."
-                )
+                raise ConvergenceError(f"The {pending[0]} energy is not finite. Check the geometry and the basis.")
             results |= found
         except RsrpaError as error:
             results[pending[0]] = error.with_traceback(None)  # the frames would keep their arrays alive

@@ -38,9 +38,7 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
 
     def applied(screened: Array) -> Array:
         """Return T V."""
-        return backend.xp.concatenate(
-            list(backend.map(lambda rows: amplitudes(screened, rows) @ bare, pieces))
-        )
+        return backend.xp.concatenate(list(backend.map(lambda rows: amplitudes(screened, rows) @ bare, pieces)))
 
     screened = bare
     tried: list[Array] = []
@@ -54,9 +52,7 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
             break
         tried, errors = [*tried, screened + residual][-HISTORY:], [*errors, residual][-HISTORY:]
         overlaps = backend.to_host(backend.xp.stack([(a * b).sum() for a in errors for b in errors]))
-        screened = sum(
-            weight * z for weight, z in zip(pulay_weights(overlaps.reshape(len(errors), -1)), tried)
-        )
+        screened = sum(weight * z for weight, z in zip(pulay_weights(overlaps.reshape(len(errors), -1)), tried))
     # The equation has unphysical solutions too. Only the physical one gives the direct-RPA energy.
     mismatch = abs(spin / 2 * float((change * bare).sum()) - rpa_energy(space, 64, max(tol, 1e-6)).energy)
     if not (error < tol / 2 and mismatch < 10 * max(tol, 1e-6)):

@@ -71,10 +71,7 @@ class _Search:
 
     def step(self, images: Array, gaps: Array | None) -> None:
         xp = self.backend.xp
-        self.basis, self.images = (
-            xp.concatenate([self.basis, self.pending]),
-            xp.concatenate([self.images, images]),
-        )
+        self.basis, self.images = (xp.concatenate([self.basis, self.pending]), xp.concatenate([self.images, images]))
         values, mixing = self.backend.eigh(self.basis @ self.images.T)
         lowest = mixing[:, :_BLOCK].T
         residuals = lowest @ self.images - values[:_BLOCK, None] * (lowest @ self.basis)
@@ -97,9 +94,7 @@ def _search_both(
                 search.pending = search.pending[:0] if settled(search, step) else search.pending
         if not any(len(search.pending) for search in searches):
             return [float(search.values[0]) for search in searches]
-    raise ConvergenceError(
-        "The search for the lowest Hessian eigenvalue did not converge. Try --solver dense."
-    )
+    raise ConvergenceError("The search for the lowest Hessian eigenvalue did not converge. Try --solver dense.")
 
 
 def lowest_eigenvalues(kernels: Kernels, backend: Backend) -> list[float]:
@@ -116,9 +111,7 @@ def require_stable(kernels: Kernels, backend: Backend) -> float:
             return True
         # Kuczyński and Woźniakowski (1992) bound the chance that Lanczos from one random vector has missed
         # an eigenvalue this far below the lowest found. The vectors of the block are independent trials.
-        missed = (
-            1.648 * np.sqrt(len(kernels.gaps)) * np.exp(-np.sqrt(lowest / (1.1 * highest)) * (2 * step - 1))
-        )
+        missed = 1.648 * np.sqrt(len(kernels.gaps)) * np.exp(-np.sqrt(lowest / (1.1 * highest)) * (2 * step - 1))
         return bool(missed**_BLOCK < 1e-8)
 
     lowest = _search_both(kernels, backend, True, settled)

@@ -54,9 +54,7 @@ def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strateg
     stored, largest = 8 * sum(n * n for n in sizes.blocks), 8 * max(sizes.blocks) ** 2
     once = sum(_DENSE_CUBIC * n**3 + _DENSE_SQUARE * n**2 for n in sizes.blocks)
     if model in ("SOSEX", "RPAx-SO2"):
-        return Strategy(
-            "dense", 4 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once
-        )
+        return Strategy("dense", 4 * stored + 8 * largest + (8 * sizes.total**2 if model == "SOSEX" else 0), 2.5 * once)
     # Per λ: both Hessians, a Cholesky factor and the rotated probes. The device keeps eigenvectors too.
     rotated = 16 * max(sizes.blocks) * min(sizes.rank, max(sizes.blocks))
     per_coupling = 2 * stored + (5 if sizes.on_device else 1) * largest + rotated
@@ -70,9 +68,7 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     if model == "RPA":
         return Strategy("frequency", 8 * sizes.workers * (max(sizes.blocks) * rank + 3 * rank**2))
     if model == "SOSEX":
-        return Strategy(
-            "subspace", 8 * (2 * HISTORY + 6) * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank
-        )
+        return Strategy("subspace", 8 * (2 * HISTORY + 6) * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank)
     dtype = working_precision(sizes.coupling_trace, sizes.lowest, tol)
     item = dtype().itemsize
     stored = 2 * item * sum(n * n for n in sizes.blocks)
@@ -83,18 +79,13 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     ample = rank * probe_bytes if sizes.on_device or not keep else min(rank * probe_bytes, _AMPLE_BYTES)
     bases = max(32 * probe_bytes, min(ample, (room - keep * stored) / overhead - 1))
     # Strong coupling and tight tolerances need more vectors per probe.
-    effort = (
-        (item / 4) * max(1.0, (1e-6 / tol) ** 0.2) * max(1.0, 20 * sizes.coupling_trace / rank**0.75) ** 0.5
-    )
+    effort = (item / 4) * max(1.0, (1e-6 / tol) ** 0.2) * max(1.0, 20 * sizes.coupling_trace / rank**0.75) ** 0.5
     seconds = sum(
-        _SUBSPACE_BLOCK
-        + effort * min(n, rank * n / sizes.total) * (_SUBSPACE_PRODUCT * n * n + _SUBSPACE_PROBE * n)
+        _SUBSPACE_BLOCK + effort * min(n, rank * n / sizes.total) * (_SUBSPACE_PRODUCT * n * n + _SUBSPACE_PROBE * n)
         for n in sizes.blocks
     )
     workspace = Workspace(keep, bases, dtype)
-    return Strategy(
-        "subspace", keep * stored + overhead * bases, seconds * (1 if keep else 10), workspace=workspace
-    )
+    return Strategy("subspace", keep * stored + overhead * bases, seconds * (1 if keep else 10), workspace=workspace)
 
 
 def best_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> Strategy:

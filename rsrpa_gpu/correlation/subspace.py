@@ -96,12 +96,8 @@ def exchange_energies(
             raise zero_mode()
     if dtype == np.float32 and working_precision(trace, lowest, tol) != dtype:
         raise SoftModeError(lowest)
-    all_probes = (
-        space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
-    )
-    trimmed = [
-        probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes
-    ]
+    all_probes = space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
+    trimmed = [probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes]
     totals = _Totals(_SAFETY * tol / half_spin, sum(len(probes.weights) for probes, _ in trimmed))
     count = totals.remaining
     totals.caution = _caution(count, lowest)
@@ -111,11 +107,7 @@ def exchange_energies(
         plus, minus = block.diagonals()
         diagonals = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20), backend.xp.abs(plus - minus) / 2
         _solve_block(
-            block,
-            probes,
-            Problem(backend, gaps, *diagonals, couplings, "RPAx-SO2" in models),
-            workspace,
-            totals,
+            block, probes, Problem(backend, gaps, *diagonals, couplings, "RPAx-SO2" in models), workspace, totals
         )
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
@@ -126,9 +118,7 @@ def exchange_energies(
     return {model: results[model] for model in models}
 
 
-def _solve_block(
-    kernels: Kernels, probes: Probes, problem: Problem, workspace: Workspace, totals: _Totals
-) -> None:
+def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: Workspace, totals: _Totals) -> None:
     """Feed groups of probes through the rounds, weakest first, so that what they save goes to the strong."""
     backend = problem.backend
     vector_bytes = len(kernels.gaps) * problem.gaps.dtype.itemsize
@@ -140,8 +130,7 @@ def _solve_block(
     active: list[ProbeGroup] = []
     while waiting or active:
         held = (
-            sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active)
-            * vector_bytes
+            sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active) * vector_bytes
         )
         while waiting and (not active or held + group_size * probe_bytes <= workspace.probe_bytes):
             part = waiting.pop(0)

@@ -72,9 +72,7 @@ class AxialFactors(Factors):
                 partners = np.flatnonzero(_couples(total, int(m[own[0]]), m))
                 high, low = np.maximum.outer(own, partners), np.minimum.outer(own, partners)
                 tile = values.take(np.searchsorted(columns, high * (high + 1) // 2 + low), axis=1)
-                tiles += (
-                    [(own, partners, tile.swapaxes(0, 1).reshape(-1, len(partners)))] if tile.size else []
-                )
+                tiles += [(own, partners, tile.swapaxes(0, 1).reshape(-1, len(partners)))] if tile.size else []
             self._groups.append(_Group(slice(self.rows, self.rows + len(values)), columns, values, tiles))
             self.rows += len(values)
         self.held_bytes = 3 * sum(group.values.nbytes for group in self._groups)
@@ -97,9 +95,7 @@ class AxialFactors(Factors):
             columns.append(np.zeros((len(m), int((norms > 1e-8).sum()))))
             columns[-1][m == value] = (vectors * norms)[:, norms > 1e-8]
         pure, result = np.hstack(columns), np.zeros((len(m), len(m)))
-        for own, partners, tile in (
-            tile for group in self._groups for tile in group.tiles if m[tile[0][0]] >= 0
-        ):
+        for own, partners, tile in (tile for group in self._groups for tile in group.tiles if m[tile[0][0]] >= 0):
             present = pure[partners]
             half = (tile @ present[:, present.any(axis=0)]).reshape(len(own), -1)
             result[np.ix_(own, own)] += (2 if m[own[0]] else 1) * (half @ half.T)
@@ -110,9 +106,7 @@ class AxialFactors(Factors):
             return np.array([self._symmetric_exchange(left) for left, _ in pairs])
 
         def part(group: _Group) -> np.ndarray:
-            halves = (
-                (group.half(left), None if right is left else group.half(right)) for left, right in pairs
-            )
+            halves = ((group.half(left), None if right is left else group.half(right)) for left, right in pairs)
             return np.array([first @ (first if second is None else second).T for first, second in halves])
 
         return np.asarray(sum(parallel_map(part, self._groups)))

@@ -29,9 +29,7 @@ class Integrals(ABC):
         """Return J for a stack of density matrices."""
 
     @abstractmethod
-    def exchange(
-        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None
-    ) -> np.ndarray:
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         """Return K for a stack of density matrices. If given, each is C Cᵀ of its `orbitals` C."""
 
     @abstractmethod

@@ -28,9 +28,7 @@ class ExactIntegrals(Integrals):
 
     def keep_only(self, omega: float) -> None:
         self.memory = min(self.memory, self._kept_memory)
-        self._stored = {
-            key: eri for key, eri in self._stored.items() if key == omega and eri.nbytes <= self.memory
-        }
+        self._stored = {key: eri for key, eri in self._stored.items() if key == omega and eri.nbytes <= self.memory}
 
     def _in_memory(self, omega: float) -> np.ndarray | None:
         pairs = self.mol.nao * (self.mol.nao + 1) // 2
@@ -50,9 +48,7 @@ class ExactIntegrals(Integrals):
     def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
         return self._jk(densities, omega, exchange=False)
 
-    def exchange(
-        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None
-    ) -> np.ndarray:
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         return self._jk(densities, omega, exchange=True)
 
     def _transform(self, orbitals: tuple[np.ndarray, ...], omega: float, compact: bool) -> np.ndarray:
@@ -75,9 +71,7 @@ class ExactIntegrals(Integrals):
     def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
         occupied, virtual = channel
         packed = self._transform((occupied, occupied, virtual, virtual), omega, True)
-        return backend.to_device(lib.unpack_tril(np.eye(len(packed)))), backend.to_device(
-            lib.unpack_tril(packed)
-        )
+        return backend.to_device(lib.unpack_tril(np.eye(len(packed)))), backend.to_device(lib.unpack_tril(packed))
 
 
 def _cholesky_columns(matrix: np.ndarray) -> np.ndarray:

@@ -60,9 +60,7 @@ class PackedFactors(Factors):
     def combine(self, weights: np.ndarray) -> np.ndarray:
         store = self._store
         if len(weights) <= 2:
-            return np.asarray(
-                sum(parallel_map(lambda rows: weights[:, rows] @ store.read(rows), self._blocks))
-            )
+            return np.asarray(sum(parallel_map(lambda rows: weights[:, rows] @ store.read(rows), self._blocks)))
         result = np.empty((len(weights), store.columns))
 
         def block(columns: slice) -> None:
@@ -78,17 +76,14 @@ class PackedFactors(Factors):
         def block(rows: slice) -> np.ndarray:
             packed, square = self._store.read(rows), np.empty((step, size, size))
             sides = [
-                [np.empty((len(packed), c.shape[1], size)) for c in pair[: 2 - (pair[0] is pair[1])]]
-                for pair in pairs
+                [np.empty((len(packed), c.shape[1], size)) for c in pair[: 2 - (pair[0] is pair[1])]] for pair in pairs
             ]
             for piece in slices(len(packed), step):
                 matrices = lib.unpack_tril(packed[piece], out=square)
                 for pair, halves in zip(pairs, sides):
                     for orbitals, half in zip(pair, halves):
                         np.matmul(orbitals.T, matrices, out=half[piece])
-            return np.array(
-                [halves[0].reshape(-1, size).T @ halves[-1].reshape(-1, size) for halves in sides]
-            )
+            return np.array([halves[0].reshape(-1, size).T @ halves[-1].reshape(-1, size) for halves in sides])
 
         width = sum(left.shape[1] for left, _ in pairs)
         count = min(BLOCK_BYTES // (4 * size**2) + 8, BLOCK_BYTES // (16 * size * max(1, width)))
@@ -127,10 +122,7 @@ class DeferredFactors(Factors):
         for total, (left, right) in zip(result, pairs):
             for part in slices(left.shape[1], 3 * BLOCK_BYTES // (8 * self.rows * size)):
                 sides = (left,) if right is left else (left, right)
-                halves = [
-                    self.transform(c[:, part].copy(), identity, NumpyBackend()).reshape(-1, size)
-                    for c in sides
-                ]
+                halves = [self.transform(c[:, part].copy(), identity, NumpyBackend()).reshape(-1, size) for c in sides]
                 total += halves[0].T @ halves[-1]
         return result
 

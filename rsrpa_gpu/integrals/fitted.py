@@ -37,14 +37,9 @@ class FittedIntegrals(Integrals):
         if self._axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
         root = inverse_root(*scaled_metric(auxmol, omega), omega)
-        store = RowStore(
-            auxmol.nao if deferred else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory
-        )
+        store = RowStore(auxmol.nao if deferred else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory)
         for_each_block(
-            self.mol,
-            auxmol,
-            omega,
-            lambda start, block: store.write(0, start, block if deferred else root @ block),
+            self.mol, auxmol, omega, lambda start, block: store.write(0, start, block if deferred else root @ block)
         )
         return DeferredFactors(PackedFactors(store), root) if deferred else PackedFactors(store)
 
@@ -70,9 +65,7 @@ class FittedIntegrals(Integrals):
         factors = self.factors(omega)
         return lib.unpack_tril(factors.combine(factors.project(densities)))
 
-    def exchange(
-        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None
-    ) -> np.ndarray:
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
         return self.factors(omega).exchange(pairs)
 
@@ -87,10 +80,7 @@ class FittedIntegrals(Integrals):
         pairs = lib.pack_tril(backend.to_host(factors.transform(occupied, occupied, backend)))
         directions, values, mixed = np.linalg.svd(pairs, full_matrices=False)
         rank = max(1, int((values > 1e-10 * values[0]).sum()))
-        result, orbitals = (
-            backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])),
-            backend.to_device(virtual),
-        )
+        result, orbitals = (backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])), backend.to_device(virtual))
         for part in slices(rank, PASS_BYTES // (4 * size**2)):
             _transform_into(result[part], factors.combine(directions[:, part].T.copy()), orbitals, backend)
         return backend.to_device(lib.unpack_tril(values[:rank, None] * mixed[:rank])), result

@@ -71,11 +71,7 @@ def _generated(element: str, encoded: str, full_range: bool) -> Shells:
         lowest = min(min(exponents), max(0.45 * min(exponents), _DIFFUSE[min(momentum, 7)]))
         lowest *= 0.6 if weak and momentum < 3 else 1
         # Angular momenta beyond AutoAux's serve products between atoms, which are never tight.
-        largest = (
-            max(exponents) * (5 if momentum == 0 else 1)
-            if momentum <= top
-            else min(max(exponents), 12 * lowest)
-        )
+        largest = max(exponents) * (5 if momentum == 0 else 1) if momentum <= top else min(max(exponents), 12 * lowest)
         ratio = 1.6 if momentum == 0 else 1.8 if momentum < 3 else 2.2
         count = int(np.ceil(np.log(largest / lowest) / np.log(ratio) - 0.3)) + 1
         shells += [[momentum, [lowest * ratio**k, 1.0]] for k in range(count)]

@@ -43,9 +43,7 @@ def inverse_root(metric: np.ndarray, scale: np.ndarray, omega: float) -> np.ndar
     metric[np.diag_indices_from(metric)] += _RIDGE
     factor, status = scipy.linalg.lapack.dpotrf(metric, lower=1, overwrite_a=1)
     if status:
-        raise ConvergenceError(
-            "The fitting basis is singular. Give another auxbasis, or use exact integrals."
-        )
+        raise ConvergenceError("The fitting basis is singular. Give another auxbasis, or use exact integrals.")
     root = scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
     root *= scale
     return root

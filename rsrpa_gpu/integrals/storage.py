@@ -43,15 +43,11 @@ class RowStore:
         for row in range(len(held), len(block)):
             data = np.ascontiguousarray(block[row])
             try:
-                written = os.pwrite(
-                    self._file.fileno(), data.data, self._offset(first_row + row, first_column)
-                )
+                written = os.pwrite(self._file.fileno(), data.data, self._offset(first_row + row, first_column))
             except OSError:
                 written = 0
             if written != data.nbytes:
-                raise ResourceError(
-                    "The scratch disk is full. Set TMPDIR to a larger one, or raise --max-memory."
-                )
+                raise ResourceError("The scratch disk is full. Set TMPDIR to a larger one, or raise --max-memory.")
 
     def read(self, rows: slice, columns: slice = slice(None)) -> np.ndarray:
         """Return a block, which the caller must not change."""

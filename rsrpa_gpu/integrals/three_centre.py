@@ -12,9 +12,7 @@ from .factors import BLOCK_BYTES
 from .metric import attenuated
 
 
-def for_each_block(
-    mol: gto.Mole, auxmol: gto.Mole, omega: float, consume: Callable[[int, np.ndarray], None]
-) -> None:
+def for_each_block(mol: gto.Mole, auxmol: gto.Mole, omega: float, consume: Callable[[int, np.ndarray], None]) -> None:
     """Call consume(first pair, block[P, pair]), from several threads, for all pairs p ≥ q."""
     mol = attenuated(mol, omega)
     name = mol._add_suffix("int3c2e")
@@ -25,9 +23,7 @@ def for_each_block(
 
     def build(shells: tuple[int, int]) -> None:
         window = (*shells, 0, shells[1], mol.nbas, mol.nbas + auxmol.nbas)
-        consume(
-            int(columns[shells[0]]), getints3c(name, atm, bas, env, window, aosym="s2ij", cintopt=optimiser).T
-        )
+        consume(int(columns[shells[0]]), getints3c(name, atm, bas, env, window, aosym="s2ij", cintopt=optimiser).T)
 
     width = max(1, min(BLOCK_BYTES // (8 * auxmol.nao), columns[-1] // (4 * thread_count())))
     edges = [*np.unique(columns[:-1] // width, return_index=True)[1].tolist(), mol.nbas]

@@ -25,20 +25,14 @@ def check_supported(mf: Any, converged: bool = True) -> None:
     if not converged:
         return
     if mf.mo_coeff is None:
-        raise InputError(
-            "The mean-field object has not been run, so it is not converged. Call mf.run() first."
-        )
+        raise InputError("The mean-field object has not been run, so it is not converged. Call mf.run() first.")
     if not mf.converged:
-        raise ConvergenceError(
-            "The mean-field object is not converged. Converge it first, say with mf.newton()."
-        )
+        raise ConvergenceError("The mean-field object is not converged. Converge it first, say with mf.newton().")
     coefficients, occupations = on_host(mf.mo_coeff), on_host(mf.mo_occ)
     if np.iscomplexobj(coefficients):
         raise InputError("Complex orbitals are not supported. Give a real RHF, UHF, RKS or UKS object.")
     if coefficients.shape[-2] != mf.mol.nao:
-        raise InputError(
-            "Generalised orbitals and model Hamiltonians are not supported. Use RHF, UHF, RKS or UKS."
-        )
+        raise InputError("Generalised orbitals and model Hamiltonians are not supported. Use RHF, UHF, RKS or UKS.")
     if np.abs(occupations - occupations.round()).max() > 1e-8:
         raise InputError("Fractional occupations are not supported. Converge without smearing or frac_occ.")
     if occupations.ndim == 1 and (occupations.round() == 1).any():
@@ -59,9 +53,7 @@ def hartree_fock_energy(reference: Reference, mf: Any, integrals: Integrals) -> 
     total = occupation * densities.sum(axis=0)
     energy = np.vdot(total, on_host(mf.get_hcore()) + integrals.coulomb(total[None])[0] / 2)
     return float(
-        energy
-        - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals))
-        + mf.energy_nuc()
+        energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals)) + mf.energy_nuc()
     )
 
 

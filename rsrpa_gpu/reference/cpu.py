@@ -28,9 +28,7 @@ def _density(dm: Any) -> Density | None:
         return None
     if occupations.min() < -1e-10 or len(occupations) != len(matrices):
         return None
-    return Density(
-        matrices, [c[:, n > 1e-12] * np.sqrt(n[n > 1e-12]) for c, n in zip(coefficients, occupations)]
-    )
+    return Density(matrices, [c[:, n > 1e-12] * np.sqrt(n[n > 1e-12]) for c, n in zip(coefficients, occupations)])
 
 
 def _same_functions(first: gto.Mole, second: gto.Mole) -> bool:
@@ -66,18 +64,14 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
             self._own = grids.weights, own
         return self._own[1]
 
-    def _integrate(
-        self, spins: int, mol: gto.Mole, grids: Any, code: str, dm: Any, *args: Any, **kwargs: Any
-    ) -> Any:
+    def _integrate(self, spins: int, mol: gto.Mole, grids: Any, code: str, dm: Any, *args: Any, **kwargs: Any) -> Any:
         ground_state = np.ndim(dm) == spins + 1 and not np.iscomplexobj(dm) and self._xc_type(code) == "GGA"
         density = _density(dm) if ground_state else None
         if density is None:
             plain = dft.numint.nr_rks if spins == 1 else dft.numint.nr_uks
             return plain(self, mol, grids, code, dm, *args, **kwargs)
         functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
-        result = self._grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(
-            density, functional, self.steps
-        )
+        result = self._grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional, self.steps)
         if spins == 1:
             return result.electrons[0], result.energy, result.matrices[0]
         return result.electrons, result.energy, result.matrices
@@ -111,9 +105,7 @@ class SharedIntegrals:
 
     def two_electron_integrals(self) -> Integrals:
         if self._integrals is None or not _same_functions(self._integrals.mol, self.mol):
-            self._integrals = default_integrals(
-                self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory
-            )
+            self._integrals = default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
         return self._integrals
 
     def get_jk(
@@ -134,16 +126,12 @@ class SharedIntegrals:
         coulomb = exchange = None
         if with_k:
             density = _density(dm)
-            exchange = integrals.exchange(
-                matrices, omega or 0.0, density.orbitals if density else None
-            ).reshape(shape)
+            exchange = integrals.exchange(matrices, omega or 0.0, density.orbitals if density else None).reshape(shape)
         if with_j:
             coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
         return coulomb, exchange
 
-    def _eigh(
-        self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None
-    ) -> Any:
+    def _eigh(self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None) -> Any:
         if x is None:
             return super()._eigh(h, s, overwrite)  # type: ignore[misc]
         energies, rotation = np.linalg.eigh(x.conj().T @ h @ x)  # twice as fast as SciPy's default driver
@@ -189,20 +177,14 @@ class UnrestrictedKS(SharedIntegrals, dft.uks.UKS):
 
 
 def mean_field(
-    mol: gto.Mole,
-    reference: str,
-    settings: Settings,
-    integrals: Integrals | None = None,
-    grids: Grids | None = None,
+    mol: gto.Mole, reference: str, settings: Settings, integrals: Integrals | None = None, grids: Grids | None = None
 ) -> Any:
     """Return an unconverged RSH, HF or PBE object, unrestricted if the molecule has unpaired electrons."""
     mf: Any
     if reference == "HF":
         mf = (UnrestrictedHF if mol.spin else RestrictedHF)(mol)
     else:
-        mf = (UnrestrictedKS if mol.spin else RestrictedKS)(
-            mol, xc=xc_code(reference, settings.xc, settings.mu)
-        )
+        mf = (UnrestrictedKS if mol.spin else RestrictedKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
         mf._numint = FastNumInt()
         mf.grids.level = settings.grid_level
         if grids is not None:

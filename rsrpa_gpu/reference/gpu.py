@@ -19,9 +19,7 @@ _OLDEST_VERSION = (1, 9)
 
 def _fitting_basis(mol: gto.Mole, reference: str, settings: Settings) -> dict[str, Shells]:
     atoms = {mol.atom_symbol(index): atom for index, atom in enumerate(from_pyscf(mol).atoms)}
-    return {
-        label: fitting_shells(atom, settings.auxbasis, reference != "RSH") for label, atom in atoms.items()
-    }
+    return {label: fitting_shells(atom, settings.auxbasis, reference != "RSH") for label, atom in atoms.items()}
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings) -> str | None:

@@ -47,10 +47,7 @@ def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray
         radii, steps = grids.radi_method(40 + 20 * level + 3 * min(number, 18), number, index)
         # Close to a nucleus the density is nearly spherical.
         shares = np.select([radii < 0.1, radii < 0.6], [0.25, 0.5], 1.0)
-        shells = [
-            _shells(radii[shares == s], steps[shares == s], int(s * (16 + 7 * level)))
-            for s in (0.25, 0.5, 1.0)
-        ]
+        shells = [_shells(radii[shares == s], steps[shares == s], int(s * (16 + 7 * level))) for s in (0.25, 0.5, 1.0)]
         table[centres.atom_symbol(index)] = tuple(map(np.concatenate, zip(*shells)))
     return gen_grid.get_partition(centres, table, grids.radii_adjust, grids.atomic_radii, grids.becke_scheme)
 
@@ -58,9 +55,7 @@ def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray
 def _shells(radii: np.ndarray, steps: np.ndarray, angles: int) -> tuple[np.ndarray, np.ndarray]:
     cosines, weights = np.polynomial.legendre.leggauss(angles)
     directions = np.column_stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines])
-    return (radii[:, None, None] * directions).reshape(-1, 3), np.outer(
-        2 * np.pi * radii**2 * steps, weights
-    ).ravel()
+    return (radii[:, None, None] * directions).reshape(-1, 3), np.outer(2 * np.pi * radii**2 * steps, weights).ravel()
 
 
 def revolve(points: np.ndarray, weights: np.ndarray, mol: gto.Mole) -> tuple[np.ndarray, np.ndarray]:

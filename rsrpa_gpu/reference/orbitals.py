@@ -37,9 +37,7 @@ class Orbitals:
         return len(self.energies)
 
     def __getitem__(self, which: Any) -> "Orbitals":
-        return Orbitals(
-            np.ascontiguousarray(self.coefficients[:, which]), self.energies[which], self.irreps[which]
-        )
+        return Orbitals(np.ascontiguousarray(self.coefficients[:, which]), self.energies[which], self.irreps[which])
 
     def by_irrep(self) -> "Orbitals":
         """Return them sorted by symmetry, so that the rows of a symmetry block lie side by side."""
@@ -86,9 +84,7 @@ class Reference:
         spins = []
         for number, spin in enumerate(self.spins):
             if count > len(spin.occupied):
-                raise InputError(
-                    f"Cannot freeze {count} of {len(spin.occupied)} occupied orbitals. Lower frozen."
-                )
+                raise InputError(f"Cannot freeze {count} of {len(spin.occupied)} occupied orbitals. Lower frozen.")
             order = np.arange(len(spin.occupied))
             if like is not None and count:
                 order = np.argsort(-np.sum((like[number].T @ spin.occupied.coefficients) ** 2, axis=0))
@@ -127,9 +123,7 @@ def _adapt(orbitals: Orbitals, operation: Operation, bit: int, overlap: np.ndarr
             columns.append(orbitals.coefficients[:, members] @ (basis @ canonical))
             energies += levels.tolist()
             irreps += [irrep | bit * odd] * len(levels)
-    return Orbitals(np.hstack(columns), np.array(energies), np.array(irreps))[
-        np.argsort(energies, kind="stable")
-    ]
+    return Orbitals(np.hstack(columns), np.array(energies), np.array(irreps))[np.argsort(energies, kind="stable")]
 
 
 def read_orbitals(mf: Any, energy: float, omega: float) -> Reference:

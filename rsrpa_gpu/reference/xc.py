@@ -46,12 +46,7 @@ class Quadrature:
     """A grid, with as many of the basis functions' values on it as `memory` bytes can keep."""
 
     def __init__(
-        self,
-        mol: gto.Mole,
-        points: np.ndarray,
-        weights: np.ndarray,
-        memory: float,
-        negligible: float = _NEGLIGIBLE,
+        self, mol: gto.Mole, points: np.ndarray, weights: np.ndarray, memory: float, negligible: float = _NEGLIGIBLE
     ) -> None:
         kept = np.abs(weights) > 1e-22
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
@@ -137,12 +132,7 @@ class Grids:
             potential = self.half_plane.integrate(density, functional)
             return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
         # A degenerate open shell would turn to follow the coarse grid.
-        if (
-            steps is None
-            or self.level <= _COARSE_LEVEL
-            or self.average is not None
-            or len(density.orbitals) == 2
-        ):
+        if steps is None or self.level <= _COARSE_LEVEL or self.average is not None or len(density.orbitals) == 2:
             return self.fine.integrate(density, functional)
         return steps.integrate(self, density, functional)
 

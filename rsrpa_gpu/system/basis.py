@@ -55,8 +55,7 @@ def _table(choice: Any) -> dict[str, Any]:
     if not isinstance(choice, Mapping):
         return {"default": choice}
     return {
-        "default" if str(key).lower() == "default" else parse_label(str(key))[0]: value
-        for key, value in choice.items()
+        "default" if str(key).lower() == "default" else parse_label(str(key))[0]: value for key, value in choice.items()
     }
 
 
@@ -73,9 +72,7 @@ def _exchange_names() -> dict[str, str]:
 def _from_name(name: str, element: str) -> tuple[Shells, Shells]:
     shells = _from_pyscf(gto.basis.load, name, element)
     if "gth" in name.lower():
-        raise InputError(
-            f"The basis {name!r} needs a GTH pseudopotential, which is not supported. Take another."
-        )
+        raise InputError(f"The basis {name!r} needs a GTH pseudopotential, which is not supported. Take another.")
     # PySCF keeps the potentials of these two families under the family's name.
     family = re.match(r"bfd|ccecp(he|reg|28|36)?", _squeeze(name))
     core = _from_pyscf(gto.basis.load_ecp, family[0] if family else name, element) if shells else []
@@ -131,9 +128,7 @@ def _from_file(path: str, element: str) -> tuple[Shells, Shells]:
             if not shells:
                 raise InputError(f"The basis file {path} has no functions for {element}. Add them.")
             return gto.format_basis({element: shells})[element], core
-    raise InputError(
-        f"Cannot read the basis file {path}. Its format must be one of {', '.join(_FILE_FORMATS)}."
-    )
+    raise InputError(f"Cannot read the basis file {path}. Its format must be one of {', '.join(_FILE_FORMATS)}.")
 
 
 def _convert(data: dict[str, Any], element: str) -> tuple[Shells, Shells]:

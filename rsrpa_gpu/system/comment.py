@@ -39,9 +39,7 @@ class Comment:
         if key not in self.values:
             return None
         if not re.fullmatch(r"[+-]?[0-9]{1,4}([.,]0*)?", self.values[key]):
-            raise InputError(
-                f"the comment line's {key} must be a whole number, not {self.values[key][:30]!r}."
-            )
+            raise InputError(f"the comment line's {key} must be a whole number, not {self.values[key][:30]!r}.")
         return int(float(self.values[key].replace(",", ".")))
 
     def _spin(self, suffix: str = "") -> int | None:
@@ -56,9 +54,7 @@ class Comment:
             # Some programs mean 2S by "spin" and others the multiplicity. The electrons' parity tells which.
             electrons = sum(ATOMIC_NUMBERS[c.element] for c in centres if not c.ghost) - (charge or 0)
             spin = value - (value - electrons) % 2 if value else 0
-        selections = [
-            self.values[key] for key in (f"selection_{x}" for x in ascii_lowercase) if key in self.values
-        ]
+        selections = [self.values[key] for key in (f"selection_{x}" for x in ascii_lowercase) if key in self.values]
         fragments = tuple(map(parse_selection, selections)) or None
         if "fragments" in self.values:
             fragments = parse_fragments(self.values["fragments"])
@@ -82,9 +78,7 @@ def read_comment(text: str) -> Comment:
         if sign == "=" or re.fullmatch(r"[+-]?[0-9]+", value):
             values[_ALIASES.get(key.lower(), key.lower())] = value
     if re.search(r"\bt(rue)?\b", values.get("pbc", "T" if "lattice" in values else ""), re.IGNORECASE):
-        raise InputError(
-            'the cell is periodic, which is not supported. For a molecule in a box, write pbc="F F F".'
-        )
+        raise InputError('the cell is periodic, which is not supported. For a molecule in a box, write pbc="F F F".')
     # The key "unit" may as well give the unit of an energy.
     unit = _UNITS.get(values.get("unit", "").lower())
     notes = []

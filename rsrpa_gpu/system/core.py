@@ -7,19 +7,7 @@ from .geometry import ATOMIC_NUMBERS
 from .molecule import Atom, Molecule
 
 #: (first atomic number, core orbitals): all but the outer s and p shells and a transition metal's d shell.
-_CORES = (
-    (1, 0),
-    (3, 1),
-    (11, 5),
-    (19, 9),
-    (31, 14),
-    (37, 18),
-    (49, 23),
-    (55, 27),
-    (72, 34),
-    (81, 39),
-    (87, 43),
-)
+_CORES = ((1, 0), (3, 1), (11, 5), (19, 9), (31, 14), (37, 18), (49, 23), (55, 27), (72, 34), (81, 39), (87, 43))
 #: The usual charge of the s-block metals' cations.
 S_BLOCK = {
     **dict.fromkeys(("Li", "Na", "K", "Rb", "Cs", "Fr"), 1),

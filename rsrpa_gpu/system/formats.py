@@ -42,9 +42,7 @@ def read_geometry(source: Any, unit: str | None = None) -> Geometry:
         return from_ase(source)
     if isinstance(source, dict) or hasattr(source, "schema_name"):
         return from_qcschema(source if isinstance(source, dict) else json.loads(source.json()))
-    raise InputError(
-        f"Expected a PySCF Mole, a file, ASE Atoms or a QCSchema molecule, not {type(source).__name__}."
-    )
+    raise InputError(f"Expected a PySCF Mole, a file, ASE Atoms or a QCSchema molecule, not {type(source).__name__}.")
 
 
 def _read_file(path: str | PathLike[str], unit: str | None) -> Geometry:
@@ -77,21 +75,15 @@ def _read_with_ase(path: str | PathLike[str], kind: str | None, text: str) -> Ge
     try:
         frames: Any = ase.io.read(str(path), index=":2", format=kind, do_not_split_by_at_sign=True)
         if kind == "gaussian-in":
-            calculated: Any = ase.io.read(
-                str(path), format=kind, attach_calculator=True, do_not_split_by_at_sign=True
-            )
+            calculated: Any = ase.io.read(str(path), format=kind, attach_calculator=True, do_not_split_by_at_sign=True)
             stated = calculated.calc.parameters
             frames[0].info.update(charge=stated.get("charge"), multiplicity=stated.get("mult"))
     except Exception as error:  # ASE's readers have no common error
-        raise InputError(
-            f"ASE cannot read it ({type(error).__name__}: {str(error)[:100]}). Save it as XYZ."
-        ) from None
+        raise InputError(f"ASE cannot read it ({type(error).__name__}: {str(error)[:100]}). Save it as XYZ.") from None
     if len(frames) != 1 or text.count("$$$$") > 1:
         raise InputError("it holds several frames, or none. Save the one that you want in a file of its own.")
     if kind in ("mol", "sdf"):  # ASE passes over the formal charges
-        charges = [
-            int(q) for line in text.split("\n") if line.startswith("M  CHG") for q in line.split()[4::2]
-        ]
+        charges = [int(q) for line in text.split("\n") if line.startswith("M  CHG") for q in line.split()[4::2]]
         frames[0].info.update({"charge": sum(charges)} if charges else {})
     return from_ase(frames[0])
 
@@ -110,8 +102,7 @@ def from_ase(atoms: Any) -> Geometry:
         raise InputError("the cell is periodic, which is not supported. For a molecule in a box, unset pbc.")
     positions = (atoms.get_positions() / BOHR_IN_ANGSTROM).tolist()
     centres = tuple(
-        Centre(symbol, tuple(xyz), symbol == "X")
-        for symbol, xyz in zip(atoms.get_chemical_symbols(), positions)
+        Centre(symbol, tuple(xyz), symbol == "X") for symbol, xyz in zip(atoms.get_chemical_symbols(), positions)
     )
     charge = _whole("the charge", atoms.info.get("charge", float(atoms.get_initial_charges().sum()) or None))
     spin = _whole("the multiplicity", atoms.info.get("multiplicity"), -1)
@@ -127,17 +118,14 @@ def from_qcschema(data: Any) -> Geometry:
         real = molecule.get("real") or [True] * len(positions)
         labels = [parse_label(str(symbol)) for symbol in molecule["symbols"]]
         centres = tuple(
-            Centre(e, tuple(xyz), ghost or not r)
-            for (e, ghost), xyz, r in zip(labels, positions, real, strict=True)
+            Centre(e, tuple(xyz), ghost or not r) for (e, ghost), xyz, r in zip(labels, positions, real, strict=True)
         )
         groups = molecule.get("fragments") or []
         kept = [k for k, group in enumerate(groups) if any(real[index] for index in group)]
 
         def per_fragment(key: str, offset: int) -> tuple[int, ...] | None:
             values = molecule.get(key)
-            return (
-                tuple(_whole(key, values[k], offset) or 0 for k in kept) if values and len(kept) > 1 else None
-            )
+            return tuple(_whole(key, values[k], offset) or 0 for k in kept) if values and len(kept) > 1 else None
 
         return Geometry(
             centres,

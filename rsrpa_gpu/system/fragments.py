@@ -32,9 +32,7 @@ def connected_fragments(molecule: Molecule) -> list[tuple[int, ...]]:
         bonding = np.array([element not in (*S_BLOCK, *_NOBLE_GASES) for element in elements])
         count, labels = connected_components(bonded & bonding & bonding[:, None], directed=False)
     if count == 1:
-        raise InputError(
-            "The atoms form one connected molecule. Name the fragments, as in --fragments 1-3,4-6."
-        )
+        raise InputError("The atoms form one connected molecule. Name the fragments, as in --fragments 1-3,4-6.")
     return [tuple(real[labels == label].tolist()) for label in range(count)]
 
 
@@ -45,9 +43,7 @@ def split(molecule: Molecule, stated: Geometry) -> tuple[Molecule, list[Molecule
     charges, spins = stated.fragment_charges, stated.fragment_spins
     for name, values in (("charges", charges), ("spins", spins)):
         if values is not None and len(values) != len(groups):
-            raise InputError(
-                f"There are {len(groups)} fragments but {len(values)} fragment {name}. Give one each."
-            )
+            raise InputError(f"There are {len(groups)} fragments but {len(values)} fragment {name}. Give one each.")
     if charges is None:
         if stated.charge:
             raise InputError(
@@ -80,18 +76,12 @@ def _check_partition(molecule: Molecule, groups: Sequence[Sequence[int]]) -> Non
         for index in group:
             whole_number("An atom index", index, 0, 10**6)
             if index >= len(molecule.atoms):
-                raise InputError(
-                    f"A fragment names atom {index + 1}, but there are {len(molecule.atoms)} atoms."
-                )
+                raise InputError(f"A fragment names atom {index + 1}, but there are {len(molecule.atoms)} atoms.")
             if index in seen:
-                raise InputError(
-                    f"The fragments overlap: atom {index + 1} is named twice. Name each atom once."
-                )
+                raise InputError(f"The fragments overlap: atom {index + 1} is named twice. Name each atom once.")
             seen.add(index)
         if not set(group) & set(molecule.real_atoms):
             raise InputError("A fragment has no real atom. Leave ghosts out of the fragments.")
     missing = [str(index + 1) for index in molecule.real_atoms if index not in seen]
     if missing:
-        raise InputError(
-            f"The fragments leave out atom {', '.join(missing)}. Every real atom needs a fragment."
-        )
+        raise InputError(f"The fragments leave out atom {', '.join(missing)}. Every real atom needs a fragment.")

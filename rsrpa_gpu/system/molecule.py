@@ -145,9 +145,7 @@ def from_pyscf(mol: gto.Mole) -> Molecule:
             raise InputError(f"Atom {index + 1} ({label}) has no basis functions. Give it some.")
         potential = mol._ecp.get(label, mol._ecp.get(plain)) if not ghost else None
         atoms.append(Atom(element, tuple(position), ghost, _plain(shells), _plain(potential or [])))
-    return Molecule(
-        tuple(atoms), int(mol.atom_charges().sum() - mol.nelectron), abs(int(mol.spin)), bool(mol.cart)
-    )
+    return Molecule(tuple(atoms), int(mol.atom_charges().sum() - mol.nelectron), abs(int(mol.spin)), bool(mol.cart))
 
 
 def check_positions(molecule: Molecule) -> None:

@@ -58,11 +58,7 @@ def _fields(line: _Line) -> list[str]:
     ):
         return decimal
     fields = text.replace(";", " ").replace(",", " ").split()
-    if (
-        len(fields) > 4
-        and not all("." in field for field in fields[1:4])
-        and any("." not in f for f in fields[4:])
-    ):
+    if len(fields) > 4 and not all("." in field for field in fields[1:4]) and any("." not in f for f in fields[4:]):
         raise line.error("its commas could be decimal marks or separators. Use decimal points.")
     if re.search(r",\s*,\s*[^\s,]", text):
         raise line.error("a field between two commas is empty. Give the element and three coordinates.")
@@ -102,12 +98,8 @@ def _centres(rows: list[_Row], unit: str) -> tuple[Centre, ...]:
     if all(len(row.fields) == 4 and _number(row.fields[3]) is not None for row in rows):
         if all(_number(row.fields[0]) == ATOMIC_NUMBERS[row.element] for row in rows):
             skip = 1  # GAMESS puts the nuclear charge before the coordinates
-        elif all(
-            row.fields[0] in ("0", "-1") and all("." in field for field in row.fields[1:]) for row in rows
-        ):
-            raise rows[0].line.error(
-                "the first of four numbers could be a flag or x. Keep the three coordinates only."
-            )
+        elif all(row.fields[0] in ("0", "-1") and all("." in field for field in row.fields[1:]) for row in rows):
+            raise rows[0].line.error("the first of four numbers could be a flag or x. Keep the three coordinates only.")
     scale = 1 if unit == "bohr" else 1 / BOHR_IN_ANGSTROM
     centres = []
     for row in rows:
@@ -118,11 +110,7 @@ def _centres(rows: list[_Row], unit: str) -> tuple[Centre, ...]:
 
 def parse_xyz(text: str, unit: str | None = None) -> Geometry:
     """Read a geometry. `unit` wins over what the text says, and the default is the angstrom."""
-    lines = [
-        _Line(number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(" \t\f\v,;")
-    ]
+    lines = [_Line(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip(" \t\f\v,;")]
     if len(lines) > 2 * MAX_ATOMS:
         raise InputError(
             f"it has over {2 * MAX_ATOMS} lines, and the limit is {MAX_ATOMS} atoms. Give a single geometry."
@@ -132,9 +120,7 @@ def parse_xyz(text: str, unit: str | None = None) -> Geometry:
             raise line.error("the line is too long for a geometry file.")
     start = next((index for index, line in enumerate(lines) if line.content), len(lines))
     count = _COUNT.fullmatch(lines[start].content) if start < len(lines) else None
-    geometry = (
-        _counted(lines[start], int(count[1]), lines[start + 1 :], unit) if count else _free_form(lines, unit)
-    )
+    geometry = _counted(lines[start], int(count[1]), lines[start + 1 :], unit) if count else _free_form(lines, unit)
     if len(geometry.centres) > MAX_ATOMS:
         raise InputError(f"it has {len(geometry.centres)} atoms, and the limit is {MAX_ATOMS}.")
     return geometry
@@ -155,14 +141,10 @@ def _counted(header: _Line, count: int, lines: list[_Line], unit: str | None) ->
         if _COUNT.fullmatch(line.content) and any(
             _is_atom(later, comment.columns) for later in rest[index + 1 : index + 3]
         ):
-            raise line.error(
-                "a second frame begins here. Save the one frame that you want in a file of its own."
-            )
+            raise line.error("a second frame begins here. Save the one frame that you want in a file of its own.")
     found = len(rows) + sum(_is_atom(line, comment.columns) for line in rest)
     if found != count:
-        raise header.error(
-            f"the atom count is {count}, but {found} atom lines follow. Correct the count or the atoms."
-        )
+        raise header.error(f"the atom count is {count}, but {found} atom lines follow. Correct the count or the atoms.")
     return comment.applied_to(_centres(rows, unit or comment.unit or "angstrom"))
 
 
@@ -194,9 +176,7 @@ def _free_form(lines: list[_Line], unit: str | None) -> Geometry:
         elif content and not _IGNORED.fullmatch(content):
             blocks[-1].append(_row(line))
     geometry = comment.applied_to(
-        _centres(
-            [row for block in blocks for row in block], unit or stated_unit or comment.unit or "angstrom"
-        )
+        _centres([row for block in blocks for row in block], unit or stated_unit or comment.unit or "angstrom")
     )
     overall = states[0] if len(blocks) == 1 or not blocks[0] else None
     if overall:
@@ -205,9 +185,7 @@ def _free_form(lines: list[_Line], unit: str | None) -> Geometry:
     if len(filled) < 2:
         state_given = filled[0][1]
         return (
-            replace(geometry, charge=state_given[0], spin=state_given[1])
-            if state_given and not overall
-            else geometry
+            replace(geometry, charge=state_given[0], spin=state_given[1]) if state_given and not overall else geometry
         )
     return _with_fragments(geometry, filled)
 
@@ -229,12 +207,8 @@ def _with_fragments(geometry: Geometry, blocks: list[tuple[list[_Row], tuple[int
         if not all(row.ghost for row in rows):
             groups.append(tuple(range(start, start + len(rows))))
             charges.append(state[0] if state else 0)
-            spins.append(
-                state[1] if state else sum(ATOMIC_NUMBERS[row.element] for row in rows if not row.ghost) % 2
-            )
+            spins.append(state[1] if state else sum(ATOMIC_NUMBERS[row.element] for row in rows if not row.ghost) % 2)
         start += len(rows)
     if not any(state for _, state in blocks):
         return replace(geometry, fragments=tuple(groups))
-    return replace(
-        geometry, fragments=tuple(groups), fragment_charges=tuple(charges), fragment_spins=tuple(spins)
-    )
+    return replace(geometry, fragments=tuple(groups), fragment_charges=tuple(charges), fragment_spins=tuple(spins))

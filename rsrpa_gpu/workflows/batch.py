@@ -25,41 +25,29 @@ class BatchResult:
     def values(self, method: str) -> dict[str, float]:
         """Return the interaction or total energies of the entries for which the method worked."""
         return {
-            name: result.interaction[method]
-            if isinstance(result, InteractionResult)
-            else result.energies[method].e_tot
+            name: result.interaction[method] if isinstance(result, InteractionResult) else result.energies[method].e_tot
             for name, result in self.results.items()
             if not isinstance(result, RsrpaError) and method in result.energies
         }
 
     def failures(self) -> list[str]:
-        refused = [
-            f"{name}: {result}" for name, result in self.results.items() if isinstance(result, RsrpaError)
-        ]
+        refused = [f"{name}: {result}" for name, result in self.results.items() if isinstance(result, RsrpaError)]
         ran = {name: result for name, result in self.results.items() if not isinstance(result, RsrpaError)}
         return refused + [
-            f"{name}, {method}: {error}"
-            for name, result in ran.items()
-            for method, error in result.errors.items()
+            f"{name}, {method}: {error}" for name, result in ran.items() for method, error in result.errors.items()
         ]
 
     def statistics(self) -> dict[str, dict[str, float]]:
         """Return, per method, the errors in hartree over the entries that have a reference value."""
         pairs = {
-            m: [
-                (value, self.references[name])
-                for name, value in self.values(m).items()
-                if name in self.references
-            ]
+            m: [(value, self.references[name]) for name, value in self.values(m).items() if name in self.references]
             for m in self.methods
         }
         return {method: error_statistics(*zip(*both)) for method, both in pairs.items() if both}
 
     def to_dict(self) -> dict[str, Any]:
         results = {
-            name: {"error": {"type": type(r).__name__, "message": str(r)}}
-            if isinstance(r, RsrpaError)
-            else r.to_dict()
+            name: {"error": {"type": type(r).__name__, "message": str(r)}} if isinstance(r, RsrpaError) else r.to_dict()
             for name, r in self.results.items()
         }
         head = {"schema_version": SCHEMA_VERSION, "versions": versions()}
@@ -103,8 +91,6 @@ def run_batch(
     if not requests:
         raise next(iter(refused.values()), InputError("No geometry was given."))
     outcomes = iter(dispatcher.run([job for jobs in requests.values() for job in jobs]))
-    results = refused | {
-        name: gather(jobs, [next(outcomes) for _ in jobs]) for name, jobs in requests.items()
-    }
+    results = refused | {name: gather(jobs, [next(outcomes) for _ in jobs]) for name, jobs in requests.items()}
     known = {name: references[name] for name in sources if name in references}
     return BatchResult(names, {name: results[name] for name in sources}, known)

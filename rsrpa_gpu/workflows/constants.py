@@ -65,25 +65,17 @@ def _well(r: np.ndarray, e: np.ndarray, k: int, reduced_mass: float | None) -> d
     best = int(np.argmin([fit(distance) for distance in trial[1:-1]])) + 1
     fit = LocalFit(r, e, trial[best])
     bracket = (r[k - 1] + trial[best]) / 2, (r[k + 1] + trial[best]) / 2
-    r_e = (
-        brentq(fit, *bracket, args=(1,))
-        if fit(bracket[0], 1) < 0 < fit(bracket[1], 1)
-        else float(trial[best])
-    )
+    r_e = brentq(fit, *bracket, args=(1,)) if fit(bracket[0], 1) < 0 < fit(bracket[1], 1) else float(trial[best])
     curvature, omega, sigma = (fit(r_e, 2) - fit(r_e, 1)) / r_e**2, None, None
     if reduced_mass and curvature > 0:
-        omega = float(
-            np.sqrt(curvature / (reduced_mass * DALTON_IN_ELECTRON_MASSES)) * HARTREE_IN_WAVENUMBERS
-        )
+        omega = float(np.sqrt(curvature / (reduced_mass * DALTON_IN_ELECTRON_MASSES)) * HARTREE_IN_WAVENUMBERS)
     if e[k] < 0 and (e[:k] > 0).any():
         wall = int(np.flatnonzero(e[:k] > 0)[-1])
         sigma = brentq(LocalFit(r, e, (r[wall] + r[wall + 1]) / 2), r[wall], r[wall + 1])
     return {"sigma": sigma, "r_e": r_e, "d_e": -fit(r_e), "omega_e": omega}
 
 
-def well_constants(
-    distances: Sequence[float], energies: Sequence[float], reduced_mass: float | None
-) -> Constants:
+def well_constants(distances: Sequence[float], energies: Sequence[float], reduced_mass: float | None) -> Constants:
     """Return σ, R_e, D_e and, given a reduced mass in dalton, ω_e, from points in rising order of distance."""
     r, e = np.array(distances), np.array(energies)
     minima, barriers = local_minima(e), local_minima(-e)
@@ -91,9 +83,7 @@ def well_constants(
     if len(r) < 4:
         reason = "fewer than four points were computed"
     elif barriers:
-        listed = " and ".join(
-            f"{well['r_e']:.2f} bohr ({-1e3 * (well['d_e'] or 0):+.4g} mEh)" for well in wells
-        )
+        listed = " and ".join(f"{well['r_e']:.2f} bohr ({-1e3 * (well['d_e'] or 0):+.4g} mEh)" for well in wells)
         reason = f"the curve has a barrier of {1e3 * e[barriers[0]]:+.3g} mEh near {r[barriers[0]]:.1f} bohr"
         reason += f", with local minima at {listed}" if wells else ""
     elif e.min() > -NOISE:
@@ -120,8 +110,6 @@ def add_dispersion(constants: Constants, distances: Sequence[float], energies: S
     mean = float(np.exp(np.log(values).mean()))
     constants.c6_spread = float(np.ptp(values)) / mean
     if constants.c6_spread > _LARGEST_SPREAD:
-        constants.reasons["c6"] = (
-            f"the single values spread by {constants.c6_spread:.0%}, so they are not R^-6"
-        )
+        constants.reasons["c6"] = f"the single values spread by {constants.c6_spread:.0%}, so they are not R^-6"
     else:
         constants.c6 = mean

@@ -67,9 +67,7 @@ class Correlator:
         )
         return sizes, self._host_room() if free is None else DEVICE_SHARE * free
 
-    def energies(
-        self, reference: Reference, models: Sequence[str], tol: float
-    ) -> dict[str, Correlation | RsrpaError]:
+    def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
         results: dict[str, Correlation | RsrpaError] = {}
         try:

@@ -55,9 +55,7 @@ class CurveResult(Result):
 
 def _masses(part: Molecule) -> np.ndarray:
     """Return the mass of each atom's most abundant isotope, and zero for a ghost."""
-    return np.array(
-        [0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms]
-    )
+    return np.array([0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms])
 
 
 class Scan:
@@ -65,26 +63,20 @@ class Scan:
 
     def __init__(self, job: Job) -> None:
         if len(job.fragments) != 2:
-            raise InputError(
-                f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments."
-            )
+            raise InputError(f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments.")
         self.job, positions = job, job.whole.positions
         self.masses = tuple(float(_masses(part).sum()) for part in job.fragments)
         first, second = (_masses(part) @ positions / mass for part, mass in zip(job.fragments, self.masses))
         self._separation = float(np.linalg.norm(second - first))
         if self._separation < 1e-3:
-            raise InputError(
-                "The fragments share their centre of mass, so there is no axis to move them along."
-            )
+            raise InputError("The fragments share their centre of mass, so there is no axis to move them along.")
         self._axis = (second - first) / self._separation
         one, other = (part.real_atoms for part in job.fragments)
         to_one, to_other = (cdist(positions, positions[atoms]).min(axis=1) for atoms in (one, other))
         self._shares = to_one / (to_one + to_other)
         self._start, self._contact = self._separation, min(self._separation, float(to_one[other].min()))
         if job.atom_distance is not None:
-            numbers = [
-                min(ATOMIC_NUMBERS[job.whole.atoms[k].element], len(radii.VDW) - 1) for k in (*one, *other)
-            ]
+            numbers = [min(ATOMIC_NUMBERS[job.whole.atoms[k].element], len(radii.VDW) - 1) for k in (*one, *other)]
             self._start = self._contact = float(radii.VDW[numbers].sum())
 
     def distance(self, step: int) -> float:
@@ -151,16 +143,11 @@ def _sample(scan: Scan, dispatcher: Dispatcher, densities: Densities) -> dict[fl
     while pending:
         steps = sorted(pending)
         done |= zip(
-            steps,
-            dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities),
+            steps, dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities)
         )
         pending = set()
         for method in scan.job.methods:
-            known = {
-                step: o.records[method.name].interaction
-                for step, o in done.items()
-                if method.name in o.records
-            }
+            known = {step: o.records[method.name].interaction for step, o in done.items() if method.name in o.records}
             pending |= wanted_steps(known) - set(done) if len(known) >= 3 else set()
     return {scan.distance(step): done[step] for step in sorted(done)}
 
@@ -188,8 +175,7 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
     )
     # A fitted Coulomb energy leaves a spurious tail, and that of the reference is zero for these atoms.
     c6_points = tuple(
-        Point(r, {name: record.correlation_interaction for name, record in o.records.items()})
-        for r, o in far.items()
+        Point(r, {name: record.correlation_interaction for name, record in o.records.items()}) for r, o in far.items()
     )
     reduced_mass = None if job.atom_distance is None else float(np.prod(scan.masses) / sum(scan.masses))
     properties = {}
@@ -204,9 +190,7 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
                 )
     common = common_fields(job, [*near.values(), *far.values()])
     common["errors"] = _errors(near | far)
-    return CurveResult(
-        properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common
-    )
+    return CurveResult(properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common)
 
 
 def curve_of(points: Sequence[Point], method: str) -> tuple[list[float], list[float]]:
@@ -243,8 +227,6 @@ def curve(
     `source` is a pair of elements such as ("Ar", "Kr"), or anything that `interaction` takes that has two
     fragments. `distances` are in bohr, and by default are chosen as the curve takes shape.
     """
-    result = run_scan(
-        prepare_scan(source, methods, basis, options), distances, c6, Dispatcher(store, executor)
-    )
+    result = run_scan(prepare_scan(source, methods, basis, options), distances, c6, Dispatcher(store, executor))
     announce(result, bool(result.properties))
     return result

@@ -51,9 +51,7 @@ class Dispatcher:
     def run(self, jobs: Sequence[Job], densities: Densities | None = None) -> list[Outcome]:
         """Return an outcome for each job. One that fails does not stop the others."""
         outcomes = [Outcome() for _ in jobs]
-        missing = {
-            k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods
-        }
+        missing = {k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods}
         if self.executor is None:
             for number, (k, job) in enumerate(missing.items(), start=1):
                 log.info("%s%s", f"[{number}/{len(missing)}] " * (len(missing) > 1), job.label)
@@ -68,9 +66,7 @@ class Dispatcher:
             if self.store and (record := self.store.load(job, method, outcome.notes)):
                 outcome.records[method.name] = record
                 outcome.reused += 1
-        return replace(
-            job, methods=tuple(method for method in job.methods if method.name not in outcome.records)
-        )
+        return replace(job, methods=tuple(method for method in job.methods if method.name not in outcome.records))
 
     def _keep(self, job: Job, outcome: Outcome, name: str, record: Record) -> None:
         outcome.records[name] = record
@@ -79,9 +75,7 @@ class Dispatcher:
 
     def _run_here(self, job: Job, outcome: Outcome, densities: Densities | None) -> None:
         try:
-            outcome.absorb(
-                run_job(job, lambda name, record: self._keep(job, outcome, name, record), densities)
-            )
+            outcome.absorb(run_job(job, lambda name, record: self._keep(job, outcome, name, record), densities))
         except Exception as error:
             _fail(job, outcome, error)
 

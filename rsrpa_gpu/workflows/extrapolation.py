@@ -24,18 +24,11 @@ def basis_series(basis: Any) -> list[str] | None:
     """Return the bases of a series in rising order, or None if `basis` is a single choice."""
     if isinstance(basis, str) and "=" not in basis and not os.path.isfile(basis):
         basis = [name.strip() for name in re.split(r",(?![^()]*\))", basis)]
-    if (
-        not isinstance(basis, list | tuple)
-        or len(basis) < 2
-        or not all(isinstance(name, str) for name in basis)
-    ):
+    if not isinstance(basis, list | tuple) or len(basis) < 2 or not all(isinstance(name, str) for name in basis):
         return None
     series = sorted(basis, key=cardinal_number)
     numbers = [cardinal_number(name) for name in series]
-    if (
-        numbers != list(range(numbers[0], numbers[0] + len(series)))
-        or len({_parts(name)[0] for name in series}) > 1
-    ):
+    if numbers != list(range(numbers[0], numbers[0] + len(series))) or len({_parts(name)[0] for name in series}) > 1:
         raise InputError(
             f"{', '.join(series)} are not successive members of one family. "
             "Give, say, aug-cc-pVTZ,aug-cc-pVQZ,aug-cc-pV5Z."
@@ -46,9 +39,7 @@ def basis_series(basis: Any) -> list[str] | None:
 def _parts(name: str) -> tuple[str, str]:
     match = _CARDINAL.fullmatch(name)
     if not match:
-        raise InputError(
-            f"The basis {name!r} has no cardinal number to extrapolate in. Use a series like cc-pVnZ."
-        )
+        raise InputError(f"The basis {name!r} has no cardinal number to extrapolate in. Use a series like cc-pVnZ.")
     family = match[1] + match[3] if match[1] else "def2" + "d" * match[6].lower().endswith("d")
     return family.lower().replace("-", ""), (match[2] or match[5]).lower()
 

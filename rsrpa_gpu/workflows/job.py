@@ -66,9 +66,7 @@ class Job:
         whole = self.whole.moved_to(positions)
         check_positions(whole)
         whole = standard_orientation(whole)
-        return replace(
-            self, whole=whole, fragments=tuple(part.moved_to(whole.positions) for part in self.fragments)
-        )
+        return replace(self, whole=whole, fragments=tuple(part.moved_to(whole.positions) for part in self.fragments))
 
 
 @dataclass(frozen=True)
@@ -151,11 +149,7 @@ def make_job(
         spin = sum(stated.fragment_spins) if stated.spin is None and stated.fragment_spins else stated.spin
         whole, fragments = molecule.in_state(charge, spin), []
     notes = [*stated.notes]
-    if (
-        stated.spin is None
-        and stated.fragment_spins is None
-        and any(part.spin for part in (whole, *fragments))
-    ):
+    if stated.spin is None and stated.fragment_spins is None and any(part.spin for part in (whole, *fragments)):
         notes.append("No spin was given, so each odd number of electrons is taken as a doublet.")
     job = Job(whole, tuple(fragments), methods, settings, whole.formula, _basis_name(basis), tuple(notes))
     frozen_counts(whole, fragments, settings.frozen)

@@ -98,12 +98,7 @@ class Model:
     mu: float | None
 
     def __init__(
-        self,
-        mf: Any,
-        frozen: str | int | None = "valence",
-        solver: str = "auto",
-        device: str = "auto",
-        **options: Any,
+        self, mf: Any, frozen: str | int | None = "valence", solver: str = "auto", device: str = "auto", **options: Any
     ) -> None:
         check_supported(mf, converged=False)
         inherited = inherited_options(mf)
@@ -156,14 +151,7 @@ class Model:
         self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
         self.device_used = correlator.device(self._model)
-        logger.note(
-            self,
-            "E(%s) = %.15g  E_corr = %.15g  (%s)",
-            self._model,
-            self.e_tot,
-            self.e_corr,
-            self.device_used,
-        )
+        logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", self._model, self.e_tot, self.e_corr, self.device_used)
         return result.energy
 
     def run(self, **options: Any) -> Self:

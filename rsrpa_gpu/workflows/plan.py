@@ -57,11 +57,7 @@ class Plan:
             "scratch_mb": self.scratch,
             "budget_mb": self.budget,
         }
-        sizes = {
-            "fitting_functions": self.fitting_functions,
-            "excitations": self.excitations,
-            "solvers": self.solvers,
-        }
+        sizes = {"fitting_functions": self.fitting_functions, "excitations": self.excitations, "solvers": self.solvers}
         return sizes | {key: round(value / MEGABYTE) for key, value in memory.items()}
 
 
@@ -80,9 +76,7 @@ def method_groups(job: Job) -> dict[float, list[Method]]:
 def pair_factor_bytes(channels: Sequence[tuple[int, int]], rank: int, functions: int) -> float:
     """Return the size of the factors of J for channels of (occupied, virtual) orbitals, with their workspace."""
     counts = [min(rank, occupied * (occupied + 1) // 2) for occupied, _ in channels]
-    stored = sum(
-        8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels)
-    )
+    stored = sum(8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels))
     return stored + min(PASS_BYTES, 4 * max(counts, default=0) * functions**2)
 
 
@@ -92,13 +86,7 @@ def _channels(part: Molecule, frozen: int, functions: int) -> list[tuple[int, in
 
 
 def _expected_sizes(
-    job: Job,
-    part: Molecule,
-    channels: list[tuple[int, int]],
-    rank: int,
-    functions: int,
-    omega: float,
-    on_device: bool,
+    job: Job, part: Molecule, channels: list[tuple[int, int]], rank: int, functions: int, omega: float, on_device: bool
 ) -> Sizes:
     size, occupied = sum(o * v for o, v in channels), sum(o for o, _ in channels)
     # A closed shell's blocks are about equal. An open shell may break the symmetry.
@@ -115,9 +103,7 @@ def _expected_sizes(
     )
 
 
-def _coupled_cluster_bytes(
-    channels: list[tuple[int, int]], rank: int, functions: int, unrestricted: bool
-) -> float:
+def _coupled_cluster_bytes(channels: list[tuple[int, int]], rank: int, functions: int, unrestricted: bool) -> float:
     """A `rank` of 0 stands for exact integrals, which are factorised whole."""
     pairs = functions * (functions + 1) // 2
     occupied, virtual = map(max, zip(*channels))
@@ -130,9 +116,7 @@ def _correlation_needs(
 ) -> tuple[float, float, dict[str, str]]:
     """Return the host and device bytes of the hungriest correlation step, and each method's solver."""
     host, device, solvers = 0.0, 0.0, {method.name: "none" for method in methods}
-    for part, frozen in reversed(
-        list(zip(job.parts, job.frozen))
-    ):  # the complex comes last, and names the solver
+    for part, frozen in reversed(list(zip(job.parts, job.frozen))):  # the complex comes last, and names the solver
         if not (channels := _channels(part, frozen, functions)):
             continue
         sizes = _expected_sizes(job, part, channels, rank, functions, omega, on_device)
@@ -154,9 +138,7 @@ def _scf_bytes(mol: gto.Mole, matrix_bytes: int, fitting: int, rank: int, points
     """Return the SCF's own needs: DIIS, the metric, the grid, and what each thread has in hand."""
     block = min(BLOCK_BYTES, 4 * mol.nao**2 * fitting)
     per_thread = 3 * block + 12 * matrix_bytes + 50_000 * mol.nao
-    return (
-        35 * matrix_bytes + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * points + thread_count() * per_thread
-    )
+    return 35 * matrix_bytes + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * points + thread_count() * per_thread
 
 
 def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend) -> Plan:
@@ -198,15 +180,5 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     peak = base + max(scf + integral_memory + grid_memory, host + factor_memory)
     size = sum(occupied * virtual for occupied, virtual in _channels(job.whole, job.frozen[0], mol.nao))
     return Plan(
-        omega,
-        budget,
-        integral_memory,
-        factor_memory,
-        grid_memory,
-        peak,
-        device,
-        scratch,
-        fitting,
-        size,
-        solvers,
+        omega, budget, integral_memory, factor_memory, grid_memory, peak, device, scratch, fitting, size, solvers
     )

@@ -37,19 +37,13 @@ def printed_matrices(
         oovv = integrals(spin.occupied, spin.occupied, spin.virtual, spin.virtual).reshape(o, o, v, v)
         coulomb.append(oovv.transpose(0, 2, 1, 3).reshape(o * v, o * v))
         exchange.append(direct[k][k].reshape(o, v, o, v).transpose(0, 3, 2, 1).reshape(o * v, o * v))
-    gaps = np.concatenate(
-        [(spin.virtual.energies - spin.occupied.energies[:, None]).ravel() for spin in spins]
-    )
+    gaps = np.concatenate([(spin.virtual.energies - spin.occupied.energies[:, None]).ravel() for spin in spins])
     return gaps, np.block(direct), block_diag(*coulomb), block_diag(*exchange), 2 // len(reference.spins)
 
 
-def plain_correlation(
-    mf: Any, model: str = "RPAx", frozen: str | int = "valence", quadrature: int = 7
-) -> float:
+def plain_correlation(mf: Any, model: str = "RPAx", frozen: str | int = "valence", quadrature: int = 7) -> float:
     """Return the RPA or RPAx correlation energy by the paper's equations as printed. It costs N⁶."""
     xi = choose("model", model, ("RPA", "RPAx")) == "RPAx"
     points = Settings(quadrature=quadrature).quadrature
     gaps, direct, coulomb, exchange, spin_factor = printed_matrices(mf, frozen)
-    return (
-        printed_energy(gaps, direct, xi * coulomb, xi * exchange, spin_factor, points) if len(gaps) else 0.0
-    )
+    return printed_energy(gaps, direct, xi * coulomb, xi * exchange, spin_factor, points) if len(gaps) else 0.0

@@ -70,9 +70,7 @@ class References:
             return "distant atoms need an SCF converged to rounding"
         return gpu.scf_obstacle(self.mol, kind, self.job.settings)
 
-    def converge_all(
-        self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool
-    ) -> dict[int, Converged]:
+    def converge_all(self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
         parts, counts = self.job.parts, self.job.frozen
         results: dict[int, Converged] = {}
@@ -86,25 +84,15 @@ class References:
                 cores[index] = [operation.apply(core) for core in cores[first]]
                 continue
             log.info("  %s reference of %s", kind, parts[index].formula)
-            guess = (
-                self._superposition(kind)
-                if index == 0 and len(parts) > 1
-                else self._known_density(index, kind)
-            )
+            guess = self._superposition(kind) if index == 0 and len(parts) > 1 else self._known_density(index, kind)
             reference, scf_energy = self._converge(parts[index], kind, guess, integrals, grids, on_gpu)
             self.densities[index, kind] = reference.densities
-            like = (
-                [self.overlap @ np.hstack(spin) for spin in zip(*cores.values())]
-                if index == 0 and cores
-                else None
-            )
+            like = [self.overlap @ np.hstack(spin) for spin in zip(*cores.values())] if index == 0 and cores else None
             cores[index] = reference.cores(counts[index])
             valence = reference.without_core(counts[index], like)
             if self.job.settings.symmetry:
                 valence = valence.with_symmetry(generators(parts[index]), self.overlap)
-            results[index] = Converged(
-                valence, scf_energy, reference.spin_squared(self.overlap), counts[index]
-            )
+            results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
         return results
 
     def _known_density(self, index: int, kind: str) -> np.ndarray | None:
@@ -121,21 +109,13 @@ class References:
         return np.sum(total, axis=0)
 
     def _converge(
-        self,
-        part: Molecule,
-        kind: str,
-        guess: np.ndarray | None,
-        integrals: Integrals,
-        grids: Grids,
-        on_gpu: bool,
+        self, part: Molecule, kind: str, guess: np.ndarray | None, integrals: Integrals, grids: Grids, on_gpu: bool
     ) -> tuple[Reference, float]:
         settings = self.job.settings
         mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
         if not part.electrons:
             empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
-            return Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), float(
-                mol.energy_nuc()
-            )
+            return Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), float(mol.energy_nuc())
         mf = (
             gpu.mean_field(mol, kind, settings, self.mol)
             if on_gpu
@@ -149,9 +129,7 @@ class References:
         reference = read_orbitals(mf, mf.e_tot, omega)
         dropped = mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual)
         if dropped:
-            self.notes.append(
-                f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out."
-            )
+            self.notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
         if on_gpu and omega and settings.integrals == "fitted":
             _check_exchange(mf, reference, integrals)
         if kind == "PBE" and any(method.model and method.reference == kind for method in self.job.methods):
@@ -163,12 +141,8 @@ def _check_exchange(mf: Any, reference: Reference, integrals: Integrals) -> None
     """gpu4pyscf factorises the nearly singular attenuated metric unguarded, so compare its exchange with ours."""
     orbitals: Sequence[np.ndarray] = [reference.spins[0].occupied.coefficients]
     density = reference.densities[0]
-    theirs = on_host(
-        mf.get_k(mf.mol, gpu.to_device(density), omega=reference.omega, lr_factor=1.0, sr_factor=0.0)
-    )
-    difference = abs(
-        np.vdot(density, theirs - integrals.exchange(density[None], reference.omega, orbitals)[0])
-    )
+    theirs = on_host(mf.get_k(mf.mol, gpu.to_device(density), omega=reference.omega, lr_factor=1.0, sr_factor=0.0))
+    difference = abs(np.vdot(density, theirs - integrals.exchange(density[None], reference.omega, orbitals)[0]))
     if not difference < 2e-6 * mf.mol.natm:
         raise ConvergenceError(
             f"The fitted long-range exchange of gpu4pyscf is off by {difference:.1e} Eh. "

@@ -36,19 +36,13 @@ def _describe(part: Molecule, frozen: int) -> dict[str, Any]:
 
 def describe_system(job: Job) -> dict[str, Any]:
     whole, *fragments = map(_describe, job.parts, job.frozen)
-    return (
-        whole
-        | {"basis_functions": int(job.whole.to_pyscf().nao)}
-        | ({"fragments": fragments} if fragments else {})
-    )
+    return whole | {"basis_functions": int(job.whole.to_pyscf().nao)} | ({"fragments": fragments} if fragments else {})
 
 
 def resolved_settings(job: Job) -> dict[str, Any]:
     settings = asdict(job.settings)
     auxbasis = settings["auxbasis"]
-    settings["auxbasis"] = (
-        str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
-    )
+    settings["auxbasis"] = str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
     state = {"charge": job.whole.charge, "spin": job.whole.spin}
     return {"basis": job.basis_name, "methods": [method.name for method in job.methods], **state, **settings}
 
@@ -74,9 +68,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         plain = {name: getattr(self, name) for name in ("settings", "system", "devices", "timings", "reused")}
-        errors = {
-            name: {"type": type(error).__name__, "message": str(error)} for name, error in self.errors.items()
-        }
+        errors = {name: {"type": type(error).__name__, "message": str(error)} for name, error in self.errors.items()}
         return {
             "schema_version": SCHEMA_VERSION,
             "versions": versions(),

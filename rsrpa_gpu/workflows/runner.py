@@ -151,10 +151,7 @@ class _Run:
             methods, tol = unsettled, tighter
 
     def _energies(
-        self,
-        method: Method,
-        parts: dict[int, Converged],
-        found: dict[int, dict[str, Correlation | RsrpaError]],
+        self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]
     ) -> tuple[Energy, ...]:
         energies = []
         for index in range(len(self.job.parts)):
@@ -166,13 +163,7 @@ class _Run:
             e_ref = part.reference.energy if method.model else part.scf_energy
             energies.append(
                 Energy(
-                    e_ref,
-                    result.energy,
-                    result.solver,
-                    result.error,
-                    result.integrand,
-                    part.spin_squared,
-                    part.frozen,
+                    e_ref, result.energy, result.solver, result.error, result.integrand, part.spin_squared, part.frozen
                 )
             )
         return tuple(energies)

@@ -17,23 +17,15 @@ Methods = str | Iterable[str]
 StorePath = str | PathLike[str] | None
 
 
-def make_jobs(
-    source: Source, methods: Methods, basis: Any, options: dict[str, Any], counterpoise: bool
-) -> list[Job]:
+def make_jobs(source: Source, methods: Methods, basis: Any, options: dict[str, Any], counterpoise: bool) -> list[Job]:
     """Return the checked jobs of a request, one per basis. `options` holds settings and `Overrides`."""
     found, names = find_methods(methods), {field.name for field in fields(Overrides)}
     overrides = Overrides(**{name: value for name, value in options.items() if name in names})
     settings = {name: value for name, value in options.items() if name not in names}
     if isinstance(basis, list | tuple) and len(basis) == 1 and isinstance(basis[0], str):
         basis = basis[0]
-    label, read = (
-        str(source) if isinstance(source, str | PathLike) else "",
-        read_source(source, overrides.unit),
-    )
-    jobs = [
-        make_job(read, found, one, overrides, settings, counterpoise)
-        for one in basis_series(basis) or [basis]
-    ]
+    label, read = (str(source) if isinstance(source, str | PathLike) else "", read_source(source, overrides.unit))
+    jobs = [make_job(read, found, one, overrides, settings, counterpoise) for one in basis_series(basis) or [basis]]
     return [replace(job, label=f"{label or job.whole.formula} in {job.basis_name}") for job in jobs]
 
 
@@ -44,9 +36,7 @@ def _typed(job: Job, records: dict[str, Record], **common: Any) -> EnergyResult 
         return EnergyResult(energies=energies, **common)
     interactions = {name: record.interaction for name, record in ordered.items()}
     fragments = {name: record.parts[1:] for name, record in ordered.items()}
-    return InteractionResult(
-        interaction=interactions, energies=energies, fragment_energies=fragments, **common
-    )
+    return InteractionResult(interaction=interactions, energies=energies, fragment_energies=fragments, **common)
 
 
 def gather(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Any:

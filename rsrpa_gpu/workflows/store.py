@@ -58,9 +58,7 @@ class Store:
         try:
             self.directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"Cannot use {directory} as a store: {error.strerror}. Name a directory."
-            ) from None
+            raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
 
     def _path(self, key: dict[str, Any]) -> Path:
         return self.directory / f"{_digest(key)[:32]}.json"
@@ -75,9 +73,7 @@ class Store:
                 content = {name: entry[name] for name in ("format", "key", "record")}
                 if entry["checksum"] == _digest(content) and entry["key"] == key:
                     if entry["format"] > FORMAT:
-                        raise InputError(
-                            f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store."
-                        )
+                        raise InputError(f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store.")
                     return Record.from_dict(entry["record"])
             except FileNotFoundError:
                 continue
@@ -95,9 +91,7 @@ class Store:
         try:
             write_atomically(self._path(key), json.dumps({**content, "checksum": _digest(content)}))
         except OSError as error:
-            notes.append(
-                f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them."
-            )
+            notes.append(f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them.")
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -24,8 +24,7 @@ def compiled(source):
     signatures, wrappers = {}, []
     for name, parameters in re.findall(r'extern "C" __global__ void (\w+)\s*\(([^)]*)\)', expanded.stdout):
         found = [
-            re.fullmatch(r"\s*(?:const )?(double|float|long long)\s*(\*?)\s*\w+\s*", p)
-            for p in parameters.split(",")
+            re.fullmatch(r"\s*(?:const )?(double|float|long long)\s*(\*?)\s*\w+\s*", p) for p in parameters.split(",")
         ]
         signatures[name] = [(match[1], bool(match[2])) for match in found]
         values = ", ".join(
@@ -38,20 +37,7 @@ def compiled(source):
     flags = ["-fsanitize=address", "--param=asan-stack=0", "-g"] if os.environ.get("STANDIN_ASAN") else []
     with tempfile.TemporaryDirectory() as directory:
         library = f"{directory}/kernels.so"
-        command = [
-            "g++",
-            "-O1",
-            "-shared",
-            "-fPIC",
-            *flags,
-            "-include",
-            str(HEADER),
-            "-x",
-            "c++",
-            "-",
-            "-o",
-            library,
-        ]
+        command = ["g++", "-O1", "-shared", "-fPIC", *flags, "-include", str(HEADER), "-x", "c++", "-", "-o", library]
         subprocess.run(command, input="\n".join([source, *wrappers]), text=True, check=True)
         return ctypes.CDLL(library), signatures
 
@@ -60,21 +46,15 @@ def launch(source, name, grid, block, arguments):
     """`arguments` holds NumPy arrays for device arrays, and NumPy scalars."""
     library, signatures = compiled(source)
     grid, block = ((*shape, 1, 1)[:3] for shape in (grid, block))
-    assert min(grid) > 0 and max(grid[1:]) <= 65535 and np.prod(block) <= 1024, (
-        f"bad launch shape {grid} {block}"
-    )
+    assert min(grid) > 0 and max(grid[1:]) <= 65535 and np.prod(block) <= 1024, f"bad launch shape {grid} {block}"
     assert len(arguments) == len(signatures[name]), f"{name} takes {len(signatures[name])} arguments"
     held = []
     for number, (argument, (kind, pointer)) in enumerate(zip(arguments, signatures[name])):
         assert isinstance(argument, np.ndarray if pointer else np.generic), (
             f"argument {number} of {name} is a {type(argument)}"
         )
-        assert argument.dtype == TYPES[kind], (
-            f"argument {number} of {name} must be {kind}, not {argument.dtype}"
-        )
+        assert argument.dtype == TYPES[kind], f"argument {number} of {name} must be {kind}, not {argument.dtype}"
         assert not pointer or argument.flags.c_contiguous, f"argument {number} of {name} is not contiguous"
         held.append(np.asarray(argument))
     addresses = (ctypes.c_void_p * len(held))(*(array.ctypes.data for array in held))
-    getattr(library, f"launch_{name}")(
-        (ctypes.c_longlong * 6)(*grid, *block), int(reverse_threads), addresses
-    )
+    getattr(library, f"launch_{name}")((ctypes.c_longlong * 6)(*grid, *block), int(reverse_threads), addresses)

@@ -14,9 +14,7 @@ exchange_noise = 0.0
 
 
 class NumInt:
-    def eval_xc_eff(
-        self, xc_code, rho, deriv=1, *, omega=None, xctype=None, spin=None, work=None, inplace=False
-    ):
+    def eval_xc_eff(self, xc_code, rho, deriv=1, *, omega=None, xctype=None, spin=None, work=None, inplace=False):
         values = self.to_cpu().eval_xc_eff(xc_code, rho.get(), deriv, omega=omega, xctype=xctype)
         return [value if value is None else cupy.asarray(value) for value in values]
 
@@ -48,17 +46,7 @@ class SCF:
             "max_memory",
             "chkfile",
         ),
-        *(
-            "conv_tol",
-            "conv_tol_grad",
-            "max_cycle",
-            "converged",
-            "e_tot",
-            "mo_coeff",
-            "mo_energy",
-            "mo_occ",
-            "_host",
-        ),
+        *("conv_tol", "conv_tol_grad", "max_cycle", "converged", "e_tot", "mo_coeff", "mo_energy", "mo_occ", "_host"),
     )
 
     def __init__(self, mol, xc=None):
@@ -84,9 +72,7 @@ class SCF:
         assert self.mol._bas[:, 1].max() <= 4
         if self.with_df is not None:
             assert pyscf.df.make_auxmol(self.mol, self.with_df.auxbasis)._bas[:, 1].max() <= 6
-            assert self.range_separated_mode == "mix_inside_kernel", (
-                "full-range exchange would be built for nothing"
-            )
+            assert self.range_separated_mode == "mix_inside_kernel", "full-range exchange would be built for nothing"
         if hasattr(self, "xc"):
             host.xc, host.grids, host.small_rho_cutoff = self.xc, pyscf.dft.Grids(self.grids.mol), 0
             host.grids.level, host._numint.eval_xc_eff = self.grids.level, self._evaluate
@@ -97,9 +83,7 @@ class SCF:
             max_cycle=self.max_cycle,
         )
         self.converged, self.e_tot = host.converged, host.e_tot
-        self.mo_coeff, self.mo_energy, self.mo_occ = map(
-            cupy.asarray, (host.mo_coeff, host.mo_energy, host.mo_occ)
-        )
+        self.mo_coeff, self.mo_energy, self.mo_occ = map(cupy.asarray, (host.mo_coeff, host.mo_energy, host.mo_occ))
         return self.e_tot
 
     def run(self):
