@@ -146,23 +146,16 @@ def accuracy(data: Data) -> str:
 
 def s22(data: Data) -> str:
     complexes, scale = data["complexes"], PER_HARTREE["kcal/mol"]
-    methods, references = (
-        list(next(iter(complexes.values()))["interaction"]),
-        [c["reference"] for c in complexes.values()],
-    )
+    methods = list(next(iter(complexes.values()))["interaction"])
+    references = [c["reference"] for c in complexes.values()]
     rows = [
         [name.replace("_", " "), *(f"{scale * x:.2f}" for x in (c["reference"], *map(c["interaction"].get, methods)))]
         for name, c in complexes.items()
     ]
     found = [error_statistics([c["interaction"][method] for c in complexes.values()], references) for method in methods]
     for key in ("mean_error", "mean_absolute_error", "max_absolute_error"):
-        rows.append(
-            [
-                f"**{key.replace('_', ' ')}**, {len(complexes)} of 22",
-                "",
-                *(f"**{scale * one[key]:.2f}**" for one in found),
-            ]
-        )
+        title = f"**{key.replace('_', ' ')}**" + (f", {len(complexes)} of 22" if len(complexes) < 22 else "")
+        rows.append([title, "", *(f"**{scale * one[key]:.2f}**" for one in found)])
     return markdown(["kcal/mol", "CCSD(T)", *methods], rows)
 
 

@@ -21,13 +21,8 @@ def measure(case: Case, backend: Backend) -> list[dict]:
         return value
 
     spin, omega = case.reference.spins[0], case.reference.omega
-    size, o, v, n, r = (
-        case.integrals.mol.nao,
-        len(spin.occupied),
-        len(spin.virtual),
-        case.size,
-        case.integrals.factors(omega).rows,
-    )
+    size, r = case.integrals.mol.nao, case.integrals.factors(omega).rows
+    o, v, n = len(spin.occupied), len(spin.virtual), case.size
     q = min(r, o * (o + 1) // 2)
     if backend.name == "cpu":
         orbitals = [spin.occupied.coefficients]

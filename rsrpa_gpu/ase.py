@@ -27,9 +27,8 @@ class RSRPA(Calculator):
     def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
         """ASE does not watch `atoms.info`, where the charge and multiplicity may stand."""
         keys = ("charge", "multiplicity") if self.atoms is not None else ()
-        return super().check_state(atoms, tol) + [
-            key for key in keys if atoms.info.get(key) != self.atoms.info.get(key)
-        ]
+        changed = [key for key in keys if atoms.info.get(key) != self.atoms.info.get(key)]
+        return super().check_state(atoms, tol) + changed
 
     def calculate(self, atoms: Any = None, properties: Any = ("energy",), system_changes: Any = all_changes) -> None:
         super().calculate(atoms, properties, system_changes)

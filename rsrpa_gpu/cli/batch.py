@@ -12,11 +12,25 @@ from .references import read_references
 from .report import Report, check_writable, number, table, write_csv
 
 
-def _rows(result: BatchResult, scale: float) -> list[list]:
-    columns = [*map(result.values, result.methods), *[result.references] * bool(result.references)]
-    return [
-        [name, *(column[name] * scale if name in column else None for column in columns)] for name in result.results
-    ]
+def _columns(result: BatchResult) -> dict[str, dict[str, float]]:
+    columns = {method: result.values(method) for method in result.methods}
+    return columns | {"reference": result.references} if result.references else columns
+
+
+def _statistics(result: BatchResult, unit: str, form: str) -> list[str]:
+    rows = []
+    for method, found in result.statistics().items():
+        count, *errors = found.values()
+        rows.append([method, str(count), *(number(error * PER_HARTREE[unit], form) for error in errors)])
+    return table([f"error / {unit}", "count", "mean", "mean absolute", "rms", "largest"], rows)
+
+
+def _footer(result: BatchResult) -> list[str]:
+    notes = [note for one in result.results.values() if not isinstance(one, RsrpaError) for note in one.notes]
+    unmatched = [name for name in result.results if name not in result.references]
+    if result.references and unmatched:
+        notes.append(f"no reference value for {', '.join(unmatched)}")
+    return [f"note: {note}" for note in dict.fromkeys(notes)]
 
 
 def run(arguments: Namespace) -> Report:
@@ -32,25 +46,13 @@ def run(arguments: Namespace) -> Report:
     with dispatcher(arguments) as runner:
         in_hartree = {name: value / scale for name, value in references.items()}
         result = run_batch(sources, *request(arguments), counterpoise, in_hartree, runner)
-    header, rows = [*result.methods, *["reference"] * bool(references)], _rows(result, scale)
+    columns = _columns(result)
+    rows: list[list] = [
+        [name, *(column[name] * scale if name in column else None for column in columns.values())] for name in sources
+    ]
     title = f"{'interaction' if counterpoise else 'total'} energy / {unit}"
-    summary = table([title, *header], ([name, *(number(value, form) for value in values)] for name, *values in rows))
-    statistics = table(
-        [f"error / {unit}", "count", "mean", "mean absolute", "rms", "largest"],
-        (
-            [method, str(count), *(f"{value * scale:{form}}" for value in rest)]
-            for method, found in result.statistics().items()
-            for count, *rest in [found.values()]
-        ),
-    )
-    notes = dict.fromkeys(
-        note for one in result.results.values() if not isinstance(one, RsrpaError) for note in one.notes
-    )
-    unmatched = [name for name in sources if references and name not in references]
-    footer = [f"note: {note}" for note in notes] + [f"note: no reference value for {', '.join(unmatched)}"] * bool(
-        unmatched
-    )
+    summary = table([title, *columns], ([name, *(number(value, form) for value in values)] for name, *values in rows))
     failures = result.failures()
     if arguments.csv:
-        failures += write_csv(arguments.csv, [["name", *(f"{column} / {unit}" for column in header)], *rows])
-    return Report(result.to_dict(), [summary, statistics, footer], failures)
+        failures += write_csv(arguments.csv, [["name", *(f"{column} / {unit}" for column in columns)], *rows])
+    return Report(result.to_dict(), [summary, _statistics(result, unit, form), _footer(result)], failures)

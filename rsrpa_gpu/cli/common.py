@@ -16,6 +16,15 @@ from ..workflows.results import SCHEMA_VERSION, Result, describe_system, resolve
 from ..workflows.single import gather, has_numbers, make_jobs
 from .report import REFUSED, Report, error_status, table
 
+_PLAN_COLUMNS = {
+    "excitations": "excitations",
+    "fitting_functions": "fitting functions",
+    "host_mb": "host memory / MB",
+    "device_mb": "device / MB",
+    "scratch_mb": "scratch / MB",
+    "budget_mb": "budget / MB",
+}
+
 
 def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
     """Return the methods, the basis and the options, as the library takes them."""
@@ -47,21 +56,24 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     return [_state(system), *fragments, theory]
 
 
+def _footer(result: Result) -> list[str]:
+    lines = []
+    if result.devices:
+        lines.append("devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items()))
+    if result.timings:
+        lines.append("seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items()))
+    if result.reused:
+        lines.append(f"{result.reused} results came from the store")
+    return lines + [f"note: {note}" for note in result.notes]
+
+
 def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> Report:
     """Put a result's tables between its heading and its notes. A request refused outright is raised."""
     errors = list(result.errors.values())
     if errors and not anything_done and all(error_status(error) == REFUSED for error in errors):
         raise errors[0]
-    footer = ["devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items())] * bool(
-        result.devices
-    )
-    footer += ["seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items())] * bool(
-        result.timings
-    )
-    footer += [f"{result.reused} results came from the store"] * bool(result.reused)
-    footer += [f"note: {note}" for note in result.notes]
     failures = [f"{name}: {error}" for name, error in result.errors.items()]
-    return Report(result.to_dict(), [heading(result.system, result.settings), *paragraphs, footer], failures)
+    return Report(result.to_dict(), [heading(result.system, result.settings), *paragraphs, _footer(result)], failures)
 
 
 def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], counterpoise: bool) -> Report:
@@ -83,16 +95,11 @@ def dry_run(jobs: Sequence[Job]) -> Report:
         plans = [make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()]
         system, settings = describe_system(job), resolved_settings(job)
         planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})
-        columns = ("excitations", "fitting_functions", "host_mb", "device_mb", "scratch_mb", "budget_mb")
         rows = [
-            [name, solver, *(str(plan[key]) for key in columns)]
+            [name, solver, *(str(plan[key]) for key in _PLAN_COLUMNS)]
             for plan in plans
             for name, solver in plan["solvers"].items()
         ]
-        header = [
-            "method",
-            "solver",
-            *(key.replace("_mb", " memory / MB" if key == "host_mb" else " / MB").replace("_", " ") for key in columns),
-        ]
+        header = ["method", "solver", *_PLAN_COLUMNS.values()]
         paragraphs += [heading(system, settings), table(header, rows), [f"note: {note}" for note in notes]]
     return Report({"schema_version": SCHEMA_VERSION, "dry_run": planned}, paragraphs)

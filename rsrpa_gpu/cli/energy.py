@@ -4,30 +4,19 @@ from argparse import Namespace
 
 from ..workflows.results import EnergyResult
 from .common import run_single
-from .report import Report, table
+from .report import Report, number, table
 
 
 def _table(result: EnergyResult, title: str) -> list[str]:
     open_shell = result.system["spin"] > 0
-    header = [
-        title,
-        "reference / Eh",
-        "correlation / Eh",
-        "total / Eh",
-        "solver",
-        "error / Eh",
-        *["<S^2>"] * open_shell,
-    ]
-    rows = (
-        [
-            name,
-            *(f"{x:.9f}" for x in (e.e_ref, e.e_corr, e.e_tot)),
-            e.solver,
-            f"{e.error_estimate:.0e}" if e.error_estimate else "-",
-        ]
-        + [f"{e.s_squared:.4f}"] * open_shell
-        for name, e in result.energies.items()
-    )
+    header = [title, "reference / Eh", "correlation / Eh", "total / Eh", "solver", "error / Eh"]
+    if open_shell:
+        header.append("<S^2>")
+    rows = []
+    for name, energy in result.energies.items():
+        values = (f"{value:.9f}" for value in (energy.e_ref, energy.e_corr, energy.e_tot))
+        row = [name, *values, energy.solver, number(energy.error_estimate or None, ".0e")]
+        rows.append([*row, f"{energy.s_squared:.4f}"] if open_shell else row)
     return table(header, rows)
 
 

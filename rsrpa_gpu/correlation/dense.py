@@ -29,7 +29,8 @@ def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int)
     """Return the RPA or RPAx energy, holding the Hessians of `batch` values of λ at a time."""
     hessians = Hessians(space, exchange)
     # Stability is tested first, at the end of the path, which lies beyond the last node.
-    couplings = [1 / (1 + MARGIN)] * exchange + coupling_quadrature(points)[0].tolist()
+    end = [1 / (1 + MARGIN)] if exchange else []
+    couplings = end + coupling_quadrature(points)[0].tolist()
     parts = slices(len(couplings), batch)
     traces = [_coupling_traces(hessians, couplings[part], exchange and part.start == 0) for part in parts]
     return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")

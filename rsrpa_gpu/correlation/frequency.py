@@ -47,8 +47,7 @@ def rpa_energy(space: ExcitationSpace, points: int, tol: float) -> Correlation:
         )
         values = 2 * spin * backend.xp.concatenate(list(eigenvalues))
         terms = couplings * values**2 / (1 + couplings * values)
-        integrand -= backend.weighted_sums(terms, backend.to_device(np.repeat(weights, len(probes.weights)))) / (
-            2 * np.pi
-        )
+        term_weights = backend.to_device(np.repeat(weights, len(probes.weights)))
+        integrand -= backend.weighted_sums(terms, term_weights) / (2 * np.pi)
         error += relative * bound
     return integrate_coupling(integrand, backend, "frequency", error)

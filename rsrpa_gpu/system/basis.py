@@ -47,10 +47,14 @@ def basis_for(choice: Any, element: str) -> tuple[Shells, Shells]:
     return _from_name(name, element)
 
 
+def split_names(text: str) -> list[str]:
+    """Split at commas, but for one inside brackets, which belongs to a name such as 6-31G(d,p)."""
+    return [name.strip() for name in re.split(r",(?![^()]*\))", text)]
+
+
 def _table(choice: Any) -> dict[str, Any]:
     if isinstance(choice, str) and "=" in choice and not os.path.isfile(choice):
-        # A comma inside brackets belongs to a name, as in 6-31G(d,p).
-        items = [item.rpartition("=") for item in re.split(r",(?![^()]*\))", choice)]
+        items = [item.rpartition("=") for item in split_names(choice)]
         choice = {key.strip() or "default": name for key, _, name in items}
     if not isinstance(choice, Mapping):
         return {"default": choice}

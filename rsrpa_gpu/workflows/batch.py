@@ -12,7 +12,7 @@ from ..errors import InputError, RsrpaError
 from ..methods import find_methods
 from .executors import Dispatcher
 from .job import Source
-from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, versions
+from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
 from .single import Methods, gather, make_jobs
 
 
@@ -47,7 +47,7 @@ class BatchResult:
 
     def to_dict(self) -> dict[str, Any]:
         results = {
-            name: {"error": {"type": type(r).__name__, "message": str(r)}} if isinstance(r, RsrpaError) else r.to_dict()
+            name: {"error": describe_error(r)} if isinstance(r, RsrpaError) else r.to_dict()
             for name, r in self.results.items()
         }
         head = {"schema_version": SCHEMA_VERSION, "versions": versions()}

@@ -105,10 +105,8 @@ class Correlator:
         ao_factors = self.integrals.factors(reference.omega)
         occupied = max(len(spin.occupied) for spin in reference.spins)
         virtual = max(len(spin.virtual) for spin in reference.spins)
-        need, room = (
-            ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2),
-            self._host_room(),
-        )
+        need = ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2)
+        room = self._host_room()
         if need > room:
             raise ResourceError(
                 f"CCSD(T) needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "

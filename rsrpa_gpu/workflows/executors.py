@@ -54,7 +54,7 @@ class Dispatcher:
         missing = {k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods}
         if self.executor is None:
             for number, (k, job) in enumerate(missing.items(), start=1):
-                log.info("%s%s", f"[{number}/{len(missing)}] " * (len(missing) > 1), job.label)
+                log.info("%s", f"[{number}/{len(missing)}] {job.label}" if len(missing) > 1 else job.label)
                 self._run_here(job, outcomes[k], densities)
         else:
             self._run_remotely(missing, outcomes)
@@ -62,8 +62,10 @@ class Dispatcher:
 
     def _fill_from_store(self, job: Job, outcome: Outcome) -> Job:
         """Return what is left of the job."""
-        for method in job.methods if self.store else ():
-            if self.store and (record := self.store.load(job, method, outcome.notes)):
+        if self.store is None:
+            return job
+        for method in job.methods:
+            if record := self.store.load(job, method, outcome.notes):
                 outcome.records[method.name] = record
                 outcome.reused += 1
         return replace(job, methods=tuple(method for method in job.methods if method.name not in outcome.records))

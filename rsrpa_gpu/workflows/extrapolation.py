@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import ConvergenceError, InputError
+from ..system.basis import split_names
 from .records import Energy, Record
 
 _CARDINAL = re.compile(
@@ -23,7 +24,7 @@ _SETTLED = 1e-9
 def basis_series(basis: Any) -> list[str] | None:
     """Return the bases of a series in rising order, or None if `basis` is a single choice."""
     if isinstance(basis, str) and "=" not in basis and not os.path.isfile(basis):
-        basis = [name.strip() for name in re.split(r",(?![^()]*\))", basis)]
+        basis = split_names(basis)
     if not isinstance(basis, list | tuple) or len(basis) < 2 or not all(isinstance(name, str) for name in basis):
         return None
     series = sorted(basis, key=cardinal_number)

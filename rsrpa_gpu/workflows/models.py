@@ -170,7 +170,9 @@ class _AdiabaticModel(Model):
     @property
     def integrand(self) -> np.ndarray:
         """(s/2) tr[K (Q - 1)] at each of the `couplings`, once the energy is computed."""
-        return np.array(self._integrand or [0.0] * len(self.couplings) * (self.e_corr is not None))
+        if self.e_corr is None:
+            return np.zeros(0)
+        return np.array(self._integrand) if self._integrand else np.zeros(len(self.couplings))
 
     @property
     def couplings(self) -> np.ndarray:

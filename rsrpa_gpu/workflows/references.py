@@ -55,6 +55,10 @@ class References:
         return np.asarray(self.mol.intor("int1e_ovlp"))
 
     @cached_property
+    def _operations(self) -> list[list[Operation]]:
+        return [generators(part) if self.job.settings.symmetry else [] for part in self.job.parts]
+
+    @cached_property
     def twins(self) -> dict[int, tuple[int, Operation]]:
         """For each part that is the image of an earlier fragment: that fragment, and the operation."""
         found: dict[int, tuple[int, Operation]] = {}
@@ -90,8 +94,7 @@ class References:
             like = [self.overlap @ np.hstack(spin) for spin in zip(*cores.values())] if index == 0 and cores else None
             cores[index] = reference.cores(counts[index])
             valence = reference.without_core(counts[index], like)
-            if self.job.settings.symmetry:
-                valence = valence.with_symmetry(generators(parts[index]), self.overlap)
+            valence = valence.with_symmetry(self._operations[index], self.overlap)
             results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
         return results
 

@@ -29,6 +29,10 @@ def versions() -> dict[str, str]:
     return found
 
 
+def describe_error(error: RsrpaError) -> dict[str, str]:
+    return {"type": type(error).__name__, "message": str(error)}
+
+
 def _describe(part: Molecule, frozen: int) -> dict[str, Any]:
     state = {"charge": part.charge, "spin": part.spin, "electrons": part.electrons, "frozen": frozen}
     return {"formula": part.formula, "atoms": [index + 1 for index in part.real_atoms], **state}
@@ -68,7 +72,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         plain = {name: getattr(self, name) for name in ("settings", "system", "devices", "timings", "reused")}
-        errors = {name: {"type": type(error).__name__, "message": str(error)} for name, error in self.errors.items()}
+        errors = {name: describe_error(error) for name, error in self.errors.items()}
         return {
             "schema_version": SCHEMA_VERSION,
             "versions": versions(),
