@@ -61,6 +61,43 @@ def test_iterative_solvers_meet_their_tolerance_and_know_their_error(system, tol
         assert error < 3 * found.error_estimate + 1e-13
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_iterative_solvers_on_random_molecules(seed):
+    rng = np.random.default_rng(seed)
+    steps = rng.normal(size=(2, 3)) + 1.5  # the chain does not fold back on itself
+    steps *= rng.uniform(1.1, 2.5, (2, 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
+    elements = rng.choice(["H", "He", "Li", "Be", "F", "Ne"], 3).tolist()
+    mol = molecule(list(zip(elements, [np.zeros(3), *steps.cumsum(axis=0)])), "6-31G", spin=None)
+    mf = (rs.RSH(mol) if seed % 2 else scf.HF(mol)).newton().run(conv_tol=1e-8, conv_tol_grad=1e-4)
+    tol = 10.0 ** -rng.integers(6, 10)
+    for model in (rs.RPA, rs.RPAx, rs.RPAxSO2, rs.SOSEX):
+        try:
+            expected = model(mf, solver="dense").kernel()
+        except rs.InstabilityError:
+            with pytest.raises(rs.InstabilityError):
+                model(mf, solver="subspace", tol=tol).run()
+        else:
+            assert model(mf, solver="subspace", tol=tol).kernel() == pytest.approx(expected, abs=tol)
+
+
+def test_large_bases_are_right_between_the_sampled_couplings():
+    mf = reference("F 0.195 -0.232 1.075; O 1.299 0.783 1.816; B 1.668 -0.464 1.811", "6-31G", "HF")
+    found, plain = (rs.RPAx(mf, solver=solver, tol=1e-9).kernel() for solver in ("subspace", "dense"))
+    assert found == pytest.approx(plain, abs=1e-9)
+
+
+def test_the_estimate_holds_for_spin_orbitals_whose_b_has_no_diagonal():
+    mol = molecule("N", "6-31G", spin=1)
+    alpha, beta = reference("N", "6-31G", "RSH", 3).make_rdm1()
+    along_z = np.isin(range(mol.nao), mol.search_ao_label("pz"))
+    flipped = alpha * np.outer(along_z, along_z)
+    mf = rs.RSH(mol, **EXACT).run(np.array([alpha - flipped, beta + flipped]))
+    found, plain = (rs.RPAxSO2(mf, solver=solver, tol=1e-7, **EXACT).kernel() for solver in ("subspace", "dense"))
+    assert found == pytest.approx(plain, abs=1e-7)
+
+
 def test_rebuilt_tiles_and_few_probes_at_a_time():
     mf = reference(AMINO, "6-31G", "RSH", 1)
     correlator, orbitals = rs.RPAx(mf, device="cpu")._prepare()

@@ -8,7 +8,8 @@ the two rows of the RPA equations that fall outside the basis, perturbation theo
 
 where A is taken as its diagonal. The same two vectors, α/(A + ω) and Σ g, are the best to add next.
 With one occupied orbital b vanishes, and the leading error is B between two outside vectors α/(A + ω).
-That term is added, with B taken as its diagonal too.
+That term is added, with K's diagonal for B. For a closed shell the two diagonals are equal, and for spin
+orbitals B's own is zero.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,18 @@ from .dense import excitation_modes
 #: The error of the λ integral is sampled with the two-point Radau rule. Its last node stops just short of
 #: λ = 1, where a degenerate open shell has a zero mode.
 _RADAU = ((1 / 3, 3 / 4), (0.999, 1 / 4))
+#: New vectors suit the sampled λ best, so a larger basis than this would be right at fixed nodes alone.
+_FIXED_DIMENSION = 7
+#: SO2's estimate counts twice. It has no integral over λ to average it, and has been 1.7 times too low.
+_SO2_SAMPLE = (1.0, 2.0)
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def _coupling_samples(dimension: int) -> tuple[tuple[float, float], ...]:
+    if dimension <= _FIXED_DIMENSION:
+        return _RADAU
+    shift = dimension // 2 * _GOLDEN % 1  # each round lands in the widest gap that the earlier ones left
+    return (0.45 * shift, 0.45), (0.45 + 0.45 * shift, 0.45), (0.999, 0.1)
 
 
 @dataclass(frozen=True)
@@ -30,14 +43,14 @@ class Problem:
     backend: Backend
     gaps: Array  # D, in the working precision
     diagonal: Array  # of A, in the working precision
-    pair_diagonal: Array  # of |B| at λ = 1, likewise
+    pair_diagonal: Array  # of K, likewise
     couplings: Array  # the λ nodes of RPAx, or None if it is not wanted
     so2: bool
 
-    @property
-    def samples(self) -> list[tuple[float, float]]:
-        """The λ and weight at which each error is estimated. That of SO2 comes last."""
-        return [*(_RADAU if self.couplings is not None else ()), *([(1.0, 1.0)] if self.so2 else [])]
+    def samples(self, dimension: int) -> list[tuple[float, float]]:
+        """Return the λ and weight at which the error of a basis is estimated. That of SO2 comes last."""
+        samples = list(_coupling_samples(dimension)) if self.couplings is not None else []
+        return [*samples, _SO2_SAMPLE] if self.so2 else samples
 
 
 class ProbeGroup:
@@ -111,10 +124,11 @@ class ProbeGroup:
         shares = overlaps**2 / (overlaps**2).sum(axis=2, keepdims=True)
         return both, energies.reshape(count, -1), shares * xp.sqrt(energies)
 
-    def assess(self, couplings: Array, sample_weights: Array) -> np.ndarray:
+    def assess(self) -> np.ndarray:
         """Return each probe's weighted error, and leave the directions that would reduce it in `pending`."""
         backend, xp, dtype = self.problem.backend, self.problem.backend.xp, self._store.dtype
         count, size, _, length = self._store.shape
+        couplings, sample_weights = backend.to_device(np.transpose(self.problem.samples(size)))
         coefficients, shifts, shares = self._residual_coefficients(couplings)
         flat = self._store.reshape(count, 4 * size, length)
         residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(count, 2, -1, length)

@@ -105,10 +105,10 @@ def exchange_energies(
     for block, (probes, _) in zip(kernels, trimmed):
         gaps = backend.to_device(block.gaps).astype(dtype)
         plus, minus = block.diagonals()
-        diagonals = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20), backend.xp.abs(plus - minus) / 2
-        _solve_block(
-            block, probes, Problem(backend, gaps, *diagonals, couplings, "RPAx-SO2" in models), workspace, totals
-        )
+        diagonal = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20)
+        pair_diagonal = backend.xp.einsum("px,px->x", probes.vectors, probes.vectors).astype(dtype)
+        problem = Problem(backend, gaps, diagonal, pair_diagonal, couplings, "RPAx-SO2" in models)
+        _solve_block(block, probes, problem, workspace, totals)
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
     error += _single_precision_error(trace, lowest) if dtype == np.float32 else 1e-14 * trace
@@ -126,7 +126,6 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
     probe_bytes = 4 * TYPICAL_DIMENSION * vector_bytes
     group_size = max(4, min(backend.batch_bytes, workspace.probe_bytes / 4) // probe_bytes)
     waiting = slices(len(probes.weights), group_size)
-    couplings, sample_weights = (backend.to_device(np.array(column)) for column in zip(*problem.samples))
     active: list[ProbeGroup] = []
     while waiting or active:
         held = (
@@ -136,7 +135,7 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
             part = waiting.pop(0)
             active.append(ProbeGroup(probes.vectors[part], probes.weights[part], problem))
             held += group_size * probe_bytes
-        _advance(active, kernels, couplings, sample_weights, totals)
+        _advance(active, kernels, totals)
         active = [group for group in active if len(group.weights)]
         if any(group.dimension >= _MAX_DIMENSION for group in active):
             raise ConvergenceError(
@@ -147,9 +146,7 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
             log.info("    %d probes to go", totals.remaining)
 
 
-def _advance(
-    active: list[ProbeGroup], kernels: Kernels, couplings: Array, sample_weights: Array, totals: _Totals
-) -> None:
+def _advance(active: list[ProbeGroup], kernels: Kernels, totals: _Totals) -> None:
     """Do one round: multiply all pending vectors at once, then let each group retire what has converged."""
     backend = active[0].problem.backend
     pending = [group.pending.reshape(-1, len(kernels.gaps)) for group in active]
@@ -162,7 +159,7 @@ def _advance(
     def step(number: int) -> tuple[np.ndarray, Array, Array]:
         group, rows = active[number], slice(edges[number], edges[number + 1])
         group.extend(plus[rows], minus[rows])
-        errors = totals.caution * group.assess(couplings, sample_weights)
+        errors = totals.caution * group.assess()
         if not np.isfinite(errors).all():
             raise ConvergenceError("The subspace solver met a number that is not finite. Use --solver dense.")
         return errors[errors <= threshold], *group.retire(errors <= threshold)
