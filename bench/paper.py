@@ -17,7 +17,7 @@ from rsrpa_gpu.workflows.curve import curve_of
 from rsrpa_gpu.workflows.executors import dask_executor
 
 #: CCSD(T) is costly. By default it gets whole curves for the first, and one point for the others.
-CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "He-Ne", "Ne-Ne"]
+CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "Ca-Ca", "He-Ne", "Ne-Ne", "Ar-Ar"]
 
 
 def update(name: str, section: str, values: dict[str, Any]) -> None:
@@ -59,7 +59,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve and the basis series: days")
+    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve: days")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     parser.add_argument("--missing", action="store_true", help="pass over what bench/results has already")
     arguments = parser.parse_args()
@@ -73,7 +73,7 @@ def main() -> None:
         for dimer in arguments.dimers if "curves" in arguments.parts else ():
             run_curves(dimer, wanted(dimer, "properties", SEVEN), executor)
         if "series" in arguments.parts and "Ar-Ar" in arguments.dimers:
-            run_basis_series(wanted("basis-series", "d_e", NINE if arguments.all_ccsd else SEVEN), executor)
+            run_basis_series(wanted("basis-series", "d_e", NINE), executor)
         for dimer in arguments.dimers if "ccsd" in arguments.parts else ():
             if dimer in CCSD_CURVES or arguments.all_ccsd:
                 run_curves(dimer, wanted(dimer, "properties", COUPLED_CLUSTER), executor)

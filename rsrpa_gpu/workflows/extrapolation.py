@@ -19,6 +19,8 @@ _CARDINAL = re.compile(
 )
 #: Reference energies that differ by less than this, in hartree, are at their limit already.
 _SETTLED = 1e-9
+#: The user is told if the reference has more than this many of its last steps still to go.
+_SLOW = 1.0
 
 
 def basis_series(basis: Any) -> list[str] | None:
@@ -71,7 +73,7 @@ def correlation_limit(energies: Sequence[float], largest: int) -> float:
 
 
 def extrapolate(records: Sequence[Record], largest: int) -> Record:
-    """Take each part of a series of records to its limit.
+    """Take each part of a series of records to its limit. The notes returned are on the limit alone.
 
     Fragments take the complex's B. Fitted one by one, their slightly different rates would act on the whole
     error of the total energies, which for RSH on Ar2 moves the interaction by a third.
@@ -84,4 +86,6 @@ def extrapolate(records: Sequence[Record], largest: int) -> Record:
         error = correlation_limit([-series[-2].error_estimate, series[-1].error_estimate], largest)
         return replace(series[-1], e_ref=e_ref, e_corr=e_corr, error_estimate=error, integrand=())
 
-    return replace(records[-1], parts=tuple(map(limit, zip(*(record.parts for record in records)))))
+    parts = tuple(map(limit, zip(*(record.parts for record in records))))
+    slow = f"A reference energy converges slowly, so its limit ({steps:.1f} times its last step away) is uncertain."
+    return replace(records[-1], parts=parts, notes=(slow,) if steps > _SLOW else ())

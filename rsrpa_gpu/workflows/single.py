@@ -53,6 +53,7 @@ def gather(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Any:
         except ConvergenceError as error:
             common["errors"][name] = error
     common["settings"]["basis"] = [job.basis_name for job in jobs]
+    common["notes"] += tuple(dict.fromkeys(note for limit in limits.values() for note in limit.notes))
     if len(jobs) == 2:
         common["notes"] += ("The reference energy is that of the larger basis: its formula needs three.",)
     by_basis = {job.basis_name: gather([job], [outcome]) for job, outcome in zip(jobs, outcomes)}
