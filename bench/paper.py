@@ -49,9 +49,12 @@ def run_points(dimer: str, methods: list[str], executor: Any) -> None:
 def run_basis_series(methods: list[str], executor: Any) -> None:
     for method in methods:
         result = at_printed_minimum("Ar-Ar", method, SERIES, executor)
-        values = {basis: -one[method] for basis, one in result.by_basis.items()}
-        limit = {"limit": -result[method]} if method in result.interaction else {"reason": str(result.errors[method])}
-        update("basis-series", "d_e", {method: values | limit})
+        values: dict[str, Any] = {basis: -one[method] for basis, one in result.by_basis.items()}
+        if method in result.errors:  # two bases extrapolate the correlation energy alone
+            values["reason"] = str(result.errors[method])
+            result = at_printed_minimum("Ar-Ar", method, SERIES[1:], executor)
+        values["limit"] = -result[method]
+        update("basis-series", "d_e", {method: values})
 
 
 def main() -> None:

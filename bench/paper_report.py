@@ -99,31 +99,19 @@ def _curves(name: str, dimers: list[str], saved: dict[str, dict]) -> None:
 
 def _basis_series(series: dict[str, dict]) -> str:
     figure, axes = new_figure(5.5, 3.8)
-    rows = []
+    rows, columns = [], [*SERIES, "limit"]
     for method in NINE:
         values = series.get(method)
         if values is None:
-            rows.append([method, *["not run"] * (len(SERIES) + 1)])
+            rows.append([method, *["not run"] * len(columns)])
             continue
-        limit = values.get("limit")
-        rows.append(
-            [
-                method,
-                *(f"{1e3 * values[basis]:.4f}" for basis in SERIES),
-                f"{1e3 * limit:.4f}" if limit else "the reference series does not decay",
-            ]
-        )
-        if limit:
-            axes.plot(
-                [*SERIES, "limit"],
-                [100 * values[key] / limit for key in (*SERIES, "limit")],
-                label=method,
-                **method_style(method),
-            )
+        energies, mark = [values[key] for key in columns], "*" if "reason" in values else ""
+        rows.append([method + mark, *(f"{1e3 * energy:.4f}" for energy in energies)])
+        axes.plot(columns, 100 * np.array(energies) / energies[-1], label=method + mark, **method_style(method))
     axes.set(ylabel="% of the binding energy at the limit", title="Ar-Ar")
     axes.legend(frameon=False, fontsize=8)
     save_figure(figure, "basis_series")
-    return markdown(["binding energy / mEh", *SERIES, "limit"], rows)
+    return markdown(["binding energy / mEh", *columns], rows)
 
 
 def update() -> None:

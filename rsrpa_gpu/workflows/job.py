@@ -58,7 +58,7 @@ class Job:
             # The gradient is a norm over all occupied orbitals, so it grows with their number.
             orbitals = 1 if self.settings.integrals == "exact" else max(1, self.whole.electrons / 2)
             return min(1e-6, max(tol, 1e-8)) * orbitals**0.5, tol
-        gradient, energy = (1e-10, 1e-14) if distance >= FAR_APART else (1e-8, 1e-10)
+        gradient, energy = (1e-11, 1e-14) if distance >= FAR_APART else (1e-8, 1e-10)
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 
     def moved_to(self, positions: np.ndarray) -> "Job":
