@@ -40,8 +40,11 @@ def read_geometry(source: Any, unit: str | None = None) -> Geometry:
         return _read_file(source, unit)
     if hasattr(source, "get_chemical_symbols"):
         return from_ase(source)
-    if isinstance(source, dict) or hasattr(source, "schema_name"):
-        return from_qcschema(source if isinstance(source, dict) else json.loads(source.json()))
+    if isinstance(source, dict):
+        return from_qcschema(source)
+    if hasattr(source, "schema_name"):  # a QCElemental model, on Pydantic 2 or 1
+        as_json = source.model_dump_json if hasattr(source, "model_dump_json") else source.json
+        return from_qcschema(json.loads(as_json()))
     raise InputError(f"Expected a PySCF Mole, a file, ASE Atoms or a QCSchema molecule, not {type(source).__name__}.")
 
 
