@@ -1,3 +1,4 @@
+import gc
 import json
 import sys
 from pathlib import Path
@@ -15,6 +16,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if NO_GPU and item.get_closest_marker("gpu"):
             item.add_marker(pytest.mark.skip(reason=f"needs a real GPU: {NO_GPU}"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """Every calculation collects garbage. Keep it from walking all that pytest and earlier tests have loaded."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

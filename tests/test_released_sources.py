@@ -83,13 +83,14 @@ def test_gpu4pyscf_has_what_the_standin_has(standin):
     for path, kind in gpu4pyscf.MODULES.items():
         assert f"class {kind.__name__}(" in source(path)
     classes = source("scf.hf") + source("dft.rks") + source("df.df_jk")
-    for name in set(gpu4pyscf.SCF.__slots__) - {"_host"}:
+    for name in {*gpu4pyscf.SCF.__slots__, *gpu4pyscf.SecondOrder.__slots__} - {"_host"}:
         assert re.search(rf"(\.|^\s+){name}\s*=", classes, re.MULTILINE), name
     assert "'mix_inside_kernel'" in source("df.df_jk")
     for method, path, name in (
         (gpu4pyscf.SCF.get_k, "df.df_jk", "get_k"),
         (gpu4pyscf.SCF.density_fit, "scf.hf", "density_fit"),
         (gpu4pyscf.SCF.kernel, "scf.hf", "scf"),
+        (gpu4pyscf.SecondOrder.kernel, "scf.soscf", "kernel"),
         (gpu4pyscf.NumInt.eval_xc_eff, "dft.numint", "eval_xc_eff"),
     ):
         wanted = set(inspect.signature(method).parameters) - {"self"}

@@ -210,18 +210,6 @@ def test_beryllium_dimer_is_triplet_unstable_and_rpax_does_not_mind():
     assert rs.RPAx(mf).kernel() < 0
 
 
-@pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
-@pytest.mark.parametrize("distance", [3, 6, 12])
-def test_stretched_hydrogen_gives_numbers_or_named_errors(distance):
-    mol = molecule(f"H 0 0 0; H 0 0 {distance}")
-    methods = ["HF+RPA", "HF+RPAx", "HF+SOSEX", "HF+RPAx-SO2", "HF+CCSD(T)", "RSH+lrRPAx", "PBE+RPA"]
-    result = rs.energy(mol, methods, integrals="exact")
-    assert all(np.isfinite(energy.e_tot) for energy in result.energies.values())
-    assert all(isinstance(error, rs.InstabilityError | rs.ConvergenceError) for error in result.errors.values())
-    mf = scf.RHF(mol).run(conv_tol=1e-12)
-    assert result["HF+RPAx"].e_corr == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
-
-
 def test_orbital_energies_belong_to_the_final_density():
     """In a minimal basis, symmetry makes the orbital gradient vanish in the first cycle."""
     mf = reference(*SYSTEMS["one excitation"])

@@ -1,6 +1,7 @@
 """CCSD(T) by PySCF's solver on the CPU, fed with the reference's orbital energies and our factors."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,14 @@ from ..errors import ConvergenceError
 from ..pulay import ScaledDIIS
 from ..units import MEGABYTE
 from .ladder import Ladder
-from .space import Correlation
+from .space import Correlation, require_gap
 
 _MAX_CYCLES = 120
+#: No iteration recovers from an amplitude of this size, and a few more cycles would overflow.
+_DIVERGED = 1e10
+#: The level shifts (Eh) of the first attempt and of the second. They change the path, not the solution.
+_LEVEL_SHIFTS = (0.0, 0.5)
+_LARGE_AMPLITUDE = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,10 @@ class ActiveOrbitals:
     energies: np.ndarray
     irreps: np.ndarray
     factors: np.ndarray  # L[P, p, q]
+
+    @property
+    def gaps(self) -> np.ndarray:
+        return (self.energies[self.occupied :] - self.energies[: self.occupied, None]).ravel()
 
     def block(self, kinds: str) -> np.ndarray:
         parts = {"o": slice(self.occupied), "v": slice(self.occupied, None)}
@@ -84,21 +94,64 @@ def _solver(spins: Sequence[ActiveOrbitals], memory: float) -> tuple[Any, Any]:
     return solver, eris
 
 
-def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float) -> Correlation:
+def _largest(solver: Any, t1: Any, t2: Any) -> float:
+    return float(np.abs(solver.amplitudes_to_vector(t1, t2)).max(initial=0))
+
+
+def _stop_if_diverged(cycle: dict[str, Any]) -> None:
+    if not _largest(cycle["mycc"], cycle["t1new"], cycle["t2new"]) < _DIVERGED:
+        raise FloatingPointError
+
+
+def _is_excited(eris: Any, t1: Any, t2: Any) -> bool:
+    """On the root of an excited state, a pair of opposite spins has large amplitudes and a positive energy."""
+    singles, doubles, coupling = (t1, t2[1], eris.ovOV) if isinstance(t2, tuple) else ((t1, t1), t2, eris.ovov)
+    cluster = doubles + np.einsum("ia,jb->ijab", *singles)
+    large = np.linalg.norm(cluster, axis=(2, 3)) > _LARGE_AMPLITUDE
+    return bool((np.einsum("ijab,iajb->ij", cluster, coupling)[large] > 0).any())
+
+
+def _amplitudes(solver: Any, eris: Any, threshold: float, notes: list[str]) -> tuple[float, Any, Any]:
+    """Solve the CCSD equations. With a small gap, the MP2 guess overshoots, to an excited root or to none."""
+    start: list[Any] = []
+    for shift in _LEVEL_SHIFTS:
+        solver.level_shift, solver.diis = shift, ScaledDIIS(solver, incore=True)
+        if shift:
+            start = solver.vector_to_amplitudes(np.zeros(solver.vector_size()))
+        with suppress(FloatingPointError):
+            converged, energy, t1, t2 = ccsd.kernel(
+                solver,
+                eris,
+                *start,
+                max_cycle=_MAX_CYCLES,
+                tol=threshold,
+                tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)),
+                verbose=0,
+                callback=_stop_if_diverged,
+            )
+            if converged and not _is_excited(eris, t1, t2):
+                if shift:
+                    notes.append("CCSD missed the ground state at first, and was solved again with a level shift.")
+                return energy, t1, t2
+    raise ConvergenceError(
+        "The CCSD amplitudes did not converge to the ground state, as happens with a small gap. "
+        "Try RPA, or another spin."
+    )
+
+
+def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float, notes: list[str]) -> Correlation:
     """Return the CCSD(T) correlation energy. `memory` is what may be used beyond `required_bytes`."""
     if spins[0].occupied + spins[-1].occupied < 2:
         return Correlation(0.0, "pyscf")
+    require_gap(np.concatenate([spin.gaps for spin in spins]))
     solver, eris = _solver(spins, 0.7 * memory)
     solver.max_memory = lib.current_memory()[0] + (0.3 * memory) / MEGABYTE + 200
     threshold = float(np.clip(tol, 1e-14, 1e-8))
-    solver.diis = ScaledDIIS(solver, incore=True)
-    converged, energy, t1, t2 = ccsd.kernel(
-        solver, eris, max_cycle=_MAX_CYCLES, tol=threshold, tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)), verbose=0
-    )
-    if not converged:
-        raise ConvergenceError("The CCSD amplitudes did not converge, as happens with a small gap. Try MP2 or RPA.")
+    energy, t1, t2 = _amplitudes(solver, eris, threshold, notes)
     eris._contract_vvvv_t2 = eris._contract_VVVV_t2 = eris._contract_vvVV_t2 = None
     if spins[0].occupied + spins[-1].occupied > 2:
+        if _largest(solver, t1, t2) > _LARGE_AMPLITUDE:
+            notes.append(f"A CCSD amplitude exceeds {_LARGE_AMPLITUDE}, as in a broken bond, so (T) is unreliable.")
         energy += _triples(solver, eris, t1, t2, spins)
     return Correlation(float(energy), "pyscf", threshold)
 

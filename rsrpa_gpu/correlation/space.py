@@ -10,6 +10,14 @@ from ..backend.base import Array, Backend
 from ..errors import InstabilityError
 
 
+def require_gap(gaps: np.ndarray) -> None:
+    if not gaps.min() > 1e-8:
+        raise InstabilityError(
+            f"The reference has no gap: the lowest excitation costs {gaps.min():.2e} Eh. "
+            "Converge it to the ground state, or try another spin."
+        )
+
+
 @dataclass
 class Channel:
     """The correlated orbitals of one spin, or of both for a closed shell."""
@@ -55,11 +63,7 @@ class ExcitationSpace:
 
     def __post_init__(self) -> None:
         self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])
-        if not self.gaps.min() > 1e-8:
-            raise InstabilityError(
-                f"The reference has no gap: the lowest excitation costs {self.gaps.min():.2e} Eh. "
-                "Converge it to the ground state, or try another spin."
-            )
+        require_gap(self.gaps)
 
     @property
     def size(self) -> int:

@@ -119,7 +119,7 @@ class Correlator:
             energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
             factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
             spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors))
-        return ccsd.ccsd_t_energy(spins, tol, room - need)
+        return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes)
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
         """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""

@@ -32,6 +32,12 @@ class Grids:
         self.mol, self.level = mol, 3
 
 
+def _take_results(mf, host):
+    mf.converged, mf.e_tot = host.converged, host.e_tot
+    mf.mo_coeff, mf.mo_energy, mf.mo_occ = map(cupy.asarray, (host.mo_coeff, host.mo_energy, host.mo_occ))
+    return mf.e_tot
+
+
 class SCF:
     __slots__ = (
         *(
@@ -82,9 +88,13 @@ class SCF:
             conv_tol_grad=self.conv_tol_grad,
             max_cycle=self.max_cycle,
         )
-        self.converged, self.e_tot = host.converged, host.e_tot
-        self.mo_coeff, self.mo_energy, self.mo_occ = map(cupy.asarray, (host.mo_coeff, host.mo_energy, host.mo_occ))
-        return self.e_tot
+        return _take_results(self, host)
+
+    def make_rdm1(self):
+        return cupy.asarray(self._host.make_rdm1(self.mo_coeff.get(), self.mo_occ.get()))
+
+    def newton(self):
+        return SecondOrder(self._host.newton())
 
     def run(self):
         self.kernel()
@@ -99,6 +109,21 @@ class SCF:
 
     def energy_nuc(self):
         return self._host.energy_nuc()
+
+
+class SecondOrder:
+    __slots__ = (
+        *("conv_tol", "conv_tol_grad", "check_convergence", "converged"),
+        *("e_tot", "mo_coeff", "mo_energy", "mo_occ", "_host"),
+    )
+    make_rdm1 = SCF.make_rdm1
+
+    def __init__(self, host):
+        self._host = host
+
+    def kernel(self, mo_coeff=None, mo_occ=None):
+        self._host.run(mo_coeff.get(), mo_occ.get(), conv_tol=self.conv_tol, conv_tol_grad=self.conv_tol_grad)
+        return _take_results(self, self._host)
 
 
 def _mean_field(name, twin):
