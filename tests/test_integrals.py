@@ -11,6 +11,7 @@ import rsrpa_gpu as rs
 from rsrpa_gpu.backend.host import NumpyBackend
 from rsrpa_gpu.integrals.axial import AxialFactors
 from rsrpa_gpu.integrals.choice import make_integrals
+from rsrpa_gpu.integrals.exact import ExactIntegrals
 from rsrpa_gpu.settings import Settings
 
 METHODS = ["RSH+lrRPAx", "HF+MP2", "PBE+RPA"]
@@ -57,6 +58,19 @@ def test_exact_integrals_stored_and_recomputed_agree():
     )
     for expected, found in zip(contractions(stored, 0.4), contractions(direct, 0.4)):
         np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["HF+MP2", "RSH+lrMP2"])
+def test_exact_integrals_that_fit_in_memory_are_not_recomputed(method, monkeypatch):
+    stored, in_memory = [], ExactIntegrals._in_memory
+
+    def watched(integrals, omega):
+        stored.append(in_memory(integrals, omega))
+        return stored[-1]
+
+    monkeypatch.setattr(ExactIntegrals, "_in_memory", watched)
+    rs.energy(molecule("He", "cc-pVDZ"), method, integrals="exact")
+    assert stored and all(eri is not None for eri in stored)
 
 
 @pytest.mark.parametrize("basis", ["6-31G", pytest.param("aug-cc-pVDZ", marks=pytest.mark.slow)])

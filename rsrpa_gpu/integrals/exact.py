@@ -17,6 +17,12 @@ from .storage import RowStore
 TRANSFORM_BYTES = 500_000_000
 
 
+def packed_bytes(functions: int) -> int:
+    """Return the size of the integrals of one interaction, with their eightfold symmetry."""
+    pairs = functions * (functions + 1) // 2
+    return 4 * pairs * (pairs + 1)
+
+
 class ExactIntegrals(Integrals):
     def __init__(self, mol: gto.Mole, memory: float) -> None:
         super().__init__(mol, memory)
@@ -31,8 +37,7 @@ class ExactIntegrals(Integrals):
         self._stored = {key: eri for key, eri in self._stored.items() if key == omega and eri.nbytes <= self.memory}
 
     def _in_memory(self, omega: float) -> np.ndarray | None:
-        pairs = self.mol.nao * (self.mol.nao + 1) // 2
-        if omega not in self._stored and 4 * pairs * (pairs + 1) * (len(self._stored) + 1) <= self.memory:
+        if omega not in self._stored and packed_bytes(self.mol.nao) * (len(self._stored) + 1) <= self.memory:
             self._stored[omega] = attenuated(self.mol, omega).intor("int2e", aosym="s8")
         return self._stored.get(omega)
 

@@ -12,7 +12,7 @@ from ..backend.base import Backend
 from ..correlation import ccsd
 from ..correlation.strategy import Sizes, best_strategy
 from ..errors import ResourceError
-from ..integrals.exact import TRANSFORM_BYTES
+from ..integrals.exact import TRANSFORM_BYTES, packed_bytes
 from ..integrals.factors import BLOCK_BYTES
 from ..integrals.fitted import PASS_BYTES
 from ..integrals.fitting import fitting_molecule
@@ -146,7 +146,8 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     settings, mol = job.settings, job.whole.to_pyscf()
     pairs, budget = mol.nao * (mol.nao + 1) // 2, host_budget(settings)
     if settings.integrals == "exact":
-        fitting, rank, factors, stored = 0, 0, 4.0 * pairs**2, 4.0 * pairs**2 * (2 if omega else 1)
+        fitting, rank, factors = 0, 0, float(packed_bytes(mol.nao))
+        stored = factors * (2 if omega else 1)
     else:
         fitting = fitting_molecule(mol, settings.auxbasis, not omega).nao
         rank = fitting_molecule(mol, settings.auxbasis, False, omega).nao if omega else fitting
