@@ -75,6 +75,7 @@ def test_h_functions_keep_the_scf_on_the_cpu(cupy):
         assert isinstance(rs.RSH(mol, device="gpu").run().mo_coeff, np.ndarray)
 
 
+@pytest.mark.slow
 def test_doctor_compares_the_devices(cupy, rsrpa):
     status, report, _ = rsrpa("doctor", "--json")
     assert status == 0
