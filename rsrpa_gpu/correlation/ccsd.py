@@ -113,11 +113,9 @@ def _is_excited(eris: Any, t1: Any, t2: Any) -> bool:
 
 def _amplitudes(solver: Any, eris: Any, threshold: float, notes: list[str]) -> tuple[float, Any, Any]:
     """Solve the CCSD equations. With a small gap, the MP2 guess overshoots, to an excited root or to none."""
-    start: list[Any] = []
     for shift in _LEVEL_SHIFTS:
         solver.level_shift, solver.diis = shift, ScaledDIIS(solver, incore=True)
-        if shift:
-            start = solver.vector_to_amplitudes(np.zeros(solver.vector_size()))
+        start = solver.vector_to_amplitudes(np.zeros(solver.vector_size())) if shift else ()
         with suppress(FloatingPointError):
             converged, energy, t1, t2 = ccsd.kernel(
                 solver,
