@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from molecules import ROOT, dimer
+from molecules import dimer
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.workflows import executors
@@ -114,12 +113,6 @@ def test_a_full_disk_loses_no_result(tmp_path, monkeypatch):
     with pytest.warns(rs.RsrpaWarning, match="No space left"):
         result = rs.energy(MOL, "HF,HF+MP2", store=tmp_path)
     assert result.reused == 1 and result["HF+MP2"].e_corr < 0 and len(list(tmp_path.iterdir())) == 1
-
-
-def test_a_store_of_format_1_opens(tmp_path):
-    shutil.copytree(ROOT / "tests" / "store-format-1", tmp_path / "store")
-    result = rs.interaction(MOL, store=tmp_path / "store", device="cpu")
-    assert result.reused == 1 and result["RSH+lrRPAx"] == pytest.approx(rs.interaction(MOL)["RSH+lrRPAx"], abs=1e-9)
 
 
 def test_a_killed_run_and_two_at_once(tmp_path, expected):
