@@ -18,12 +18,12 @@ from pyscf import gto
 
 from rsrpa_gpu.backend.base import Backend
 from rsrpa_gpu.backend.choice import choose_backend, gpu_name, gpu_obstacle
+from rsrpa_gpu.studies.results import versions
+from rsrpa_gpu.studies.store import write_atomically
 from rsrpa_gpu.threads import thread_count
-from rsrpa_gpu.workflows.results import versions
-from rsrpa_gpu.workflows.store import write_atomically
 
 HERE = Path(__file__).parent
-RESULTS, STORE = HERE / "results", HERE / "store"
+STORE = HERE / "store"
 STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
 
 
@@ -94,12 +94,18 @@ def machine() -> dict[str, Any]:
     }
 
 
+def _results_file(name: str) -> Path:
+    """The results of 'speed/large' are in speed/results/large.json."""
+    folder, stem = name.split("/")
+    return HERE / folder / "results" / f"{stem}.json"
+
+
 def save(name: str, data: dict[str, Any]) -> None:
-    path = RESULTS / f"{name}.json"
+    path = _results_file(name)
     path.parent.mkdir(exist_ok=True)
     write_atomically(path, json.dumps(data | {"machine": machine()}, indent=1) + "\n")
 
 
 def load(name: str) -> dict[str, Any]:
-    path = RESULTS / f"{name}.json"
+    path = _results_file(name)
     return json.loads(path.read_text()) if path.exists() else {}

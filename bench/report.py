@@ -6,16 +6,16 @@ Each benchmark does this for its own section when it ends. Run alone, this redoe
 from typing import Any
 
 import numpy as np
-from common import load
-from pages import bar_chart, markdown, new_figure, publish, save_figure
 
+from bench.common import load
+from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
+from rsrpa_gpu.studies.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
-from rsrpa_gpu.workflows.batch import error_statistics
 
 Data = dict[str, Any]
 
 
-def speed(data: Data) -> str:
+def commands(data: Data) -> str:
     rows, bars = [], {}
     for row in data["rows"]:
         stock, ours = row["stock"], row["ours"]
@@ -26,7 +26,7 @@ def speed(data: Data) -> str:
         rows.append(
             [name, *costs, f"{bars[name]:.1f}", f"{abs(ours['output'] - stock['output']):.0e} Eh" if point else ""]
         )
-    bar_chart("speed", bars, "time of one stock PySCF point / our time")
+    bar_chart("commands", bars, "time of one stock PySCF point / our time")
     return markdown(["case", "stock PySCF, one point", "rsrpa", "ratio", "difference"], rows)
 
 
@@ -125,7 +125,7 @@ def sharing(data: Data) -> str:
     return markdown(["lrRPAx alone", "lrMP2, lrRPA, lrRPAx, SOSEX and SO2", "ratio"], [row])
 
 
-def accuracy(data: Data) -> str:
+def errors(data: Data) -> str:
     methods = list(data["fit"][0]["exact"])
     rows = (
         [row["system"], *(f"{row['error'][m]:+.0e} ({abs(row['error'][m] / row['exact'][m]):.3%})" for m in methods)]
@@ -160,8 +160,8 @@ def s22(data: Data) -> str:
 
 
 SECTIONS = {
-    section.__name__: section
-    for section in (speed, solvers, direct_rpa, scaling, stages, large, sharing, accuracy, s22)
+    **{f"speed/{table.__name__}": table for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing)},
+    **{f"accuracy/{table.__name__}": table for table in (errors, s22)},
 }
 
 
@@ -171,12 +171,13 @@ def update(name: str) -> None:
         footer = f"\n\nMeasured on {machine['threads']} cores ({machine['cpu']}), " + (
             f"with a GPU ({machine['gpu']})." if machine["gpu"] else "without a GPU."
         )
-        timed = name not in ("accuracy", "s22")
-        publish("performance.md" if timed else "accuracy.md", name, SECTIONS[name](data) + footer * timed)
+        folder, section = name.split("/")
+        timed = folder == "speed"
+        publish("performance.md" if timed else "accuracy.md", section, SECTIONS[name](data) + footer * timed)
 
 
 if __name__ == "__main__":
-    import paper_report
+    from bench.paper import report as paper_report
 
     for section in SECTIONS:
         update(section)

@@ -8,6 +8,7 @@ from pyscf import gto
 from rsrpa_gpu.backend.base import Backend
 from rsrpa_gpu.backend.host import NumpyBackend
 from rsrpa_gpu.correlation.space import Correlation
+from rsrpa_gpu.engine.correlate import Correlator
 from rsrpa_gpu.errors import RsrpaError
 from rsrpa_gpu.integrals.base import Integrals
 from rsrpa_gpu.memory import default_budget
@@ -19,7 +20,6 @@ from rsrpa_gpu.settings import Settings
 from rsrpa_gpu.system.core import valence_core
 from rsrpa_gpu.system.molecule import from_pyscf
 from rsrpa_gpu.system.symmetry import generators
-from rsrpa_gpu.workflows.correlate import Correlator
 
 
 @dataclass

@@ -7,23 +7,23 @@ from .errors import ConvergenceError, InputError, InstabilityError, ResourceErro
 from .version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from .workflows.constants import Constants
-    from .workflows.curve import CurveResult, curve
-    from .workflows.models import CCSD_T, MP2, RPA, RSH, SOSEX, RPAx, RPAxSO2, stability
-    from .workflows.printed import plain_correlation
-    from .workflows.records import Energy
-    from .workflows.results import EnergyResult, InteractionResult
-    from .workflows.single import energy, interaction
+    from .classes.models import CCSD_T, MP2, RPA, RSH, SOSEX, RPAx, RPAxSO2, stability
+    from .classes.printed import plain_correlation
+    from .engine.records import Energy
+    from .studies.constants import Constants
+    from .studies.curve import CurveResult, curve
+    from .studies.results import EnergyResult, InteractionResult
+    from .studies.single import energy, interaction
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
-    "constants": ("Constants",),
-    "curve": ("CurveResult", "curve"),
-    "models": ("CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "RPAx", "RPAxSO2", "stability"),
-    "printed": ("plain_correlation",),
-    "records": ("Energy",),
-    "results": ("EnergyResult", "InteractionResult"),
-    "single": ("energy", "interaction"),
+    "classes.models": ("CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "RPAx", "RPAxSO2", "stability"),
+    "classes.printed": ("plain_correlation",),
+    "engine.records": ("Energy",),
+    "studies.constants": ("Constants",),
+    "studies.curve": ("CurveResult", "curve"),
+    "studies.results": ("EnergyResult", "InteractionResult"),
+    "studies.single": ("energy", "interaction"),
 }
 
 __all__ = [
@@ -57,7 +57,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(_import_module(f".workflows.{module}", __name__), name)
+            return getattr(_import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from .errors import InputError, missing_extra
 from .methods import DEFAULT_METHOD, find_methods
+from .studies.single import energy
 from .units import HARTREE_IN_EV
-from .workflows.single import energy
 
 try:
     from ase.calculators.calculator import Calculator, all_changes

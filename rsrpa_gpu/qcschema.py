@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from .errors import InputError, missing_extra
+from .studies.single import energy
 from .version import VERSION
-from .workflows.single import energy
 
 __all__ = ["compute"]
 

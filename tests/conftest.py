@@ -1,14 +1,13 @@
 import gc
 import json
 import sys
-from pathlib import Path
 
 import pytest
+from molecules import STANDIN
 
 from rsrpa_gpu.backend.choice import gpu_obstacle
 from rsrpa_gpu.cli.main import main
 
-STANDIN = Path(__file__).parent / "standin"
 NO_GPU = gpu_obstacle()
 
 

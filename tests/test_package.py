@@ -20,13 +20,17 @@ PACKAGE = ROOT / "rsrpa_gpu"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: What each subpackage may import, beyond itself and the top-level helpers.
 LAYERS = {
+    "numerics": set(),
     "system": set(),
-    "backend": set(),
-    "correlation": {"backend"},
-    "integrals": {"system", "backend"},
-    "reference": {"system", "backend", "integrals", "correlation"},
-    "workflows": {"system", "backend", "integrals", "correlation", "reference"},
+    "files": {"system"},
+    "backend": {"numerics"},
+    "correlation": {"numerics", "backend"},
+    "coupled_cluster": {"numerics", "correlation"},
+    "integrals": {"numerics", "system", "backend"},
+    "reference": {"numerics", "system", "backend", "integrals", "correlation"},
 }
+LAYERS["engine"] = set(LAYERS)
+LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
 
 
 def imports(path):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
 
-from ..frequency_grid import frequency_quadrature
+from ..numerics.frequency_grid import frequency_quadrature
 from ..threads import parallel_map, slices
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 

@@ -7,13 +7,13 @@ from dataclasses import fields
 from typing import Any
 
 from ..backend.choice import choose_backend
+from ..engine.job import Job, Overrides
+from ..engine.plan import make_plan, method_groups
 from ..methods import DEFAULT_METHOD
 from ..settings import Settings
-from ..workflows.executors import Dispatcher, dask_executor
-from ..workflows.job import Job, Overrides
-from ..workflows.plan import make_plan, method_groups
-from ..workflows.results import SCHEMA_VERSION, Result, describe_system, resolved_settings
-from ..workflows.single import gather, has_numbers, make_jobs
+from ..studies.executors import Dispatcher, dask_executor
+from ..studies.results import SCHEMA_VERSION, Result, describe_system, resolved_settings
+from ..studies.single import gather, has_numbers, make_jobs
 from .report import REFUSED, Report, error_status, table
 
 _PLAN_COLUMNS = {

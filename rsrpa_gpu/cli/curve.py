@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..workflows.curve import CurveResult, prepare_scan, run_scan
+from ..studies.curve import CurveResult, prepare_scan, run_scan
 from .common import dispatcher, dry_run, framed, request
 from .plot import check_plot, plot_curves
 from .report import Report, check_writable, number, table, write_csv

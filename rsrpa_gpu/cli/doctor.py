@@ -6,13 +6,13 @@ from typing import Any
 
 from ..backend.choice import gpu_name, gpu_obstacle
 from ..backend.device import kernel_source
+from ..files.xyz import parse_xyz
 from ..memory import default_budget
-from ..system.xyz import parse_xyz
+from ..studies.executors import Dispatcher
+from ..studies.results import SCHEMA_VERSION, versions
+from ..studies.single import gather, make_jobs
 from ..threads import thread_count
 from ..units import MEGABYTE
-from ..workflows.executors import Dispatcher
-from ..workflows.results import SCHEMA_VERSION, versions
-from ..workflows.single import gather, make_jobs
 from .report import Report, table
 
 _WATER = "O 0 0 0\nH 0.756950 0 0.585882\nH -0.756950 0 0.585882"

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..workflows.results import EnergyResult
+from ..studies.results import EnergyResult
 from .common import run_single
 from .report import Report, number, table
 

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from ..studies.results import InteractionResult
 from ..units import PER_HARTREE
-from ..workflows.results import InteractionResult
 from .common import run_single
 from .report import Report, table
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError, missing_extra
 from ..methods import METHODS, MODELS
-from ..workflows.constants import LocalFit, local_minima
-from ..workflows.curve import CurveResult, curve_of
+from ..studies.constants import LocalFit, local_minima
+from ..studies.curve import CurveResult, curve_of
 from .report import check_writable, plain_text
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.

@@ -3,9 +3,9 @@
 import json
 from argparse import Namespace
 
+from ..files.formats import parse_json
 from ..qcschema import compute
-from ..system.formats import parse_json
-from ..system.text import read_text
+from ..text import read_text
 from .report import Report
 
 

@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from ..correlation.stability import HESSIANS, ZERO
+from ..engine.runner import stability_report
 from ..errors import InputError
-from ..workflows.results import SCHEMA_VERSION, describe_system, resolved_settings, versions
-from ..workflows.runner import stability_report
-from ..workflows.single import make_jobs
+from ..studies.results import SCHEMA_VERSION, describe_system, resolved_settings, versions
+from ..studies.single import make_jobs
 from .common import heading, request
 from .report import Report, table
 

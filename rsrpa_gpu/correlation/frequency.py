@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..backend.base import Array, Backend
-from ..frequency_grid import frequency_quadrature
+from ..numerics.frequency_grid import frequency_quadrature
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, ExcitationSpace
 

@@ -6,7 +6,7 @@ holds no n×n matrix.
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
-from ..pulay import pulay_weights
+from ..numerics.pulay import pulay_weights
 from ..threads import slices
 from . import dense
 from .frequency import rpa_energy

@@ -9,7 +9,7 @@ from ..units import MEGABYTE
 from .sosex import HISTORY
 from .subspace import TYPICAL_DIMENSION, Workspace, working_precision
 
-# Seconds on two cores, from bench/solvers.py. Only their ratios matter.
+# Seconds on two cores, from bench/speed/solvers.py. Only their ratios matter.
 _DENSE_CUBIC, _DENSE_SQUARE = 9e-11, 8e-8  # per λ
 _SUBSPACE_PRODUCT, _SUBSPACE_PROBE, _SUBSPACE_BLOCK = 1.3e-10, 3e-7, 0.04  # per n² r, per n r, per block
 _SOSEX_PRODUCT = 5e-10  # per n² r

@@ -8,7 +8,7 @@ from pyscf import dft, gto, scf
 
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
-from ..pulay import ScaledDIIS
+from ..numerics.pulay import ScaledDIIS
 from ..settings import Settings
 from ..threads import serial_blas
 from .functionals import ShortRangeEvaluation, xc_code

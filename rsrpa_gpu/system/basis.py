@@ -12,8 +12,8 @@ import basis_set_exchange as bse
 from pyscf import gto
 
 from ..errors import InputError
+from ..text import read_text
 from .geometry import ATOMIC_NUMBERS, DUMMY, parse_label
-from .text import read_text
 
 #: Shells and core potentials are kept in PySCF's nested lists.
 Shells = list[Any]

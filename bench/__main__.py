@@ -1,0 +1,23 @@
+"""The one entry point: python -m bench NAME [ARGUMENTS]."""
+
+import runpy
+import sys
+
+BENCHMARKS = {
+    "speed.commands": "whole commands against stock PySCF",
+    "speed.solvers": "the solvers against the printed formula",
+    "speed.direct_rpa": "direct RPA against PySCF's",
+    "speed.scaling": "growth with size",
+    "speed.stages": "each stage's share of the DGEMM rate",
+    "speed.large": "large jobs, and their memory",
+    "speed.sharing": "five methods against one",
+    "accuracy.errors": "the fit and the subspace solver",
+    "accuracy.s22": "the S22 set",
+    "paper.curves": "the paper's tables and figures",
+    "paper.checks": "second routes to the paper's constants",
+    "report": "rewrite the manual's tables from the saved results",
+}
+
+if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
+    sys.exit("\n".join([__doc__, *(f"  {name:22}{text}" for name, text in BENCHMARKS.items())]))
+runpy.run_module(f"bench.{sys.argv.pop(1)}", run_name="__main__")

@@ -1,0 +1,1 @@
+"""Errors of the approximations, and of the methods."""

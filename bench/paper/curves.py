@@ -1,0 +1,89 @@
+"""Reproduce Toulouse, Zhu, Ángyán and Savin, Phys. Rev. A 82, 032502 (2010), whose tables are tables.csv.
+
+Restartable: run it again, and it does what its store lacks. It ends by writing docs/paper.md.
+"""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from pyscf import gto
+
+import rsrpa_gpu as rs
+from bench.common import STORE, load, save, show_progress
+from bench.paper import report as paper_report
+from bench.paper.tables import COUPLED_CLUSTER, DIMERS, NINE, PRINTED, SERIES, SEVEN
+from rsrpa_gpu.studies.curve import curve_of
+from rsrpa_gpu.studies.executors import dask_executor
+
+#: CCSD(T) is costly. By default it gets whole curves for the first, and one point for the others.
+CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "Ca-Ca", "He-Ne", "Ne-Ne", "Ar-Ar"]
+
+
+def update(name: str, section: str, values: dict[str, Any]) -> None:
+    saved = load(f"paper/{name}")
+    save(f"paper/{name}", saved | {section: saved.get(section, {}) | values})
+
+
+def run_curves(dimer: str, methods: list[str], executor: Any) -> None:
+    if not methods:
+        return
+    result = rs.curve(dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor)
+    update(dimer, "properties", {name: asdict(constants) for name, constants in result.properties.items()})
+    update(dimer, "curves", {name: curve_of(result.points, name) for name in result.properties})
+    update(dimer, "c6_points", {name: curve_of(result.c6_points, name) for name in result.properties})
+
+
+def at_printed_minimum(dimer: str, method: str, basis: Any, executor: Any) -> rs.InteractionResult:
+    distance = float(PRINTED[dimer, method]["r_e_bohr"])
+    mol = gto.M(atom=list(zip(dimer.split("-"), [(0, 0, 0), (0, 0, distance)])), unit="Bohr", verbose=0)
+    return rs.interaction(mol, methods=method, basis=basis, store=STORE, executor=executor)
+
+
+def run_points(dimer: str, methods: list[str], executor: Any) -> None:
+    for method in methods:
+        result = at_printed_minimum(dimer, method, PRINTED[dimer, method]["basis"], executor)
+        update(dimer, "d_e_at_printed_r_e", {method: -result[method]})
+
+
+def run_basis_series(methods: list[str], executor: Any) -> None:
+    for method in methods:
+        result = at_printed_minimum("Ar-Ar", method, SERIES, executor)
+        values: dict[str, Any] = {basis: -one[method] for basis, one in result.by_basis.items()}
+        if method in result.errors:  # two bases extrapolate the correlation energy alone
+            values["reason"] = str(result.errors[method])
+            result = at_printed_minimum("Ar-Ar", method, SERIES[1:], executor)
+        values["limit"] = -result[method]
+        update("basis-series", "d_e", {method: values})
+
+
+def main() -> None:
+    parts = ("curves", "series", "ccsd")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve: days")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    parser.add_argument("--missing", action="store_true", help="pass over what the saved results have already")
+    arguments = parser.parse_args()
+    show_progress()
+
+    def wanted(name: str, section: str, methods: list[str]) -> list[str]:
+        saved = load(f"paper/{name}").get(section, {}) if arguments.missing else {}
+        return [method for method in methods if method not in saved]
+
+    with dask_executor(arguments.scheduler) as executor:
+        for dimer in arguments.dimers if "curves" in arguments.parts else ():
+            run_curves(dimer, wanted(dimer, "properties", SEVEN), executor)
+        if "series" in arguments.parts and "Ar-Ar" in arguments.dimers:
+            run_basis_series(wanted("basis-series", "d_e", NINE), executor)
+        for dimer in arguments.dimers if "ccsd" in arguments.parts else ():
+            if dimer in CCSD_CURVES or arguments.all_ccsd:
+                run_curves(dimer, wanted(dimer, "properties", COUPLED_CLUSTER), executor)
+            elif dimer in CCSD_POINTS:
+                run_points(dimer, wanted(dimer, "d_e_at_printed_r_e", COUPLED_CLUSTER), executor)
+    paper_report.update()
+
+
+if __name__ == "__main__":
+    main()

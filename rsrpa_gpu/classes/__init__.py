@@ -1,0 +1,1 @@
+"""The PySCF-style objects."""

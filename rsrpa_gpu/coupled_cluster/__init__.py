@@ -1,0 +1,1 @@
+"""The adapter to the CCSD(T) of PySCF."""

@@ -1,0 +1,1 @@
+"""One geometry: its job, plan, mean fields, correlation and record."""

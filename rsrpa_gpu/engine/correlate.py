@@ -1,0 +1,138 @@
+"""The correlation step of one reference: from orbitals and integrals to energies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend.base import Backend
+from ..backend.host import NumpyBackend
+from ..correlation.hessians import exchange_kernels
+from ..correlation.quadrature import coupling_error
+from ..correlation.solve import solve
+from ..correlation.space import Correlation, ExcitationSpace
+from ..correlation.stability import HESSIANS, lowest_eigenvalues
+from ..correlation.strategy import Sizes, choose_strategy
+from ..coupled_cluster import ccsd
+from ..errors import ResourceError, RsrpaError
+from ..integrals.base import Integrals
+from ..memory import release_freed, resident_bytes
+from ..reference.orbitals import Reference, excitation_space
+from ..settings import TIGHTEST_TOL, Settings
+from ..threads import thread_count
+from ..units import MEGABYTE
+from .plan import DEVICE_SHARE, pair_factor_bytes
+
+#: The user is told when the λ quadrature seems to be off by more than this, in hartree.
+_QUADRATURE_WARNING = 1e-5
+
+
+@dataclass
+class Correlator:
+    """Correlates references that share integrals, within a budget of host memory in bytes."""
+
+    integrals: Integrals
+    backend: Backend
+    settings: Settings
+    budget: float
+    notes: list[str]
+
+    def device(self, model: str) -> str:
+        return "cpu" if model == "CCSD(T)" else self.backend.name
+
+    def space(self, reference: Reference) -> ExcitationSpace | None:
+        try:
+            return excitation_space(reference, self.integrals, self.backend)
+        except MemoryError:
+            raise ResourceError(
+                "The integral factors do not fit in memory. Use --device cpu or a smaller basis."
+            ) from None
+
+    def _host_room(self) -> float:
+        if resident_bytes() > self.budget / 3:
+            release_freed()
+        return self.budget - resident_bytes()
+
+    def _survey(self, space: ExcitationSpace) -> tuple[Sizes, float]:
+        free, rank = self.backend.free_bytes(), space.factors.shape[1]
+        missing = [(len(c.occupied), len(c.virtual)) for c in space.channels if "pair_factors" not in vars(c)]
+        sizes = Sizes(
+            blocks=tuple(map(len, space.blocks)),
+            rank=rank,
+            band=max(len(channel.virtual) for channel in space.channels),
+            pair_bytes=pair_factor_bytes(missing, rank, self.integrals.mol.nao),
+            coupling_trace=space.coupling_trace,
+            workers=thread_count() if free is None else 1,
+            on_device=free is not None,
+        )
+        return sizes, self._host_room() if free is None else DEVICE_SHARE * free
+
+    def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
+        """Return each model's correlation energy, or the error that stopped it."""
+        results: dict[str, Correlation | RsrpaError] = {}
+        try:
+            results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol)
+            if "CCSD(T)" in models:
+                results["CCSD(T)"] = self._coupled_cluster(reference, tol)
+        except RsrpaError as error:
+            results = dict.fromkeys(models, error.with_traceback(None)) | results
+        for model, result in results.items():
+            if isinstance(result, Correlation):
+                self._remark(model, result, tol)
+        return results
+
+    def _ring_energies(
+        self, reference: Reference, models: Sequence[str], tol: float
+    ) -> dict[str, Correlation | RsrpaError]:
+        space = self.space(reference) if models else None
+        if space is None:
+            return dict.fromkeys(models, Correlation(0.0, "none"))
+        return solve(space, models, self.settings, tol, lambda: self._survey(space), self.notes)
+
+    def _remark(self, model: str, result: Correlation, tol: float) -> None:
+        if coupling_error(result.integrand) > _QUADRATURE_WARNING:
+            self.notes.append(
+                f"The λ integrand of {model} is steep, as with a small gap. Check it with more --quadrature points."
+            )
+        if self.settings.solver not in ("auto", "dense") and result.solver == "dense" and tol < TIGHTEST_TOL:
+            self.notes.append(
+                f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
+            )
+
+    def _coupled_cluster(self, reference: Reference, tol: float) -> Correlation:
+        if not any(len(spin.occupied) and len(spin.virtual) for spin in reference.spins):
+            return Correlation(0.0, "none")
+        ao_factors = self.integrals.factors(reference.omega)
+        occupied = max(len(spin.occupied) for spin in reference.spins)
+        virtual = max(len(spin.virtual) for spin in reference.spins)
+        need = ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2)
+        room = self._host_room()
+        if need > room:
+            raise ResourceError(
+                f"CCSD(T) needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "
+                "Raise --max-memory, or take a smaller basis."
+            )
+        spins = []
+        for spin in reference.spins:
+            sets = spin.occupied, spin.virtual.by_irrep()
+            coefficients = np.hstack([orbitals.coefficients for orbitals in sets])
+            energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
+            factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
+            spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors))
+        return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes)
+
+    def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
+        """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""
+        space = self.space(reference)
+        if space is None:
+            return {}
+        settings = Settings(solver="subspace")
+        report = {}
+        for kind in ("singlet", "triplet") if space.spin_factor == 2 else ("spin-conserving",):
+            sizes, room = self._survey(space)
+            stored = choose_strategy("RPAx", sizes, settings, TIGHTEST_TOL, room).workspace.stored
+            kernels = exchange_kernels(space, np.float64, stored, triplet=kind == "triplet")
+            lowest = np.min([lowest_eigenvalues(block, self.backend) for block in kernels], axis=0)
+            report[kind] = dict(zip(HESSIANS, lowest.tolist()))
+            del kernels
+        return report

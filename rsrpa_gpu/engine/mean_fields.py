@@ -1,0 +1,153 @@
+"""The SCFs of a job: fragments first, then the complex from their densities."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from ..errors import ConvergenceError
+from ..integrals.base import Integrals
+from ..reference import cpu, gpu
+from ..reference.adoption import hartree_fock_energy
+from ..reference.convergence import converge, set_criteria
+from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
+from ..reference.xc import Grids
+from ..system.molecule import Molecule
+from ..system.symmetry import Operation, equivalence, generators
+from .job import Job
+
+log = logging.getLogger(__name__)
+
+#: The α and β density matrices of converged references, by the index of the part and the kind of reference.
+Densities = dict[tuple[int, str], np.ndarray]
+#: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
+_GPU_GRADIENT = 1e-8
+
+
+@dataclass(frozen=True)
+class Converged:
+    """A part's reference, with its frozen core taken out."""
+
+    reference: Reference  # its energy is the one to which the correlation energy is added
+    scf_energy: float
+    spin_squared: float
+    frozen: int
+
+
+@dataclass
+class MeanFields:
+    """Converges the references of a job. `densities` carries starting points from one SCF to the next."""
+
+    job: Job
+    notes: list[str]
+    densities: Densities
+
+    @cached_property
+    def mol(self) -> gto.Mole:
+        return self.job.whole.to_pyscf()
+
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        return np.asarray(self.mol.intor("int1e_ovlp"))
+
+    @cached_property
+    def _operations(self) -> list[list[Operation]]:
+        return [generators(part) if self.job.settings.symmetry else [] for part in self.job.parts]
+
+    @cached_property
+    def twins(self) -> dict[int, tuple[int, Operation]]:
+        """For each part that is the image of an earlier fragment: that fragment, and the operation."""
+        found: dict[int, tuple[int, Operation]] = {}
+        parts = self.job.parts if self.job.settings.symmetry else ()
+        for second in range(2, len(parts)):
+            for first in range(1, second):
+                if first not in found and (operation := equivalence(parts[first], parts[second])):
+                    found[second] = first, operation
+        return found
+
+    def gpu_obstacle(self, kind: str) -> str | None:
+        if self.job.tolerances[0] < _GPU_GRADIENT:
+            return "distant atoms need an SCF converged to rounding"
+        return gpu.scf_obstacle(self.mol, kind, self.job.settings)
+
+    def converge_all(self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> dict[int, Converged]:
+        """Return the references of the distinct parts, by their index in the job."""
+        parts, counts = self.job.parts, self.job.frozen
+        results: dict[int, Converged] = {}
+        cores: dict[int, list[np.ndarray]] = {}
+        for index in [*range(1, len(parts)), 0]:
+            if index in self.twins:
+                first, operation = self.twins[index]
+                self.densities[index, kind] = np.array(
+                    [operation.apply(operation.apply(d).T) for d in self.densities[first, kind]]
+                )
+                cores[index] = [operation.apply(core) for core in cores[first]]
+                continue
+            log.info("  %s reference of %s", kind, parts[index].formula)
+            guess = self._superposition(kind) if index == 0 and len(parts) > 1 else self._known_density(index, kind)
+            reference, scf_energy = self._converge(parts[index], kind, guess, integrals, grids, on_gpu)
+            self.densities[index, kind] = reference.densities
+            like = [self.overlap @ np.hstack(spin) for spin in zip(*cores.values())] if index == 0 and cores else None
+            cores[index] = reference.cores(counts[index])
+            valence = reference.without_core(counts[index], like)
+            valence = valence.with_symmetry(self._operations[index], self.overlap)
+            results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
+        return results
+
+    def _known_density(self, index: int, kind: str) -> np.ndarray | None:
+        others = (density for (part, _), density in self.densities.items() if part == index)
+        return self.densities.get((index, kind), next(others, None))
+
+    def _superposition(self, kind: str) -> np.ndarray:
+        """Add the fragments' densities, turning spins over until they give that of the complex."""
+        excess, total = sum(part.spin for part in self.job.fragments) - self.job.whole.spin, []
+        for index, part in sorted(enumerate(self.job.fragments, start=1), key=lambda pair: -pair[1].spin):
+            flip = 0 < 2 * part.spin <= excess
+            excess -= 2 * part.spin * flip
+            total.append(self.densities[index, kind][:: -1 if flip else 1])
+        return np.sum(total, axis=0)
+
+    def _converge(
+        self, part: Molecule, kind: str, guess: np.ndarray | None, integrals: Integrals, grids: Grids, on_gpu: bool
+    ) -> tuple[Reference, float]:
+        settings = self.job.settings
+        mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
+        if not part.electrons:
+            empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
+            return Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), float(mol.energy_nuc())
+        mf = (
+            gpu.mean_field(mol, kind, settings, self.mol)
+            if on_gpu
+            else cpu.mean_field(mol, kind, settings, integrals, grids)
+        )
+        set_criteria(mf, self.job.tolerances[0])
+        if guess is not None:
+            guess = guess if part.spin else guess.sum(axis=0)
+            guess = gpu.to_device(guess) if on_gpu else guess
+        self.notes += converge(mf, guess)
+        reference = read_orbitals(mf, mf.e_tot, omega)
+        dropped = mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual)
+        if dropped:
+            self.notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
+        if on_gpu and omega and settings.integrals == "fitted":
+            _check_exchange(mf, reference, integrals)
+        if kind == "PBE" and any(method.model and method.reference == kind for method in self.job.methods):
+            reference = replace(reference, energy=hartree_fock_energy(reference, mf, integrals))
+        return reference, float(mf.e_tot)
+
+
+def _check_exchange(mf: Any, reference: Reference, integrals: Integrals) -> None:
+    """gpu4pyscf factorises the nearly singular attenuated metric unguarded, so compare its exchange with ours."""
+    orbitals: Sequence[np.ndarray] = [reference.spins[0].occupied.coefficients]
+    density = reference.densities[0]
+    theirs = on_host(mf.get_k(mf.mol, gpu.to_device(density), omega=reference.omega, lr_factor=1.0, sr_factor=0.0))
+    difference = abs(np.vdot(density, theirs - integrals.exchange(density[None], reference.omega, orbitals)[0]))
+    if not difference < 2e-6 * mf.mol.natm:
+        raise ConvergenceError(
+            f"The fitted long-range exchange of gpu4pyscf is off by {difference:.1e} Eh. "
+            "Use --integrals exact or --device cpu."
+        )

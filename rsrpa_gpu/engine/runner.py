@@ -1,0 +1,192 @@
+"""Running one job: integrals, references and correlation, each shared as widely as it can be."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ..backend.choice import choose_backend
+from ..correlation.space import Correlation
+from ..errors import ResourceError, RsrpaError
+from ..integrals.base import Integrals
+from ..integrals.choice import make_integrals
+from ..memory import release_freed
+from ..methods import Method
+from ..reference.xc import Grids
+from .correlate import Correlator
+from .job import Job
+from .mean_fields import Converged, Densities, MeanFields
+from .plan import Plan, make_plan, method_groups
+from .records import Energy, Outcome, Record
+
+log = logging.getLogger(__name__)
+
+#: The solvers' summed errors may be at most this part of an interaction energy.
+_SIGNAL_SHARE = 1e-3
+#: Told of each method's record as soon as it is finished.
+Listener = Callable[[str, Record], None]
+
+
+def run_job(job: Job, listener: Listener | None = None, densities: Densities | None = None) -> Outcome:
+    """Return a record or an error for each method. A job that cannot start raises ResourceError.
+
+    `densities` may hold those of the same molecule at a nearby geometry, and is updated.
+    """
+    return _Run(job, listener, densities).execute()
+
+
+def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
+    """Return the lowest Hessian eigenvalues on the reference of each of the job's methods, and notes."""
+    kinds = dict.fromkeys(method.reference for method in job.methods)
+    run = _StabilityRun(replace(job, methods=tuple(Method(kind, kind, "RPAx") for kind in kinds)))
+    for error in run.execute().errors.values():
+        raise error
+    return run.report, run.outcome.notes
+
+
+class _Run:
+    def __init__(self, job: Job, listener: Listener | None, densities: Densities | None) -> None:
+        self.job, self.listener = job, listener
+        self.backend, notes = choose_backend(job.settings.device)
+        self.outcome = Outcome(notes=notes)
+        self.mean_fields = MeanFields(job, [], {} if densities is None else densities)
+        self._earlier: Integrals | None = None
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.backend.synchronise()
+            self.outcome.timings[stage] = self.outcome.timings.get(stage, 0) + time.perf_counter() - start
+
+    def execute(self) -> Outcome:
+        groups = method_groups(self.job)
+        plans = [make_plan(self.job, omega, methods, self.backend) for omega, methods in groups.items()]
+        for plan, methods in zip(plans, groups.values()):
+            try:
+                self._run_group(plan, methods)
+            except MemoryError:
+                self._fail(methods, ResourceError("The machine ran out of memory. Set a lower --max-memory."))
+            except RsrpaError as error:
+                self._fail(methods, error)
+            release_freed()
+        return self.outcome
+
+    def _fail(self, methods: Sequence[Method], error: RsrpaError) -> None:
+        for method in methods:
+            if method.name not in self.outcome.records:
+                self.outcome.errors.setdefault(method.name, error.with_traceback(None))
+
+    def _scf_device(self, kind: str, notes: list[str]) -> str:
+        obstacle = self.mean_fields.gpu_obstacle(kind) if self.backend.name == "gpu" else None
+        if obstacle:
+            notes.append(f"The {kind} SCF ran on the CPU: {obstacle}.")
+        return "cpu" if obstacle else self.backend.name
+
+    def _run_group(self, plan: Plan, methods: Sequence[Method]) -> None:
+        settings, mol = self.job.settings, self.mean_fields.mol
+        with self._timed("integrals"):
+            log.info("  integrals over %d functions", mol.nao)
+            integrals = make_integrals(mol, settings, not plan.omega, plan.integral_memory)
+            if self._earlier is not None:
+                integrals.take_over(self._earlier)
+            self._earlier = integrals
+            integrals.prepare(plan.omega, plan.factor_memory)
+        grids = Grids(mol, settings.grid_level, plan.grid_memory, settings.symmetry)
+        converged = {}
+        for kind in dict.fromkeys(method.reference for method in methods):
+            notes = self.mean_fields.notes = []
+            device = self._scf_device(kind, notes)
+            try:
+                with self._timed("scf"):
+                    parts = self.mean_fields.converge_all(kind, integrals, grids, device == "gpu")
+                converged[kind] = parts, device, notes
+            except RsrpaError as error:
+                self._fail([method for method in methods if method.reference == kind], error)
+        del grids
+        integrals.keep_only(plan.omega)
+        release_freed()
+        for kind, (parts, device, notes) in converged.items():
+            # CCSD(T) takes far longer than the rest, so those are finished and reported first.
+            for slow in (False, True):
+                batch = [m for m in methods if m.reference == kind and (m.model == "CCSD(T)") == slow]
+                correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
+                with self._timed("correlation"):
+                    self._correlate(batch, parts, correlator, device)
+
+    def _correlate(
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+    ) -> None:
+        """Solve, and again with a tighter tolerance where the solver's error would blur an interaction."""
+        tol = self.job.tolerances[1]
+        while methods:
+            models = [method.model for method in methods if method.model]
+            found = {
+                index: correlator.energies(part.reference, models, tol) if models else {}
+                for index, part in parts.items()
+            }
+            unsettled, tighter = [], tol / 3
+            for method in methods:
+                try:
+                    energies = self._energies(method, parts, found)
+                except RsrpaError as error:
+                    self._fail([method], error)
+                    continue
+                devices = {"integrals": "cpu", "scf": scf_device}
+                if method.model:
+                    devices["correlation"] = correlator.device(method.model)
+                record = Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
+                allowed = _allowed_error(record)
+                if sum(energy.error_estimate for energy in energies) > allowed and tol > 1e-14:
+                    unsettled.append(method)
+                    tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
+                    log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
+                    continue
+                self.outcome.records[method.name] = record
+                if self.listener:
+                    self.listener(method.name, record)
+            methods, tol = unsettled, tighter
+
+    def _energies(
+        self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]
+    ) -> tuple[Energy, ...]:
+        energies = []
+        for index in range(len(self.job.parts)):
+            source = self.mean_fields.twins.get(index, (index,))[0]
+            part = parts[source]
+            result = found[source][method.model] if method.model else Correlation(0.0, "none")
+            if isinstance(result, RsrpaError):
+                raise result
+            e_ref = part.reference.energy if method.model else part.scf_energy
+            energies.append(
+                Energy(
+                    e_ref, result.energy, result.solver, result.error, result.integrand, part.spin_squared, part.frozen
+                )
+            )
+        return tuple(energies)
+
+
+class _StabilityRun(_Run):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, None, None)
+        self.report: dict[str, dict[str, dict[str, float]]] = {}
+
+    def _correlate(
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+    ) -> None:
+        for method in methods:
+            self.report[method.reference] = correlator.stability(parts[0].reference)
+            self.outcome.notes += correlator.notes
+
+
+def _allowed_error(record: Record) -> float:
+    """Where a curve crosses zero, its correlation part still sets a scale."""
+    if len(record.parts) == 1:
+        return float("inf")
+    correlation = abs(record.correlation_interaction)
+    signal = max(abs(record.interaction), 0.2 * correlation)
+    # C6 is taken from the correlation part alone, so a noisy reference must not hide it.
+    return _SIGNAL_SHARE * (min(signal, correlation) if signal < 1e-6 else signal)

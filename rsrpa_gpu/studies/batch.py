@@ -1,0 +1,96 @@
+"""Many geometries in one run, with error statistics against known values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.job import Source
+from ..errors import InputError, RsrpaError
+from ..methods import find_methods
+from .executors import Dispatcher
+from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
+from .single import Methods, gather, make_jobs
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    methods: list[str]
+    results: dict[str, EnergyResult | InteractionResult | RsrpaError]  # an error where the input was refused
+    known_values: dict[str, float]  # hartree
+
+    def values(self, method: str) -> dict[str, float]:
+        """Return the interaction or total energies of the entries for which the method worked."""
+        return {
+            name: result.interaction[method] if isinstance(result, InteractionResult) else result.energies[method].e_tot
+            for name, result in self.results.items()
+            if not isinstance(result, RsrpaError) and method in result.energies
+        }
+
+    def failures(self) -> list[str]:
+        refused = [f"{name}: {result}" for name, result in self.results.items() if isinstance(result, RsrpaError)]
+        ran = {name: result for name, result in self.results.items() if not isinstance(result, RsrpaError)}
+        return refused + [
+            f"{name}, {method}: {error}" for name, result in ran.items() for method, error in result.errors.items()
+        ]
+
+    def statistics(self) -> dict[str, dict[str, float]]:
+        """Return, per method, the errors in hartree over the entries that have a known value."""
+        pairs = {
+            m: [(value, self.known_values[name]) for name, value in self.values(m).items() if name in self.known_values]
+            for m in self.methods
+        }
+        return {method: error_statistics(*zip(*both)) for method, both in pairs.items() if both}
+
+    def to_dict(self) -> dict[str, Any]:
+        results = {
+            name: {"error": describe_error(r)} if isinstance(r, RsrpaError) else r.to_dict()
+            for name, r in self.results.items()
+        }
+        head = {"schema_version": SCHEMA_VERSION, "versions": versions()}
+        return head | {"results": results, "references": self.known_values, "statistics": self.statistics()}
+
+
+def error_statistics(values: Sequence[float], known: Sequence[float]) -> dict[str, float]:
+    errors = np.array(values) - np.array(known)
+    return {
+        "count": len(errors),
+        "mean_error": float(errors.mean()),
+        "mean_absolute_error": float(np.abs(errors).mean()),
+        "rms_error": float(np.sqrt((errors**2).mean())),
+        "max_absolute_error": float(np.abs(errors).max()),
+    }
+
+
+def named_files(paths: Iterable[str | PathLike[str]]) -> dict[str, Source]:
+    """Name each file by its stem, or by its whole path where stems repeat."""
+    files = list(dict.fromkeys(map(Path, paths)))
+    stems = [path.stem for path in files]
+    return {path.stem if stems.count(path.stem) == 1 else str(path): path for path in files}
+
+
+def run_batch(
+    sources: Mapping[str, Source],
+    methods: Methods,
+    basis: Any,
+    options: dict[str, Any],
+    counterpoise: bool,
+    known_values: Mapping[str, float],
+    dispatcher: Dispatcher,
+) -> BatchResult:
+    names = [method.name for method in find_methods(methods)]
+    requests, refused = {}, {}
+    for name, source in sources.items():
+        try:
+            requests[name] = make_jobs(source, names, basis, options, counterpoise)
+        except RsrpaError as error:
+            refused[name] = error
+    if not requests:
+        raise next(iter(refused.values()), InputError("No geometry was given."))
+    outcomes = iter(dispatcher.run([job for jobs in requests.values() for job in jobs]))
+    results = refused | {name: gather(jobs, [next(outcomes) for _ in jobs]) for name, jobs in requests.items()}
+    known = {name: known_values[name] for name in sources if name in known_values}
+    return BatchResult(names, {name: results[name] for name in sources}, known)

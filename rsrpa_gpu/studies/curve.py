@@ -1,0 +1,232 @@
+"""Counterpoise curves of two atoms, or of two rigid fragments along the line between their centres of mass."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyscf.data import elements, radii
+from scipy.spatial.distance import cdist
+
+from ..engine.job import Job, Source
+from ..engine.mean_fields import Densities
+from ..engine.records import Outcome
+from ..errors import InputError, RsrpaError
+from ..methods import DEFAULT_METHOD, Method
+from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Centre, Geometry, parse_label
+from ..system.molecule import Molecule
+from .constants import Constants, add_dispersion, well_constants
+from .executors import Dispatcher
+from .results import Result, announce, common_fields
+from .sampling import FIRST_STEPS, wanted_steps
+from .single import Methods, StorePath, make_jobs
+
+DISPERSION_DISTANCES = (30.0, 35.0, 40.0, 45.0, 50.0, 55.0, 60.0)
+#: Each step of the lattice changes the closest contact by this part.
+_STEP = 0.07
+
+
+@dataclass(frozen=True)
+class Point:
+    r: float  # bohr
+    interaction: dict[str, float]  # hartree, by method
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveResult(Result):
+    """`result[method]` is that method's `Constants`."""
+
+    properties: dict[str, Constants]
+    points: tuple[Point, ...]
+    c6_points: tuple[Point, ...]  # the correlation part alone
+    masses: tuple[float, ...]  # of the two fragments, in dalton
+
+    def __getitem__(self, method: str) -> Constants:
+        return self._pick(self.properties, method)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "properties": {name: asdict(constants) for name, constants in self.properties.items()},
+            "points": list(map(asdict, self.points)),
+            "c6_points": list(map(asdict, self.c6_points)),
+            "masses": list(self.masses),
+        }
+
+
+def _masses(part: Molecule) -> np.ndarray:
+    """Return the mass of each atom's most abundant isotope, and zero for a ghost."""
+    return np.array([0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms])
+
+
+class Scan:
+    """Moves the second fragment of a job. A ghost moves by the share that its place between the two gives it."""
+
+    def __init__(self, job: Job) -> None:
+        if len(job.fragments) != 2:
+            raise InputError(f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments.")
+        self.job, positions = job, job.whole.positions
+        self.masses = tuple(float(_masses(part).sum()) for part in job.fragments)
+        first, second = (_masses(part) @ positions / mass for part, mass in zip(job.fragments, self.masses))
+        self._separation = float(np.linalg.norm(second - first))
+        if self._separation < 1e-3:
+            raise InputError("The fragments share their centre of mass, so there is no axis to move them along.")
+        self._axis = (second - first) / self._separation
+        one, other = (part.real_atoms for part in job.fragments)
+        to_one, to_other = (cdist(positions, positions[atoms]).min(axis=1) for atoms in (one, other))
+        self._shares = to_one / (to_one + to_other)
+        self._start, self._contact = self._separation, min(self._separation, float(to_one[other].min()))
+        if job.atom_distance is not None:
+            numbers = [min(ATOMIC_NUMBERS[job.whole.atoms[k].element], len(radii.VDW) - 1) for k in (*one, *other)]
+            self._start = self._contact = float(radii.VDW[numbers].sum())
+
+    def distance(self, step: int) -> float:
+        return round(self._start + self._contact * ((1 + _STEP) ** step - 1), 3)
+
+    def at(self, distance: float, methods: Sequence[Method]) -> Job:
+        job = self.job.moved_to(
+            self.job.whole.positions + np.outer(self._shares, self._axis) * (distance - self._separation)
+        )
+        return replace(job, methods=tuple(methods), label=f"{job.whole.formula} at {distance:g} bohr")
+
+    def dispersion_obstacle(self) -> str | None:
+        """Say why the long-range interaction is not the correlation energy's -C6/R⁶, if it is not."""
+        job = self.job
+        if job.atom_distance is None:
+            return "it is defined for two atoms only"
+        for part in job.fragments:
+            shells = elements.CONFIGURATION[ATOMIC_NUMBERS[part.atoms[part.real_atoms[0]].element]]
+            open_shells = [(count % (4 * k + 2), 2 * k + 1) for k, count in enumerate(shells)]
+            if (
+                part.charge
+                or any(n not in (0, half) for n, half in open_shells)
+                or part.spin != sum(n for n, _ in open_shells)
+            ):
+                return "it is computed for neutral atoms in S states only"
+        if job.whole.spin != sum(part.spin for part in job.fragments):
+            return "a low-spin determinant does not dissociate into these atoms"
+        return None
+
+
+def _as_source(source: Source) -> Source:
+    """Turn a pair of element symbols into a geometry."""
+    if not isinstance(source, tuple | list):
+        return source
+    if len(source) != 2:
+        raise InputError(f"A curve is for two elements or one file, not for {len(source)} elements.")
+    labels = [parse_label(str(label)) for label in source]
+    if any(ghost or element == DUMMY for element, ghost in labels):
+        raise InputError("A curve needs two real atoms. For ghosts, give a file.")
+    return Geometry(tuple(Centre(element, (0.0, 0.0, z)) for (element, _), z in zip(labels, (0.0, 10.0))))
+
+
+def _checked_distances(distances: Sequence[float]) -> list[float]:
+    try:
+        values = sorted({float(distance) for distance in distances})
+    except (TypeError, ValueError):
+        values = []
+    if not values or not all(0 < value < 1e4 for value in values):
+        raise InputError("distances must be positive numbers, in bohr.")
+    return values
+
+
+def prepare_scan(source: Source, methods: Methods, basis: Any, options: dict[str, Any]) -> Scan:
+    jobs = make_jobs(_as_source(source), methods, basis, options, counterpoise=True)
+    if len(jobs) > 1:
+        raise InputError("A curve takes one basis. Basis-set limits are for energies and interactions.")
+    return Scan(jobs[0])
+
+
+def _sample(scan: Scan, dispatcher: Dispatcher, densities: Densities) -> dict[float, Outcome]:
+    """Add points, round by round, until every method that still works has those it needs."""
+    done: dict[int, Outcome] = {}
+    pending = set(FIRST_STEPS)
+    while pending:
+        steps = sorted(pending)
+        done |= zip(
+            steps, dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities)
+        )
+        pending = set()
+        for method in scan.job.methods:
+            known = {step: o.records[method.name].interaction for step, o in done.items() if method.name in o.records}
+            pending |= wanted_steps(known) - set(done) if len(known) >= 3 else set()
+    return {scan.distance(step): done[step] for step in sorted(done)}
+
+
+def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher: Dispatcher) -> CurveResult:
+    job, densities = scan.job, Densities()
+    if distances is None:
+        near = _sample(scan, dispatcher, densities)
+    else:
+        chosen = _checked_distances(distances)
+        near = dict(zip(chosen, dispatcher.run([scan.at(r, job.methods) for r in chosen], densities)))
+    obstacle = scan.dispersion_obstacle() or (None if c6 else "it was not asked for")
+    correlated = [
+        m for m in job.methods if m.model and not obstacle and any(m.name in o.records for o in near.values())
+    ]
+    far = dict(
+        zip(
+            DISPERSION_DISTANCES,
+            dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], densities),
+        )
+    )
+    points = tuple(
+        Point(r, {m.name: o.records[m.name].interaction for m in job.methods if m.name in o.records})
+        for r, o in near.items()
+    )
+    # A fitted Coulomb energy leaves a spurious tail, and that of the reference is zero for these atoms.
+    c6_points = tuple(
+        Point(r, {name: record.correlation_interaction for name, record in o.records.items()}) for r, o in far.items()
+    )
+    reduced_mass = None if job.atom_distance is None else float(np.prod(scan.masses) / sum(scan.masses))
+    properties = {}
+    for method in job.methods:
+        if (values := curve_of(points, method.name))[0]:
+            constants = properties[method.name] = well_constants(*values, reduced_mass)
+            if len((tail := curve_of(c6_points, method.name))[0]) == len(DISPERSION_DISTANCES):
+                add_dispersion(constants, *tail)
+            else:
+                constants.reasons["c6"] = obstacle or (
+                    "a distant point failed" if method.model else "this method has no dispersion"
+                )
+    common = common_fields(job, [*near.values(), *far.values()])
+    common["errors"] = _errors(near | far)
+    return CurveResult(properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common)
+
+
+def curve_of(points: Sequence[Point], method: str) -> tuple[list[float], list[float]]:
+    """Return the distances at which a method has a value, and the values."""
+    present = [point for point in points if method in point.interaction]
+    return [point.r for point in present], [point.interaction[method] for point in present]
+
+
+def _errors(outcomes: dict[float, Outcome]) -> dict[str, RsrpaError]:
+    failed: dict[str, list[float]] = {}
+    for distance, outcome in outcomes.items():
+        for name in outcome.errors:
+            failed.setdefault(name, []).append(distance)
+    first = {name: outcomes[distances[0]].errors[name] for name, distances in failed.items()}
+    return {
+        name: type(error)(f"At {', '.join(f'{r:g}' for r in failed[name])} bohr: {error}")
+        for name, error in first.items()
+    }
+
+
+def curve(
+    source: Source,
+    methods: Methods = DEFAULT_METHOD,
+    *,
+    basis: Any = None,
+    distances: Sequence[float] | None = None,
+    c6: bool = True,
+    store: StorePath = None,
+    executor: Any = None,
+    **options: Any,
+) -> CurveResult:
+    """Return a counterpoise curve and its constants.
+
+    `source` is a pair of elements such as ("Ar", "Kr"), or anything that `interaction` takes that has two
+    fragments. `distances` are in bohr, and by default are chosen as the curve takes shape.
+    """
+    result = run_scan(prepare_scan(source, methods, basis, options), distances, c6, Dispatcher(store, executor))
+    announce(result, bool(result.properties))
+    return result

@@ -1,0 +1,116 @@
+"""Running jobs here or on an executor, and only those parts of them that the store lacks."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future, as_completed
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from ..engine.job import Job
+from ..engine.mean_fields import Densities
+from ..engine.records import Outcome, Record
+from ..engine.runner import run_job
+from ..errors import InputError, ResourceError, RsrpaError, missing_extra
+from ..methods import METHODS
+from .store import Store
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def dask_executor(address: str | None) -> Iterator[Any]:
+    """Yield an executor on the Dask scheduler at `address`, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("--scheduler", "distributed", "dask") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ResourceError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        if not client.nthreads():
+            log.info("The scheduler has no workers yet; waiting for some")
+        yield client.get_executor(pure=False)
+
+
+class Dispatcher:
+    """Only this process touches the store, so workers need no shared disk."""
+
+    def __init__(self, store: str | PathLike[str] | None = None, executor: Any = None) -> None:
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError("executor must be a concurrent.futures executor or a Dask client.")
+        self.store = None if store is None else Store(store)
+        self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+
+    def run(self, jobs: Sequence[Job], densities: Densities | None = None) -> list[Outcome]:
+        """Return an outcome for each job. One that fails does not stop the others."""
+        outcomes = [Outcome() for _ in jobs]
+        missing = {k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods}
+        if self.executor is None:
+            for number, (k, job) in enumerate(missing.items(), start=1):
+                log.info("%s", f"[{number}/{len(missing)}] {job.label}" if len(missing) > 1 else job.label)
+                self._run_here(job, outcomes[k], densities)
+        else:
+            self._run_remotely(missing, outcomes)
+        return outcomes
+
+    def _fill_from_store(self, job: Job, outcome: Outcome) -> Job:
+        """Return what is left of the job."""
+        if self.store is None:
+            return job
+        for method in job.methods:
+            if record := self.store.load(job, method, outcome.notes):
+                outcome.records[method.name] = record
+                outcome.reused += 1
+        return replace(job, methods=tuple(method for method in job.methods if method.name not in outcome.records))
+
+    def _keep(self, job: Job, outcome: Outcome, name: str, record: Record) -> None:
+        outcome.records[name] = record
+        if self.store:
+            self.store.save(job, METHODS[name.lower()], record, outcome.notes)
+
+    def _run_here(self, job: Job, outcome: Outcome, densities: Densities | None) -> None:
+        try:
+            outcome.absorb(run_job(job, lambda name, record: self._keep(job, outcome, name, record), densities))
+        except Exception as error:
+            _fail(job, outcome, error)
+
+    def _run_remotely(self, jobs: dict[int, Job], outcomes: list[Outcome]) -> None:
+        futures: dict[Future[Outcome], int] = {}
+        try:
+            for k, job in jobs.items():
+                try:
+                    futures[self.executor.submit(run_job, job)] = k
+                except BrokenExecutor as error:
+                    _fail(job, outcomes[k], error)
+            for number, future in enumerate(as_completed(futures), start=1):
+                job, outcome = jobs[futures[future]], outcomes[futures[future]]
+                try:
+                    finished = future.result()
+                except (Exception, CancelledError) as error:
+                    _fail(job, outcome, error)
+                    continue
+                for name, record in finished.records.items():
+                    self._keep(job, outcome, name, record)
+                outcome.absorb(finished)
+                log.info("[%d/%d] finished %s", number, len(futures), job.label)
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:
+    if not isinstance(error, RsrpaError):
+        log.debug("unexpected failure", exc_info=error)
+        cause = error
+        error = RsrpaError(
+            f"The calculation stopped unexpectedly ({type(error).__name__}: {error}). Rerun it with --verbose 5."
+        )
+        error.__cause__ = cause
+    outcome.errors |= {method.name: error for method in job.methods if method.name not in outcome.records}

@@ -1,0 +1,155 @@
+"""The results that the library returns, and their JSON form."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from typing import Any, TypeVar
+
+from ..engine.job import Job
+from ..engine.records import Energy, Outcome
+from ..errors import RsrpaError, RsrpaWarning
+from ..methods import find_methods
+from ..system.molecule import Molecule
+from ..version import VERSION
+
+SCHEMA_VERSION = 1
+Value = TypeVar("Value")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of this package and of those installed packages that bear on its numbers."""
+    found = {"rsrpa-gpu": VERSION}
+    cuda = [f"{name}-cuda{major}x" for name in ("cupy", "gpu4pyscf") for major in (12, 13)]
+    for name in ("numpy", "scipy", "pyscf", "basis-set-exchange", *cuda):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def describe_error(error: RsrpaError) -> dict[str, str]:
+    return {"type": type(error).__name__, "message": str(error)}
+
+
+def _describe(part: Molecule, frozen: int) -> dict[str, Any]:
+    state = {"charge": part.charge, "spin": part.spin, "electrons": part.electrons, "frozen": frozen}
+    return {"formula": part.formula, "atoms": [index + 1 for index in part.real_atoms], **state}
+
+
+def describe_system(job: Job) -> dict[str, Any]:
+    whole, *fragments = map(_describe, job.parts, job.frozen)
+    return whole | {"basis_functions": int(job.whole.to_pyscf().nao)} | ({"fragments": fragments} if fragments else {})
+
+
+def resolved_settings(job: Job) -> dict[str, Any]:
+    settings = asdict(job.settings)
+    auxbasis = settings["auxbasis"]
+    settings["auxbasis"] = str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
+    state = {"charge": job.whole.charge, "spin": job.whole.spin}
+    return {"basis": job.basis_name, "methods": [method.name for method in job.methods], **state, **settings}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What every result carries. A method that failed is in `errors`, and asking for it raises its error."""
+
+    settings: dict[str, Any]
+    system: dict[str, Any]
+    devices: dict[str, str]  # by stage
+    timings: dict[str, float]  # seconds, by stage
+    notes: tuple[str, ...]
+    errors: dict[str, RsrpaError]
+    reused: int  # records that came from the store
+
+    def _pick(self, values: dict[str, Value], method: str) -> Value:
+        name = find_methods([method])[0].name
+        if name not in values and name in self.errors:
+            raise self.errors[name]
+        return values[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        plain = {name: getattr(self, name) for name in ("settings", "system", "devices", "timings", "reused")}
+        errors = {name: describe_error(error) for name, error in self.errors.items()}
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "versions": versions(),
+            **plain,
+            "notes": list(self.notes),
+            "errors": errors,
+        }
+
+
+def common_fields(job: Job, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """Return the fields of `Result`, gathered over the outcomes of a job or of several like it."""
+    devices: dict[str, set[str]] = {}
+    total, notes = Outcome(), [*job.notes]
+    for outcome in outcomes:
+        total.absorb(outcome)
+        for record in outcome.records.values():
+            notes += record.notes
+            for stage, device in record.devices.items():
+                devices.setdefault(stage, set()).add(device)
+    return {
+        "settings": resolved_settings(job),
+        "system": describe_system(job),
+        "devices": {stage: "+".join(sorted(used)) for stage, used in devices.items()},
+        "timings": {stage: round(seconds, 3) for stage, seconds in total.timings.items()},
+        "notes": tuple(dict.fromkeys([*total.notes, *notes])),
+        "errors": total.errors,
+        "reused": total.reused,
+    }
+
+
+def announce(result: Result, anything_done: bool) -> None:
+    """Raise if nothing could be computed. Otherwise warn of failures, and of notes that call for attention."""
+    if result.errors and not anything_done:
+        raise next(iter(result.errors.values()))
+    failures = (f"{name} failed: {error}" for name, error in result.errors.items())
+    for message in (*failures, *(note for note in result.notes if not note.startswith("Device 'auto'"))):
+        warnings.warn(message, RsrpaWarning, stacklevel=3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyResult(Result):
+    """`result[method]` is that method's `Energy`. Given several bases, it is at the basis-set limit."""
+
+    energies: dict[str, Energy]
+    by_basis: dict[str, "EnergyResult"] = field(default_factory=dict)
+
+    def __getitem__(self, method: str) -> Energy:
+        return self._pick(self.energies, method)
+
+    def to_dict(self) -> dict[str, Any]:
+        energies = {name: energy.to_dict() for name, energy in self.energies.items()}
+        series = {basis: result.to_dict()["energies"] for basis, result in self.by_basis.items()}
+        return super().to_dict() | {"energies": energies} | ({"by_basis": series} if series else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteractionResult(Result):
+    """`result[method]` is the counterpoise-corrected interaction energy in hartree, negative when bound."""
+
+    interaction: dict[str, float]
+    energies: dict[str, Energy]  # of the complex
+    fragment_energies: dict[str, tuple[Energy, ...]]  # each in the basis of the complex
+    by_basis: dict[str, "InteractionResult"] = field(default_factory=dict)
+
+    def __getitem__(self, method: str) -> float:
+        return self._pick(self.interaction, method)
+
+    def to_dict(self) -> dict[str, Any]:
+        series = {basis: result.interaction for basis, result in self.by_basis.items()}
+        return (
+            super().to_dict()
+            | {
+                "interaction": self.interaction,
+                "energies": {name: energy.to_dict() for name, energy in self.energies.items()},
+                "fragment_energies": {
+                    name: [e.to_dict() for e in parts] for name, parts in self.fragment_energies.items()
+                },
+            }
+            | ({"by_basis": series} if series else {})
+        )

@@ -1,0 +1,109 @@
+"""The result store: one small JSON file per geometry and method, named by what decides its numbers.
+
+An entry is written under another name, flushed and then renamed, so it is there whole or not at all, and
+two runs that write it write the same. It carries its key and a checksum, so damage is seen.
+"""
+
+import hashlib
+import json
+import os
+import tempfile
+from contextlib import suppress
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..engine.job import Job
+from ..engine.records import Record
+from ..errors import InputError
+from ..integrals.fitting import fitting_shells
+from ..methods import Method
+
+FORMAT = 1
+#: Part of every key. A change to the program that moves its numbers must raise it.
+NUMERICS = 1
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
+    """Return everything that decides a method's numbers. Basis sets enter by their contents."""
+    settings, atoms = job.settings, job.whole.atoms
+    key: dict[str, Any] = {
+        "numerics": NUMERICS,
+        "method": method.name,
+        "atoms": [[atom.element, *(round(x, 10) + 0.0 for x in atom.position)] for atom in atoms],
+        "basis": _digest([[atom.shells, atom.core_potential] for atom in atoms]),
+        "cartesian": job.whole.cartesian,
+        "parts": [[part.real_atoms, part.charge, part.spin] for part in job.parts],
+        "frozen": job.frozen,
+        "device": device,
+        **{name: getattr(settings, name) for name in ("integrals", "grid_level", "symmetry", "tol")},
+    }
+    if settings.auxbasis is not None:
+        key["auxbasis"] = _digest([fitting_shells(atom, settings.auxbasis, False) for atom in atoms])
+    if method.reference == "RSH":
+        key |= {"mu": settings.mu, "xc": settings.xc}
+    if method.model:
+        key |= {"solver": settings.solver, "quadrature": settings.quadrature}
+    return key
+
+
+class Store:
+    def __init__(self, directory: str | PathLike[str]) -> None:
+        self.directory = Path(directory)
+        try:
+            self.directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
+
+    def _path(self, key: dict[str, Any]) -> Path:
+        return self.directory / f"{_digest(key)[:32]}.json"
+
+    def load(self, job: Job, method: Method, notes: list[str]) -> Record | None:
+        """Return a stored record. For the device 'auto', one from either device will do."""
+        for device in ("gpu", "cpu") if job.settings.device == "auto" else (job.settings.device,):
+            key = entry_key(job, method, device)
+            path = self._path(key)
+            try:
+                entry = json.loads(path.read_bytes())
+                content = {name: entry[name] for name in ("format", "key", "record")}
+                if entry["checksum"] == _digest(content) and entry["key"] == key:
+                    if entry["format"] > FORMAT:
+                        raise InputError(f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store.")
+                    return Record.from_dict(entry["record"])
+            except FileNotFoundError:
+                continue
+            except InputError:
+                raise
+            except (OSError, ValueError, KeyError, TypeError):
+                pass
+            notes.append(f"The store entry {path.name} is damaged, so it is computed again.")
+        return None
+
+    def save(self, job: Job, method: Method, record: Record, notes: list[str]) -> None:
+        """Keep a record. If the disk refuses it, say so and go on: the result is still reported."""
+        key = entry_key(job, method, record.backend)
+        content = {"format": FORMAT, "key": key, "record": asdict(record)}
+        try:
+            write_atomically(self._path(key), json.dumps({**content, "checksum": _digest(content)}))
+        except OSError as error:
+            notes.append(f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them.")
+
+
+def write_atomically(path: Path, text: str) -> None:
+    handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".partial")
+    try:
+        with os.fdopen(handle, "w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        # mkstemp makes a private file, and a store may be shared: follow its directory.
+        os.chmod(temporary, path.parent.stat().st_mode & 0o666)
+        os.replace(temporary, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(temporary)

@@ -1,1 +1,0 @@
-"""Whole calculations: energies, interactions, curves and sets."""

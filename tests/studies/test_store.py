@@ -1,0 +1,170 @@
+"""The result store, and running on executors."""
+
+import errno
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from molecules import dimer
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.studies import executors
+
+MOL = dimer("He", "He", 5.5, "6-31G")
+DISTANCES = [4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8]
+CURVE = ["curve", "He", "He", "--distances", ",".join(map(str, DISTANCES)), "--no-c6", "--json", "--quiet"]
+
+
+@contextmanager
+def running(*words):
+    with subprocess.Popen(
+        [sys.executable, "-m", *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return pytest.approx(
+        [point.interaction["RSH+lrRPAx"] for point in rs.curve(("He", "He"), distances=DISTANCES, c6=False).points],
+        abs=1e-10,
+    )
+
+
+def energies(output):
+    return [point["interaction"]["RSH+lrRPAx"] for point in json.loads(output)["points"]]
+
+
+def test_a_rerun_does_only_what_is_missing(tmp_path, monkeypatch):
+    first, asked, run_job = rs.interaction(MOL, methods="HF+MP2", store=tmp_path), [], executors.run_job
+    monkeypatch.setattr(executors, "run_job", lambda job, *rest: (asked.extend(job.methods), run_job(job, *rest))[1])
+    second = rs.interaction(MOL, methods="HF+RPA,HF+MP2", store=tmp_path, mu=0.9, max_memory=9000)
+    assert [method.name for method in asked] == ["HF+RPA"] and second.reused == 1
+    assert second.fragment_energies["HF+MP2"] == first.fragment_energies["HF+MP2"]
+
+
+def test_whatever_decides_the_number_is_in_the_key(tmp_path):
+    changes = [
+        *(
+            {},
+            {"mu": 0.6},
+            {"xc": "srLDA"},
+            {"basis": "3-21G"},
+            {"auxbasis": "def2-universal-jkfit"},
+            {"integrals": "exact"},
+        ),
+        *(
+            {"frozen": 1},
+            {"quadrature": 3},
+            {"tol": 1e-7},
+            {"solver": "subspace"},
+            {"grid_level": 2},
+            {"symmetry": False},
+            {"charge": 2},
+        ),
+    ]
+    assert not any(rs.energy(MOL, store=tmp_path, **change).reused for change in changes)
+    assert not rs.energy(dimer("He", "He", 5.500001, "6-31G"), store=tmp_path).reused
+    assert not rs.interaction(MOL, store=tmp_path).reused
+    assert rs.energy(MOL, store=tmp_path).reused
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[:100],
+        lambda text: "",
+        lambda text: "[]",
+        lambda text: text.replace('"e_ref": -5', '"e_ref": -6'),
+    ],
+)
+def test_a_damaged_entry_is_computed_again(tmp_path, damage):
+    first = rs.energy(MOL, "HF", store=tmp_path)
+    (entry,) = tmp_path.iterdir()
+    entry.write_text(damage(entry.read_text()))
+    with pytest.warns(rs.RsrpaWarning, match="damaged"):
+        assert rs.energy(MOL, "HF", store=tmp_path)["HF"].e_tot == pytest.approx(first["HF"].e_tot, abs=1e-12)
+    assert rs.energy(MOL, "HF", store=tmp_path).reused
+
+
+def test_a_full_disk_loses_no_result(tmp_path, monkeypatch):
+    rs.energy(MOL, "HF", store=tmp_path)
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.warns(rs.RsrpaWarning, match="No space left"):
+        result = rs.energy(MOL, "HF,HF+MP2", store=tmp_path)
+    assert result.reused == 1 and result["HF+MP2"].e_corr < 0 and len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_killed_run_and_two_at_once(tmp_path, expected):
+    with running("rsrpa_gpu", *CURVE, "--store", tmp_path):
+        wait_for(lambda: len(list(tmp_path.glob("*.json"))) >= 2)
+    finished = len(list(tmp_path.glob("*.json")))
+    with (
+        running("rsrpa_gpu", *CURVE, "--store", tmp_path) as one,
+        running("rsrpa_gpu", *CURVE, "--store", tmp_path) as other,
+    ):
+        for output in (one.communicate()[0], other.communicate()[0]):
+            assert energies(output) == expected and json.loads(output)["reused"] >= finished
+    assert len(list(tmp_path.glob("*.json"))) == len(DISTANCES)
+
+
+def test_any_executor(expected):
+    with ThreadPoolExecutor(2) as executor:
+        result = rs.curve(("He", "He"), distances=DISTANCES, c6=False, executor=executor)
+    assert [point.interaction["RSH+lrRPAx"] for point in result.points] == expected
+
+
+def test_dask_with_a_worker_killed_midway(tmp_path, expected, monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    with ExitStack() as stack:
+        stack.enter_context(running("distributed.cli.dask_scheduler", "--port", port, *local))
+        worker = (
+            "distributed.cli.dask_worker",
+            address,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--local-directory",
+            tmp_path,
+            *local,
+        )
+        workers = [stack.enter_context(running(*worker)) for _ in range(2)]
+        client = stack.enter_context(Client(address, timeout=120))
+        client.wait_for_workers(2, timeout=120)
+        command = stack.enter_context(
+            running("rsrpa_gpu", *CURVE, "--scheduler", address, "--store", tmp_path / "store")
+        )
+        wait_for(lambda: list(tmp_path.glob("store/*.json")))
+        assert all(client.processing().values())
+        workers[0].kill()
+        assert energies(command.communicate(timeout=300)[0]) == expected and command.returncode == 0
+        assert len(client.nthreads()) == 1
