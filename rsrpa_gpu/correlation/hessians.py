@@ -8,7 +8,7 @@ K couples the two spins of an unrestricted reference. J and X do not.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def bands(space: ExcitationSpace) -> list[Band]:
 class Hessians:
     """Builds A+B and A-B, or with `triplet` those of a closed shell's triplet excitations."""
 
-    def __init__(self, space: ExcitationSpace, exchange: bool, dtype: Any = np.float64, triplet: bool = False) -> None:
+    def __init__(self, space: ExcitationSpace, exchange: bool, dtype: type = np.float64, triplet: bool = False) -> None:
         self.space, self.dtype = space, dtype
         self._direct_weight = 0.0 if triplet else 2.0 * space.spin_factor
         self._factors = space.factors.astype(dtype, copy=False)
@@ -84,7 +84,7 @@ class Kernels(Protocol):
     """G₊ and G₋ on some excitations, as operators on row vectors."""
 
     gaps: np.ndarray
-    dtype: Any
+    dtype: type
 
     def diagonals(self) -> tuple[Array, Array]: ...
 
@@ -94,7 +94,7 @@ class Kernels(Protocol):
 @dataclass
 class StoredKernels:
     gaps: np.ndarray
-    dtype: Any
+    dtype: type
     plus: Array
     minus: Array
 
@@ -145,7 +145,7 @@ class RebuiltKernels:
         return plus, minus
 
 
-def exchange_kernels(space: ExcitationSpace, dtype: Any, stored: bool, triplet: bool = False) -> list[Kernels]:
+def exchange_kernels(space: ExcitationSpace, dtype: type, stored: bool, triplet: bool = False) -> list[Kernels]:
     """Return the RPAx kernels: one per symmetry block if they are `stored`, else one for the whole space."""
     hessians = Hessians(space, True, dtype, triplet)
     if not stored:

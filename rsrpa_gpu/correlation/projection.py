@@ -1,20 +1,27 @@
-"""A group of probes, each with its own small orthonormal basis, and the Hessians projected on it.
+"""The RPA problem projected on a probe's small basis, and the error of that projection.
 
-In a basis whose first vector is the probe v, the dense formula gives vᵀQv with an error of second
-order in the residuals. With modes k of energy ω_k, overlaps c_k = vᵀ(X+Y)_k, and the parts a_k and b_k of
-the two rows of the RPA equations that fall outside the basis, perturbation theory gives that error as
+In an orthonormal basis whose first vector is the probe v, the modes l have energies ω_l and overlaps
+c_l = vᵀ(X+Y)_l, and
+
+    vᵀQv = Σ_l c_l²        vᵀTv = 1 - 2 vᵀz,   z = (Q + 1)⁻¹ v
+
+What a mode leaves of the two rows of the RPA equations lies outside the basis:
+
+    r₊ = (A+B)(X+Y) - ω (X-Y)        a = (r₊ + r₋) / 2
+    r₋ = (A-B)(X-Y) - ω (X+Y)        b = (r₊ - r₋) / 2
+
+Perturbation theory, with A taken as its diagonal, gives the error of vᵀQv at second order in them:
 
     4 Σ_l g_l·α_l + 2 |Σ_l g_l|²        g_l = c_l b_l / (A + ω_l),   α_l = Σ_k c_k a_k / (ω_k + ω_l)
 
-where A is taken as its diagonal. The same two vectors, α/(A + ω) and Σ g, are the best to add next.
-With one occupied orbital b vanishes, and the leading error is B between two outside vectors α/(A + ω).
-That term is added, with K's diagonal for B. For a closed shell the two diagonals are equal, and for spin
-orbitals B's own is zero.
+The same two vectors, α/(A + ω) and Σ g, are the best to add next. With one occupied orbital b vanishes,
+and the leading error is B between two outside vectors α/(A + ω). That term is added, with K's diagonal for
+B. For a closed shell the two diagonals are equal, and for spin orbitals B's own is zero.
+
+In shapes, p counts probes, s sampled values of λ, l modes, u basis vectors and x excitations.
 """
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from ..backend.base import Array, Backend
 from .dense import excitation_modes
@@ -27,6 +34,8 @@ _FIXED_DIMENSION = 7
 #: SO2's estimate counts twice. It has no integral over λ to average it, and has been 1.7 times too low.
 _SO2_SAMPLE = (1.0, 2.0)
 _GOLDEN = (5**0.5 - 1) / 2
+#: Each basis vector u is kept with Du, G₊u and G₋u, of which every residual is a combination.
+IMAGES = 4
 
 
 def _coupling_samples(dimension: int) -> tuple[tuple[float, float], ...]:
@@ -38,7 +47,7 @@ def _coupling_samples(dimension: int) -> tuple[tuple[float, float], ...]:
 
 @dataclass(frozen=True)
 class Problem:
-    """What all groups of one symmetry block share. Arrays are on the device."""
+    """What all probes of one symmetry block share. Arrays are on the device."""
 
     backend: Backend
     gaps: Array  # D, in the working precision
@@ -53,137 +62,116 @@ class Problem:
         return [*samples, _SO2_SAMPLE] if self.so2 else samples
 
 
-class ProbeGroup:
-    def __init__(self, vectors: Array, weights: np.ndarray, problem: Problem) -> None:
-        xp, dtype = problem.backend.xp, problem.gaps.dtype
-        self.problem, self.weights = problem, weights
-        norms = xp.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
-        #: The vectors whose products with G₊ and G₋ are needed next: [probe, vector, excitation].
-        self.pending = (vectors / norms).astype(dtype)[:, None, :]
-        # [probe, vector, kind, excitation], the kinds being u, Du, G₊u and G₋u.
-        self._store = xp.empty((len(weights), 0, 4, vectors.shape[1]), dtype=dtype)
-        # [kind, probe, vector, vector]: D, G₊ and G₋ in each basis.
-        self._projected = xp.empty((3, len(weights), 0, 0))
-        self._kept: Array = slice(None)
+@dataclass(frozen=True)
+class Modes:
+    couplings: Array  # λ [s]
+    energies: Array  # ω [p, s, l]
+    sums: Array  # X+Y [p, s, u, l]
+    differences: Array  # X-Y [p, s, u, l]
 
     @property
-    def dimension(self) -> int:
-        return self._store.shape[1]
+    def overlaps(self) -> Array:
+        """c [p, s, l]. The probe is the first basis vector."""
+        return self.sums[:, :, 0]
 
-    def extend(self, plus: Array, minus: Array) -> None:
-        """Take the pending vectors into the bases, given their products with G₊ and G₋."""
-        xp, old = self.problem.backend.xp, self.dimension
-        count, added, size = self.pending.shape
-        store = xp.empty((count, old + added, 4, size), dtype=self._store.dtype)
-        store[:, :old] = self._store[self._kept]
-        for kind, values in enumerate((self.pending, self.pending * self.problem.gaps, plus, minus)):
-            store[:, old:, kind] = values.reshape(count, added, size)
-        columns = store[:, old:].reshape(count, 4 * added, size) @ store[:, :, 0].swapaxes(1, 2)
-        columns = columns.reshape(count, added, 4, -1).transpose(2, 0, 1, 3)[1:].astype(np.float64)
-        projected = xp.zeros((3, count, old + added, old + added))
-        projected[:, :, :old, :old] = self._projected[:, self._kept]
-        projected[:, :, old:] = columns
-        projected[:, :, :, old:] = columns.swapaxes(2, 3)
-        projected = (projected + projected.swapaxes(2, 3)) / 2
-        # A basis that has filled its space gets zero vectors. A unit gap keeps them apart from the rest.
-        projected[0] += (projected[0] == 0) * xp.eye(old + added)
-        self._store, self._projected, self._kept = store, projected, slice(None)
 
-    def _modes(self, projected: Array, couplings: Array) -> tuple[Array, Array, Array]:
-        """Return ω, X+Y and X-Y, indexed [probe, λ, ...]."""
-        gaps, plus, minus = projected[:, :, None]
-        plus, minus = gaps + couplings[:, None, None] * plus, gaps + couplings[:, None, None] * minus
-        energies, sums = excitation_modes(plus, minus, self.problem.backend)
-        return energies, sums, (plus @ sums) / energies[..., None, :]
+def projected_modes(projected: Array, couplings: Array, backend: Backend) -> Modes:
+    """Solve the RPA equations at each λ, given D, G₊ and G₋ in each basis as [3, p, u, u]."""
+    gaps, plus_kernel, minus_kernel = projected[:, :, None]
+    strength = couplings[:, None, None]
+    plus, minus = gaps + strength * plus_kernel, gaps + strength * minus_kernel
+    energies, sums = excitation_modes(plus, minus, backend)
+    return Modes(couplings, energies, sums, (plus @ sums) / energies[..., None, :])
 
-    def _resolvent(self, sums: Array) -> Array:
-        """Return z = (Q + 1)⁻¹ v, so that vᵀTv = 1 - 2 vᵀz."""
-        xp = self.problem.backend.xp
-        identity = xp.eye(sums.shape[-1])
-        return xp.linalg.inv(sums @ sums.swapaxes(-1, -2) + identity)[..., 0]
 
-    def _residual_coefficients(self, couplings: Array) -> tuple[Array, Array, Array]:
-        """Return what makes c_l b_l and α_l from the store, as [probe, 2, λ and l, vector and kind].
+def responses(modes: Modes) -> Array:
+    """Return vᵀ(Q - 1)v, as [p, s]."""
+    return (modes.overlaps * modes.overlaps).sum(axis=2) - 1
 
-        Also return ω_l, and the weights with which the α_l/(A + ω_l) make a typical outside vector.
-        """
-        xp = self.problem.backend.xp
-        energies, sums, differences = self._modes(self._projected, couplings)
-        overlaps = sums[:, :, 0].copy()
-        if self.problem.so2:  # the error of vᵀTv is 2 zᵀ δQ z
-            overlaps[:, -1] = 2**0.5 * (self._resolvent(sums[:, -1])[:, None] @ sums[:, -1])[:, 0]
-        s, t = ((m * overlaps[:, :, None] / 2).swapaxes(2, 3) for m in (sums, differences))
-        frequency, strength = energies[..., None], couplings[:, None, None]
-        count, samples, size = energies.shape
-        a, b = (
-            xp.stack([-frequency * (t + sign * s), s + sign * t, strength * s, sign * strength * t], axis=-1)
-            for sign in (1, -1)
-        )
-        alpha = (1 / (frequency + frequency.swapaxes(2, 3))) @ a.reshape(count, samples, size, -1)
-        both = xp.stack([b.reshape(alpha.shape), alpha], axis=1).reshape(count, 2, samples * size, -1)
-        shares = overlaps**2 / (overlaps**2).sum(axis=2, keepdims=True)
-        return both, energies.reshape(count, -1), shares * xp.sqrt(energies)
 
-    def assess(self) -> np.ndarray:
-        """Return each probe's weighted error, and leave the directions that would reduce it in `pending`."""
-        backend, xp, dtype = self.problem.backend, self.problem.backend.xp, self._store.dtype
-        count, size, _, length = self._store.shape
-        couplings, sample_weights = backend.to_device(np.transpose(self.problem.samples(size)))
-        coefficients, shifts, shares = self._residual_coefficients(couplings)
-        flat = self._store.reshape(count, 4 * size, length)
-        residuals = (coefficients.reshape(count, -1, 4 * size).astype(dtype) @ flat).reshape(count, 2, -1, length)
-        overlaps = backend.precondition(residuals, shifts, self.problem.diagonal).reshape(count, -1, size)
-        totals = residuals[:, 0].reshape(count, -1, size, length).sum(axis=2)
-        squares = xp.einsum("psx,psx->ps", totals, totals).astype(np.float64) * sample_weights
-        outside = (shares.astype(dtype)[:, :, None] @ residuals[:, 1].reshape(count, -1, size, length))[:, :, 0]
-        third_order = 8 * couplings * ((outside * outside) @ self.problem.pair_diagonal)
-        errors = (4 * xp.abs(overlaps.sum(axis=2)) + third_order) * sample_weights + 2 * squares
-        # Next come the α_l of the largest term in the worst sample, and the sum of the g_l, in every other
-        # round weighted as the Y part of the response at that ω_l.
-        worst = (errors == errors.max(axis=1, keepdims=True))[:, :, None]
-        terms, shifts = xp.abs(overlaps) * worst, shifts.reshape(overlaps.shape)
-        largest = (terms == terms.max(axis=(1, 2), keepdims=True)) * worst
-        frequency = (shifts * largest).sum(axis=(1, 2), keepdims=True)
-        mixture = worst / (shifts + frequency) if size % 4 == 3 else worst * xp.ones(size)
-        choices = ((largest, residuals[:, 1]), (mixture, residuals[:, 0]))
-        self.pending = xp.concatenate([w.astype(dtype).reshape(count, 1, -1) @ r for w, r in choices], axis=1)
-        # RPAx and SO2 are separate results, so each has the whole tolerance.
-        if self.problem.so2 and self.problem.couplings is not None:
-            return backend.to_host(xp.maximum(errors[:, :-1].sum(axis=1), errors[:, -1])) * self.weights
-        return backend.to_host(errors.sum(axis=1)) * self.weights
+def resolvent(modes: Modes, backend: Backend) -> Array:
+    """Return z = (Q + 1)⁻¹ v at the last λ, as [p, u]."""
+    sums = modes.sums[:, -1]
+    return backend.xp.linalg.inv(sums @ sums.swapaxes(1, 2) + backend.xp.eye(sums.shape[-1]))[..., 0]
 
-    def retire(self, done: np.ndarray) -> tuple[Array, Array]:
-        """Drop the probes that are `done`, and return their Σ w vᵀ(Q - 1)v at each λ and their Σ w vᵀTv."""
-        backend, problem = self.problem.backend, self.problem
-        responses, amplitude = 0.0, 0.0
-        if done.any():
-            projected = self._projected[:, backend.to_device(np.flatnonzero(done))]
-            weights = backend.to_device(self.weights[done])
-            if problem.couplings is not None:
-                first_row = self._modes(projected, problem.couplings)[1][:, :, 0]
-                responses = backend.weighted_sums(((first_row * first_row).sum(axis=2) - 1).T, weights)
-            if problem.so2:
-                resolvent = self._resolvent(self._modes(projected, backend.xp.ones(1))[1])
-                amplitude = backend.weighted_sums((1 - 2 * resolvent[:, :, 0]).T, weights)[0]
-            self._kept, self.weights = backend.to_device(np.flatnonzero(~done)), self.weights[~done]
-        if len(self.weights):
-            self._orthonormalise()
-        return responses, amplitude
 
-    def _orthonormalise(self) -> None:
-        """Make the pending vectors orthonormal to the bases. One that lay within its basis becomes zero."""
-        xp = self.problem.backend.xp
-        basis, vectors = self._store[self._kept, :, 0], self.pending[self._kept]
+def amplitudes(modes: Modes, backend: Backend) -> Array:
+    """Return vᵀTv at the last λ, as [p]."""
+    return 1 - 2 * resolvent(modes, backend)[:, 0]
 
-        def normalise(vector: Array, floor: float) -> None:
-            norms = xp.sqrt(vector @ vector.swapaxes(1, 2))
-            vector *= (norms > floor) / xp.maximum(norms, floor)
 
-        for index in range(vectors.shape[1]):
-            vector, earlier = vectors[:, index : index + 1], [basis, vectors[:, :index]][: 1 + (index > 0)]
-            normalise(vector, 1e-18)
-            for floor in (1e-4 if vectors.dtype == np.float32 else 1e-9, 0.5):  # twice is enough
-                for others in earlier:
-                    vector -= (vector @ others.swapaxes(1, 2)) @ others
-                normalise(vector, floor)
-        self.pending = vectors
+@dataclass(frozen=True)
+class Residuals:
+    """The vectors of the error formula, already divided by A + ω_l."""
+
+    g: Array  # [p, s, l, x]
+    alpha: Array  # α/(A + ω) [p, s, l, x]
+    products: Array  # g_l·α_l [p, s, l]
+    overlaps: Array  # c [p, s, l]
+    modes: Modes
+
+
+def _error_overlaps(modes: Modes, problem: Problem) -> Array:
+    """Return c. The error of vᵀTv is 2 zᵀ δQ z, so in SO2's sample √2 z stands in for v."""
+    overlaps = modes.overlaps.copy()
+    if problem.so2:
+        z = resolvent(modes, problem.backend)
+        overlaps[:, -1] = 2**0.5 * (z[:, None] @ modes.sums[:, -1])[:, 0]
+    return overlaps
+
+
+def _residual_coefficients(modes: Modes, overlaps: Array, backend: Backend) -> tuple[Array, Array]:
+    """Return c_l b_l and α_l as combinations of each u, Du, G₊u and G₋u: [p, s, l, u and image]."""
+    omega, strength = modes.energies[..., None], modes.couplings[:, None, None]
+    sums, differences = ((m * overlaps[:, :, None] / 2).swapaxes(2, 3) for m in (modes.sums, modes.differences))
+
+    def combination(sign: int) -> Array:
+        """Return c (r₊ + sign r₋) / 2."""
+        of_u, of_gaps = -omega * (differences + sign * sums), sums + sign * differences
+        of_plus, of_minus = strength * sums, sign * strength * differences
+        return backend.xp.stack([of_u, of_gaps, of_plus, of_minus], axis=-1).reshape(*overlaps.shape, -1)
+
+    a, b = combination(1), combination(-1)
+    return b, (1 / (omega + omega.swapaxes(2, 3))) @ a
+
+
+def residuals(modes: Modes, images: Array, problem: Problem) -> Residuals:
+    """Expand the residuals over the excitations, from the `images` [p, u, image, x] of the bases."""
+    backend, (probes, samples, size), length = problem.backend, modes.energies.shape, images.shape[-1]
+    overlaps = _error_overlaps(modes, problem)
+    coefficients = backend.xp.stack(_residual_coefficients(modes, overlaps, backend), axis=1)
+    both = coefficients.reshape(probes, -1, IMAGES * size).astype(images.dtype) @ images.reshape(probes, -1, length)
+    both = both.reshape(probes, 2, samples * size, length)
+    products = backend.precondition(both, modes.energies.reshape(probes, -1), problem.diagonal)
+    g, alpha = (both[:, half].reshape(probes, samples, size, length) for half in (0, 1))
+    return Residuals(g, alpha, products.reshape(overlaps.shape), overlaps, modes)
+
+
+def errors(found: Residuals, problem: Problem) -> Array:
+    """Return the estimated error of vᵀQv, as [p, s]."""
+    xp = problem.backend.xp
+    total = found.g.sum(axis=2)
+    second_order = 4 * xp.abs(found.products.sum(axis=2)) + 2 * xp.einsum("psx,psx->ps", total, total)
+    # A typical outside vector mixes the α_l/(A + ω_l) by the share that each mode has of the probe.
+    shares = found.overlaps**2 / (found.overlaps**2).sum(axis=2, keepdims=True) * xp.sqrt(found.modes.energies)
+    outside = (shares.astype(total.dtype)[:, :, None] @ found.alpha)[:, :, 0]
+    return second_order + 8 * found.modes.couplings * ((outside * outside) @ problem.pair_diagonal)
+
+
+def next_vectors(found: Residuals, weighted_errors: Array, backend: Backend) -> Array:
+    """Return the two directions that reduce the error of each probe's worst sample most, as [p, 2, x].
+
+    They are the α_l of its largest term, and the sum of its g_l. In every other round that sum is weighted
+    as the Y part of the response at that ω_l.
+    """
+    xp, omega, (probes, _, size, length) = backend.xp, found.modes.energies, found.g.shape
+    worst = (weighted_errors == weighted_errors.max(axis=1, keepdims=True))[:, :, None]
+    terms = xp.abs(found.products) * worst
+    largest = (terms == terms.max(axis=(1, 2), keepdims=True)) * worst
+    its_omega = (omega * largest).sum(axis=(1, 2), keepdims=True)
+    mixture = worst / (omega + its_omega) if size % 4 == 3 else worst * xp.ones(size)
+
+    def combined(weights: Array, vectors: Array) -> Array:
+        return weights.astype(vectors.dtype).reshape(probes, 1, -1) @ vectors.reshape(probes, -1, length)
+
+    return xp.concatenate([combined(largest, found.alpha), combined(mixture, found.g)], axis=1)

@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 #: Returns the sizes, with what is still to be allocated, and the bytes that are free.
 Survey = Callable[[], tuple[Sizes, float]]
 _RETRIES = 5
+#: After running out of memory, a solver plans with this part of what it had planned with.
+_RETRY_SHARE = 0.6
 
 
 def _run(
@@ -53,7 +55,7 @@ def _run_within_memory(
             lowest = error.lowest
             log.info("  a Hessian is nearly singular, so %s starts again in float64", models[0])
         except MemoryError:  # CuPy's OutOfMemoryError is one
-            ceiling = 0.6 * strategy.bytes
+            ceiling = _RETRY_SHARE * strategy.bytes
             notes.append(f"{models[0]} ran out of memory, and was retried with smaller batches.")
         except ConvergenceError:
             if settings.solver != "auto" or strategy.solver == "dense":

@@ -8,7 +8,6 @@ the new basis vectors with G₊ and G₋ are two GEMMs per round, and nearly the
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from ..errors import ConvergenceError
 from ..threads import slices
 from .frequency import WEAK_RESPONSE
 from .hessians import Kernels, exchange_kernels
-from .projection import ProbeGroup, Problem
+from .probe_group import ProbeGroup
+from .projection import IMAGES, Problem
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, ExcitationSpace, Probes
 from .stability import ZERO, require_stable, zero_mode
@@ -41,7 +41,7 @@ class Workspace:
 
     stored: bool  # whether G₊ and G₋ are held, or rebuilt for each product
     probe_bytes: float  # for the bases of the probes in hand
-    dtype: Any = np.float64
+    dtype: type = np.float64
 
 
 class SoftModeError(Exception):
@@ -55,7 +55,7 @@ def _single_precision_error(coupling_trace: float, lowest: float) -> float:
     return _SINGLE_PRECISION_ERROR * coupling_trace * max(1.0, _SOFT / max(lowest, ZERO)) ** 2
 
 
-def working_precision(coupling_trace: float, lowest: float, tol: float) -> Any:
+def working_precision(coupling_trace: float, lowest: float, tol: float) -> type:
     """Return float32, at half the memory and time, if its rounding is far below the tolerance."""
     return np.float32 if _single_precision_error(coupling_trace, lowest) < 0.2 * tol else np.float64
 
@@ -123,13 +123,14 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
     backend = problem.backend
     vector_bytes = len(kernels.gaps) * problem.gaps.dtype.itemsize
     # A probe holds four arrays per basis vector, and its residuals take as many again while it is assessed.
-    probe_bytes = 4 * TYPICAL_DIMENSION * vector_bytes
+    probe_bytes = IMAGES * TYPICAL_DIMENSION * vector_bytes
     group_size = max(4, min(backend.batch_bytes, workspace.probe_bytes / 4) // probe_bytes)
     waiting = slices(len(probes.weights), group_size)
     active: list[ProbeGroup] = []
     while waiting or active:
         held = (
-            sum(4 * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active) * vector_bytes
+            sum(IMAGES * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active)
+            * vector_bytes
         )
         while waiting and (not active or held + group_size * probe_bytes <= workspace.probe_bytes):
             part = waiting.pop(0)

@@ -32,6 +32,24 @@ _OVERHEAD = 60 * MEGABYTE
 _FULL_RANGE_TRACE, _LONG_RANGE_TRACE = 2.0, 0.2
 #: The part of the free device memory that is planned with. The rest is for cuBLAS and cuSOLVER.
 DEVICE_SHARE = 0.9
+#: The totally symmetric block of excitations is up to this much larger than the mean.
+_LARGEST_BLOCK = 1.25
+#: Exact integrals, factorised to rounding, have up to this many factors per basis function.
+_EXACT_RANK = 30
+#: Values on the fine grid are used a few times only, so they get no more memory than this.
+_MOST_GRID_BYTES = 2500 * MEGABYTE
+
+# Arrays alive at once, each counted in units of its own size.
+_SCF_MATRICES = 35  # 16 for DIIS; the rest are PySCF's Fock, density and orbital matrices, and the grids' anchors
+_THREAD_MATRICES = 12  # a thread's partial sums of J, K and the functional's matrix, and those that wait to be added
+_THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
+_PART_MATRICES = 4  # each part keeps two densities, its orbitals, and their copy without the core
+_CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
+_EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
+_COULOMB_METRICS, _ATTENUATED_METRICS = 2, 4  # a Cholesky factor beside the metric; an eigensolver's arrays
+_BYTES_PER_POINT = 100  # coordinates and weights of two grids, and the copies that sorting makes
+_GRID_BLOCK_BYTES = 50_000  # per function: values and gradients on 384 points, four times over
+_GRID_VALUE_BYTES = 4 * 8  # a function's value and gradient at a point
 
 
 @dataclass(frozen=True)
@@ -93,7 +111,7 @@ def _expected_sizes(
     order = 2 ** len(generators(part)) if job.settings.symmetry and not part.spin else 1
     rank = size if job.settings.integrals == "exact" else rank
     return Sizes(
-        blocks=(math.ceil(size / order * (1.25 if order > 1 else 1)), *[size // order] * (order - 1)),
+        blocks=(math.ceil(size / order * (_LARGEST_BLOCK if order > 1 else 1)), *[size // order] * (order - 1)),
         rank=rank,
         band=max(v for _, v in channels),
         pair_bytes=pair_factor_bytes(channels, rank, functions),
@@ -107,8 +125,8 @@ def _coupled_cluster_bytes(channels: list[tuple[int, int]], rank: int, functions
     """A `rank` of 0 stands for exact integrals, which are factorised whole."""
     pairs = functions * (functions + 1) // 2
     occupied, virtual = map(max, zip(*channels))
-    solver = ccsd.required_bytes(occupied, virtual, rank or min(pairs, 30 * functions), unrestricted)
-    return max(solver, 0 if rank else 20 * pairs**2)
+    solver = ccsd.required_bytes(occupied, virtual, rank or min(pairs, _EXACT_RANK * functions), unrestricted)
+    return max(solver, 0 if rank else _CHOLESKY_ARRAYS * 8 * pairs**2)
 
 
 def _correlation_needs(
@@ -121,7 +139,8 @@ def _correlation_needs(
             continue
         sizes = _expected_sizes(job, part, channels, rank, functions, omega, on_device)
         factors = 8 * sizes.total * sizes.rank
-        exact_transform = 0 if rank else 24 * sizes.total**2 + min(TRANSFORM_BYTES, 16 * functions**4)
+        buffers = min(TRANSFORM_BYTES, 2 * 8 * functions**4)
+        exact_transform = 0 if rank else _EXACT_TRANSFORM_ARRAYS * 8 * sizes.total**2 + buffers
         for method in methods:
             if method.model == "CCSD(T)":
                 host = max(host, _coupled_cluster_bytes(channels, rank, functions, part.spin > 0))
@@ -137,8 +156,9 @@ def _correlation_needs(
 def _scf_bytes(mol: gto.Mole, matrix_bytes: int, fitting: int, rank: int, points: int) -> float:
     """Return the SCF's own needs: DIIS, the metric, the grid, and what each thread has in hand."""
     block = min(BLOCK_BYTES, 4 * mol.nao**2 * fitting)
-    per_thread = 3 * block + 12 * matrix_bytes + 50_000 * mol.nao
-    return 35 * matrix_bytes + 8 * max(2 * fitting**2, 4 * rank**2) + 100 * points + thread_count() * per_thread
+    per_thread = _THREAD_BLOCKS * block + _THREAD_MATRICES * matrix_bytes + _GRID_BLOCK_BYTES * mol.nao
+    metric = 8 * max(_COULOMB_METRICS * fitting**2, _ATTENUATED_METRICS * rank**2)
+    return _SCF_MATRICES * matrix_bytes + metric + _BYTES_PER_POINT * points + thread_count() * per_thread
 
 
 def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend) -> Plan:
@@ -154,7 +174,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         factors = 8.0 * pairs * rank
         stored = factors + (8.0 * pairs * fitting if omega else 0)
     matrix_bytes = 8 * mol.nao**2 * (2 if any(part.spin for part in job.parts) else 1)
-    base = resident_bytes() + _OVERHEAD + 4 * len(job.parts) * matrix_bytes  # with the orbitals of every part
+    base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * matrix_bytes
     angles = gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
     points = int(mol.natm * gen_grid.RAD_GRIDS[settings.grid_level, 2] * angles)
     scf = _scf_bytes(mol, matrix_bytes, fitting, rank, points)
@@ -174,8 +194,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         )
     factor_memory = min(factors, budget - least)
     integral_memory = min(stored - factors + factor_memory, budget - base - scf)
-    # Values on the fine grid are used a few times only, so they get no more than this.
-    grid_memory = min(budget - base - scf - integral_memory, 32 * mol.nao * points, 2500 * MEGABYTE)
+    grid_memory = min(budget - base - scf - integral_memory, _GRID_VALUE_BYTES * mol.nao * points, _MOST_GRID_BYTES)
     scratch = stored - integral_memory if fitting else 0  # exact integrals are recomputed instead
     require_scratch(scratch)
     peak = base + max(scf + integral_memory + grid_memory, host + factor_memory)
