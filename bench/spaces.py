@@ -13,7 +13,7 @@ from rsrpa_gpu.errors import RsrpaError
 from rsrpa_gpu.integrals.base import Integrals
 from rsrpa_gpu.memory import default_budget
 from rsrpa_gpu.reference.adoption import interaction_range
-from rsrpa_gpu.reference.convergence import converge, set_criteria
+from rsrpa_gpu.reference.convergence import Convergence, set_criteria
 from rsrpa_gpu.reference.cpu import mean_field
 from rsrpa_gpu.reference.orbitals import Reference, excitation_space, read_orbitals
 from rsrpa_gpu.settings import Settings
@@ -29,11 +29,13 @@ class Case:
 
     @classmethod
     def converged(cls, mol: gto.Mole, kind: str = "RSH") -> "Case":
-        mf = mean_field(mol, kind, Settings())
+        mf = mean_field(mol, kind, Settings(), bool(mol.spin))
         mf.max_memory = default_budget() / 1e6
-        set_criteria(mf, 1e-6)
-        converge(mf)
-        reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).without_core(valence_core(from_pyscf(mol)))
+        set_criteria(mf, 1e-6, bool(mol.spin))
+        Convergence(mf, mf.kernel, True, False).run()
+        reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).split_core(valence_core(from_pyscf(mol)), None)[
+            0
+        ]
         integrals = mf.two_electron_integrals()
         integrals.keep_only(reference.omega)
         return cls(integrals, reference)

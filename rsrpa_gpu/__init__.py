@@ -7,8 +7,9 @@ from .errors import ConvergenceError, InputError, InstabilityError, ResourceErro
 from .version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from .classes.models import CCSD_T, MP2, RPA, RSH, SOSEX, RPAx, RPAxSO2, stability
+    from .classes.models import CCSD_T, MP2, RPA, SOSEX, RPAx, RPAxSO2, stability
     from .classes.printed import plain_correlation
+    from .classes.rsh import RSH
     from .engine.records import Energy
     from .studies.constants import Constants
     from .studies.curve import CurveResult, curve
@@ -17,7 +18,8 @@ if _TYPE_CHECKING:
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
-    "classes.models": ("CCSD_T", "MP2", "RPA", "RSH", "SOSEX", "RPAx", "RPAxSO2", "stability"),
+    "classes.models": ("CCSD_T", "MP2", "RPA", "SOSEX", "RPAx", "RPAxSO2", "stability"),
+    "classes.rsh": ("RSH",),
     "classes.printed": ("plain_correlation",),
     "engine.records": ("Energy",),
     "studies.constants": ("Constants",),

@@ -1,18 +1,31 @@
 """An ASE calculator, for energies. Needs the extra 'ase'."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Unpack
 
 from .errors import InputError, missing_extra
+from .files.atoms import from_ase
+from .files.comment import stated_values
 from .methods import DEFAULT_METHOD, find_methods
-from .studies.single import energy
+from .options import Options
+from .studies.executors import AnyExecutor
+from .studies.single import StorePath, energy
+from .system.basis import BasisChoice
 from .units import HARTREE_IN_EV
 
 try:
+    from ase import Atoms
     from ase.calculators.calculator import Calculator, all_changes
 except ImportError:
     raise missing_extra("The ASE calculator", "ase", "ase") from None
 
 __all__ = ["RSRPA"]
+
+
+class _Options(Options, total=False):
+    basis: BasisChoice | None
+    store: StorePath
+    executor: AnyExecutor
 
 
 class RSRPA(Calculator):
@@ -21,16 +34,21 @@ class RSRPA(Calculator):
     implemented_properties = ["energy"]  # noqa: RUF012  (ASE's own declaration)
     discard_results_on_any_change = True
 
-    def __init__(self, method: str = DEFAULT_METHOD, **options: Any) -> None:
+    def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:
         super().__init__(method=method, **options)
 
-    def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
-        """ASE does not watch `atoms.info`, where the charge and multiplicity may stand."""
-        keys = ("charge", "multiplicity") if self.atoms is not None else ()
-        changed = [key for key in keys if atoms.info.get(key) != self.atoms.info.get(key)]
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        """ASE does not watch `atoms.info`, where the charge and spin may stand."""
+        stated = [stated_values(one.info, from_ase(one)) for one in (atoms, self.atoms) if one is not None]
+        changed = ["info"] * (len(set(stated)) > 1)
         return super().check_state(atoms, tol) + changed
 
-    def calculate(self, atoms: Any = None, properties: Any = ("energy",), system_changes: Any = all_changes) -> None:
+    def calculate(
+        self,
+        atoms: Atoms | None = None,
+        properties: Sequence[str] = ("energy",),
+        system_changes: Sequence[str] = all_changes,
+    ) -> None:
         super().calculate(atoms, properties, system_changes)
         options = dict(self.parameters)
         method, *others = find_methods(options.pop("method"))

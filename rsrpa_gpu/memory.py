@@ -2,10 +2,16 @@
 
 import ctypes
 import gc
-import os
-from pathlib import Path
 
 import psutil
+
+from .allotment import address_space, container_headroom, dask_worker, slurm_bytes
+from .threads import thread_count
+
+#: The part of the free memory that is taken by default.
+_SHARE = 0.8
+#: Address space that a thread maps and hardly touches: its stack, its malloc arena and the buffers of three BLAS.
+_MAPPED_PER_THREAD = 300_000_000
 
 
 def resident_bytes() -> int:
@@ -22,36 +28,14 @@ def release_freed() -> None:
 
 def default_budget() -> int:
     """Return the bytes that the process may hold: what it has, and most of what is free for it."""
-    free = [psutil.virtual_memory().available, *container_headroom()]
-    if os.environ.get("SLURM_MEM_PER_NODE", "0").isdecimal():
-        allotted = int(os.environ.get("SLURM_MEM_PER_NODE", "0")) * 2**20
-        free += [allotted - resident_bytes()] if allotted else []
-    return resident_bytes() + int(0.8 * min(free))
-
-
-def container_headroom(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:
-    """Return the bytes left under each cgroup limit (version 1 or 2) that binds this process."""
-    headroom = []
-    for line in _read(membership).splitlines():
-        _, controllers, path = line.split(":", 2)
-        if not controllers:
-            top, limit_file, used_key = root, "memory.max", "anon"
-        elif "memory" in controllers.split(","):
-            top, limit_file, used_key = root / "memory", "memory.limit_in_bytes", "total_rss"
-        else:
-            continue
-        group = Path(path.lstrip("/"))
-        for level in (group, *group.parents):
-            limit = _read(top / level / limit_file).strip()
-            if limit.isdecimal():
-                # The page cache counts as usage but yields on demand, so only anonymous memory is taken off.
-                usage = dict(row.split() for row in _read(top / level / "memory.stat").splitlines())
-                headroom.append(max(0, int(limit) - int(usage.get(used_key, 0))))
-    return headroom
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+    usage, machine = psutil.Process().memory_info(), psutil.virtual_memory()
+    free, worker = [machine.available, *container_headroom()], dask_worker()
+    free += [slurm_bytes() - usage.rss] if slurm_bytes() else []
+    free += [address_space() - usage.vms - _MAPPED_PER_THREAD * thread_count()] if address_space() else []
+    spare = _SHARE * min(free)
+    if worker:
+        # Workers that plan at the same moment all see the same free memory.
+        node = min(machine.total, slurm_bytes() or machine.total, *(room + usage.rss for room in container_headroom()))
+        spare = min(spare, _SHARE * node / worker.neighbours - usage.rss, (worker.limit or node) - usage.rss)
+        spare /= worker.tasks
+    return int(usage.rss + max(0, spare))

@@ -2,15 +2,22 @@
 
 import difflib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+
+if TYPE_CHECKING:
+    from .system.basis import AtomBases, BasisChoice
 
 DEFAULT_BASIS = "aug-cc-pVDZ"
 #: The tightest error target that the iterative solvers honour, in hartree.
 TIGHTEST_TOL = 1e-9
+#: Beyond these values of mu, in 1/bohr, the energy is that of PBE or of Hartree-Fock, and libxc overflows.
+_MU_RANGE = (1e-8, 1e6)
+_TOL_RANGE, _MOST_MEGABYTES = (1e-30, 1e3), 1e15
 CHOICES = {
     "xc": ("srPBE", "srLDA"),
     "device": ("auto", "cpu", "gpu"),
@@ -29,7 +36,7 @@ class Settings:
     device: str = "auto"
     solver: str = "auto"
     integrals: str = "fitted"
-    auxbasis: Any = None
+    auxbasis: "BasisChoice | AtomBases | None" = None
     quadrature: int = 7
     tol: float = 1e-6
     grid_level: int = 3
@@ -41,21 +48,23 @@ class Settings:
         resolved: dict[str, Any] = {
             name: choose(name, getattr(self, name), options) for name, options in CHOICES.items()
         }
-        resolved["mu"] = _positive("mu", self.mu)
-        resolved["tol"] = _positive("tol", self.tol)
+        resolved["mu"] = _positive("mu", self.mu, *_MU_RANGE)
+        resolved["tol"] = _positive("tol", self.tol, *_TOL_RANGE)
         resolved["quadrature"] = whole_number("quadrature", self.quadrature, 1, 200)
         resolved["grid_level"] = whole_number("grid_level", self.grid_level, 0, 9)
         resolved["verbose"] = whole_number("verbose", self.verbose, 0, 9)
         resolved["frozen"] = _frozen(self.frozen)
+        if self.symmetry not in (True, False):
+            raise InputError(f"symmetry must be True or False, not {self.symmetry!r}.")
         if self.max_memory is not None:
-            resolved["max_memory"] = _positive("max_memory", self.max_memory)
+            resolved["max_memory"] = _positive("max_memory", self.max_memory, 0, _MOST_MEGABYTES)
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
         if self.integrals == "exact" and self.auxbasis is not None:
             raise InputError("Exact integrals use no fitting basis. Drop auxbasis, or use fitted integrals.")
 
     @classmethod
-    def from_options(cls, options: dict[str, Any]) -> "Settings":
+    def from_options(cls, options: Mapping[str, Any]) -> "Settings":
         """Build settings from keywords, naming the one that is misspelt."""
         known = [field.name for field in fields(cls)]
         for name in options.keys() - known:
@@ -65,7 +74,7 @@ class Settings:
         return cls(**options)
 
 
-def choose(name: str, value: Any, options: tuple[str, ...]) -> str:
+def choose(name: str, value: object, options: tuple[str, ...]) -> str:
     """Return the option that `value` spells, in any letter case."""
     for option in options:
         if str(value).lower() == option.lower():
@@ -73,24 +82,26 @@ def choose(name: str, value: Any, options: tuple[str, ...]) -> str:
     raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}.")
 
 
-def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
         raise InputError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}.")
     return int(value)
 
 
-def _positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+def _positive(name: str, value: object, lowest: float, highest: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
+    if value < lowest or not value <= highest:
+        raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not at {str(value)[:30]}.")
     return float(value)
 
 
-def _frozen(value: Any) -> str | int:
+def _frozen(value: object) -> str | int:
     text = str(value).strip().lower()
     if text == "valence":
         return text
     if text == "none":
         return 0
-    if not text.isdecimal():
+    if not text.isdecimal() or len(text) > 9:
         raise InputError(f"frozen must be 'valence', 'none' or a number of orbitals, not {value!r}.")
     return int(text)

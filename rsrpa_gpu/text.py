@@ -22,23 +22,30 @@ _TYPOGRAPHY = {
 }
 
 
-def read_text(path: str | PathLike[str]) -> str:
-    """Return the text of a file, or of standard input for '-', with plain line ends and spaces."""
+def read_text(path: str | PathLike[str], limit: int = MAX_FILE_BYTES, whole: bool = True) -> str:
+    """Return the text of a file, or of standard input for '-', with plain line ends and spaces.
+
+    A file of over `limit` bytes is refused, unless it is not wanted `whole`.
+    """
     try:
         if str(path) == "-":
-            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+            data = sys.stdin.buffer.read(limit + whole)
         else:
             with open(path, "rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
+                data = file.read(limit + whole)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB. Give a single geometry.")
+    except ValueError:  # a null character
+        raise InputError(f"{path!r} is no file name.") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit // 10**6} MB. Give a single geometry.")
     text = _decode(data).rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_TYPOGRAPHY)
-    return text if text.isascii() else "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").translate(_TYPOGRAPHY)
+    return (
+        text if text.isascii() else text.translate({ord(c): " " for c in set(text) if unicodedata.category(c) == "Zs"})
+    )
 
 
 def _decode(data: bytes) -> str:

@@ -2,20 +2,24 @@
 
 NumPy, SciPy and PySCF each bring a thread pool, and idle pools spin against busy ones. Loops over
 blocks therefore run on Python threads with every library held to one thread, which also makes
-NumPy's elementwise work parallel. OMP_NUM_THREADS sets the number of threads.
+NumPy's elementwise work parallel. OMP_NUM_THREADS sets the number of threads, and by default
+there is one for each core that the process is allowed.
 """
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller lists the libraries)
 from pyscf import lib
 from threadpoolctl import ThreadpoolController
+
+from .allotment import container_cores, dask_worker, slurm_cores
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -25,7 +29,28 @@ _limits: list[Any] = []
 
 
 def thread_count() -> int:
-    return max(1, lib.num_threads())
+    """Return OpenMP's number of threads, which unless the user has set it knows nothing of quotas."""
+    count = max(1, lib.num_threads())
+    return count if os.environ.get("OMP_NUM_THREADS") else min(count, *_quotas(), slurm_cores() or count)
+
+
+@cache
+def _quotas() -> list[int]:
+    return container_cores()
+
+
+@contextmanager
+def allotted_threads() -> Iterator[None]:
+    """Give OpenMP and BLAS the `thread_count`.
+
+    BLAS keeps a lower number of the user's, but not the single thread that Dask's nanny leaves it.
+    """
+    count, blas = thread_count(), _controller().select(user_api="blas")
+    now = max((library["num_threads"] for library in blas.info()), default=count)
+    wanted = count if dask_worker() else min(count, now)
+    # While another job of this process has BLAS on one thread, that job restores it.
+    with lib.with_omp_threads(count), nullcontext() if wanted == now or _limits else blas.limit(limits=wanted):
+        yield
 
 
 @cache

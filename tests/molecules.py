@@ -10,6 +10,7 @@ import rsrpa_gpu as rs
 
 ROOT = Path(__file__).parents[1]
 STANDIN = ROOT / "tests" / "standin"
+SAMPLES = ROOT / "tests" / "files" / "samples"
 GEOMETRIES = ROOT / "examples" / "geometries"
 _HALF_ANGLE = np.radians(104.52 / 2)
 _X, _Z = 0.9572 * np.sin(_HALF_ANGLE), 0.9572 * np.cos(_HALF_ANGLE)

@@ -7,6 +7,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -36,7 +37,8 @@ LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
 def imports(path):
     """Yield the dotted names that a module imports, those of the package without its name."""
     here = path.relative_to(PACKAGE).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text())):
+    text = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text())  # these do not run
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -115,3 +117,14 @@ def test_installs_and_runs_outside_the_checkout(route, tmp_path):
     assert "R_e" in run(rsrpa, "curve", "He", "He", "--no-c6")
     (site,) = tmp_path.glob("environment/lib/*/site-packages")
     assert (site / "rsrpa_gpu/py.typed").exists() and not (site / "kernels").exists()
+
+
+@pytest.mark.slow
+def test_the_oldest_versions_that_are_allowed_pass_the_tests(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    oldest = [name.replace(">=", "==") for name in project["dependencies"] + project["optional-dependencies"]["test"]]
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "environment"], check=True)
+    python = tmp_path / "environment/bin/python"
+    subprocess.run([python, "-m", "pip", "install", *(name for name in oldest if "==" in name)], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--no-deps", "--editable", ROOT], check=True)
+    assert subprocess.run([python, "-m", "pytest", "-x"], cwd=ROOT).returncode == 0

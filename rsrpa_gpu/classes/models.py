@@ -1,73 +1,27 @@
-"""The PySCF-style classes: a mean-field factory, and one class per correlation model."""
+"""The PySCF-style correlation models, one class each."""
 
+import sys
 import warnings
-from dataclasses import asdict
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
-from pyscf import gto
 from pyscf.lib import logger
 
-from ..backend.choice import choose_backend
 from ..correlation import dense
 from ..correlation.quadrature import coupling_quadrature
 from ..engine.correlate import Correlator
-from ..engine.job import inherited_options
-from ..engine.plan import host_budget
+from ..engine.own_objects import correlation_step
+from ..engine.request import inherited_options
 from ..errors import InputError, ResourceError, RsrpaError, RsrpaWarning
-from ..integrals.choice import default_integrals
-from ..integrals.exact import ExactIntegrals
-from ..reference import cpu, gpu
-from ..reference.adoption import adopt, check_supported, interaction_range, is_kohn_sham
-from ..reference.orbitals import Reference, on_host
+from ..options import ModelOptions, SolverOptions, only
+from ..reference import cpu
+from ..reference.adoption import check_kind
+from ..reference.orbitals import Reference
+from ..reference.protocol import MeanField
 from ..settings import Settings
-from ..system.core import frozen_counts
-from ..system.molecule import check_positions, from_pyscf
-from ..system.symmetry import generators
-from ..units import MEGABYTE
+from ..threads import allotted_threads
 
-_SCF_OPTIONS = ("integrals", "auxbasis", "grid_level", "symmetry", "max_memory", "verbose")
-_CORRELATION_OPTIONS = (
-    "frozen",
-    "solver",
-    "device",
-    "integrals",
-    "auxbasis",
-    "quadrature",
-    "tol",
-    "symmetry",
-    "max_memory",
-    "verbose",
-)
-
-
-def _only(options: dict[str, Any], allowed: tuple[str, ...], owner: str) -> dict[str, Any]:
-    for name in options.keys() - allowed:
-        raise InputError(f"{owner} has no setting {name!r}. It takes: {', '.join(allowed)}.")
-    return options
-
-
-def RSH(mol: gto.Mole, mu: float = 0.5, xc: str = "srPBE", device: str = "auto", **options: Any) -> Any:
-    """Return a range-separated hybrid as a mean-field object of gpu4pyscf, on a GPU, or of PySCF.
-
-    It is unrestricted if `mol.spin` is not zero. As in PySCF, `run()` iterates and sets `converged`.
-    """
-    if not isinstance(mol, gto.MoleBase):
-        raise InputError(f"RSH takes a PySCF Mole, not {type(mol).__name__}.")
-    check_positions(from_pyscf(mol))
-    given = inherited_options(mol) | _only(options, _SCF_OPTIONS, "RSH")
-    settings = Settings(mu=mu, xc=xc, device=device, **given)
-    backend, notes = choose_backend(settings.device)
-    obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
-    if obstacle:
-        warnings.warn(f"The RSH SCF runs on the CPU: {obstacle}.", RsrpaWarning, stacklevel=2)
-    mf = (gpu if backend.name == "gpu" and not obstacle else cpu).mean_field(mol, "RSH", settings)
-    mf.verbose, mf.max_memory = settings.verbose, settings.max_memory or mf.max_memory
-    # The correlation energy is of first order in the orbital gradient, so PySCF's default is too loose.
-    mf.conv_tol, mf.conv_tol_grad = (1e-8, 1e-5) if mol.spin else (1e-10, 1e-6)
-    for note in notes:
-        logger.note(mf, note)
-    return mf
+_OPTIONS = tuple(ModelOptions.__annotations__)
 
 
 class Model:
@@ -79,7 +33,7 @@ class Model:
     _model: ClassVar[str]
     # With slots, a misspelt setting is an error.
     __slots__ = (
-        *_CORRELATION_OPTIONS,
+        *_OPTIONS,
         "_scf",
         "stdout",
         "mu",
@@ -96,19 +50,25 @@ class Model:
     solver_used: str | None
     device_used: str | None
     mu: float | None
+    quadrature: int
 
     def __init__(
-        self, mf: Any, frozen: str | int | None = "valence", solver: str = "auto", device: str = "auto", **options: Any
+        self,
+        mf: MeanField,
+        frozen: str | int | None = "valence",
+        solver: str = "auto",
+        device: str = "auto",
+        **options: Unpack[SolverOptions],
     ) -> None:
-        check_supported(mf, converged=False)
+        check_kind(mf)
         inherited = inherited_options(mf)
         if isinstance(mf, cpu.SharedIntegrals):
             inherited |= {"integrals": mf.rsrpa_settings.integrals, "auxbasis": mf.rsrpa_settings.auxbasis}
             inherited |= {"auxbasis": None} if options.get("integrals") == "exact" else {}
-        given = inherited | _only(options, _CORRELATION_OPTIONS, type(self).__name__)
-        settings = asdict(Settings(frozen=str(frozen), solver=solver, device=device, **given))
-        for name in _CORRELATION_OPTIONS:
-            setattr(self, name, settings[name])
+        given = inherited | only(options, _OPTIONS, type(self).__name__)
+        settings = Settings.from_options({"frozen": str(frozen), "solver": solver, "device": device, **given})
+        for name in _OPTIONS:
+            setattr(self, name, getattr(settings, name))
         self._scf, self.stdout = mf, mf.stdout
         self.mu = self.e_ref = self.e_corr = self.error_estimate = self.solver_used = self.device_used = None
         self._integrand: tuple[float, ...] = ()
@@ -117,33 +77,24 @@ class Model:
     def e_tot(self) -> float | None:
         return None if self.e_ref is None or self.e_corr is None else self.e_ref + self.e_corr
 
+    def __getstate__(self) -> dict[str, object]:
+        """A stream cannot be pickled."""
+        return {name: getattr(self, name) for name in Model.__slots__ if name != "stdout"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for name, value in {**state, "stdout": sys.stdout}.items():
+            setattr(self, name, value)
+
     def _prepare(self, keep_orbitals: bool = False) -> tuple[Correlator, Reference]:
-        mf, mol = self._scf, self._scf.mol
-        check_supported(mf)
-        settings = Settings(**{name: getattr(self, name) for name in _CORRELATION_OPTIONS})
-        molecule, budget = from_pyscf(mol), host_budget(settings)
-        backend, notes = choose_backend(settings.device)
-        for note in notes:
-            logger.info(self, note)
-        omega = interaction_range(mf)
-        if self._model == "CCSD(T)" and is_kohn_sham(mf) and not omega:
-            raise InputError("CCSD(T) needs a Hartree-Fock or an RSH reference.")
-        own = mf.rsrpa_settings if isinstance(mf, cpu.SharedIntegrals) else None
-        if own and omega and (own.integrals, own.auxbasis) == (settings.integrals, settings.auxbasis):
-            integrals = mf.two_electron_integrals()
-        else:
-            integrals = default_integrals(mol.copy(), settings, not omega, budget / MEGABYTE)
-        reference = adopt(mf, ExactIntegrals(mol, 0), integrals)
-        reference = reference.without_core(frozen_counts(molecule, (), settings.frozen)[0])
-        if settings.symmetry and not keep_orbitals:
-            reference = reference.with_symmetry(generators(molecule), on_host(mol.intor("int1e_ovlp")))
-        return Correlator(integrals, backend, settings, budget, []), reference
+        settings = Settings(**{name: getattr(self, name) for name in _OPTIONS})
+        return correlation_step(self._scf, self._model, settings, settings.symmetry and not keep_orbitals)
 
     def kernel(self) -> float:
         """Compute and return the correlation energy, in hartree."""
         self.e_corr = None
-        correlator, reference = self._prepare()
-        result = correlator.energies(reference, [self._model], correlator.settings.tol)[self._model]
+        with allotted_threads():
+            correlator, reference = self._prepare()
+            result = correlator.energies(reference, [self._model], correlator.settings.tol)[self._model]
         if isinstance(result, RsrpaError):
             raise result
         for note in correlator.notes:
@@ -154,9 +105,9 @@ class Model:
         logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", self._model, self.e_tot, self.e_corr, self.device_used)
         return result.energy
 
-    def run(self, **options: Any) -> Self:
+    def run(self, **options: Unpack[ModelOptions]) -> Self:
         """Apply settings, compute, and return this object."""
-        for name, value in _only(options, _CORRELATION_OPTIONS, type(self).__name__).items():
+        for name, value in only(options, _OPTIONS, type(self).__name__).items():
             setattr(self, name, value)
         self.kernel()
         return self
@@ -176,11 +127,11 @@ class _AdiabaticModel(Model):
 
     @property
     def couplings(self) -> np.ndarray:
-        return coupling_quadrature(self.quadrature)[0]  # type: ignore[attr-defined]
+        return coupling_quadrature(self.quadrature)[0]
 
     @property
     def weights(self) -> np.ndarray:
-        return coupling_quadrature(self.quadrature)[1]  # type: ignore[attr-defined]
+        return coupling_quadrature(self.quadrature)[1]
 
     def density_matrix(self, coupling: float = 1.0) -> np.ndarray:
         """Return P[ia, jb] at one λ, in the mean-field object's own orbitals. α excitations precede β ones."""
@@ -235,7 +186,7 @@ class CCSD_T(Model):
 
 
 def stability(
-    mf: Any, frozen: str | int = "valence", device: str = "auto", **options: Any
+    mf: MeanField, frozen: str | int = "valence", device: str = "auto", **options: Unpack[SolverOptions]
 ) -> dict[str, dict[str, float]]:
     """Return the lowest eigenvalues, in hartree, of the RPAx Hessians A+B and A-B at full coupling.
 

@@ -1,33 +1,39 @@
 """The CPU reference: the paper's formula on PySCF's exact integrals, sharing no fast path."""
 
-from typing import Any
+import warnings
 
 import numpy as np
 from pyscf import ao2mo
 from scipy.linalg import block_diag
 
 from ..correlation.plain import printed_energy
+from ..errors import RsrpaWarning
 from ..integrals.metric import attenuated
-from ..reference.adoption import check_supported, interaction_range
-from ..reference.orbitals import read_orbitals
+from ..reference.adoption import own_reference
+from ..reference.frozen_core import freeze
+from ..reference.orbitals import Orbitals
+from ..reference.protocol import MeanField
 from ..settings import Settings, choose
 from ..system.core import frozen_counts
 from ..system.molecule import from_pyscf
 
 
 def printed_matrices(
-    mf: Any, frozen: str | int = "valence"
+    mf: MeanField, frozen: str | int = "valence"
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
     """Return the gaps D, the matrices K = (ia|jb), J = (ij|ab) and X = (ib|ja), and the spin factor s."""
-    check_supported(mf)
-    core = frozen_counts(from_pyscf(mf.mol), (), Settings(frozen=frozen).frozen)[0]
-    reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).without_core(core)
+    notes: list[str] = []
+    reference, molecule, frozen = own_reference(mf, notes), from_pyscf(mf.mol), Settings(frozen=frozen).frozen
+    count, overlap = frozen_counts(molecule, (), frozen)[0], mf.mol.intor("int1e_ovlp")
+    reference = freeze(reference, molecule, count, frozen == "valence", overlap, notes)[0]
+    for note in notes:
+        warnings.warn(note, RsrpaWarning, stacklevel=3)
     mol = attenuated(mf.mol, reference.omega)
     spins = [spin for spin in reference.spins if len(spin.occupied) and len(spin.virtual)]
     if not spins:
         return np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), 1
 
-    def integrals(*sets: Any) -> np.ndarray:
+    def integrals(*sets: Orbitals) -> np.ndarray:
         return np.asarray(ao2mo.general(mol, [orbitals.coefficients for orbitals in sets], compact=False))
 
     direct = [[integrals(a.occupied, a.virtual, b.occupied, b.virtual) for b in spins] for a in spins]
@@ -41,7 +47,7 @@ def printed_matrices(
     return gaps, np.block(direct), block_diag(*coulomb), block_diag(*exchange), 2 // len(reference.spins)
 
 
-def plain_correlation(mf: Any, model: str = "RPAx", frozen: str | int = "valence", quadrature: int = 7) -> float:
+def plain_correlation(mf: MeanField, model: str = "RPAx", frozen: str | int = "valence", quadrature: int = 7) -> float:
     """Return the RPA or RPAx correlation energy by the paper's equations as printed. It costs N⁶."""
     xi = choose("model", model, ("RPA", "RPAx")) == "RPAx"
     points = Settings(quadrature=quadrature).quadrature

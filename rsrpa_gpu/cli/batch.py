@@ -5,10 +5,9 @@ from argparse import Namespace
 from ..errors import RsrpaError
 from ..files.known_values import read_known_values
 from ..settings import choose
-from ..studies.batch import BatchResult, named_files, run_batch
-from ..studies.single import make_jobs
+from ..studies.batch import BatchResult, batch_jobs, read_entries, run_batch
 from ..units import PER_HARTREE
-from .common import dispatcher, dry_run, request
+from .common import dispatcher, dry_run, origins, request
 from .report import Report, check_writable, number, table, write_csv
 
 
@@ -26,7 +25,13 @@ def _statistics(result: BatchResult, unit: str, form: str) -> list[str]:
 
 
 def _footer(result: BatchResult) -> list[str]:
-    notes = [note for one in result.results.values() if not isinstance(one, RsrpaError) for note in one.notes]
+    ran = {name: one for name, one in result.results.items() if not isinstance(one, RsrpaError)}
+    owners: dict[str, list[str]] = {}
+    for name, one in ran.items():
+        state = "charge {charge}, spin {spin}; ".format(**one.system) + origins(one.system)
+        for note in (state, *one.notes):
+            owners.setdefault(note, []).append(name)
+    notes = [note if len(names) == len(ran) else f"{', '.join(names)}: {note}" for note, names in owners.items()]
     unmatched = [name for name in result.results if name not in result.known_values]
     if result.known_values and unmatched:
         notes.append(f"no reference value for {', '.join(unmatched)}")
@@ -34,15 +39,18 @@ def _footer(result: BatchResult) -> list[str]:
 
 
 def run(arguments: Namespace) -> Report:
-    sources, counterpoise = named_files(arguments.files), not arguments.energy
+    entries = read_entries(arguments.files, arguments.unit)
+    sources, counterpoise = entries.sources, not arguments.energy
     unit = choose(
         "--reference-unit", arguments.reference_unit or ("kcal/mol" if counterpoise else "Eh"), tuple(PER_HARTREE)
     )
     scale, form = PER_HARTREE[unit], ".8f" if unit == "Eh" else ".4f"
-    known = read_known_values(arguments.reference, sources) if arguments.reference else {}
+    known = read_known_values(arguments.reference, entries.aliases) if arguments.reference else {}
     check_writable(arguments.csv)
     if arguments.dry_run:
-        return dry_run([job for path in sources.values() for job in make_jobs(path, *request(arguments), counterpoise)])
+        return dry_run(
+            [job for entry in sources.items() for job in batch_jobs(*entry, *request(arguments), counterpoise)]
+        )
     with dispatcher(arguments) as runner:
         in_hartree = {name: value / scale for name, value in known.items()}
         result = run_batch(sources, *request(arguments), counterpoise, in_hartree, runner)

@@ -7,8 +7,9 @@ from dataclasses import fields
 from typing import Any
 
 from ..backend.choice import choose_backend
-from ..engine.job import Job, Overrides
+from ..engine.job import Job
 from ..engine.plan import make_plan, method_groups
+from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
 from ..settings import Settings
 from ..studies.executors import Dispatcher, dask_executor
@@ -45,6 +46,13 @@ def _state(part: dict[str, Any]) -> str:
     return "{formula}: charge {charge}, spin {spin}, {electrons} electrons, frozen orbitals {frozen}".format(**part)
 
 
+def origins(system: dict[str, Any]) -> str:
+    return "; ".join(
+        f"unit {text}" if "from" in text and name == "unit" else f"{name} from {text}"
+        for name, text in system["origins"].items()
+    )
+
+
 def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     basis = settings["basis"] if isinstance(settings["basis"], str) else ", ".join(settings["basis"])
     theory = f"basis {basis} ({system['basis_functions']} functions), {settings['integrals']} integrals"
@@ -53,7 +61,7 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     fragments = [
         f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}" for part in system.get("fragments", [])
     ]
-    return [_state(system), *fragments, theory]
+    return [_state(system), *fragments, origins(system), theory]
 
 
 def _footer(result: Result) -> list[str]:
@@ -92,6 +100,7 @@ def dry_run(jobs: Sequence[Job]) -> Report:
     planned, paragraphs = [], []
     for job in jobs:
         backend, notes = choose_backend(job.settings.device)
+        notes += job.notes
         plans = [make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()]
         system, settings = describe_system(job), resolved_settings(job)
         planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})

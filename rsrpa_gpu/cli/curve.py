@@ -25,7 +25,7 @@ def _constants(result: CurveResult) -> list[str]:
 
 
 def _remarks(result: CurveResult) -> list[str]:
-    lines = [f"masses, of the most abundant isotopes: {result.masses[0]:.6f} and {result.masses[1]:.6f} u"]
+    lines = [f"masses, by default of the most abundant isotopes: {result.masses[0]:.6f} and {result.masses[1]:.6f} u"]
     for name, constants in result.properties.items():
         for reason in dict.fromkeys(constants.reasons.values()):
             missing = ", ".join(key for key, why in constants.reasons.items() if why == reason)

@@ -10,7 +10,7 @@ from ..methods import DEFAULT_METHOD, METHODS
 from ..settings import CHOICES, DEFAULT_BASIS, Settings
 from ..version import VERSION
 
-_FILE = "geometry: XYZ, Psi4 blocks, QCSchema, or a format that ASE reads; - for standard input"
+_FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,7 +44,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     system.add_argument(
         "--spin", type=int, metavar="2S", help="unpaired electrons (default: the file's, or the fewest)"
     )
-    system.add_argument("--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: angstrom)")
+    system.add_argument("--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: the file's)")
     if fragments:
         system.add_argument(
             "--fragments", metavar="1-3,4-6", help="atoms of each fragment (default: the file's, or by bonds)"
@@ -93,7 +93,7 @@ def build_parser() -> argparse.ArgumentParser:
     energy = command("energy", "the energy of a molecule")
     interaction = command("interaction", "the counterpoise-corrected interaction energy of a complex")
     curve = command("curve", "a counterpoise curve and its constants")
-    batch = command("batch", "many geometry files, with error statistics")
+    batch = command("batch", "many geometry files or frames, with error statistics")
     stability = command("stability", "the lowest eigenvalues of the singlet and triplet Hessians")
     for single in (energy, interaction, stability):
         single.add_argument("file", metavar="FILE", help=_FILE)

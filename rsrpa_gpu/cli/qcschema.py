@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 
-from ..files.formats import parse_json
+from ..files.schema import parse_json
 from ..qcschema import compute
 from ..text import read_text
 from .report import Report

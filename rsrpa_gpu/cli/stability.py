@@ -16,6 +16,7 @@ def run(arguments: Namespace) -> Report:
     if others:
         raise InputError("A stability report takes one basis.")
     report, notes = stability_report(job)
+    notes = [*job.notes, *notes]
     rows = (
         [
             f"{reference} {kind}",

@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 from pyscf import gto
@@ -13,9 +12,12 @@ from ..errors import ConvergenceError
 from ..integrals.base import Integrals
 from ..reference import cpu, gpu
 from ..reference.adoption import hartree_fock_energy
-from ..reference.convergence import converge, set_criteria
+from ..reference.convergence import Convergence, set_criteria
+from ..reference.frozen_core import freeze
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
+from ..reference.protocol import MeanField
 from ..reference.xc import Grids
+from ..system.fragments import has_broken_bond, spin_flips
 from ..system.molecule import Molecule
 from ..system.symmetry import Operation, equivalence, generators
 from .job import Job
@@ -26,6 +28,8 @@ log = logging.getLogger(__name__)
 Densities = dict[tuple[int, str], np.ndarray]
 #: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
 _GPU_GRADIENT = 1e-8
+#: Below this <S²>, opposed spins have paired up into a bond, and the reference is a restricted one.
+_PAIRED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,6 @@ class MeanFields:
         return np.asarray(self.mol.intor("int1e_ovlp"))
 
     @cached_property
-    def _operations(self) -> list[list[Operation]]:
-        return [generators(part) if self.job.settings.symmetry else [] for part in self.job.parts]
-
-    @cached_property
     def twins(self) -> dict[int, tuple[int, Operation]]:
         """For each part that is the image of an earlier fragment: that fragment, and the operation."""
         found: dict[int, tuple[int, Operation]] = {}
@@ -76,7 +76,8 @@ class MeanFields:
 
     def converge_all(self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
-        parts, counts = self.job.parts, self.job.frozen
+        job, counts = self.job, self.job.frozen
+        parts = (*job.parts, *job.seeds)
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
         for index in [*range(1, len(parts)), 0]:
@@ -91,12 +92,21 @@ class MeanFields:
             guess = self._superposition(kind) if index == 0 and len(parts) > 1 else self._known_density(index, kind)
             reference, scf_energy = self._converge(parts[index], kind, guess, integrals, grids, on_gpu)
             self.densities[index, kind] = reference.densities
-            like = [self.overlap @ np.hstack(spin) for spin in zip(*cores.values())] if index == 0 and cores else None
-            cores[index] = reference.cores(counts[index])
-            valence = reference.without_core(counts[index], like)
-            valence = valence.with_symmetry(self._operations[index], self.overlap)
-            results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
+            if index < len(job.parts):
+                fragment_cores = list(cores.values()) if index == 0 else []
+                valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
+                results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
         return results
+
+    def correlated_orbitals(
+        self, reference: Reference, index: int, fragment_cores: Sequence[list[np.ndarray]] = ()
+    ) -> tuple[Reference, list[np.ndarray]]:
+        """Return a part's reference without its core and labelled by symmetry, and that core."""
+        job, part = self.job, self.job.parts[index]
+        notes = self.notes if any(method.model for method in job.methods) else []
+        by_character = job.settings.frozen == "valence"
+        valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
+        return valence.with_symmetry(generators(part) if job.settings.symmetry else [], self.overlap), core
 
     def _known_density(self, index: int, kind: str) -> np.ndarray | None:
         others = (density for (part, _), density in self.densities.items() if part == index)
@@ -104,12 +114,9 @@ class MeanFields:
 
     def _superposition(self, kind: str) -> np.ndarray:
         """Add the fragments' densities, turning spins over until they give that of the complex."""
-        excess, total = sum(part.spin for part in self.job.fragments) - self.job.whole.spin, []
-        for index, part in sorted(enumerate(self.job.fragments, start=1), key=lambda pair: -pair[1].spin):
-            flip = 0 < 2 * part.spin <= excess
-            excess -= 2 * part.spin * flip
-            total.append(self.densities[index, kind][:: -1 if flip else 1])
-        return np.sum(total, axis=0)
+        spins = [part.spin for part in self.job.fragments or self.job.seeds]
+        flips = enumerate(spin_flips(spins, self.job.whole.spin), start=1)
+        return np.sum([self.densities[index, kind][:: -1 if flip else 1] for index, flip in flips], axis=0)
 
     def _converge(
         self, part: Molecule, kind: str, guess: np.ndarray | None, integrals: Integrals, grids: Grids, on_gpu: bool
@@ -119,17 +126,22 @@ class MeanFields:
         if not part.electrons:
             empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
             return Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), float(mol.energy_nuc())
-        mf = (
-            gpu.mean_field(mol, kind, settings, self.mol)
-            if on_gpu
-            else cpu.mean_field(mol, kind, settings, integrals, grids)
-        )
-        set_criteria(mf, self.job.tolerances[0])
+        unrestricted = self.job.is_unrestricted(part)
+        on_cpu = partial(cpu.mean_field, mol, kind, settings, unrestricted, integrals, grids)
+        mf = gpu.mean_field(mol, kind, settings, unrestricted, self.mol) if on_gpu else on_cpu()
+        set_criteria(mf, self.job.tolerances[0], unrestricted)
+        mf.chkfile = None
+        if checkpoint := getattr(mf, "_chkfile", None):
+            checkpoint.close()  # a named temporary file, which a killed run would leave behind
         if guess is not None:
-            guess = guess if part.spin else guess.sum(axis=0)
+            guess = guess if unrestricted else guess.sum(axis=0)
             guess = gpu.to_device(guess) if on_gpu else guess
-        self.notes += converge(mf, guess)
+        self.notes += Convergence(mf, mf.kernel, kind != "PBE", has_broken_bond(part), on_cpu if on_gpu else None).run(
+            guess
+        )
         reference = read_orbitals(mf, mf.e_tot, omega)
+        if unrestricted and not part.spin and reference.spin_squared(self.overlap) < _PAIRED:
+            reference = replace(reference, spins=reference.spins[:1])
         dropped = mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual)
         if dropped:
             self.notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
@@ -140,7 +152,7 @@ class MeanFields:
         return reference, float(mf.e_tot)
 
 
-def _check_exchange(mf: Any, reference: Reference, integrals: Integrals) -> None:
+def _check_exchange(mf: MeanField, reference: Reference, integrals: Integrals) -> None:
     """gpu4pyscf factorises the nearly singular attenuated metric unguarded, so compare its exchange with ours."""
     orbitals: Sequence[np.ndarray] = [reference.spins[0].occupied.coefficients]
     density = reference.densities[0]

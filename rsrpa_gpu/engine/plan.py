@@ -12,15 +12,18 @@ from ..backend.base import Backend
 from ..correlation.strategy import Sizes, best_strategy
 from ..coupled_cluster import ccsd
 from ..errors import ResourceError
+from ..integrals.base import Integrals
+from ..integrals.choice import make_integrals
 from ..integrals.exact import TRANSFORM_BYTES, packed_bytes
 from ..integrals.factors import BLOCK_BYTES
 from ..integrals.fitted import PASS_BYTES
-from ..integrals.fitting import fitting_molecule
+from ..integrals.fitting import fitting_molecule, fitting_sets
 from ..integrals.storage import require_scratch
 from ..memory import default_budget, resident_bytes
 from ..methods import Method
 from ..settings import Settings
 from ..system.molecule import Molecule
+from ..system.shells import function_count
 from ..system.symmetry import generators
 from ..threads import thread_count
 from ..units import MEGABYTE
@@ -38,6 +41,8 @@ _LARGEST_BLOCK = 1.25
 _EXACT_RANK = 30
 #: Values on the fine grid are used a few times only, so they get no more memory than this.
 _MOST_GRID_BYTES = 2500 * MEGABYTE
+#: Up to this many atoms, the whole plan takes under a second.
+_QUICK_PLAN = 100
 
 # Arrays alive at once, each counted in units of its own size.
 _SCF_MATRICES = 35  # 16 for DIIS; the rest are PySCF's Fock, density and orbital matrices, and the grids' anchors
@@ -67,6 +72,15 @@ class Plan:
     fitting_functions: int
     excitations: int
     solvers: dict[str, str]
+
+    def integrals(self, mol: gto.Mole, settings: Settings, earlier: Integrals | None = None) -> Integrals:
+        """Return the integrals, with the factors of the correlation step made."""
+        integrals = make_integrals(mol, settings, not self.omega, self.integral_memory)
+        if earlier is not None:
+            integrals.take_over(earlier)
+            earlier.keep_only(self.omega)  # which it has nothing of
+        integrals.prepare(self.omega, self.factor_memory)
+        return integrals
 
     def to_dict(self) -> dict[str, Any]:
         memory = {
@@ -98,8 +112,8 @@ def pair_factor_bytes(channels: Sequence[tuple[int, int]], rank: int, functions:
     return stored + min(PASS_BYTES, 4 * max(counts, default=0) * functions**2)
 
 
-def _channels(part: Molecule, frozen: int, functions: int) -> list[tuple[int, int]]:
-    counts = {(part.electrons + part.spin) // 2, (part.electrons - part.spin) // 2}
+def _channels(job: Job, part: Molecule, frozen: int, functions: int) -> list[tuple[int, int]]:
+    counts = [(part.electrons + part.spin) // 2, (part.electrons - part.spin) // 2][: 1 + job.is_unrestricted(part)]
     return [(count - frozen, functions - count) for count in counts if frozen < count < functions]
 
 
@@ -108,7 +122,7 @@ def _expected_sizes(
 ) -> Sizes:
     size, occupied = sum(o * v for o, v in channels), sum(o for o, _ in channels)
     # A closed shell's blocks are about equal. An open shell may break the symmetry.
-    order = 2 ** len(generators(part)) if job.settings.symmetry and not part.spin else 1
+    order = 2 ** len(generators(part)) if job.settings.symmetry and not job.is_unrestricted(part) else 1
     rank = size if job.settings.integrals == "exact" else rank
     return Sizes(
         blocks=(math.ceil(size / order * (_LARGEST_BLOCK if order > 1 else 1)), *[size // order] * (order - 1)),
@@ -135,7 +149,7 @@ def _correlation_needs(
     """Return the host and device bytes of the hungriest correlation step, and each method's solver."""
     host, device, solvers = 0.0, 0.0, {method.name: "none" for method in methods}
     for part, frozen in reversed(list(zip(job.parts, job.frozen))):  # the complex comes last, and names the solver
-        if not (channels := _channels(part, frozen, functions)):
+        if not (channels := _channels(job, part, frozen, functions)):
             continue
         sizes = _expected_sizes(job, part, channels, rank, functions, omega, on_device)
         factors = 8 * sizes.total * sizes.rank
@@ -143,7 +157,7 @@ def _correlation_needs(
         exact_transform = 0 if rank else _EXACT_TRANSFORM_ARRAYS * 8 * sizes.total**2 + buffers
         for method in methods:
             if method.model == "CCSD(T)":
-                host = max(host, _coupled_cluster_bytes(channels, rank, functions, part.spin > 0))
+                host = max(host, _coupled_cluster_bytes(channels, rank, functions, job.is_unrestricted(part)))
                 solvers[method.name] = "pyscf"
             elif method.model:
                 best = best_strategy(method.model, sizes, job.settings, job.tolerances[1], room - factors)
@@ -153,40 +167,66 @@ def _correlation_needs(
     return host, device, solvers
 
 
+def _metric_bytes(fitting: int, rank: int) -> float:
+    return 8 * max(_COULOMB_METRICS * fitting**2, _ATTENUATED_METRICS * rank**2)
+
+
 def _scf_bytes(mol: gto.Mole, matrix_bytes: int, fitting: int, rank: int, points: int) -> float:
     """Return the SCF's own needs: DIIS, the metric, the grid, and what each thread has in hand."""
     block = min(BLOCK_BYTES, 4 * mol.nao**2 * fitting)
     per_thread = _THREAD_BLOCKS * block + _THREAD_MATRICES * matrix_bytes + _GRID_BLOCK_BYTES * mol.nao
-    metric = 8 * max(_COULOMB_METRICS * fitting**2, _ATTENUATED_METRICS * rank**2)
-    return _SCF_MATRICES * matrix_bytes + metric + _BYTES_PER_POINT * points + thread_count() * per_thread
+    return (
+        _SCF_MATRICES * matrix_bytes
+        + _metric_bytes(fitting, rank)
+        + _BYTES_PER_POINT * points
+        + thread_count() * per_thread
+    )
 
 
-def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend) -> Plan:
+def _too_large(need: float, budget: float) -> ResourceError:
+    return ResourceError(
+        f"This job needs about {need / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
+        "Raise --max-memory, or use --solver auto, fewer threads (OMP_NUM_THREADS) or a smaller basis."
+    )
+
+
+def require_least_memory(molecule: Molecule, settings: Settings) -> None:
+    """Refuse at once a molecule so large that making its plan would take long."""
+    if len(molecule.atoms) > _QUICK_PLAN:
+        sets = fitting_sets(molecule, settings.auxbasis, False) if settings.integrals == "fitted" else []
+        fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
+        need = 8 * (_SCF_MATRICES * molecule.functions**2 + _COULOMB_METRICS * fitting**2)
+        if need > host_budget(settings):
+            raise _too_large(need, host_budget(settings))
+
+
+def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend, with_scf: bool = True) -> Plan:
     """Plan one of the `method_groups`, or raise ResourceError with what it would need."""
     settings, mol = job.settings, job.whole.to_pyscf()
     pairs, budget = mol.nao * (mol.nao + 1) // 2, host_budget(settings)
     if settings.integrals == "exact":
         fitting, rank, factors = 0, 0, float(packed_bytes(mol.nao))
-        stored = factors * (2 if omega else 1)
+        stored = factors * (2 if omega and with_scf else 1)
     else:
         fitting = fitting_molecule(mol, settings.auxbasis, not omega).nao
         rank = fitting_molecule(mol, settings.auxbasis, False, omega).nao if omega else fitting
         factors = 8.0 * pairs * rank
-        stored = factors + (8.0 * pairs * fitting if omega else 0)
-    matrix_bytes = 8 * mol.nao**2 * (2 if any(part.spin for part in job.parts) else 1)
+        stored = factors + (8.0 * pairs * fitting if omega and with_scf else 0)
+    matrix_bytes = 8 * mol.nao**2 * (2 if any(map(job.is_unrestricted, job.parts)) else 1)
     base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * matrix_bytes
     angles = gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[settings.grid_level, 2]]
     points = int(mol.natm * gen_grid.RAD_GRIDS[settings.grid_level, 2] * angles)
-    scf = _scf_bytes(mol, matrix_bytes, fitting, rank, points)
+    scf = (
+        _scf_bytes(mol, matrix_bytes, fitting, rank, points)
+        if with_scf
+        else _metric_bytes(0 if omega else fitting, rank)
+    )
     on_device, free_device = backend.name == "gpu", DEVICE_SHARE * (backend.free_bytes() or 0)
     room = free_device if on_device else budget - base
     host, device, solvers = _correlation_needs(job, omega, methods, mol.nao, rank, room, on_device)
     least = base + max(scf, host)
     if least > budget:
-        raise ResourceError(
-            f"This job needs about {least / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
-            "Raise --max-memory, or use --solver auto, fewer threads (OMP_NUM_THREADS) or a smaller basis."
-        )
+        raise _too_large(least, budget)
     if device > free_device:
         raise ResourceError(
             f"This job needs about {device / MEGABYTE:.0f} MB of device memory, and {free_device / MEGABYTE:.0f} MB "
@@ -198,7 +238,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     scratch = stored - integral_memory if fitting else 0  # exact integrals are recomputed instead
     require_scratch(scratch)
     peak = base + max(scf + integral_memory + grid_memory, host + factor_memory)
-    size = sum(occupied * virtual for occupied, virtual in _channels(job.whole, job.frozen[0], mol.nao))
+    size = sum(occupied * virtual for occupied, virtual in _channels(job, job.whole, job.frozen[0], mol.nao))
     return Plan(
         omega, budget, integral_memory, factor_memory, grid_memory, peak, device, scratch, fitting, size, solvers
     )

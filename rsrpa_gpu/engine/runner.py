@@ -10,10 +10,10 @@ from ..backend.choice import choose_backend
 from ..correlation.space import Correlation
 from ..errors import ResourceError, RsrpaError
 from ..integrals.base import Integrals
-from ..integrals.choice import make_integrals
 from ..memory import release_freed
 from ..methods import Method
 from ..reference.xc import Grids
+from ..threads import allotted_threads
 from .correlate import Correlator
 from .job import Job
 from .mean_fields import Converged, Densities, MeanFields
@@ -33,15 +33,17 @@ def run_job(job: Job, listener: Listener | None = None, densities: Densities | N
 
     `densities` may hold those of the same molecule at a nearby geometry, and is updated.
     """
-    return _Run(job, listener, densities).execute()
+    with allotted_threads():
+        return _Run(job, listener, densities).execute()
 
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
     """Return the lowest Hessian eigenvalues on the reference of each of the job's methods, and notes."""
     kinds = dict.fromkeys(method.reference for method in job.methods)
     run = _StabilityRun(replace(job, methods=tuple(Method(kind, kind, "RPAx") for kind in kinds)))
-    for error in run.execute().errors.values():
-        raise error
+    with allotted_threads():
+        for error in run.execute().errors.values():
+            raise error
     return run.report, run.outcome.notes
 
 
@@ -90,11 +92,7 @@ class _Run:
         settings, mol = self.job.settings, self.mean_fields.mol
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
-            integrals = make_integrals(mol, settings, not plan.omega, plan.integral_memory)
-            if self._earlier is not None:
-                integrals.take_over(self._earlier)
-            self._earlier = integrals
-            integrals.prepare(plan.omega, plan.factor_memory)
+            integrals = self._earlier = plan.integrals(mol, settings, self._earlier)
         grids = Grids(mol, settings.grid_level, plan.grid_memory, settings.symmetry)
         converged = {}
         for kind in dict.fromkeys(method.reference for method in methods):

@@ -6,17 +6,18 @@ widened and filled more densely until interaction energies met the bounds in doc
 
 import json
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 from pyscf import gto
+from pyscf.data.elements import ELEMENTS
 from pyscf.df.autoaux import autoaux
 
-from ..system.basis import Shells, basis_for
+from ..system.basis import AtomBases, BasisChoice, read_fitting_basis
 from ..system.core import S_BLOCK
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
+from ..system.shells import Shells, one_atom, primitives
 from .metric import LONG_RANGE_THRESHOLD, scaled_metric
 
 #: These atoms form wells of microhartrees, and so get a richer set.
@@ -25,22 +26,30 @@ _WEAKLY_BINDING = {"He", "Ne", "Ar", "Kr", "Xe", "Rn", "Zn", "Cd", "Hg", DUMMY, 
 _DIFFUSE = (0.15, 0.15, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8)
 #: Functions midway between two atoms, where products of their orbitals lie.
 _MIDWAY = [[momentum, [0.12 * 2.2**k, 1.0]] for momentum in range(5) for k in range(5 - momentum // 2)]
+#: The last atomic number whose occupied shells end at s, p, d and f, as AutoAux counts them.
+_LAST_OCCUPYING = (2, 20, 56, 118)
+#: A contracted inner shell has weight up to this multiple of its typical exponent.
+_TAIL = 20
 
 
-def fitting_shells(atom: Atom, choice: Any, full_range: bool) -> Shells:
-    """Return an atom's fitting shells. A ghost gets those of its element."""
+def fitting_sets(molecule: Molecule, choice: BasisChoice | AtomBases | None, full_range: bool) -> list[Shells]:
+    """Return each atom's fitting shells. A ghost gets those of its element."""
     if choice is not None:
-        return basis_for(choice, atom.element)[0]
-    return _generated(atom.element, json.dumps(atom.shells), full_range)
+        return list(read_fitting_basis(choice, molecule.centres).shells)
+    kinds = {(atom.element, id(atom.shells)): atom for atom in molecule.atoms}
+    sets = {key: generated(atom.element, json.dumps(atom.shells), full_range) for key, atom in kinds.items()}
+    return [sets[atom.element, id(atom.shells)] for atom in molecule.atoms]
 
 
-def fitting_molecule(mol: gto.Mole, choice: Any, full_range: bool, omega: float = 0.0) -> gto.Mole:
+def fitting_molecule(
+    mol: gto.Mole, choice: BasisChoice | AtomBases | None, full_range: bool, omega: float = 0.0
+) -> gto.Mole:
     """Return the fitting functions of a molecule: for 1/r, or those of them that erf(omega r)/r needs.
 
     Exchange and correlation under the `full_range` interaction need a larger set than J does.
     """
     molecule = from_pyscf(mol)
-    centres = [(atom.position, fitting_shells(atom, choice, full_range)) for atom in molecule.atoms]
+    centres = list(zip(map(tuple, molecule.positions), fitting_sets(molecule, choice, full_range)))
     if choice is None and len(centres) == 2:
         centres.append((tuple(molecule.positions.mean(axis=0)), _MIDWAY))
     atoms = (
@@ -50,17 +59,25 @@ def fitting_molecule(mol: gto.Mole, choice: Any, full_range: bool, omega: float 
     return Molecule(tuple(atoms), cartesian=molecule.cartesian).to_pyscf()
 
 
-def _one_atom(shells: Shells, element: str = "Ne") -> gto.Mole:
-    return gto.M(atom=[(element, (0, 0, 0))], basis={element: shells}, spin=None, verbose=0, parse_arg=False)
+def _autoaux(orbital: Shells, element: str) -> Shells:
+    """Return PySCF's AutoAux set. It indexes past its arrays unless the basis has every occupied l of the element."""
+    number = ATOMIC_NUMBERS["Ne" if element == DUMMY else element]
+    # Its tables end at l = 7, which it reaches from h functions past argon and from i functions before.
+    reach = 5 if number > 18 else 6
+    shells = [shell for shell in orbital if shell[0] <= reach] or [[0, *orbital[0][1:]]]
+    present = {shell[0] for shell in shells}
+    shells += [[momentum, *shells[-1][1:]] for momentum in range(max(present)) if momentum not in present]
+    stand_in = ELEMENTS[min(number, _LAST_OCCUPYING[min(max(present), 3)])]
+    return list(autoaux(one_atom(shells, stand_in))[stand_in])
 
 
-@cache
-def _generated(element: str, encoded: str, full_range: bool) -> Shells:
-    orbital, weak = json.loads(encoded), element in _WEAKLY_BINDING
-    stand_in = "Ne" if element == DUMMY else element
-    # AutoAux's tables end at l = 7, which it reaches from h functions past argon and from i functions before.
-    reach = 5 if ATOMIC_NUMBERS[stand_in] > 18 else 6
-    seed = autoaux(_one_atom([shell for shell in orbital if shell[0] <= reach], stand_in))[stand_in]
+def _even_tempered(momentum: int, lowest: float, largest: float, ratio: float) -> Shells:
+    count = int(np.ceil(np.log(largest / lowest) / np.log(ratio) - 0.3)) + 1
+    return [[momentum, [lowest * ratio**k, 1.0]] for k in range(count)]
+
+
+def _valence_set(element: str, orbital: Shells, full_range: bool) -> Shells:
+    seed, weak = _autoaux(orbital, element), element in _WEAKLY_BINDING
     top, light = max(shell[0] for shell in seed), element in ("H", "He")
     polarised = max(shell[0] for shell in orbital) > 1 - light
     highest = max(top, 3 - light + (weak or not polarised))
@@ -68,14 +85,47 @@ def _generated(element: str, encoded: str, full_range: bool) -> Shells:
     shells = []
     for momentum in range(highest + 1):
         exponents = [float(shell[1][0]) for shell in seed if shell[0] == min(momentum, top)]
+        exponents = exponents or [float(shell[1][0]) for shell in seed]
         lowest = min(min(exponents), max(0.45 * min(exponents), _DIFFUSE[min(momentum, 7)]))
         lowest *= 0.6 if weak and momentum < 3 else 1
         # Angular momenta beyond AutoAux's serve products between atoms, which are never tight.
         largest = max(exponents) * (5 if momentum == 0 else 1) if momentum <= top else min(max(exponents), 12 * lowest)
-        ratio = 1.6 if momentum == 0 else 1.8 if momentum < 3 else 2.2
-        count = int(np.ceil(np.log(largest / lowest) / np.log(ratio) - 0.3)) + 1
-        shells += [[momentum, [lowest * ratio**k, 1.0]] for k in range(count)]
+        shells += _even_tempered(momentum, lowest, largest, 1.6 if momentum == 0 else 1.8 if momentum < 3 else 2.2)
     return shells
+
+
+def _for_inner_shells(shells: Shells, element: str, orbital: Shells) -> Shells:
+    """Return the set, made tighter and denser where exchange among a heavy atom's inner shells needs it."""
+    occupied = int(np.searchsorted(_LAST_OCCUPYING, ATOMIC_NUMBERS[element]))
+    tightest = {}
+    for momentum in range(occupied + 1):
+        if group := [shell for shell in orbital if shell[0] == momentum]:
+            # A primitive has <r²> = (2l + 3) / (4 exponent), which gives a contraction its typical exponent.
+            typical = (2 * momentum + 3) / (4 * one_atom(group).intor("int1e_r2").diagonal().min())
+            tightest[momentum] = min(_TAIL * typical, max(row[0] for shell in group for row in primitives(shell)))
+    for momentum in range(2 * max(tightest, default=-1) + 1):
+        products = [tightest[a] + tightest[b] for a in tightest for b in tightest if a + b == momentum]
+        exponents = [shell[1][0] for shell in shells if shell[0] == momentum] or [min(products, default=1) / 10]
+        if products:
+            largest = max(*exponents, *products)
+            shells = [shell for shell in shells if shell[0] != momentum]
+            shells += _even_tempered(momentum, min(exponents), largest, 1.6)
+    return sorted(shells, key=lambda shell: shell[0])
+
+
+def needs_inner_shells(element: str, orbital: Shells) -> bool:
+    """From Na to Ar, the products of s and d functions make the set tight enough, if the basis has any."""
+    last_light = "Ar" if max(shell[0] for shell in orbital) > 1 else "Ne"
+    return ATOMIC_NUMBERS[element] > ATOMIC_NUMBERS[last_light]
+
+
+@cache
+def generated(element: str, encoded: str, full_range: bool) -> Shells:
+    orbital = json.loads(encoded)
+    shells = _valence_set(element, orbital, full_range)
+    return (
+        _for_inner_shells(shells, element, orbital) if full_range and needs_inner_shells(element, orbital) else shells
+    )
 
 
 @cache
@@ -84,7 +134,7 @@ def _long_range_subset(encoded: str, omega: float) -> Shells:
     shells, kept = json.loads(encoded), []
     for momentum in sorted({shell[0] for shell in shells}):
         group = [shell for shell in shells if shell[0] == momentum]
-        metric = scaled_metric(_one_atom(group), omega)[0][:: 2 * momentum + 1, :: 2 * momentum + 1]
+        metric = scaled_metric(one_atom(group), omega)[0][:: 2 * momentum + 1, :: 2 * momentum + 1]
         if len(metric) != len(group):  # generally contracted shells cannot be picked one by one
             kept += group
         elif metric.diagonal().max() > LONG_RANGE_THRESHOLD:

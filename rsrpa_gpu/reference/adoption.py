@@ -1,52 +1,70 @@
-"""Reading a user's own mean-field object, which is never changed."""
+"""Reading a user's own mean-field object, which is judged by its content and never changed."""
 
+import copy
 from dataclasses import replace
-from typing import Any
+from typing import TypeGuard, TypeVar
 
 import numpy as np
-from pyscf import scf
 
 from ..errors import ConvergenceError, InputError
 from ..integrals.base import Integrals
-from .functionals import range_parameter
+from .functionals import range_parameter, spin_polarisation_fault
 from .orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
+from .protocol import KohnSham, MeanField
+
+#: Orbital gradients, per occupied orbital, from which an SCF counts as loose and as unconverged. PySCF's default
+#: stays below the first, and a `conv_tol` of 1e-6 below the second.
+_LOOSE, _UNCONVERGED = 1e-4, 2e-3
+#: What rounding and single-precision checkpoints leave of orthonormality, and of the stated energy (Eh).
+_ORTHONORMAL, _SAME_ENERGY = 1e-6, 1e-6
+#: Members that building a Fock matrix fills in or changes.
+_WRITTEN_TO = ("scf_summary", "grids", "nlcgrids", "with_df", "with_solvent", "_numint", "_opt")
+Copied = TypeVar("Copied")
 
 
-def is_kohn_sham(mf: Any) -> bool:
-    return hasattr(mf, "xc") and mf.xc.strip(" ,").upper() != "HF"
+def is_kohn_sham(mf: MeanField) -> TypeGuard[KohnSham]:
+    return getattr(mf, "xc", "HF").strip(" ,").upper() != "HF"
 
 
-def check_supported(mf: Any, converged: bool = True) -> None:
-    """Refuse, with the reason, what the models are not defined for. Orbitals are checked if it must be `converged`."""
+def check_kind(mf: MeanField) -> None:
     if not all(hasattr(mf, name) for name in ("mol", "mo_coeff", "mo_occ", "get_hcore", "converged")):
         raise InputError(f"Expected a mean-field object of PySCF or gpu4pyscf, not {type(mf).__name__}.")
     if hasattr(mf.mol, "lattice_vectors"):
         raise InputError("Periodic mean-field objects are not supported. Give a molecular one.")
-    if not converged:
-        return
-    if mf.mo_coeff is None:
+
+
+def check_orbitals(mf: MeanField) -> None:
+    """Refuse, with the reason, orbitals that the models are not defined for, or that are another molecule's."""
+    check_kind(mf)
+    if mf.mo_coeff is None or mf.mo_occ is None or mf.mo_energy is None:
         raise InputError("The mean-field object has not been run, so it is not converged. Call mf.run() first.")
-    if not mf.converged:
-        raise ConvergenceError("The mean-field object is not converged. Converge it first, say with mf.newton().")
     coefficients, occupations = on_host(mf.mo_coeff), on_host(mf.mo_occ)
     if np.iscomplexobj(coefficients):
         raise InputError("Complex orbitals are not supported. Give a real RHF, UHF, RKS or UKS object.")
+    if not (np.isfinite(on_host(mf.mo_energy)).all() and np.isfinite(coefficients).all()):
+        raise ConvergenceError("The orbitals or their energies are not finite. Run the SCF again.")
+    stale = "The orbitals are not those of mf.mol: its {} changed since the SCF. Call mf.run() again."
     if coefficients.shape[-2] != mf.mol.nao:
-        raise InputError("Generalised orbitals and model Hamiltonians are not supported. Use RHF, UHF, RKS or UKS.")
+        if coefficients.shape[-2] == 2 * mf.mol.nao or not mf.mol.natm:
+            raise InputError("Generalised orbitals and model Hamiltonians are not supported. Use RHF, UHF, RKS or UKS.")
+        raise InputError(stale.format("basis or atoms"))
     if np.abs(occupations - occupations.round()).max() > 1e-8:
         raise InputError("Fractional occupations are not supported. Converge without smearing or frac_occ.")
     if occupations.ndim == 1 and (occupations.round() == 1).any():
         raise InputError("Restricted open-shell orbitals (ROHF, ROKS) are not supported. Use UHF or UKS.")
-    if not np.isfinite(on_host(mf.mo_energy)).all():
-        raise ConvergenceError("The orbital energies are not finite. Run the SCF again.")
+    if round(occupations.sum()) != mf.mol.nelectron:
+        raise InputError(stale.format("number of electrons"))
+    metric = coefficients.swapaxes(-1, -2) @ mf.mol.intor("int1e_ovlp") @ coefficients
+    if np.abs(metric - np.eye(metric.shape[-1])).max() > _ORTHONORMAL * max(1, 1e-4 * np.abs(coefficients).max() ** 2):
+        raise InputError(stale.format("geometry or basis"))
 
 
-def interaction_range(mf: Any) -> float:
+def interaction_range(mf: MeanField) -> float:
     """Return the omega of the correlation step: mu for an RSH reference, and 0 (full range) otherwise."""
     return range_parameter(mf) if is_kohn_sham(mf) else 0.0
 
 
-def hartree_fock_energy(reference: Reference, mf: Any, integrals: Integrals) -> float:
+def hartree_fock_energy(reference: Reference, mf: MeanField, integrals: Integrals) -> float:
     """Return the Hartree-Fock energy of a reference's orbitals."""
     orbitals = [spin.occupied.coefficients for spin in reference.spins]
     densities, occupation = reference.densities[: len(orbitals)], 2 / len(orbitals)
@@ -57,29 +75,70 @@ def hartree_fock_energy(reference: Reference, mf: Any, integrals: Integrals) -> 
     )
 
 
-def adopt(mf: Any, exact: Integrals, fitted: Integrals) -> Reference:
-    """Return the reference of a supported object.
+def _shallow(original: Copied) -> Copied:
+    """PySCF's own `copy` keeps the stored integrals, which that of the standard library would drop."""
+    return original.copy() if hasattr(original, "copy") else copy.copy(original)
 
-    On Kohn-Sham orbitals other than RSH ones its energy is their Hartree-Fock energy, with `exact`
-    integrals if the object's own SCF had them.
-    """
+
+def _fock_and_energy(mf: MeanField) -> tuple[np.ndarray, float]:
+    """Return the Fock matrices and the energy of the object's own orbitals, by its own Hamiltonian."""
+    twin = _shallow(mf)
+    for name in _WRITTEN_TO:
+        if getattr(mf, name, None) is not None:
+            setattr(twin, name, _shallow(getattr(mf, name)))
+    twin.verbose = 0
+    density, core = twin.make_rdm1(), twin.get_hcore()
+    potential = twin.get_veff(twin.mol, density)
+    fock = on_host(twin.get_fock(core, twin.get_ovlp(), potential, density))
+    return fock.reshape(-1, *fock.shape[-2:]), float(twin.energy_tot(density, core, potential))
+
+
+def _canonical(orbitals: Orbitals, fock: np.ndarray, tolerance: float) -> Orbitals:
+    """Return the orbitals themselves if they and their energies are the Fock matrix's, and else those that are."""
+    block = orbitals.coefficients.T @ fock @ orbitals.coefficients
+    if np.abs(block - np.diag(orbitals.energies)).max(initial=0) < tolerance:
+        return orbitals
+    energies, rotation = np.linalg.eigh(block)
+    return Orbitals(orbitals.coefficients @ rotation, energies, orbitals.irreps)
+
+
+def own_reference(mf: MeanField, notes: list[str]) -> Reference:
+    """Return the canonical orbitals and the SCF energy of an object, if it is converged, whatever its flag says."""
+    check_orbitals(mf)
     reference = read_orbitals(mf, mf.e_tot, interaction_range(mf))
-    if is_kohn_sham(mf) and not reference.omega:
-        if getattr(mf, "with_solvent", None) is not None:
-            raise InputError("A solvent model on a Kohn-Sham reference is not supported. Use HF or RSH.")
-        integrals = fitted if getattr(mf, "with_df", None) is not None else exact
-        return replace(reference, energy=hartree_fock_energy(reference, mf, integrals))
-    if mf.mol.nelectron == 1 and not is_kohn_sham(mf):
-        return _with_fock_virtuals(reference, mf)
-    return reference
-
-
-def _with_fock_virtuals(reference: Reference, mf: Any) -> Reference:
-    """For one electron, PySCF diagonalises the core Hamiltonian. The virtuals must be the Fock matrix's."""
-    coulomb, exchange = scf.hf.get_jk(mf.mol, reference.densities)
-    spins = []
-    for spin, fock in zip(reference.spins, on_host(mf.get_hcore()) + coulomb.sum(axis=0) - exchange):
-        virtual = spin.virtual.coefficients
-        energies, rotation = np.linalg.eigh(virtual.T @ fock @ virtual)
-        spins.append(SpinOrbitals(spin.occupied, Orbitals(virtual @ rotation, energies, spin.virtual.irreps)))
+    focks, energy = _fock_and_energy(mf)
+    blocks = [s.virtual.coefficients.T @ fock @ s.occupied.coefficients for s, fock in zip(reference.spins, focks)]
+    norm = 2 / len(blocks) * float(np.sqrt(sum(np.vdot(block, block) for block in blocks)))
+    per_orbital = norm / max(1, mf.mol.nelectron / 2) ** 0.5
+    if not per_orbital < _UNCONVERGED:
+        raise ConvergenceError(
+            f"The mean-field object is not converged: its orbital gradient is {norm:.1e}. Converge it first, "
+            "say with mf.newton(). Orbitals from ROHF or another functional need an SCF of their own."
+        )
+    if per_orbital > _LOOSE:
+        notes.append(f"The SCF is loose, with an orbital gradient of {norm:.1e}. Tighten conv_tol_grad.")
+    if abs(energy - reference.energy) > _SAME_ENERGY:
+        notes.append(f"mf.e_tot is {reference.energy - energy:+.1e} Eh off the energy of its orbitals, which is used.")
+        reference = replace(reference, energy=energy)
+    if is_kohn_sham(mf) and reference.omega and reference.spin_squared(on_host(mf.get_ovlp())) > 1e-6:
+        notes += spin_polarisation_fault(mf)
+    # The last diagonalisation of an SCF is one density behind, by about the gradient.
+    tolerance = 1e-5 + 10 * norm
+    spins = (
+        SpinOrbitals(_canonical(spin.occupied, fock, tolerance), _canonical(spin.virtual, fock, tolerance))
+        for spin, fock in zip(reference.spins, focks)
+    )
     return replace(reference, spins=tuple(spins))
+
+
+def with_model_energy(reference: Reference, mf: MeanField, exact: Integrals, fitted: Integrals) -> Reference:
+    """On Kohn-Sham orbitals other than RSH ones, correlation adds to their Hartree-Fock energy.
+
+    That has `exact` integrals if the object's own SCF had them.
+    """
+    if reference.omega or not is_kohn_sham(mf):
+        return reference
+    if getattr(mf, "with_solvent", None) is not None:
+        raise InputError("A solvent model on a Kohn-Sham reference is not supported. Use HF or RSH.")
+    integrals = fitted if getattr(mf, "with_df", None) is not None else exact
+    return replace(reference, energy=hartree_fock_energy(reference, mf, integrals))

@@ -1,14 +1,19 @@
-"""Driving an SCF to convergence, on either device."""
+"""Driving an SCF to a minimum, on either device."""
 
 import copy
 import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from pyscf import scf
 
+from ..backend.base import Array
 from ..errors import ConvergenceError
+from . import gpu, saddle
 from .orbitals import on_host
+from .protocol import MeanField
 
 log = logging.getLogger(__name__)
 
@@ -18,26 +23,47 @@ _STALLED_GRADIENT = {False: 1e-7, True: 1e-5}
 #: An empty orbital may lie this far (Eh) below an occupied one, which is the blur of a degenerate pair.
 _INVERSION = 1e-4
 _MAX_DESCENTS = 6
+#: A descent counts if it gains this much, in Eh.
+_LOWER = 1e-7
+#: Gaps below these, with and without long-range exchange, give cause to test for a saddle point. Ca2 has 0.18
+#: and 0.06, and N2 at 4 angstrom 0.13 and 0.001.
+_SMALL_GAP, _SMALL_KOHN_SHAM_GAP = 0.15, 0.03
+#: So do more cycles than this to a gradient of 1e-4, where ten are usual.
+_SLOW_CYCLES, _SLOW_GRADIENT = 25, 1e-4
+_RESULTS = ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged")
 
 
-def set_criteria(mf: Any, gradient: float) -> None:
-    """Ask for an orbital gradient: the correlation energy is of first order in it."""
-    floor, history = _STALLED_GRADIENT[bool(mf.mol.spin)], []
-    mf.conv_tol, mf.conv_tol_grad = 1e-8 if mf.mol.spin else 1e-9, max(gradient, floor)
-    mf.max_cycle, mf.chkfile = 80, None
-    if getattr(mf, "_chkfile", None):
-        mf._chkfile.close()  # a named temporary file, which a killed run would leave behind
+@dataclass
+class Criteria:
+    """PySCF's test of convergence. It asks for an orbital gradient: the correlation energy is of first order in it.
 
-    def converged(state: dict[str, Any]) -> bool:
-        history.append(state["norm_gorb"])
-        stalled = len(history) > 4 and min(history[-3:]) > min(history[:-3]) / 2
-        return bool(history[-1] < (max(gradient, floor) if stalled else gradient))
+    The energy has no say unless the user tightens `conv_tol`. In a nearly dependent basis its noise is 5e-9.
+    """
 
-    if isinstance(mf, scf.hf.SCF):  # gpu4pyscf goes by the two tolerances alone
-        mf.check_convergence, mf.conv_check = converged, False
+    floor: float
+    default_conv_tol: float
+    history: list[float] = field(default_factory=list)
+
+    def __call__(self, state: dict[str, Any]) -> bool:
+        self.history = history = [*self.history[: state["cycle"]], state["norm_gorb"]]
+        if len(history) > 4 and min(history[-3:]) > min(history[:-3]) / 2 and history[-1] < self.floor:
+            return True
+        tightened = state["conv_tol"] < self.default_conv_tol
+        settled = not tightened or abs(state["e_tot"] - state["last_hf_e"]) < state["conv_tol"]
+        return bool(settled and history[-1] < state["conv_tol_grad"])
 
 
-def _inversion(mf: Any) -> tuple[float, int, int, int]:
+def set_criteria(mf: MeanField, gradient: float, unrestricted: bool) -> None:
+    floor = _STALLED_GRADIENT[unrestricted]
+    mf.conv_tol, mf.max_cycle = 1e-8 if unrestricted else 1e-9, 80
+    if isinstance(mf, scf.hf.SCF):
+        mf.conv_tol_grad, mf.check_convergence, mf.conv_check = gradient, Criteria(floor, mf.conv_tol), False
+    else:  # gpu4pyscf goes by the two tolerances alone, so the energy's must stay above the noise
+        mf.conv_tol_grad = max(gradient, floor)
+        mf.conv_tol = max(mf.conv_tol, mf.conv_tol_grad / 100)
+
+
+def _inversion(mf: MeanField) -> tuple[float, int, int, int]:
     """Return how far the lowest empty orbital lies below the highest occupied one, their spin, and the two."""
     worst = -np.inf, 0, 0, 0
     levels, occupations = np.atleast_2d(on_host(mf.mo_energy), on_host(mf.mo_occ))
@@ -47,12 +73,16 @@ def _inversion(mf: Any) -> tuple[float, int, int, int]:
     return worst
 
 
-def _settled(mf: Any) -> bool:
+def _is_unrestricted(mf: MeanField) -> bool:
+    return on_host(mf.mo_occ).ndim == 2
+
+
+def _settled(mf: MeanField) -> bool:
     """The gradient also vanishes in excited states, such as H+ H- for stretched H2. Their levels are inverted."""
     return bool(mf.converged) and _inversion(mf)[0] < _INVERSION
 
 
-def _second_order(mf: Any, coefficients: Any, occupations: Any) -> Any:
+def _second_order(mf: MeanField, coefficients: Array, occupations: Array) -> MeanField:
     sturdy = mf.newton()
     # Its line search cannot resolve smaller changes, so DIIS does the last digits.
     sturdy.conv_tol, sturdy.conv_tol_grad = max(mf.conv_tol, 1e-9), max(mf.conv_tol_grad or 0, 1e-5)
@@ -61,7 +91,7 @@ def _second_order(mf: Any, coefficients: Any, occupations: Any) -> Any:
     return sturdy
 
 
-def _descend(mf: Any) -> Any:
+def _leave_inversions(mf: MeanField) -> MeanField:
     """Run the second-order solver, and leave each saddle point with inverted levels by mixing the two orbitals."""
     best = _second_order(mf, mf.mo_coeff, mf.mo_occ)
     for _ in range(_MAX_DESCENTS):
@@ -69,39 +99,101 @@ def _descend(mf: Any) -> Any:
         if depth < _INVERSION:
             break
         mixed = copy.deepcopy(best.mo_coeff)
-        c = mixed[spin] if mf.mol.spin else mixed
+        c = mixed[spin] if _is_unrestricted(best) else mixed
         c[:, i], c[:, a] = (c[:, i] + c[:, a]) * 0.5**0.5, (c[:, i] - c[:, a]) * 0.5**0.5
         trial = _second_order(mf, mixed, best.mo_occ)
-        if not trial.e_tot < best.e_tot - 1e-7:
+        if not trial.e_tot < best.e_tot - _LOWER:
             break
         best = trial
     return best
 
 
-def converge(mf: Any, guess: Any = None) -> list[str]:
-    """Run the SCF with DIIS, and if that fails with a second-order solver. Return notes for the user."""
-    mf.kernel(dm0=guess)
-    if _settled(mf):
-        return []
-    log.info("  the SCF did not converge with DIIS; retrying with the second-order solver")
-    sturdy = _descend(mf)
-    if not sturdy.converged:
-        raise ConvergenceError(
-            "The SCF did not converge, neither with DIIS nor with the second-order solver. Check the "
-            "geometry, charge and spin, or converge a mean-field object yourself and pass it to the library."
-        )
-    density = sturdy.make_rdm1()
-    mf.kernel(dm0=density)
-    if _settled(mf) and mf.e_tot < sturdy.e_tot + 1e-7:
-        return ["The SCF did not converge with DIIS alone, and was converged with the second-order solver."]
-    for name in ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged"):
-        setattr(mf, name, getattr(sturdy, name))
-    notes = [
-        f"The SCF needed the second-order solver, and reached an orbital gradient of {sturdy.conv_tol_grad:g} only."
-    ]
-    if not _settled(mf):
-        notes.append(
-            f"An empty orbital lies {_inversion(mf)[0]:.1e} Eh below an occupied one, so the SCF may have "
-            "found an excited state. Check the charge and spin."
-        )
-    return notes
+@dataclass
+class Convergence:
+    """Converges `mf`, which holds the result, and gathers notes for the user."""
+
+    mf: MeanField
+    #: Runs DIIS on `mf` from a density matrix, or from PySCF's guess for None.
+    iterate: Callable[[Array], object]
+    has_exchange: bool
+    #: Whether the geometry alone gives cause to test for a saddle point.
+    broken_bond: bool
+    #: For an object on the device, makes the same SCF on the host, which tests for saddle points.
+    host_twin: Callable[[], MeanField] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def run(self, guess: Array = None) -> list[str]:
+        """Run DIIS, and if that fails a second-order solver. Then leave any saddle point that it has cause to."""
+        mf = self.mf
+        self.iterate(guess)
+        history = getattr(getattr(mf, "check_convergence", None), "history", [])
+        slow = sum(gradient > _SLOW_GRADIENT for gradient in history) > _SLOW_CYCLES or not _settled(mf)
+        if not _settled(mf):
+            self._retry()
+        gap = -_inversion(mf)[0]
+        if slow or self.broken_bond or gap < (_SMALL_GAP if self.has_exchange else _SMALL_KOHN_SHAM_GAP):
+            self._leave_saddle_points()
+        if not _settled(mf):
+            self.notes.append(
+                f"An empty orbital lies {_inversion(mf)[0]:.1e} Eh below an occupied one, so the SCF may have "
+                "found an excited state. Check the charge and spin."
+            )
+        return self.notes
+
+    def _retry(self) -> None:
+        log.info("  the SCF did not converge with DIIS; retrying with the second-order solver")
+        sturdy = _leave_inversions(self.mf)
+        if not sturdy.converged:
+            self.mf.converged = False
+            raise ConvergenceError(
+                "The SCF did not converge, neither with DIIS nor with the second-order solver. Check the "
+                "geometry, charge and spin, or converge a mean-field object yourself and pass it to the library."
+            )
+        self.notes.append("The SCF did not converge with DIIS alone, and was converged with the second-order solver.")
+        self._polish(sturdy)
+
+    def _polish(self, sturdy: MeanField) -> None:
+        """Let DIIS do the last digits, unless it leaves the second-order solver's solution."""
+        self._take(sturdy)
+        self.iterate(self.mf.make_rdm1())
+        if not (_settled(self.mf) and self.mf.e_tot < sturdy.e_tot + _LOWER):
+            self._take(sturdy)
+            self.notes.append(f"The SCF reached an orbital gradient of {sturdy.conv_tol_grad:g} only.")
+
+    def _take(self, other: MeanField) -> None:
+        for name in _RESULTS:
+            value = getattr(other, name)
+            moves = self.host_twin and name.startswith("mo_") and isinstance(other, scf.hf.SCF)
+            setattr(self.mf, name, gpu.to_device(np.array(value)) if moves else value)
+
+    def _on_host(self) -> MeanField:
+        if self.host_twin is None:
+            return self.mf
+        twin = self.host_twin()
+        for name in _RESULTS:
+            setattr(twin, name, on_host(getattr(self.mf, name)) if name.startswith("mo_") else getattr(self.mf, name))
+        return twin
+
+    def _leave_saddle_points(self) -> None:
+        log.info("  testing the SCF for a saddle point")
+        host = self._on_host()
+        best, start = host, self.mf.e_tot
+        for _ in range(_MAX_DESCENTS):
+            if (rotation := saddle.lowest_rotation(best)) is None:
+                break
+            trial = _second_order(host, saddle.rotated(best, rotation), best.mo_occ)
+            if not (trial.converged and trial.e_tot < best.e_tot - _LOWER):
+                break
+            best = trial
+        if rotation is not None:
+            self.notes.append("The SCF is on a saddle point, and no way down was found. Check the charge and spin.")
+        elif not _is_unrestricted(best) and saddle.lowest_rotation(best, triplet=True) is not None:
+            self.notes.append(
+                "The restricted SCF is unstable towards an unrestricted one of lower energy, which is no pure "
+                "singlet and was not followed. For a broken bond, give open-shell fragments and spin 0."
+            )
+        if best is not host:
+            self._polish(best)
+            self.notes.append(
+                f"The SCF ended on a saddle point, and was followed {start - best.e_tot:.1e} Eh downhill."
+            )

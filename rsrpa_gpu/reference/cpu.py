@@ -1,21 +1,23 @@
 """PySCF's mean-field classes, fed with our integrals and our quadrature."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pyscf import dft, gto, scf
 
+from ..backend.base import Array
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
 from ..numerics.pulay import ScaledDIIS
 from ..settings import Settings
 from ..threads import serial_blas
 from .functionals import ShortRangeEvaluation, xc_code
+from .protocol import MeanField
 from .xc import Density, Grids, Quadrature, TwoLevelSteps
 
 
-def _density(dm: Any) -> Density | None:
+def _density(dm: Array) -> Density | None:
     """Return the matrices as C Cᵀ, or None if they are not positive semidefinite."""
     size = np.shape(dm)[-1]
     matrices = np.asarray(dm).reshape(-1, size, size)
@@ -53,7 +55,10 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
     steps: TwoLevelSteps | None = None
     _own: tuple[np.ndarray, Grids] | None = None
 
-    def _grids(self, mol: gto.Mole, grids: Any, max_memory: float) -> Grids:
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_own": None}
+
+    def _grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float) -> Grids:
         if self.shared is not None:
             return self.shared
         if grids.coords is None:
@@ -64,7 +69,9 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
             self._own = grids.weights, own
         return self._own[1]
 
-    def _integrate(self, spins: int, mol: gto.Mole, grids: Any, code: str, dm: Any, *args: Any, **kwargs: Any) -> Any:
+    def _integrate(
+        self, spins: int, mol: gto.Mole, grids: dft.Grids, code: str, dm: Array, *args: Any, **kwargs: Any
+    ) -> Any:
         ground_state = np.ndim(dm) == spins + 1 and not np.iscomplexobj(dm) and self._xc_type(code) == "GGA"
         density = _density(dm) if ground_state else None
         if density is None:
@@ -94,9 +101,9 @@ class SharedIntegrals:
     max_memory: float
     e_tot: float
     conv_check: bool
-    mo_energy: Any
-    mo_coeff: Any
-    mo_occ: Any
+    mo_energy: np.ndarray
+    mo_coeff: np.ndarray
+    mo_occ: np.ndarray
     rsrpa_settings: Settings
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
@@ -105,19 +112,26 @@ class SharedIntegrals:
 
     def two_electron_integrals(self) -> Integrals:
         if self._integrals is None or not _same_functions(self._integrals.mol, self.mol):
-            self._integrals = default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
+            self._integrals = self.new_integrals()
         return self._integrals
+
+    def new_integrals(self) -> Integrals:
+        return default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Integrals hold files, and are made again when they are needed."""
+        return {**cast(scf.hf.SCF, super()).__getstate__(), "_integrals": None}
 
     def get_jk(
         self,
         mol: gto.Mole | None = None,
-        dm: Any = None,
+        dm: Array = None,
         hermi: int = 1,
         with_j: bool = True,
         with_k: bool = True,
         omega: float | None = None,
-    ) -> tuple[Any, Any]:
-        parent: Any = super()
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        parent = cast(scf.hf.SCF, super())
         dm = parent.make_rdm1() if dm is None else dm
         if np.iscomplexobj(dm) or (omega or 0) < 0 or not _same_functions(mol or self.mol, self.mol):
             return scf.hf.get_jk(mol or self.mol, dm, hermi, None, with_j, with_k, omega)
@@ -141,9 +155,9 @@ class SharedIntegrals:
         self._last_fock = envs["fock"]
 
     def scf(self, *args: Any, **kwargs: Any) -> float:
-        numint: Any = getattr(self, "_numint", FastNumInt())
+        numint = cast(FastNumInt, getattr(self, "_numint", FastNumInt()))
         steps = numint.steps = TwoLevelSteps()
-        parent: Any = super()
+        parent = cast(scf.hf.SCF, super())
         try:
             with serial_blas():
                 self.e_tot = parent.scf(*args, **kwargs)
@@ -177,14 +191,18 @@ class UnrestrictedKS(SharedIntegrals, dft.uks.UKS):
 
 
 def mean_field(
-    mol: gto.Mole, reference: str, settings: Settings, integrals: Integrals | None = None, grids: Grids | None = None
-) -> Any:
-    """Return an unconverged RSH, HF or PBE object, unrestricted if the molecule has unpaired electrons."""
-    mf: Any
+    mol: gto.Mole,
+    reference: str,
+    settings: Settings,
+    unrestricted: bool,
+    integrals: Integrals | None = None,
+    grids: Grids | None = None,
+) -> MeanField:
+    """Return an unconverged RSH, HF or PBE object."""
     if reference == "HF":
-        mf = (UnrestrictedHF if mol.spin else RestrictedHF)(mol)
+        mf = (UnrestrictedHF if unrestricted else RestrictedHF)(mol)
     else:
-        mf = (UnrestrictedKS if mol.spin else RestrictedKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
+        mf = (UnrestrictedKS if unrestricted else RestrictedKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
         mf._numint = FastNumInt()
         mf.grids.level = settings.grid_level
         if grids is not None:

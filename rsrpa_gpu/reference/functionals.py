@@ -7,6 +7,7 @@ from pyscf.dft import libxc
 
 from ..backend.base import Array
 from ..errors import InputError
+from .protocol import KohnSham
 
 _CORRELATION = "GGA_C_PBE_ERF_GWS"
 _EXCHANGE = {"srPBE": "GGA_X_PBE_ERF_GWS", "srLDA": "LDA_X_ERF"}
@@ -49,7 +50,7 @@ class ShortRangeEvaluation:
         return values
 
 
-def range_parameter(mf: Any) -> float:
+def range_parameter(mf: KohnSham) -> float:
     """Return mu if a Kohn-Sham object is long-range HF plus a known short-range functional, else 0."""
     mu, long_range, short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc, spin=mf.mol.spin)
     if mu <= 0 or abs(long_range - 1) > 1e-12 or abs(short_range) > 1e-12:
@@ -65,6 +66,16 @@ def range_parameter(mf: Any) -> float:
                     )
                 return float(mu)
     return 0.0
+
+
+def spin_polarisation_fault(mf: KohnSham) -> list[str]:
+    """Return a note if the functional is wrong for an open shell."""
+    if not _terms(",LDA_C_PMGB06").keys() & _terms(mf.xc).keys():
+        return []
+    return [
+        "libxc's LDA_C_PW - LDA_C_PMGB06 is off under spin polarisation, by 6 mEh for triplet SiH2. "
+        "Make the reference with RSH(mol, mu, xc='srLDA')."
+    ]
 
 
 def _terms(code: str) -> dict[int, float]:

@@ -1,25 +1,27 @@
 """The adapter to gpu4pyscf's mean-field classes."""
 
 import re
-from typing import Any
 
+import numpy as np
 from pyscf import gto
 
-from ..integrals.fitting import fitting_shells
+from ..backend.base import Array
+from ..integrals.fitting import fitting_sets
 from ..settings import Settings
-from ..system.basis import Shells
 from ..system.molecule import from_pyscf
+from ..system.shells import Shells
 from .cpu import FastNumInt
 from .functionals import ShortRangeEvaluation, xc_code
 from .grids import grid_centres
+from .protocol import MeanField
 
 _HIGHEST_ORBITAL, _HIGHEST_FITTING = 4, 6
 _OLDEST_VERSION = (1, 9)
 
 
 def _fitting_basis(mol: gto.Mole, reference: str, settings: Settings) -> dict[str, Shells]:
-    atoms = {mol.atom_symbol(index): atom for index, atom in enumerate(from_pyscf(mol).atoms)}
-    return {label: fitting_shells(atom, settings.auxbasis, reference != "RSH") for label, atom in atoms.items()}
+    sets = fitting_sets(from_pyscf(mol), settings.auxbasis, reference != "RSH")
+    return {mol.atom_symbol(index): shells for index, shells in enumerate(sets)}
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings) -> str | None:
@@ -39,15 +41,17 @@ def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings) -> str | Non
     return None
 
 
-def mean_field(mol: gto.Mole, reference: str, settings: Settings, whole: gto.Mole | None = None) -> Any:
+def mean_field(
+    mol: gto.Mole, reference: str, settings: Settings, unrestricted: bool, whole: gto.Mole | None = None
+) -> MeanField:
     """Return an unconverged gpu4pyscf object. A fragment takes the grid of the `whole` complex."""
     from gpu4pyscf.dft import gen_grid, numint, rks, uks
     from gpu4pyscf.scf import hf, uhf
 
     if reference == "HF":
-        mf = (uhf.UHF if mol.spin else hf.RHF)(mol)
+        mf = (uhf.UHF if unrestricted else hf.RHF)(mol)
     else:
-        mf = (uks.UKS if mol.spin else rks.RKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
+        mf = (uks.UKS if unrestricted else rks.RKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
         mf.grids = gen_grid.Grids(grid_centres(whole or mol))
         mf.grids.level = settings.grid_level
         if reference == "RSH":
@@ -61,7 +65,7 @@ def mean_field(mol: gto.Mole, reference: str, settings: Settings, whole: gto.Mol
     return mf
 
 
-def to_device(array: Any) -> Any:
+def to_device(array: np.ndarray) -> Array:
     import cupy
 
     return cupy.asarray(array)

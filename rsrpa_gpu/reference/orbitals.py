@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..backend.base import Backend
+from ..backend.base import Array, Backend
 from ..correlation.space import Channel, ExcitationSpace
 from ..errors import InputError
 from ..integrals.base import Integrals
 from ..system.symmetry import Operation
+from .protocol import MeanField
 
 #: Orbitals count as symmetric if the Fock matrix couples different symmetries by less than this. The
 #: couplings that are then neglected enter the energy squared.
 _SYMMETRY_TOLERANCE = 2e-6
 
 
-def on_host(array: Any) -> np.ndarray:
+def on_host(array: Array) -> np.ndarray:
     """Return an array of PySCF or gpu4pyscf, or a pair of them, as a NumPy array."""
     if isinstance(array, tuple | list):
         return np.array([on_host(part) for part in array])
@@ -36,7 +36,7 @@ class Orbitals:
     def __len__(self) -> int:
         return len(self.energies)
 
-    def __getitem__(self, which: Any) -> "Orbitals":
+    def __getitem__(self, which: np.ndarray | slice) -> "Orbitals":
         return Orbitals(np.ascontiguousarray(self.coefficients[:, which]), self.energies[which], self.irreps[which])
 
     def by_irrep(self) -> "Orbitals":
@@ -72,24 +72,16 @@ class Reference:
         shared = np.sum((alpha.coefficients.T @ overlap @ beta.coefficients) ** 2)
         return float(projection**2 + (len(alpha) + len(beta)) / 2 - shared)
 
-    def cores(self, count: int) -> list[np.ndarray]:
-        """Return the lowest `count` orbitals of the α and of the β spin."""
-        return [spin.occupied.coefficients[:, :count] for spin in (self.spins[0], self.spins[-1])]
-
-    def without_core(self, count: int, like: Sequence[np.ndarray] | None = None) -> "Reference":
-        """Freeze the lowest orbitals, or those most `like` the given ones (S times C, per spin).
-
-        The valence of one fragment can lie below the core of another, as Ne 2s lies below Ca 3p.
-        """
-        spins = []
+    def split_core(self, count: int, scores: Sequence[np.ndarray] | None) -> tuple["Reference", list[np.ndarray]]:
+        """Freeze the orbitals of each spin that score highest, or the lowest. Also return the α and β cores."""
+        spins, cores = [], []
         for number, spin in enumerate(self.spins):
             if count > len(spin.occupied):
                 raise InputError(f"Cannot freeze {count} of {len(spin.occupied)} occupied orbitals. Lower frozen.")
-            order = np.arange(len(spin.occupied))
-            if like is not None and count:
-                order = np.argsort(-np.sum((like[number].T @ spin.occupied.coefficients) ** 2, axis=0))
+            order = np.arange(len(spin.occupied)) if scores is None else np.argsort(-scores[number], kind="stable")
             spins.append(replace(spin, occupied=spin.occupied[np.sort(order[count:])]))
-        return replace(self, spins=tuple(spins))
+            cores.append(spin.occupied.coefficients[:, order[:count]])
+        return replace(self, spins=tuple(spins)), [cores[0], cores[-1]]
 
     def with_symmetry(self, operations: Sequence[Operation], overlap: np.ndarray) -> "Reference":
         """Label the orbitals by those of the operations under which the reference is symmetric."""
@@ -126,7 +118,7 @@ def _adapt(orbitals: Orbitals, operation: Operation, bit: int, overlap: np.ndarr
     return Orbitals(np.hstack(columns), np.array(energies), np.array(irreps))[np.argsort(energies, kind="stable")]
 
 
-def read_orbitals(mf: Any, energy: float, omega: float) -> Reference:
+def read_orbitals(mf: MeanField, energy: float, omega: float) -> Reference:
     """Copy the orbitals of a restricted closed-shell or an unrestricted mean-field object."""
     coefficients, energies, occupations = on_host(mf.mo_coeff), on_host(mf.mo_energy), on_host(mf.mo_occ)
     if occupations.ndim == 1:

@@ -1,16 +1,20 @@
 """Many geometries in one run, with error statistics against known values."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..engine.job import Source
+from ..engine.job import Job
+from ..engine.request import Source
 from ..errors import InputError, RsrpaError
+from ..files.reading import read_frames
 from ..methods import find_methods
+from ..system.basis import BasisChoice
 from .executors import Dispatcher
 from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
 from .single import Methods, gather, make_jobs
@@ -65,18 +69,50 @@ def error_statistics(values: Sequence[float], known: Sequence[float]) -> dict[st
     }
 
 
-def named_files(paths: Iterable[str | PathLike[str]]) -> dict[str, Source]:
-    """Name each file by its stem, or by its whole path where stems repeat."""
-    files = list(dict.fromkeys(map(Path, paths)))
-    stems = [path.stem for path in files]
-    return {path.stem if stems.count(path.stem) == 1 else str(path): path for path in files}
+@dataclass(frozen=True)
+class Entries:
+    """The geometries of a batch by name, or the error that stopped each, and the names that stand for each."""
+
+    sources: dict[str, Source | RsrpaError]
+    aliases: dict[str, str]
+
+
+def read_entries(paths: Iterable[str | PathLike[str]], unit: str | None) -> Entries:
+    """Name each file by its stem, or by its whole path where stems repeat, and its frames NAME:1, NAME:2 and so on."""
+    files, entries = list(dict.fromkeys(map(Path, paths))), Entries({}, {})
+    stems = Counter(path.stem for path in files)
+    for path in files:
+        name = path.stem if stems[path.stem] == 1 else str(path)
+        try:
+            frames: Sequence[Source | RsrpaError] = read_frames(path, unit)
+        except RsrpaError as error:
+            frames = [error]
+        for number, frame in enumerate(frames, start=1):
+            suffix = f":{number}" * (len(frames) > 1)
+            entries.sources[name + suffix] = frame
+            entries.aliases.update({alias + suffix: name + suffix for alias in (name, path.name, str(path))})
+    return entries
+
+
+def batch_jobs(
+    name: str,
+    source: Source | RsrpaError,
+    methods: Methods,
+    basis: BasisChoice | None,
+    options: Mapping[str, object],
+    counterpoise: bool,
+) -> list[Job]:
+    if isinstance(source, RsrpaError):
+        raise source
+    jobs = make_jobs(source, methods, basis, options, counterpoise)
+    return [replace(job, label=f"{name} in {job.basis_name}") for job in jobs]
 
 
 def run_batch(
-    sources: Mapping[str, Source],
+    sources: Mapping[str, Source | RsrpaError],
     methods: Methods,
-    basis: Any,
-    options: dict[str, Any],
+    basis: BasisChoice | None,
+    options: Mapping[str, object],
     counterpoise: bool,
     known_values: Mapping[str, float],
     dispatcher: Dispatcher,
@@ -85,7 +121,7 @@ def run_batch(
     requests, refused = {}, {}
     for name, source in sources.items():
         try:
-            requests[name] = make_jobs(source, names, basis, options, counterpoise)
+            requests[name] = batch_jobs(name, source, names, basis, options, counterpoise)
         except RsrpaError as error:
             refused[name] = error
     if not requests:

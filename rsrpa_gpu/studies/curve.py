@@ -1,22 +1,25 @@
 """Counterpoise curves of two atoms, or of two rigid fragments along the line between their centres of mass."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from pyscf.data import elements, radii
 from scipy.spatial.distance import cdist
 
-from ..engine.job import Job, Source
+from ..engine.job import Job
 from ..engine.mean_fields import Densities
 from ..engine.records import Outcome
+from ..engine.request import Source
 from ..errors import InputError, RsrpaError
 from ..methods import DEFAULT_METHOD, Method
-from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Centre, Geometry, parse_label
+from ..options import Options
+from ..system.basis import BasisChoice
+from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, labelled_centre, parse_label
 from ..system.molecule import Molecule
 from .constants import Constants, add_dispersion, well_constants
-from .executors import Dispatcher
+from .executors import AnyExecutor, Dispatcher
 from .results import Result, announce, common_fields
 from .sampling import FIRST_STEPS, wanted_steps
 from .single import Methods, StorePath, make_jobs
@@ -54,8 +57,10 @@ class CurveResult(Result):
 
 
 def _masses(part: Molecule) -> np.ndarray:
-    """Return the mass of each atom's most abundant isotope, and zero for a ghost."""
-    return np.array([0 if a.ghost else elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms])
+    """Return the mass of each atom, by default of its most abundant isotope, and zero for a ghost."""
+    return np.array(
+        [0 if a.ghost else a.mass or elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms]
+    )
 
 
 class Scan:
@@ -102,12 +107,13 @@ class Scan:
                 or part.spin != sum(n for n, _ in open_shells)
             ):
                 return "it is computed for neutral atoms in S states only"
-        if job.whole.spin != sum(part.spin for part in job.fragments):
-            return "a low-spin determinant does not dissociate into these atoms"
+        first, second = (part.spin for part in job.fragments)
+        if job.whole.spin not in (first + second, abs(first - second)):
+            return "a determinant of this spin does not dissociate into these atoms"
         return None
 
 
-def _as_source(source: Source) -> Source:
+def _as_source(source: Source | Sequence[str]) -> Source:
     """Turn a pair of element symbols into a geometry."""
     if not isinstance(source, tuple | list):
         return source
@@ -116,7 +122,7 @@ def _as_source(source: Source) -> Source:
     labels = [parse_label(str(label)) for label in source]
     if any(ghost or element == DUMMY for element, ghost in labels):
         raise InputError("A curve needs two real atoms. For ghosts, give a file.")
-    return Geometry(tuple(Centre(element, (0.0, 0.0, z)) for (element, _), z in zip(labels, (0.0, 10.0))))
+    return Geometry(tuple(labelled_centre(str(label), (0.0, 0.0, z)) for label, z in zip(source, (0.0, 10.0))))
 
 
 def _checked_distances(distances: Sequence[float]) -> list[float]:
@@ -129,7 +135,9 @@ def _checked_distances(distances: Sequence[float]) -> list[float]:
     return values
 
 
-def prepare_scan(source: Source, methods: Methods, basis: Any, options: dict[str, Any]) -> Scan:
+def prepare_scan(
+    source: Source | Sequence[str], methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any]
+) -> Scan:
     jobs = make_jobs(_as_source(source), methods, basis, options, counterpoise=True)
     if len(jobs) > 1:
         raise InputError("A curve takes one basis. Basis-set limits are for energies and interactions.")
@@ -212,15 +220,15 @@ def _errors(outcomes: dict[float, Outcome]) -> dict[str, RsrpaError]:
 
 
 def curve(
-    source: Source,
+    source: Source | Sequence[str],
     methods: Methods = DEFAULT_METHOD,
     *,
-    basis: Any = None,
+    basis: BasisChoice | None = None,
     distances: Sequence[float] | None = None,
     c6: bool = True,
     store: StorePath = None,
-    executor: Any = None,
-    **options: Any,
+    executor: AnyExecutor = None,
+    **options: Unpack[Options],
 ) -> CurveResult:
     """Return a counterpoise curve and its constants.
 

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Protocol, cast
 
 from ..engine.job import Job
 from ..engine.mean_fields import Densities
@@ -19,9 +19,20 @@ from .store import Store
 log = logging.getLogger(__name__)
 
 
+class DaskClient(Protocol):
+    status: str
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+AnyExecutor = Executor | DaskClient | None
+#: Seconds between looks at whether the scheduler is still there.
+_PATIENCE = 1.0
+
+
 @contextmanager
-def dask_executor(address: str | None) -> Iterator[Any]:
-    """Yield an executor on the Dask scheduler at `address`, or None without one."""
+def dask_executor(address: str | None) -> Iterator[DaskClient | None]:
+    """Yield a client of the Dask scheduler at `address`, or None without one."""
     if address is None:
         yield None
         return
@@ -31,22 +42,23 @@ def dask_executor(address: str | None) -> Iterator[Any]:
         raise missing_extra("--scheduler", "distributed", "dask") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError) as error:
         raise ResourceError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
     with client:
         if not client.nthreads():
             log.info("The scheduler has no workers yet; waiting for some")
-        yield client.get_executor(pure=False)
+        yield client
 
 
 class Dispatcher:
     """Only this process touches the store, so workers need no shared disk."""
 
-    def __init__(self, store: str | PathLike[str] | None = None, executor: Any = None) -> None:
+    def __init__(self, store: str | PathLike[str] | None = None, executor: AnyExecutor = None) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError("executor must be a concurrent.futures executor or a Dask client.")
         self.store = None if store is None else Store(store)
-        self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        self._client = cast(DaskClient, executor) if hasattr(executor, "get_executor") else None
+        self.executor = self._client.get_executor(pure=False) if self._client else cast(Executor | None, executor)
 
     def run(self, jobs: Sequence[Job], densities: Densities | None = None) -> list[Outcome]:
         """Return an outcome for each job. One that fails does not stop the others."""
@@ -57,7 +69,7 @@ class Dispatcher:
                 log.info("%s", f"[{number}/{len(missing)}] {job.label}" if len(missing) > 1 else job.label)
                 self._run_here(job, outcomes[k], densities)
         else:
-            self._run_remotely(missing, outcomes)
+            self._run_remotely(self.executor, missing, outcomes)
         return outcomes
 
     def _fill_from_store(self, job: Job, outcome: Outcome) -> Job:
@@ -81,28 +93,42 @@ class Dispatcher:
         except Exception as error:
             _fail(job, outcome, error)
 
-    def _run_remotely(self, jobs: dict[int, Job], outcomes: list[Outcome]) -> None:
+    def _lost_scheduler(self) -> ResourceError | None:
+        if self._client is None or self._client.status == "running":
+            return None
+        kept = (
+            "What is in the store stays, and a rerun does the rest." if self.store else "Use --store to keep results."
+        )
+        return ResourceError(f"The Dask scheduler has gone away. Start it again. {kept}")
+
+    def _run_remotely(self, executor: Executor, jobs: dict[int, Job], outcomes: list[Outcome]) -> None:
         futures: dict[Future[Outcome], int] = {}
         try:
             for k, job in jobs.items():
                 try:
-                    futures[self.executor.submit(run_job, job)] = k
-                except BrokenExecutor as error:
-                    _fail(job, outcomes[k], error)
-            for number, future in enumerate(as_completed(futures), start=1):
-                job, outcome = jobs[futures[future]], outcomes[futures[future]]
-                try:
-                    finished = future.result()
-                except (Exception, CancelledError) as error:
-                    _fail(job, outcome, error)
-                    continue
-                for name, record in finished.records.items():
-                    self._keep(job, outcome, name, record)
-                outcome.absorb(finished)
-                log.info("[%d/%d] finished %s", number, len(futures), job.label)
+                    futures[executor.submit(run_job, job)] = k
+                except Exception as error:  # a broken pool, or a closed client
+                    _fail(job, outcomes[k], self._lost_scheduler() or error)
+            while futures:
+                wait(futures, _PATIENCE, FIRST_COMPLETED)
+                lost = self._lost_scheduler()  # whose futures may never finish
+                for future in [future for future in futures if future.done() or lost]:
+                    k = futures.pop(future)
+                    self._collect(future, jobs[k], outcomes[k])
+                    log.info("[%d/%d] ended %s", len(jobs) - len(futures), len(jobs), jobs[k].label)
         finally:
             for future in futures:
                 future.cancel()
+
+    def _collect(self, future: Future[Outcome], job: Job, outcome: Outcome) -> None:
+        try:
+            finished = future.result(timeout=0)
+        except (Exception, CancelledError) as error:
+            _fail(job, outcome, self._lost_scheduler() or error)
+            return
+        for name, record in finished.records.items():
+            self._keep(job, outcome, name, record)
+        outcome.absorb(finished)
 
 
 def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:

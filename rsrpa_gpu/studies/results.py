@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, TypeVar
 
@@ -40,11 +40,15 @@ def _describe(part: Molecule, frozen: int) -> dict[str, Any]:
 
 def describe_system(job: Job) -> dict[str, Any]:
     whole, *fragments = map(_describe, job.parts, job.frozen)
-    return whole | {"basis_functions": int(job.whole.to_pyscf().nao)} | ({"fragments": fragments} if fragments else {})
+    return (
+        whole
+        | {"basis_functions": job.whole.functions, "origins": dict(job.origins)}
+        | ({"fragments": fragments} if fragments else {})
+    )
 
 
 def resolved_settings(job: Job) -> dict[str, Any]:
-    settings = asdict(job.settings)
+    settings = dict(vars(job.settings))
     auxbasis = settings["auxbasis"]
     settings["auxbasis"] = str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
     state = {"charge": job.whole.charge, "spin": job.whole.spin}

@@ -1,15 +1,18 @@
 """Results at one geometry: energies and interaction energies, in one basis or at the limit of a series."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
-from ..engine.job import Job, Overrides, Source, make_job, read_source
+from ..engine.job import Job
 from ..engine.records import Outcome, Record
+from ..engine.request import Overrides, Source, make_job, read_source
 from ..errors import ConvergenceError
 from ..methods import DEFAULT_METHOD, find_methods
-from .executors import Dispatcher
+from ..options import InteractionOptions, Options
+from ..system.basis import BasisChoice
+from .executors import AnyExecutor, Dispatcher
 from .extrapolation import basis_series, cardinal_number, extrapolate
 from .results import EnergyResult, InteractionResult, announce, common_fields
 
@@ -17,7 +20,9 @@ Methods = str | Iterable[str]
 StorePath = str | PathLike[str] | None
 
 
-def make_jobs(source: Source, methods: Methods, basis: Any, options: dict[str, Any], counterpoise: bool) -> list[Job]:
+def make_jobs(
+    source: Source, methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any], counterpoise: bool
+) -> list[Job]:
     """Return the checked jobs of a request, one per basis. `options` holds settings and `Overrides`."""
     found, names = find_methods(methods), {field.name for field in fields(Overrides)}
     overrides = Overrides(**{name: value for name, value in options.items() if name in names})
@@ -25,7 +30,8 @@ def make_jobs(source: Source, methods: Methods, basis: Any, options: dict[str, A
     if isinstance(basis, list | tuple) and len(basis) == 1 and isinstance(basis[0], str):
         basis = basis[0]
     label, read = (str(source) if isinstance(source, str | PathLike) else "", read_source(source, overrides.unit))
-    jobs = [make_job(read, found, one, overrides, settings, counterpoise) for one in basis_series(basis) or [basis]]
+    bases: Sequence[BasisChoice | None] = basis_series(basis) or (basis,)
+    jobs = [make_job(read, found, one, overrides, settings, counterpoise) for one in bases]
     return [replace(job, label=f"{label or job.whole.formula} in {job.basis_name}") for job in jobs]
 
 
@@ -68,10 +74,10 @@ def energy(
     source: Source,
     methods: Methods = DEFAULT_METHOD,
     *,
-    basis: Any = None,
+    basis: BasisChoice | None = None,
     store: StorePath = None,
-    executor: Any = None,
-    **options: Any,
+    executor: AnyExecutor = None,
+    **options: Unpack[Options],
 ) -> EnergyResult:
     """Return the energies of a molecule by one or more methods, which share the SCF and the integrals.
 
@@ -89,10 +95,10 @@ def interaction(
     fragments: str | Sequence[Sequence[int]] | None = None,
     methods: Methods = DEFAULT_METHOD,
     *,
-    basis: Any = None,
+    basis: BasisChoice | None = None,
     store: StorePath = None,
-    executor: Any = None,
-    **options: Any,
+    executor: AnyExecutor = None,
+    **options: Unpack[InteractionOptions],
 ) -> InteractionResult:
     """Return counterpoise-corrected interaction energies.
 
@@ -100,7 +106,7 @@ def interaction(
     default they are the source's, or follow from the bonds. Beyond the `options` of `energy` there are
     `fragment_charges` and `fragment_spins`.
     """
-    jobs = make_jobs(source, methods, basis, options | {"fragments": fragments}, counterpoise=True)
+    jobs = make_jobs(source, methods, basis, {**options, "fragments": fragments}, counterpoise=True)
     result = gather(jobs, Dispatcher(store, executor).run(jobs))
     announce(result, has_numbers(result))
     return result

@@ -17,11 +17,12 @@ from typing import Any
 from ..engine.job import Job
 from ..engine.records import Record
 from ..errors import InputError
-from ..integrals.fitting import fitting_shells
+from ..integrals.fitting import fitting_sets
 from ..methods import Method
+from .corrections import corrections
 
 FORMAT = 1
-#: Part of every key. A change to the program that moves its numbers must raise it.
+#: Part of every key. A change that moves all numbers raises it. One that moves some goes into corrections.py.
 NUMERICS = 1
 
 
@@ -44,11 +45,15 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         **{name: getattr(settings, name) for name in ("integrals", "grid_level", "symmetry", "tol")},
     }
     if settings.auxbasis is not None:
-        key["auxbasis"] = _digest([fitting_shells(atom, settings.auxbasis, False) for atom in atoms])
+        key["auxbasis"] = _digest(fitting_sets(job.whole, settings.auxbasis, False))
     if method.reference == "RSH":
         key |= {"mu": settings.mu, "xc": settings.xc}
     if method.model:
         key |= {"solver": settings.solver, "quadrature": settings.quadrature}
+    if job.seeds:
+        key["seeds"] = [[part.real_atoms, part.charge, part.spin] for part in job.seeds]
+    if touched := corrections(job, method):
+        key["corrections"] = touched
     return key
 
 

@@ -1,22 +1,27 @@
-"""Basis sets and their effective core potentials, from PySCF, basis-set-exchange or a file."""
+"""Which basis each atom gets."""
 
-import difflib
 import os
 import re
-import warnings
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
-import basis_set_exchange as bse
 from pyscf import gto
 
 from ..errors import InputError
-from ..text import read_text
-from .geometry import ATOMIC_NUMBERS, DUMMY, parse_label
+from ..settings import DEFAULT_BASIS
+from .basis_files import from_file
+from .basis_names import lookup, unknown_basis
+from .geometry import DUMMY, Centre, label_tag, parse_label
+from .shells import Shells, check_potential, check_shells, plain
 
-#: Shells and core potentials are kept in PySCF's nested lists.
-Shells = list[Any]
+#: A name, a file, shells, a mapping to those from elements, labels and "default", or that mapping as text:
+#: 'O=aug-cc-pVTZ,H1=cc-pVTZ,default=cc-pVDZ'.
+BasisChoice = str | PathLike[str] | Sequence[Any] | Mapping[Any, Any]
+#: An element, whether ghosts alone are meant, and what a label adds to the symbol.
+_Key = tuple[str, bool, str]
+_DEFAULT: _Key = ("default", False, "")
 
 #: The 3s3p2d2f1g set of bond functions in common use for van der Waals dimers.
 MIDBOND = [
@@ -24,134 +29,112 @@ MIDBOND = [
     for momentum, exponents in enumerate([(0.9, 0.3, 0.1), (0.9, 0.3, 0.1), (0.6, 0.2), (0.6, 0.2), (0.35,)])
     for exponent in exponents
 ]
-_FILE_FORMATS = ("nwchem", "gaussian94", "turbomole", "molpro", "json")
+#: For the elements that the default basis lacks, the nearest sets, in order.
+_STAND_INS = (f"{DEFAULT_BASIS}-PP", "def2-SVPD", "def2-SVP", "Stuttgart RSC 1997")
 
 
-def basis_for(choice: Any, element: str) -> tuple[Shells, Shells]:
-    """Return an element's shells and core potential (empty if it has none).
+@dataclass(frozen=True)
+class AtomBases:
+    """A choice that has been read: the shells of each atom, in order. It needs no file any more."""
 
-    `choice` is a name, a file, a mapping from elements (and "default") to either or to shells, or
-    the same mapping as text: 'O=aug-cc-pVTZ,default=cc-pVTZ'.
-    """
-    table = _table(choice)
-    entry = table.get(element, "midbond" if element == DUMMY else table.get("default"))
-    if entry is None:
-        raise InputError(f"No basis is given for {element}. Add {element}=NAME or default=NAME.")
-    if isinstance(entry, list | tuple):
-        return gto.format_basis({element: list(entry)})[element], []
-    name = str(entry).strip()
-    if name.lower() == "midbond":
-        return MIDBOND, []
-    if os.path.isfile(name):
-        return _from_file(name, element)
-    return _from_name(name, element)
+    name: str
+    shells: tuple[Shells, ...]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def assign(choice: BasisChoice, centres: Sequence[Centre]) -> list[tuple[Shells, Shells]]:
+    """Return the shells and core potential of each centre. The entry that describes it most closely wins."""
+    table, sets, keys = _table(choice), {}, []
+    for centre in centres:
+        element, tag = centre.element, label_tag(centre.label)
+        fitting = (
+            (element, centre.ghost, tag),
+            (element, False, tag),
+            (element, centre.ghost, ""),
+            (element, False, ""),
+        )
+        key = next((key for key in fitting if key in table), _DEFAULT)
+        entry = "midbond" if key == _DEFAULT and element == DUMMY else table.get(key)
+        if entry is None:
+            raise InputError(f"No basis is given for {element}. Add {element}=NAME or default=NAME.")
+        if (key, element) not in sets:
+            sets[key, element] = _read(entry, element)
+        keys.append((key, element))
+    present = {centre.element for centre in centres}
+    for element, _, tag in table.keys() - {key for key, _ in keys}:
+        if tag and element in present:
+            raise InputError(f"The basis names {element}{tag}, but no atom has that label. Label one so, or drop it.")
+    return [sets[key] for key in keys]
+
+
+def read_fitting_basis(choice: BasisChoice | AtomBases, centres: Sequence[Centre]) -> AtomBases:
+    if isinstance(choice, AtomBases):
+        return choice
+    return AtomBases(str(choice), tuple(shells for shells, _ in assign(choice, centres)))
+
+
+def default_basis(centres: Sequence[Centre]) -> tuple[str, list[str]]:
+    """Return the default, with the nearest set for each element that it lacks, and a note on those."""
+    others = {}
+    for element in dict.fromkeys(centre.element for centre in centres):
+        if element != DUMMY and not lookup(DEFAULT_BASIS, element)[0]:
+            others[element] = next((name for name in _STAND_INS if lookup(name, element)[0]), DEFAULT_BASIS)
+    if not others:
+        return DEFAULT_BASIS, []
+    notes = [f"{DEFAULT_BASIS} does not exist for {element}, which gets {name}." for element, name in others.items()]
+    return ",".join(f"{key}={name}" for key, name in {**others, "default": DEFAULT_BASIS}.items()), notes
 
 
 def split_names(text: str) -> list[str]:
     """Split at commas, but for one inside brackets, which belongs to a name such as 6-31G(d,p)."""
-    return [name.strip() for name in re.split(r",(?![^()]*\))", text)]
+    return [name.strip() for name in re.split(r",(?![^()]{0,100}\))", text)]
 
 
-def _table(choice: Any) -> dict[str, Any]:
-    if isinstance(choice, str) and "=" in choice and not os.path.isfile(choice):
-        items = [item.rpartition("=") for item in split_names(choice)]
-        choice = {key.strip() or "default": name for key, _, name in items}
-    if not isinstance(choice, Mapping):
-        return {"default": choice}
-    return {
-        "default" if str(key).lower() == "default" else parse_label(str(key))[0]: value for key, value in choice.items()
-    }
+def _read(entry: BasisChoice, element: str) -> tuple[Shells, Shells]:
+    core: Shells = []
+    if isinstance(entry, list | tuple):
+        shells = _listed(entry, element)
+    elif (name := str(entry).strip()).lower() == "midbond":
+        shells = MIDBOND
+    elif os.path.isfile(name):
+        shells, core = from_file(name, element)
+    else:
+        shells, core = lookup(name, element)
+        if not shells:
+            raise unknown_basis(name, element)
+    check_shells(shells, element)
+    check_potential(core, element)
+    return plain(gto.format_basis({element: shells})[element]), core
 
 
-def _squeeze(name: str) -> str:
-    return re.sub(r"[-_ ]", "", name.lower())
-
-
-@cache
-def _exchange_names() -> dict[str, str]:
-    return {_squeeze(name): name for name in bse.get_all_basis_names()}
-
-
-@cache
-def _from_name(name: str, element: str) -> tuple[Shells, Shells]:
-    shells = _from_pyscf(gto.basis.load, name, element)
-    if "gth" in name.lower():
-        raise InputError(f"The basis {name!r} needs a GTH pseudopotential, which is not supported. Take another.")
-    # PySCF keeps the potentials of these two families under the family's name.
-    family = re.match(r"bfd|ccecp(he|reg|28|36)?", _squeeze(name))
-    core = _from_pyscf(gto.basis.load_ecp, family[0] if family else name, element) if shells else []
-    # PySCF ships some sets without the potential that they were made for, so ask the exchange too.
-    if not shells or (not core and ATOMIC_NUMBERS[element] > 10):
-        listed = _exchange_names().get(_squeeze(name))
-        try:
-            found = _convert(bse.get_basis(listed, elements=[element]), element) if listed else ([], [])
-        except KeyError:
-            found = [], []
-        shells, core = shells or found[0], found[1]
-    if not shells:
-        raise _unknown(name, element)
-    return gto.format_basis({element: shells})[element], core
-
-
-def _from_pyscf(load: Any, name: str, element: str) -> Shells:
-    if "\n" in name:  # PySCF would parse it as a basis, and evaluate what it cannot read as a number
-        return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            return list(load(name, element))
-        except (RuntimeError, KeyError, ValueError, OSError, AssertionError, IndexError, TypeError):
-            return []  # PySCF has no single error for a name that it lacks
-
-
-def _unknown(name: str, element: str) -> InputError:
-    number = str(ATOMIC_NUMBERS[element])
-    covering = {
-        _squeeze(entry["display_name"]): entry["display_name"]
-        for entry in bse.get_metadata().values()
-        if number in entry["versions"][entry["latest_version"]]["elements"]
-    }
-    near = [covering[key] for key in difflib.get_close_matches(_squeeze(name), covering, n=4, cutoff=0.5)]
-    hint = f" Near names that cover {element}: {', '.join(near)}." if near else ""
-    return InputError(
-        f"No basis {name!r} for {element} in PySCF or basis-set-exchange, and no file of that name.{hint}"
-    )
-
-
-def _from_file(path: str, element: str) -> tuple[Shells, Shells]:
-    text = read_text(path)
-    # Files in PySCF's own collection are NWChem blocks without the opening line.
-    attempts = [*((text, kind) for kind in _FILE_FORMATS), (f"BASIS SPHERICAL\n{text}\nEND", "nwchem")]
-    for content, kind in attempts:
-        try:
-            data = bse.read_formatted_basis_str(re.sub(r"(?im)^\s*END\s+END\s*\Z", "END", content), kind)
-        except Exception:  # each reader fails in its own way on another's format
-            continue
-        if data["elements"]:
-            shells, core = _convert(data, element)
-            if not shells:
-                raise InputError(f"The basis file {path} has no functions for {element}. Add them.")
-            return gto.format_basis({element: shells})[element], core
-    raise InputError(f"Cannot read the basis file {path}. Its format must be one of {', '.join(_FILE_FORMATS)}.")
-
-
-def _convert(data: dict[str, Any], element: str) -> tuple[Shells, Shells]:
-    """Turn an element of a basis-set-exchange record into PySCF's lists."""
-    record = data["elements"].get(str(ATOMIC_NUMBERS[element]), {})
+def _listed(entry: Sequence[Any], element: str) -> Shells:
+    """Flatten PySCF's lists, in which shells may stand beside names and further lists."""
     shells = []
-    for shell in record.get("electron_shells", []):
-        momenta, columns = shell["angular_momentum"], shell["coefficients"]
-        groups = [(momenta[0], columns)] if len(momenta) == 1 else zip(momenta, ([c] for c in columns))
-        for momentum, group in groups:
-            shells.append([momentum, *([float(x) for x in row] for row in zip(shell["exponents"], *group))])
-    potentials = record.get("ecp_potentials", [])
-    local = max((potential["angular_momentum"][0] for potential in potentials), default=0)
-    channels = []
-    for potential in potentials:
-        by_power: Shells = [[] for _ in range(7)]
-        terms = zip(potential["r_exponents"], potential["gaussian_exponents"], potential["coefficients"][0])
-        for power, exponent, coefficient in terms:
-            by_power[power].append([float(exponent), float(coefficient)])
-        momentum = potential["angular_momentum"][0]
-        channels.append([-1 if momentum == local else momentum, by_power])
-    return shells, [record["ecp_electrons"], sorted(channels)] if channels else []
+    for item in entry:
+        nested = isinstance(item, list | tuple) and item and isinstance(item[0], list | tuple)
+        if isinstance(item, str) or nested:
+            more, core = _read(item, element)
+            if core:
+                raise InputError(f"{item!r} has a core potential, which a list of shells would lose. Use a file.")
+            shells += more
+        else:
+            shells.append(item)
+    return shells
+
+
+def _table(choice: BasisChoice) -> dict[_Key, BasisChoice]:
+    items: list[tuple[object, BasisChoice]]
+    if isinstance(choice, str) and "=" in choice and not os.path.isfile(choice):
+        items = [(key.strip() or "default", name) for key, _, name in (i.rpartition("=") for i in split_names(choice))]
+    else:
+        items = list(choice.items()) if isinstance(choice, Mapping) else [("default", choice)]
+    table: dict[_Key, BasisChoice] = {}
+    for label, entry in items:
+        label = str(label)
+        key = _DEFAULT if label.lower() == "default" else (*parse_label(label), label_tag(label))
+        key = (DUMMY, False, key[2]) if key[0] == DUMMY else key
+        if table.setdefault(key, entry) is not entry and table[key] != entry:
+            raise InputError(f"The basis has two entries for {label}. Keep one.")
+    return table

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+from pyscf import gto
+
 from ..errors import InputError
 from .geometry import ATOMIC_NUMBERS
 from .molecule import Atom, Molecule
 
 #: (first atomic number, core orbitals): all but the outer s and p shells and a transition metal's d shell.
 _CORES = ((1, 0), (3, 1), (11, 5), (19, 9), (31, 14), (37, 18), (49, 23), (55, 27), (72, 34), (81, 39), (87, 43))
+_LANTHANIDES = range(57, 72)
 #: The usual charge of the s-block metals' cations.
 S_BLOCK = {
     **dict.fromkeys(("Li", "Na", "K", "Rb", "Cs", "Fr"), 1),
@@ -22,16 +26,40 @@ def _atomic_core(atom: Atom, stripped: bool) -> int:
     return max(0, orbitals - atom.replaced_electrons // 2)
 
 
-def valence_core(molecule: Molecule) -> int:
-    """Count the orbitals below the valence shells. Ghosts have none."""
+def atomic_cores(molecule: Molecule) -> list[int]:
+    """Count each atom's orbitals below its valence shells. Ghosts have none."""
     atoms = [atom for atom in molecule.atoms if not atom.ghost]
-    paired = (molecule.electrons - molecule.spin) // 2
     if len(atoms) == 1:
-        stripped = molecule.electrons <= 2 * _atomic_core(atoms[0], False)
-        return min(paired, _atomic_core(atoms[0], stripped))
-    # In a cation whose charge accounts for all its s-block metals, as in Na+ with water, they are bare.
-    bare = molecule.charge >= sum(S_BLOCK.get(atom.element, 0) for atom in atoms)
-    return min(paired, sum(_atomic_core(atom, bare and atom.element in S_BLOCK) for atom in atoms))
+        stripped = {atoms[0].element} if molecule.electrons <= 2 * _atomic_core(atoms[0], False) else set()
+    else:
+        # In a cation whose charge accounts for all its s-block metals, as in Na+ with water, they are bare.
+        stripped = set(S_BLOCK) if molecule.charge >= sum(S_BLOCK.get(atom.element, 0) for atom in atoms) else set()
+    return [0 if atom.ghost else _atomic_core(atom, atom.element in stripped) for atom in molecule.atoms]
+
+
+def valence_core(molecule: Molecule) -> int:
+    return min((molecule.electrons - molecule.spin) // 2, sum(atomic_cores(molecule)))
+
+
+def core_character(molecule: Molecule, orbitals: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """Return, for occupied orbitals in rising order of energy, the part of each that is core.
+
+    An atom's core is the lowest orbitals on that atom, wherever they lie among those of the others: the 3p
+    shell of K is above the 2s shell of F. So each orbital's Mulliken populations fill what is left of the cores.
+    """
+    mol, left = molecule.to_pyscf(), np.array(atomic_cores(molecule), dtype=float)
+    sizes, owners = np.diff(mol.ao_loc), mol._bas[:, gto.ATOM_OF]
+    # The 4f shell of a lanthanide is valence, and can lie below its 5p shell.
+    lanthanide = np.array([ATOMIC_NUMBERS[atom.element] in _LANTHANIDES for atom in molecule.atoms])
+    counted = np.repeat(~(lanthanide[owners] & (mol._bas[:, gto.ANG_OF] == 3)), sizes)
+    populations = np.zeros((len(left), orbitals.shape[1]))
+    np.add.at(populations, np.repeat(owners, sizes)[counted], (orbitals * (overlap @ orbitals))[counted])
+    character = []
+    for population in populations.clip(0, None).T:
+        taken = np.minimum(population, left)
+        left -= taken
+        character.append(taken.sum())
+    return np.array(character)
 
 
 def frozen_counts(whole: Molecule, fragments: Sequence[Molecule], frozen: str | int) -> list[int]:

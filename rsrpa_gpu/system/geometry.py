@@ -1,18 +1,23 @@
 """A geometry as a file states it, before a basis is chosen."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-from pyscf.data.elements import ELEMENTS
+from pyscf.data.elements import COMMON_ISOTOPE_MASSES, ELEMENTS
 
 from ..errors import InputError
 
 #: The symbol of a centre with no element, such as a set of mid-bond functions.
 DUMMY = "X"
+MAX_ATOMS = 10_000
 ATOMIC_NUMBERS = {symbol: number for number, symbol in enumerate(ELEMENTS)}
 _ALIASES = {"D": "H", "T": "H", "Bq": DUMMY}
-_GHOST = re.compile(r"@(.+)|gh\((.+)\)|(?:ghost[-_:]?|x[-_:](?=[a-z]))(.+)|(.+)-bq", re.IGNORECASE)
-_LABEL = re.compile(r"([a-z]{1,2})(?:[-:]?\d\w*|_\w+|\(\d+\w*\))?['*]*", re.IGNORECASE | re.ASCII)
+_HYDROGEN_MASSES = {2: 2.01410178, 3: 3.01604928}
+_GHOST = re.compile(r"@(.+)|gh\((.+)\)|(?:ghost[-_:]?|x[-_:](?=[a-z]))(.+)|(.+)-bq|(.+):", re.IGNORECASE)
+_LABEL = re.compile(r"([a-z]{1,2})((?:[-:]?\d\w*|_\w+|\(\d+\w*\))?['*]*)", re.IGNORECASE | re.ASCII)
+#: What the user is told the origin of.
+STATED = ("charge", "spin", "unit", "fragments")
 
 Position = tuple[float, float, float]
 
@@ -22,6 +27,9 @@ class Centre:
     element: str
     position: Position  # bohr
     ghost: bool = False
+    label: str = ""  # as the source spells it
+    line: int | None = None
+    mass: float | None = None  # dalton, if the source names an isotope
 
 
 @dataclass(frozen=True)
@@ -35,29 +43,87 @@ class Geometry:
     fragment_charges: tuple[int, ...] | None = None
     fragment_spins: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
+    #: For those of `STATED` that the source settles: where it does.
+    origins: Mapping[str, str] = field(default_factory=dict)
+    #: The formal charge and unpaired electrons of each atom, from which those of any fragment follow.
+    atom_charges: tuple[float, ...] | None = None
+    atom_spins: tuple[float, ...] | None = None
+
+    @property
+    def nuclear_charge(self) -> int:
+        return sum(ATOMIC_NUMBERS[centre.element] for centre in self.centres if not centre.ghost)
+
+    def stating(self, origin: str, charge: int | None = None, spin: int | None = None) -> "Geometry":
+        """Return the geometry with a charge or spin that `origin` states. Two origins must agree."""
+        geometry = self
+        for name, value in (("charge", charge), ("spin", spin)):
+            if value is not None and getattr(self, name) not in (None, value):
+                raise InputError(
+                    f"{self.origins[name]} gives the {name} {getattr(self, name)}, but {origin} gives {value}. "
+                    "Make them agree."
+                )
+            if value is not None and getattr(self, name) is None:
+                geometry = replace(geometry.with_origins(**{name: origin}), **{name: value})  # type: ignore[arg-type]
+        return geometry
+
+    def with_origins(self, **origins: str) -> "Geometry":
+        return replace(self, origins={**self.origins, **origins})
+
+    def noting(self, *notes: str) -> "Geometry":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def _unwrapped(label: str) -> tuple[str, bool]:
+    wrapped = _GHOST.fullmatch(label)
+    return next(filter(None, wrapped.groups())) if wrapped else label, bool(wrapped)
 
 
 def parse_label(label: str) -> tuple[str, bool]:
     """Return the element and whether it is a ghost, from 'C', 'c12', '6', 'Gh(Ar)', '@Ar' and the like."""
-    wrapped = _GHOST.fullmatch(label)
-    bare = next(filter(None, wrapped.groups())) if wrapped else label
+    bare, ghost = _unwrapped(label[:100])
     if re.fullmatch(r"[0-9]{1,3}(\.0*)?", bare) and 0 < float(bare) < len(ELEMENTS):
-        return ELEMENTS[int(float(bare))], bool(wrapped)
+        return ELEMENTS[int(float(bare))], ghost
     match = _LABEL.fullmatch(bare)
     symbol = match[1].capitalize() if match else ""
     symbol = _ALIASES.get(symbol, symbol)
     if symbol not in ATOMIC_NUMBERS:
         raise InputError(f"unknown element {label[:40]!r}. Use a symbol such as Ar, or an atomic number.")
-    return symbol, bool(wrapped) or symbol == DUMMY
+    return symbol, ghost or symbol == DUMMY
+
+
+def label_tag(label: str) -> str:
+    """Return what a label adds to its element's symbol, such as the 1 of 'He1'."""
+    match = _LABEL.fullmatch(_unwrapped(label)[0])
+    return match[2].lower() if match else ""
+
+
+def labelled_centre(label: str, position: Position, line: int | None = None, mass: float | None = None) -> Centre:
+    """Return the centre of a label. D and T are isotopes, and a whole `mass` is a mass number."""
+    element, ghost = parse_label(label)
+    if mass is None and element == "H" and label[0] in "DdTt":
+        mass = 2 if label[0] in "Dd" else 3
+    return Centre(element, position, ghost, label, line, None if mass is None else _isotope_mass(element, mass))
+
+
+def _isotope_mass(element: str, mass: float) -> float:
+    if not 0 < mass < 1e6:
+        raise InputError(f"the mass {mass:g} of {element} is not a positive number.")
+    if mass != round(mass):
+        return mass
+    if element == "H" and round(mass) in _HYDROGEN_MASSES:
+        return _HYDROGEN_MASSES[round(mass)]
+    # The isotopes of an element share their mass defect to about 0.01 u.
+    common = float(COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[element]])
+    return mass + common - round(common)
 
 
 def parse_selection(text: str) -> tuple[int, ...]:
     """Return 0-based indices from 1-based ranges such as '1-3+7' or '1-3,7'."""
     indices: list[int] = []
     for part in re.split(r"[+,]", text):
-        match = re.fullmatch(r"\s*([0-9]{1,5})\s*(?:-\s*([0-9]{1,5})\s*)?", part)
+        match = re.fullmatch(r"([0-9]{1,5})(?:\s*-\s*([0-9]{1,5}))?", part.strip())
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not 1 <= first <= last:
+        if not 1 <= first <= last or len(indices) + last - first >= MAX_ATOMS:
             raise InputError(
                 f"Cannot read the atom range {part[:40]!r}. Atoms count from 1: write fragments as 1-3,4-6."
             )
@@ -67,4 +133,5 @@ def parse_selection(text: str) -> tuple[int, ...]:
 
 def parse_fragments(text: str) -> tuple[tuple[int, ...], ...]:
     """Return the fragments of '1-3,4-6'. A plus sign joins ranges within one fragment."""
+    parse_selection(text)  # bounds their total size
     return tuple(parse_selection(part) for part in text.split(","))

@@ -1,22 +1,17 @@
 """A molecule with its basis: plain data that can be hashed, pickled and turned into PySCF's Mole."""
 
-import json
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from pyscf import gto
-from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..units import BOHR_IN_ANGSTROM
-from .basis import Shells, basis_for
+from .basis import BasisChoice, assign
+from .bonds import check_positions
 from .geometry import ATOMIC_NUMBERS, DUMMY, Centre, Position, parse_label
-
-#: Nuclei closer than this, in bohr, overlap. The shortest bond, that of H2, is 1.4.
-CLOSEST_APPROACH = 0.3
+from .shells import Shells, check_shells, function_count, holds_core, plain
 
 
 @dataclass(frozen=True)
@@ -26,6 +21,8 @@ class Atom:
     ghost: bool
     shells: Shells
     core_potential: Shells
+    label: str = ""
+    mass: float | None = None  # dalton, if it is not the most abundant isotope's
 
     @property
     def replaced_electrons(self) -> int:
@@ -53,6 +50,18 @@ class Molecule:
         return sum(atom.nuclear_charge for atom in self.atoms) - self.charge
 
     @property
+    def functions(self) -> int:
+        counts: dict[int, int] = {}  # atoms share their shells
+        for atom in self.atoms:
+            if id(atom.shells) not in counts:
+                counts[id(atom.shells)] = function_count(atom.shells, self.cartesian)
+        return sum(counts[id(atom.shells)] for atom in self.atoms)
+
+    @property
+    def centres(self) -> tuple[Centre, ...]:
+        return tuple(Centre(a.element, a.position, a.ghost, a.label, mass=a.mass) for a in self.atoms)
+
+    @property
     def real_atoms(self) -> list[int]:
         return [index for index, atom in enumerate(self.atoms) if not atom.ghost]
 
@@ -61,6 +70,14 @@ class Molecule:
         elements = [atom.element for atom in self.atoms if not atom.ghost]
         counts = {element: elements.count(element) for element in sorted(elements)}
         return "".join(element + (str(count) if count > 1 else "") for element, count in counts.items())
+
+    def check(self) -> None:
+        check_positions(self.positions, self.real_atoms)
+
+    def without_room_for_core(self) -> list[str]:
+        """Return the elements that have all their electrons, but functions made for a core potential."""
+        kinds = {(a.element, id(a.shells)): a for a in self.atoms if not (a.ghost or a.core_potential)}
+        return list(dict.fromkeys(a.element for a in kinds.values() if not holds_core(a.shells, a.element)))
 
     def moved_to(self, positions: np.ndarray) -> "Molecule":
         atoms = (replace(atom, position=tuple(row)) for atom, row in zip(self.atoms, positions.tolist()))
@@ -86,7 +103,7 @@ class Molecule:
                 f"{spin}. Spin is 2S, the number of unpaired electrons: try {electrons % 2}."
             )
         molecule = replace(self, charge=charge, spin=spin)
-        if (electrons + spin) // 2 > molecule.to_pyscf().nao:
+        if (electrons + spin) // 2 > molecule.functions:
             raise InputError(
                 f"The basis cannot hold the {electrons} electrons of {self.formula} with charge {charge} "
                 f"and spin {spin}. Check the charge and spin, or take a larger basis."
@@ -112,20 +129,20 @@ class Molecule:
         return mol.build(dump_input=False, parse_arg=False)
 
 
-def with_basis(centres: Collection[Centre], basis: Any) -> Molecule:
+def with_basis(centres: Sequence[Centre], basis: BasisChoice) -> Molecule:
     """Give each centre its basis. Charge and spin are still to be set."""
-    sets = {element: basis_for(basis, element) for element in dict.fromkeys(c.element for c in centres)}
-    return Molecule(
+    molecule = Molecule(
         tuple(
-            Atom(c.element, c.position, c.ghost, sets[c.element][0], [] if c.ghost else sets[c.element][1])
-            for c in centres
+            Atom(c.element, c.position, c.ghost, shells, [] if c.ghost else core, c.label, c.mass)
+            for c, (shells, core) in zip(centres, assign(basis, centres))
         )
     )
-
-
-def _plain(nested: Any) -> Shells:
-    """Return nested lists of Python numbers, whatever sequences and NumPy types they were."""
-    return json.loads(json.dumps(nested, default=lambda value: value.tolist()))
+    for element in molecule.without_room_for_core():
+        raise InputError(
+            f"The basis of {element} cannot hold its core electrons, and no core potential is known for it. "
+            "Give a basis file that has the potential, or take another basis."
+        )
+    return molecule
 
 
 def from_pyscf(mol: gto.Mole) -> Molecule:
@@ -136,29 +153,21 @@ def from_pyscf(mol: gto.Mole) -> Molecule:
         raise InputError("The Mole has no atoms. Build it first, with mol.build() or gto.M(...).")
     if mol._pseudo or mol.omega or mol.nucmod:
         raise InputError("A Mole with GTH pseudopotentials, omega or nucmod is not supported. Unset them.")
-    atoms = []
+    atoms, kinds = [], {}
     for index, position in enumerate(mol.atom_coords().tolist()):
-        label, plain = mol.atom_symbol(index), mol.atom_pure_symbol(index)
-        element, ghost = (DUMMY, True) if plain.upper() == "GHOST" else parse_label(plain)
-        shells = mol._basis.get(label, mol._basis.get(plain))
-        if not shells:
-            raise InputError(f"Atom {index + 1} ({label}) has no basis functions. Give it some.")
-        potential = mol._ecp.get(label, mol._ecp.get(plain)) if not ghost else None
-        atoms.append(Atom(element, tuple(position), ghost, _plain(shells), _plain(potential or [])))
-    return Molecule(tuple(atoms), int(mol.atom_charges().sum() - mol.nelectron), abs(int(mol.spin)), bool(mol.cart))
-
-
-def check_positions(molecule: Molecule) -> None:
-    """Refuse a geometry without nuclei, with coordinates that are not finite, or with overlapping atoms."""
-    real = molecule.real_atoms
-    if not real:
-        raise InputError("The geometry has no atoms but ghosts. Add at least one real atom.")
-    if not (np.abs(molecule.positions) < 1e6).all():
-        raise InputError("A coordinate is not finite, or lies beyond 1e6 bohr. Check the geometry.")
-    positions = molecule.positions[real]
-    for first, second in sorted(KDTree(positions).query_pairs(CLOSEST_APPROACH)):
-        distance = np.linalg.norm(positions[first] - positions[second]) * BOHR_IN_ANGSTROM
-        raise InputError(
-            f"Atoms {real[first] + 1} and {real[second] + 1} overlap: they are {distance:.3f} angstrom "
-            "apart. Check the coordinates and their unit."
+        label, symbol = mol.atom_symbol(index), mol.atom_pure_symbol(index)
+        element, ghost = (DUMMY, True) if symbol.upper() == "GHOST" else parse_label(symbol)
+        if label not in kinds:
+            # As in PySCF, a ghost with no basis of its own takes its element's.
+            names = (label, symbol, label.removeprefix("GHOST-").removeprefix("X-"), element)
+            shells = next((mol._basis[name] for name in names if name in mol._basis), None)
+            if not shells or not mol.atom_nshells(index):
+                raise InputError(f"Atom {index + 1} ({label}) has no basis functions. Give it some.")
+            check_shells(shells, element)
+            potential = mol._ecp.get(label, mol._ecp.get(symbol)) if not ghost else None
+            kinds[label] = plain(shells), plain(potential or [])
+        properties: dict[str, float] = next(
+            (mol.nucprop[key] for key in (index + 1, label, symbol) if key in mol.nucprop), {}
         )
+        atoms.append(Atom(element, tuple(position), ghost, *kinds[label], label, properties.get("mass")))
+    return Molecule(tuple(atoms), int(mol.atom_charges().sum() - mol.nelectron), abs(int(mol.spin)), bool(mol.cart))

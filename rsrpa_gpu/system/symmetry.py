@@ -31,7 +31,7 @@ class Operation:
 def standard_orientation(molecule: Molecule) -> Molecule:
     """Put a linear molecule on the z axis. Any other stays as it is."""
     centred = molecule.positions - molecule.positions.mean(axis=0)
-    axis = np.linalg.svd(centred)[2][0]
+    axis = np.linalg.svd(centred, full_matrices=False)[2][0]
     heights = centred @ axis
     if np.abs(centred - np.outer(heights, axis)).max() > _TOLERANCE:
         return molecule

@@ -1,10 +1,11 @@
 """The classes, on our mean-field objects and on the user's."""
 
 import io
+import pickle
 
 import numpy as np
 import pytest
-from molecules import AMINO, NITROGEN, WATER, molecule, reference
+from molecules import AMINO, LOPSIDED_WATER, NITROGEN, WATER, molecule, reference
 from pyscf import dft, scf
 from pyscf.gw import rpa
 from pyscf.pbc import gto as periodic
@@ -123,7 +124,7 @@ def test_an_unconverged_scf_is_retried_and_then_an_error(atoms, spin, monkeypatc
 
     def allow(cycles):
         monkeypatch.setattr(
-            mean_fields, "set_criteria", lambda mf, gradient: (criteria(mf, gradient), mf.set(max_cycle=cycles))
+            mean_fields, "set_criteria", lambda mf, *rest: (criteria(mf, *rest), mf.set(max_cycle=cycles))
         )
 
     allow(6)
@@ -133,3 +134,59 @@ def test_an_unconverged_scf_is_retried_and_then_an_error(atoms, spin, monkeypatc
     allow(1)
     with pytest.raises(rs.ConvergenceError, match="did not converge"):
         rs.energy(mol, device="cpu")
+
+
+def test_the_class_retries_as_the_commands_do(monkeypatch):
+    mol = molecule(WATER, "6-31G")
+    expected = rs.RSH(mol, device="cpu").kernel()
+    monkeypatch.setattr(cpu.SharedIntegrals, "DIIS", scf.diis.ADIIS)
+    with pytest.warns(rs.RsrpaWarning, match="second-order solver"):
+        mf = rs.RSH(mol, device="cpu").run(max_cycle=6)
+    assert mf.converged and mf.e_tot == pytest.approx(expected, abs=2e-7)
+    with pytest.warns(rs.RsrpaWarning, match="did not converge"):
+        assert not rs.RSH(mol, device="cpu").run(max_cycle=1).converged
+
+
+def test_noise_in_the_energy_does_not_keep_the_class_from_converging():
+    mf, noise = rs.RSH(molecule(WATER, "6-31G"), device="cpu"), np.random.default_rng(0)
+    repulsion = mf.energy_nuc()
+    mf.energy_nuc = lambda: repulsion + noise.normal(0, 1e-7)
+    assert mf.run().converged and mf.cycles < 12
+
+
+def test_orbitals_of_another_molecule_or_theory_are_refused():
+    moved = scf.RHF(molecule(WATER, "6-31G")).run().reset(molecule(LOPSIDED_WATER, "6-31G"))
+    with pytest.raises(rs.InputError, match="geometry or basis changed"):
+        rs.RPAx(moved).run()
+    renamed = dft.RKS(molecule(WATER, "6-31G"), xc="LDA").run().set(xc="HF")
+    for mf in (renamed, scf.ROHF(molecule(AMINO, "6-31G", spin=1)).run().to_uhf()):
+        with pytest.raises(rs.ConvergenceError, match="orbital gradient"):
+            rs.MP2(mf).run()
+
+
+def test_shifted_rotated_and_restored_orbitals_give_the_canonical_energy(tmp_path):
+    mol = molecule(WATER, "6-31G")
+    plain = scf.RHF(mol).run(conv_tol=1e-12, chkfile=str(tmp_path / "chk"))
+    shifted = scf.RHF(mol).run(conv_tol=1e-12, level_shift=0.3, conv_check=False)
+    restored = scf.RHF(mol).update_from_chk(str(tmp_path / "chk"))
+    rotated = plain.copy().set(mo_coeff=plain.mo_coeff.copy())
+    rotated.mo_coeff[:, :5] = plain.mo_coeff[:, :5] @ np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+    for mf in (shifted, restored, rotated):
+        assert rs.MP2(mf).run().e_tot == pytest.approx(rs.MP2(plain).run().e_tot, abs=2e-7)
+
+
+def test_warnings_of_a_faulty_functional_and_a_lost_core_potential():
+    mf = dft.UKS(molecule("Li", "6-31G", spin=1), xc="LR_HF(0.5)+LDA_X_ERF,LDA_C_PW-LDA_C_PMGB06").run()
+    with pytest.warns(rs.RsrpaWarning, match="spin polarisation"):
+        rs.MP2(mf).run()
+    with pytest.warns(rs.RsrpaWarning, match="ecp="):
+        rs.RSH(molecule("Xe", "def2-TZVP"))
+
+
+def test_a_ghost_takes_its_elements_basis_and_a_finished_model_pickles():
+    mol = molecule("He 0 0 0; ghost-He 0 0 3", {"He": "cc-pVDZ"})
+    assert rs.energy(mol, "HF").system["basis_functions"] == 10
+    for mf in (rs.RSH(mol, device="cpu").run(), scf.RHF(mol).run()):
+        model = rs.RPAx(mf).run()
+        copy = pickle.loads(pickle.dumps(model))
+        assert copy.e_tot == model.e_tot and copy.kernel() == pytest.approx(model.e_corr, abs=1e-10)

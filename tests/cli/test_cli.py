@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+import tracemalloc
 
 import pytest
 from molecules import GEOMETRIES, UNSTABLE
@@ -65,6 +66,13 @@ def test_interaction_in_three_units(rsrpa):
         (["energy", WATER, "--mu", "0"], "mu must be a positive"),
         (["energy", WATER, "--mu", "-1e-3"], "mu must be a positive"),
         (["energy", WATER, "--mu", "nan"], "mu must be a positive"),
+        (["energy", WATER, "--mu", "1e300"], "mu must lie between"),
+        (["energy", WATER, "--mu", "1e-300"], "mu must lie between"),
+        (["energy", WATER, "--tol", "1e300"], "tol must lie between"),
+        (["energy", WATER, "--max-memory", "1e308"], "max_memory must lie between"),
+        (["energy", WATER, "--frozen", "9" * 5000], "frozen must be"),
+        (["energy", WATER, "--basis", "a" * 5000], "No basis"),
+        (["interaction", DIMER, "--fragments", ",".join(["1-9999"] * 5000)], "atom range"),
         (["energy", WATER, "--spin", "1"], "spin cannot be 1"),
         (["energy", WATER, "--charge", "11"], "leaves H2O -1 electrons"),
         (["energy", WATER, "--charge", "-100"], "cannot hold"),
@@ -200,3 +208,23 @@ def test_ctrl_c_stops_cleanly():
         process.send_signal(signal.SIGINT)
         rest = process.stderr.read()
     assert process.returncode == 130 and "interrupted" in rest and "Traceback" not in rest
+
+
+def test_batch_takes_the_frames_of_a_file(rsrpa, tmp_path):
+    (tmp_path / "scan.xyz").write_text("".join(f"2\n\nHe 0 0 0\nHe 0 0 {r}\n" for r in (2, 2.5, 3)))
+    (tmp_path / "values.csv").write_text("scan:2,0.1")
+    flags = "--method", "HF", "--basis", "6-31G", "--reference", tmp_path / "values.csv", "--json"
+    status, data, _ = rsrpa("batch", tmp_path / "scan.xyz", *flags)
+    first, second, third = (data["results"][f"scan:{k}"]["interaction"]["HF"] for k in (1, 2, 3))
+    assert status == 0 and first > second > third > 0 and list(data["references"]) == ["scan:2"]
+
+
+@pytest.mark.parametrize(("spacing", "cause"), [(0, "overlap"), (3, "MB of memory")])
+def test_a_heap_of_atoms_is_refused_before_anything_grows_with_its_square(rsrpa, tmp_path, spacing, cause):
+    rows = (f"He {spacing * (k % 20)} {spacing * (k // 20 % 20)} {spacing * (k // 400)}" for k in range(8000))
+    (tmp_path / "heap.xyz").write_text("\n".join(rows))
+    tracemalloc.start()
+    status, _, message = rsrpa("interaction", tmp_path / "heap.xyz")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert status == 2 and cause in message and peak < 1e8

@@ -9,7 +9,6 @@ from molecules import GEOMETRIES, dimer, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.correlation.strategy import Sizes, choose_strategy
-from rsrpa_gpu.memory import container_headroom
 from rsrpa_gpu.settings import Settings
 
 DIMER = GEOMETRIES / "water_dimer.xyz"
@@ -63,21 +62,6 @@ def test_a_capped_run_stays_below_its_cap_and_gives_the_same_energy(tmp_path, mo
     (free, free_peak), (capped, peak) = run(), run("--max-memory", "480")
     assert capped == pytest.approx(free, abs=1e-6) and peak < 480 < free_peak
     assert not list(tmp_path.iterdir())
-
-
-def test_container_limits_of_both_cgroup_versions(tmp_path):
-    files = {
-        "self": "0::/job/step\n4:memory:/old\n3:cpu:/other\n",
-        "job/memory.max": "1000\n",
-        "job/memory.stat": "anon 300\nfile 600\n",
-        "job/step/memory.max": "max\n",
-        "memory/old/memory.limit_in_bytes": "500\n",
-        "memory/old/memory.stat": "total_rss 100\n",
-    }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert container_headroom(tmp_path, tmp_path / "self") == [700, 400]
 
 
 @pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")

@@ -11,8 +11,8 @@ import pytest
 from molecules import GEOMETRIES
 
 from rsrpa_gpu import InputError
-from rsrpa_gpu.engine.job import Overrides
-from rsrpa_gpu.files.formats import read_geometry
+from rsrpa_gpu.engine.request import Overrides
+from rsrpa_gpu.files.reading import read_geometry
 from rsrpa_gpu.text import MAX_FILE_BYTES
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 
@@ -174,7 +174,7 @@ def test_formats_of_ase(tmp_path, ending):
         ("", "no atoms"),
         (f"4\n\n{BODY}", "line 1: the atom count is 4, but 3"),
         (f"2\nwater\n{BODY}", "line 1: the atom count is 2, but 3"),
-        (f"3\n\n{BODY}3\n\n{BODY}", "line 6: a second frame"),
+        (f"3\n\n{BODY}3\n\n{BODY}", "line 8: a second frame"),
         ("1\n\nO,0,0,0,0,0,125\n", "line 3: its commas could be decimal marks"),
         ("1\n\nO 0 0\n", "line 3: expected an element and three coordinates"),
         ("2\n\nO 0 0 nan\nH 0 0 1\n", "line 3: the coordinate 'nan'"),

@@ -1,18 +1,30 @@
 """Fitted integrals against exact ones, and each way of storing them against the other."""
 
+import contextlib
+import json
+import re
 import tempfile
+import warnings
+from unittest import mock
 
+import basis_set_exchange as bse
 import numpy as np
 import pytest
 from molecules import GEOMETRIES, dimer, molecule
 from pyscf import gto
+from pyscf.data.elements import ELEMENTS
+from pyscf.gto.basis import bse as fallback
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.host import NumpyBackend
+from rsrpa_gpu.files.xyz import parse_xyz
 from rsrpa_gpu.integrals.axial import AxialFactors
 from rsrpa_gpu.integrals.choice import make_integrals
 from rsrpa_gpu.integrals.exact import ExactIntegrals
+from rsrpa_gpu.integrals.fitting import generated
 from rsrpa_gpu.settings import Settings
+from rsrpa_gpu.system.basis_files import from_record
+from rsrpa_gpu.system.shells import check_shells, plain
 
 METHODS = ["RSH+lrRPAx", "HF+MP2", "PBE+RPA"]
 
@@ -103,3 +115,38 @@ def test_a_given_fitting_basis_is_used():
     theirs = mol.RHF().density_fit("def2-universal-jkfit").run(conv_tol=1e-12).e_tot
     assert rs.energy(mol, "HF", auxbasis="def2-universal-jkfit")["HF"].e_tot == pytest.approx(theirs, abs=1e-8)
     assert abs(rs.energy(mol, "HF")["HF"].e_tot - theirs) > 1e-6
+
+
+@pytest.mark.parametrize(
+    ("element", "basis"), [("Ar", "6-31G"), ("Kr", "def2-SVP"), ("Xe", "aug-cc-pVDZ-PP"), ("Rn", "SBKJC")]
+)
+def test_the_fit_of_heavy_atoms_is_that_of_light_ones(element, basis):
+    fitted, exact = (
+        rs.energy(parse_xyz(f"{element} 0 0 0"), "HF", basis=basis, integrals=k) for k in ("fitted", "exact")
+    )
+    assert fitted["HF"].e_tot == pytest.approx(exact["HF"].e_tot, abs=5e-6)
+
+
+def _every_orbital_set():
+    """Yield the name, element and shells of all in PySCF and basis-set-exchange, reading each set once."""
+    for name, entry in bse.get_metadata().items():
+        record = bse.get_basis(name) if entry["role"] == "orbital" else {"elements": {}}
+        for element in (ELEMENTS[int(number)] for number in record["elements"] if int(number) < len(ELEMENTS)):
+            yield name, element, from_record(record, element)[0]
+    with mock.patch.object(fallback, "basis_set_exchange", None), warnings.catch_warnings(action="ignore"):
+        for name in (name for name in gto.basis.ALIAS if not re.search("fit|ri$|weigend|demon|ahlrichs|^sap", name)):
+            for element in ELEMENTS[1:]:
+                with contextlib.suppress(RuntimeError, KeyError, ValueError, IndexError, AssertionError):
+                    yield name, element, gto.basis.load(name, element)
+
+
+@pytest.mark.slow
+def test_every_element_of_every_basis_gets_a_fitting_set():
+    count = 0
+    for name, element, shells in _every_orbital_set():
+        if shells:
+            check_shells(shells, f"{element} in {name}")
+            encoded = json.dumps(plain(gto.format_basis({element: shells})[element]))
+            check_shells(generated.__wrapped__(element, encoded, True), f"the fit of {element} in {name}")
+            count += 1
+    assert count > 20_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from molecules import molecule
+from molecules import GEOMETRIES, SAMPLES, molecule
 from pyscf import cc, dft, mcscf, scf
 
 import rsrpa_gpu as rs
@@ -60,3 +60,38 @@ def test_a_small_positive_pair_is_no_excited_state_and_large_amplitudes_are_note
     stock = cc.CCSD(scf.RHF(mol).run(conv_tol=1e-11), frozen=2).run(conv_tol=1e-9)
     assert result["HF+CCSD(T)"].e_tot == pytest.approx(stock.e_tot + stock.ccsd_t(), abs=1e-6)
     assert any("(T) is unreliable" in note for note in result.notes)
+
+
+def test_a_saddle_point_is_followed_downhill_by_the_functions_and_the_classes():
+    mol = molecule("N 0 0 0; N 0 0 4", "6-31G")
+    stock = scf.RHF(mol).run()
+    saddle = stock.e_tot
+    for _ in range(4):
+        stock = stock.newton().run(stock.stability()[0], stock.mo_occ)
+    result = rs.energy(mol, "HF,RSH", integrals="exact")
+    assert result["HF"].e_tot == pytest.approx(stock.e_tot, abs=1e-6) and stock.e_tot < saddle - 0.1
+    assert any("downhill" in note for note in result.notes) and any("unrestricted" in note for note in result.notes)
+    assert rs.RSH(mol, device="cpu", integrals="exact").kernel() == pytest.approx(result["RSH"].e_tot, abs=5e-5)
+
+
+def test_the_scf_on_the_device_leaves_a_saddle_point(cupy):
+    on_gpu, on_cpu = (rs.energy(molecule("N 0 0 0; N 0 0 4", "6-31G"), "HF", device=d) for d in ("gpu", "cpu"))
+    assert on_gpu["HF"].e_tot == pytest.approx(on_cpu["HF"].e_tot, abs=1e-5)
+
+
+def test_a_sound_molecule_is_not_tested_for_a_saddle_point(monkeypatch):
+    monkeypatch.delattr("rsrpa_gpu.reference.saddle.lowest_rotation")
+    assert not rs.interaction(GEOMETRIES / "water_dimer.xyz", methods="HF,RSH,PBE", basis="6-31G").errors
+
+
+@pytest.mark.parametrize(("other", "spins", "total"), [("H", [1, 1], 0), ("N", [3, 3], 0), ("N", [3, 1], 2)])
+def test_opposed_spins_dissociate_into_their_fragments(other, spins, total):
+    mol = molecule(f"{other} 0 0 0; {'N' if spins[1] == 3 else 'H'} 0 0 9", "6-31G", spin=total)
+    result = rs.interaction(mol, methods="HF+MP2,RSH+lrRPA", fragment_spins=spins)
+    assert max(map(abs, result.interaction.values())) < 1e-6
+    assert result.energies["HF+MP2"].s_squared == pytest.approx(total / 2 * (total / 2 + 1) + min(spins), abs=0.02)
+
+
+def test_the_energy_of_a_file_with_opposed_spins_has_broken_symmetry():
+    found = rs.energy(SAMPLES / "h_h_singlet.psi4", "HF", basis="6-31G")["HF"]
+    assert found.e_tot == pytest.approx(2 * scf.UHF(molecule("H", "6-31G", spin=1)).kernel(), abs=1e-5)

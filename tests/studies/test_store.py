@@ -6,10 +6,12 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
+import basis_set_exchange as bse
 import pytest
 from molecules import dimer
 
@@ -168,3 +170,30 @@ def test_dask_with_a_worker_killed_midway(tmp_path, expected, monkeypatch):
         workers[0].kill()
         assert energies(command.communicate(timeout=300)[0]) == expected and command.returncode == 0
         assert len(client.nthreads()) == 1
+
+
+def test_a_worker_gets_its_threads_its_memory_and_no_files_and_a_lost_scheduler_is_named(tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    def allotment():
+        from threadpoolctl import threadpool_info
+
+        from rsrpa_gpu.memory import default_budget
+        from rsrpa_gpu.threads import allotted_threads
+
+        with allotted_threads():
+            return max(f["num_threads"] for f in threadpool_info() if f["user_api"] == "blas"), default_budget()
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "memory_limit": "1GB"}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, timeout=2) as client:
+        count, budget = client.submit(allotment).result()
+        assert count == 2 and 4e8 < budget <= 8e8
+        monkeypatch.chdir(tmp_path)  # where the worker is not
+        (tmp_path / "fit.nw").write_text(bse.get_basis("def2-universal-jkfit", elements=["He"], fmt="nwchem"))
+        remote, local = (rs.energy(MOL, "HF", auxbasis="fit.nw", executor=where) for where in (client, None))
+        assert remote["HF"].e_tot == pytest.approx(local["HF"].e_tot, abs=1e-10)
+        threading.Thread(target=lambda: (wait_for(lambda: list(tmp_path.glob("s/*.json"))), cluster.close())).start()
+        with pytest.warns(rs.RsrpaWarning, match="scheduler has gone away"):
+            result = rs.curve(("He", "He"), distances=range(5, 65), c6=False, executor=client, store="s")
+    assert len(list(tmp_path.glob("s/*.json"))) == sum(bool(point.interaction) for point in result.points) > 0

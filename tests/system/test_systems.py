@@ -138,7 +138,7 @@ def test_doubly_augmented_sets_and_midbond_functions():
         assert fitted == pytest.approx(exact, rel=5e-4) and fitted < plain - 1e-6
 
 
-@pytest.mark.parametrize("kind", ["nwchem", "gaussian94", "turbomole", "json"])
+@pytest.mark.parametrize("kind", ["nwchem", "gaussian94", "turbomole", "molpro", "json"])
 def test_a_basis_from_a_file(kind, tmp_path):
     path = tmp_path / "basis.txt"
     path.write_bytes(bse.get_basis("def2-SVP", elements=["H", "I"], fmt=kind).replace("\n", "\r\n").encode("utf-8-sig"))
@@ -163,3 +163,80 @@ def test_a_basis_of_the_exchange_alone_and_a_missing_one():
         rs.energy(WATER_FILE, basis="aug-cc-pVDX")
     with pytest.raises(rs.InputError, match=r"for Xe.*aug-cc-pVDZ-PP"):
         job("Xe 0 0 0", "aug-cc-pVDZ")
+
+
+@pytest.mark.parametrize(
+    ("metal", "distance", "frozen_from_the_top"), [("K", 2.17, 3), ("Ga", 1.77, 5), ("In", 1.99, 5)]
+)
+def test_the_core_is_the_atoms_and_not_the_lowest_orbitals(metal, distance, frozen_from_the_top):
+    """F 2s lies below the metal's outermost core shell."""
+    mol = molecule(f"{metal} 0 0 0; F 0 0 {distance}", "def2-SVP", ecp={metal: "def2-SVP"} if metal == "In" else {})
+    found, mf = rs.energy(mol, "HF+MP2")["HF+MP2"], scf.RHF(mol).run(conv_tol=1e-11)
+    frozen = [k for k in range(found.frozen + 1) if k != found.frozen - frozen_from_the_top]
+    assert found.e_corr == pytest.approx(mf.MP2(frozen=frozen).kernel()[0], abs=2e-5)
+    assert rs.MP2(mf).kernel() == pytest.approx(found.e_corr, abs=1e-6)
+    assert rs.MP2(mf, found.frozen).kernel() == pytest.approx(mf.MP2(frozen=found.frozen).kernel()[0], abs=2e-5)
+    assert metal != "K" or found.e_corr == pytest.approx(-0.19856, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("element", "basis", "electrons"),
+    [
+        ("I", "def2-SVP@3s2p", 25),
+        ("I", "DEF2_mtzvpp", 25),
+        ("I", "unc-def2-SVP", 25),
+        ("I", "ma-def2-SVP", 25),
+        ("I", "jun-cc-pVDZ-PP", 25),
+        ("O", "qavg-vSZPs", 6),
+        ("I", None, 25),
+    ],
+)
+def test_no_spelling_loses_the_core_potential(element, basis, electrons):
+    assert job(f"{element} 0 0 0", basis).whole.electrons == electrons
+
+
+def test_functions_without_their_potential_are_refused():
+    for element, basis in (("Cu", "cc-pVDZ-PP-NR"), ("Au", "minao"), ("I", {"I": gto.load("def2-TZVP", "I")})):
+        with pytest.raises(rs.InputError, match="core potential"):
+            job(f"{element} 0 0 0", basis)
+
+
+@pytest.mark.parametrize("element", ["K", "Ca", "I", "Ba"])
+def test_the_default_basis_has_a_stand_in_for_what_it_lacks(element):
+    assert any(f"does not exist for {element}" in note for note in job(f"{element} 0 0 0; H 0 0 2", None).notes)
+
+
+def test_derived_sets():
+    counts = {"jun-cc-pVDZ": 23, "heavy-aug-cc-pVDZ": 28, "unc-cc-pVDZ": 33, "may-cc-pVTZ": 48}
+    assert {name: job("O 0 0 0; H 0 0 1", name).whole.functions for name in counts} == counts
+    # The exchange has these sets themselves. Up to neon, (T+d) is T.
+    derived, listed = (job("O 0 0 0; H 0 0 1", name).whole.to_pyscf() for name in ("jun-cc-pVTZ", "jun-cc-pV(T+d)Z"))
+    assert scf.UHF(derived).kernel() == pytest.approx(scf.UHF(listed).kernel(), abs=1e-7)
+
+
+def test_a_label_that_no_atom_has_and_a_double_entry_are_refused():
+    for basis, cause in (("He3=cc-pVDZ,default=6-31G", "no atom has that label"), ("He=6-31G,he=3-21G", "two entries")):
+        with pytest.raises(rs.InputError, match=cause):
+            job("He1 0 0 0; He2 0 0 3", basis)
+
+
+@pytest.mark.parametrize(
+    "shell",
+    [[0, [0.0, 1.0]], [0, [-1.0, 1.0]], [0, [1e300, 1.0]], [0, [1.0, 0.0]], [0, [1.0]], [40, [1.0, 1.0]], [0], 3],
+)
+def test_a_shell_that_is_no_function_is_refused(shell):
+    for options in ({"basis": {"He": [shell]}}, {"auxbasis": {"He": [shell]}}):
+        with pytest.raises(rs.InputError, match="Shell 1 of the basis of He"):
+            job("He 0 0 0", **options)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "note"),
+    [
+        ("O 0 0 0; H 0 1.43 1.11; H 0 -1.43 1.11", "in bohr"),
+        ("C 0 0 0; O 0 0 0.6", "closer than any bond"),
+        ("C 0 0 0; H 1 0 0; H 0 1 0; H -1 0 0; H 0 -1 0", "flat drawing"),
+    ],
+)
+def test_probable_slips_are_noted(atoms, note):
+    assert [found for found in job(atoms).notes if note in found]

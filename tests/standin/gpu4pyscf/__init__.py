@@ -32,6 +32,13 @@ class Grids:
         self.mol, self.level = mol, 3
 
 
+class Potential:
+    """What get_veff gives, which carries the parts of the energy with it."""
+
+    def __init__(self, tagged):
+        self.tagged = tagged
+
+
 def _take_results(mf, host):
     mf.converged, mf.e_tot = host.converged, host.e_tot
     mf.mo_coeff, mf.mo_energy, mf.mo_occ = map(cupy.asarray, (host.mo_coeff, host.mo_energy, host.mo_occ))
@@ -40,6 +47,7 @@ def _take_results(mf, host):
 
 class SCF:
     __slots__ = (
+        "__dict__",
         *(
             "mol",
             "xc",
@@ -103,6 +111,18 @@ class SCF:
     def get_k(self, mol=None, dm=None, hermi=1, omega=None, lr_factor=None, sr_factor=None):
         assert (lr_factor, sr_factor) == (1, 0)
         return cupy.asarray(self._host.get_k(mol, dm.get(), omega=omega) + exchange_noise * np.eye(mol.nao))
+
+    def get_ovlp(self):
+        return cupy.asarray(self._host.get_ovlp())
+
+    def get_veff(self, mol=None, dm=None):
+        return Potential(self._host.get_veff(mol, dm.get()))
+
+    def get_fock(self, h1e=None, s1e=None, vhf=None, dm=None):
+        return cupy.asarray(h1e.get() + vhf.tagged)
+
+    def energy_tot(self, dm=None, h1e=None, vhf=None):
+        return self._host.energy_tot(dm.get(), h1e.get(), vhf.tagged)
 
     def get_hcore(self):
         return cupy.asarray(self._host.get_hcore())

@@ -1,0 +1,93 @@
+"""The range-separated hybrid as a mean-field object of PySCF or gpu4pyscf, driven by the engine."""
+
+import warnings
+from dataclasses import replace
+from functools import cache, partial
+from typing import Unpack, cast
+
+from pyscf import gto, lib
+from pyscf.lib import logger
+
+from ..backend.base import Array
+from ..backend.choice import choose_backend
+from ..engine import own_objects
+from ..engine.request import inherited_options
+from ..errors import ConvergenceError, InputError, RsrpaWarning
+from ..integrals.base import Integrals
+from ..options import ScfOptions, only
+from ..reference import cpu, gpu
+from ..reference.convergence import set_criteria
+from ..reference.protocol import MeanField
+from ..settings import Settings
+
+
+class _Driven:
+    """A mixin whose SCF is that of the commands: their criteria, their retry and their test for saddle points."""
+
+    rsrpa_settings: Settings
+
+    def scf(self, dm0: Array = None, **options: object) -> float:
+        mf, parent = cast(MeanField, self), cast(MeanField, super())
+        if mf.max_cycle <= 0:  # PySCF's way to ask for the energy of a guess
+            return parent.kernel(dm0, **options)
+        unrestricted = bool(mf.mol.spin)
+        twin = partial(cpu.mean_field, mf.mol, "RSH", self.rsrpa_settings, unrestricted)
+        try:
+            on_host = isinstance(self, cpu.SharedIntegrals)
+            notes = own_objects.converge(mf, partial(parent.kernel, **options), dm0, None if on_host else twin)
+        except ConvergenceError as error:  # as in PySCF, `converged` tells, and the models refuse it
+            mf.converged, notes = False, [str(error)]
+        for note in notes:
+            warnings.warn(note, RsrpaWarning, stacklevel=2)
+        return mf.e_tot
+
+    kernel = scf
+
+    def new_integrals(self) -> Integrals:
+        mf = cast(MeanField, self)
+        cap = inherited_options(mf).get("max_memory", self.rsrpa_settings.max_memory)
+        return own_objects.planned_integrals(mf.mol, replace(self.rsrpa_settings, max_memory=cast(float | None, cap)))
+
+
+class RestrictedRSH(_Driven, cpu.RestrictedKS):
+    pass
+
+
+class UnrestrictedRSH(_Driven, cpu.UnrestrictedKS):
+    pass
+
+
+@cache
+def _driven_on_device(base: type) -> type:
+    """gpu4pyscf's `to_cpu` finds its counterpart by the module's name, so it must see its own class."""
+    return type(base.__name__, (_Driven, base), {"to_cpu": lambda self: lib.view(self, base).to_cpu()})
+
+
+def RSH(
+    mol: gto.Mole, mu: float = 0.5, xc: str = "srPBE", device: str = "auto", **options: Unpack[ScfOptions]
+) -> MeanField:
+    """Return a range-separated hybrid as a mean-field object of gpu4pyscf, on a GPU, or of PySCF.
+
+    It is unrestricted if `mol.spin` is not zero. As in PySCF, `run()` iterates and sets `converged`.
+    """
+    if not isinstance(mol, gto.MoleBase):
+        raise InputError(f"RSH takes a PySCF Mole, not {type(mol).__name__}.")
+    given = inherited_options(mol) | only(options, ScfOptions.__annotations__, "RSH")
+    settings = Settings.from_options({"mu": mu, "xc": xc, "device": device, **given})
+    job, unrestricted = own_objects.scf_job(mol, settings), bool(mol.spin)
+    backend, notes = choose_backend(settings.device)
+    obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
+    for note in (*job.notes, *[f"The RSH SCF runs on the CPU: {obstacle}."] * bool(obstacle)):
+        warnings.warn(note, RsrpaWarning, stacklevel=2)
+    if backend.name == "gpu" and not obstacle:
+        mf = gpu.mean_field(mol, "RSH", settings, unrestricted)
+        mf.__class__ = _driven_on_device(type(mf))
+    else:
+        mf = cpu.mean_field(mol, "RSH", settings, unrestricted)
+        mf.__class__ = UnrestrictedRSH if unrestricted else RestrictedRSH
+    cast(_Driven, mf).rsrpa_settings = settings
+    mf.verbose, mf.max_memory = settings.verbose, settings.max_memory or mf.max_memory
+    set_criteria(mf, job.tolerances[0], unrestricted)
+    for note in notes:
+        logger.note(mf, note)
+    return mf

@@ -1,0 +1,176 @@
+"""From what a user asks for to a checked job. Nothing heavy happens here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from pyscf import gto
+
+from ..errors import InputError
+from ..files.reading import Readable, read_geometry
+from ..methods import Method
+from ..settings import Settings, whole_number
+from ..system.basis import BasisChoice, default_basis, read_fitting_basis
+from ..system.bonds import check_positions, probable_slips
+from ..system.core import frozen_counts
+from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
+from ..system.geometry import STATED, Geometry, parse_fragments
+from ..system.molecule import Molecule, from_pyscf, with_basis
+from .job import Job
+from .plan import require_least_memory
+
+#: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule.
+Source: TypeAlias = gto.MoleBase | Geometry | Readable
+_OPTIONS = "the options"
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the caller says of the system. It wins over what the source says."""
+
+    charge: int | None = None
+    spin: int | None = None
+    unit: str | None = None
+    fragments: str | Sequence[Sequence[int]] | None = None
+    fragment_charges: Sequence[int] | None = None
+    fragment_spins: Sequence[int] | None = None
+
+    def applied_to(self, stated: Geometry) -> Geometry:
+        given: dict[str, Any] = {}
+        if self.fragments is not None:
+            groups = parse_fragments(self.fragments) if isinstance(self.fragments, str) else self.fragments
+            if not isinstance(groups, Iterable):
+                raise InputError(f"fragments must hold lists of whole numbers, not {groups!r}.")
+            given["fragments"] = tuple(_integers("fragments", group) for group in groups)
+            if stated.fragments not in (None, given["fragments"]):
+                given["fragment_charges"] = given["fragment_spins"] = None
+        for total, shares in (("charge", "fragment_charges"), ("spin", "fragment_spins")):
+            value, values = getattr(self, total), getattr(self, shares)
+            if value is not None:
+                given[total] = whole_number(total, value, -1000, 1000)
+                if total == "charge" and sum(stated.fragment_charges or ()) != value:
+                    given[shares] = None
+            if values is not None:
+                given[shares] = _integers(shares, values)
+                given.setdefault(total, None)
+        told = {"charge": self.fragment_charges, "spin": self.fragment_spins, "fragments": None}
+        origins = {
+            name: _OPTIONS for name, shares in told.items() if any(x is not None for x in (getattr(self, name), shares))
+        }
+        return replace(stated, **given).with_origins(**origins)
+
+
+def _integers(name: str, values: object) -> tuple[int, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must hold lists of whole numbers, not {values!r}.")
+    return tuple(whole_number(name, value, -(10**5), 10**5) for value in values)
+
+
+class Verbose(Protocol):
+    verbose: int
+    max_memory: float
+
+
+def inherited_options(owner: Verbose) -> dict[str, object]:
+    """Return the `verbose` of a PySCF object, and its `max_memory` unless that is PySCF's stock 4000 MB."""
+    options: dict[str, object] = {"verbose": max(0, min(9, owner.verbose))}
+    return options | ({"max_memory": owner.max_memory} if owner.max_memory not in (0, 4000) else {})
+
+
+def read_source(source: Source, unit: str | None) -> gto.MoleBase | Geometry:
+    return source if isinstance(source, gto.MoleBase | Geometry) else read_geometry(source, unit)
+
+
+def molecule_of(mol: gto.Mole) -> tuple[Molecule, list[str]]:
+    """Return a user's Mole, checked, and a note if it has lost a core potential."""
+    molecule = from_pyscf(mol)
+    molecule.check()
+    return molecule, [
+        f"The basis of {element} is made for a core potential, but the Mole has none, so all its electrons are "
+        "computed in functions that cannot hold them. Build it with ecp=."
+        for element in molecule.without_room_for_core()
+    ]
+
+
+def _with_basis(source: gto.MoleBase | Geometry, basis: BasisChoice | None) -> tuple[Molecule, Geometry, str]:
+    """Return the atoms with their functions, what the source states, and the name of the basis."""
+    if isinstance(source, Geometry):
+        real = [index for index, centre in enumerate(source.centres) if not centre.ghost]
+        check_positions(np.array([centre.position for centre in source.centres]), real)
+        basis, notes = default_basis(source.centres) if basis is None else (basis, [])
+        stated = source.noting(*probable_slips(source.centres), *notes)
+        return with_basis(source.centres, basis), stated, _basis_name(basis)
+    molecule, notes = molecule_of(source)
+    origins = dict.fromkeys(("charge", "spin", "unit"), "the Mole")
+    stated = Geometry(molecule.centres, molecule.charge, molecule.spin, origins=origins)
+    if basis is None:
+        return molecule, stated.noting(*notes), _basis_name(source.basis)
+    return replace(with_basis(molecule.centres, basis), cartesian=molecule.cartesian), stated, _basis_name(basis)
+
+
+def _in_states(molecule: Molecule, stated: Geometry, counterpoise: bool) -> tuple[Molecule, list[Molecule], Geometry]:
+    """Return the whole and its fragments. Without counterpoise, those serve only to couple their spins."""
+    charge = sum(stated.fragment_charges or ()) if stated.charge is None else stated.charge
+    highest = sum(stated.fragment_spins or ()) or round(sum(map(abs, stated.atom_spins or ())))
+    spin = highest if stated.spin is None and stated.fragment_spins else stated.spin
+    if not counterpoise and (spin is None or highest <= spin):
+        return molecule.in_state(charge, spin), [], stated
+    try:
+        groups = fragment_groups(molecule, stated)
+        stated = with_fragment_states(stated, groups)
+        return *split(molecule, stated, groups), stated
+    except InputError:
+        if counterpoise or stated.fragment_spins:
+            raise
+    note = "The atoms' opposed moments belong to no separate fragments, so only their sum is used."
+    return molecule.in_state(charge, spin), [], stated.noting(note)
+
+
+def _origins(stated: Geometry, counterpoise: bool) -> dict[str, str]:
+    defaults = {"charge": "the default", "spin": "the default", "unit": "the caller", "fragments": "the bonds"}
+    return {name: stated.origins.get(name, defaults[name]) for name in STATED if counterpoise or name != "fragments"}
+
+
+def _spin_notes(job: Job, stated: Geometry) -> list[str]:
+    notes, spins = [], [part.spin for part in job.fragments or job.seeds]
+    if stated.spin is None and stated.fragment_spins is None and any(part.spin for part in job.parts):
+        notes.append("No spin was given, so each odd number of electrons is taken as a doublet.")
+    if job.broken_symmetry:
+        notes.append("Open-shell fragments couple to a lower spin, so the reference has broken spin symmetry.")
+        if (
+            sum(-spin if flip else spin for spin, flip in zip(spins, spin_flips(spins, job.whole.spin)))
+            != job.whole.spin
+        ):
+            notes.append("No determinant of this spin dissociates into these fragments. Check <S^2>.")
+    return notes
+
+
+def make_job(
+    source: gto.MoleBase | Geometry,
+    methods: tuple[Method, ...],
+    basis: BasisChoice | None,
+    overrides: Overrides,
+    options: Mapping[str, object],
+    counterpoise: bool,
+) -> Job:
+    """Check a request, whose source has been through `read_source`."""
+    settings = Settings.from_options(
+        {**(inherited_options(source) if isinstance(source, gto.MoleBase) else {}), **options}
+    )
+    molecule, stated, basis_name = _with_basis(source, basis)
+    if settings.auxbasis is not None:  # read here, so that a worker needs no file
+        settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))
+    require_least_memory(molecule, settings)
+    whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), counterpoise)
+    job = Job(whole, (), methods, settings, whole.formula, basis_name, origins=_origins(stated, counterpoise))
+    job = replace(job, fragments=tuple(fragments)) if counterpoise else replace(job, seeds=tuple(fragments))
+    frozen_counts(whole, job.fragments, settings.frozen)
+    return replace(job, notes=(*stated.notes, *_spin_notes(job, stated))).moved_to(whole.positions)
+
+
+def _basis_name(basis: object) -> str:
+    if isinstance(basis, dict):
+        return ",".join(f"{key}={_basis_name(value)}" for key, value in basis.items())
+    return str(basis) if isinstance(basis, str | PathLike) else "custom"

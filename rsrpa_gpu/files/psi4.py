@@ -1,0 +1,61 @@
+"""Psi4 input files, and the text of a molecule block alone."""
+
+import re
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..system.geometry import Geometry
+from .blocks import read_blocks
+from .lines import Line, Unit, choose_unit, number, parse_unit, unapplied, unsupported
+
+OPENING = re.compile(r"(?im)^[ \t]*molecule\b[ \t]*\w*[ \t]*\{|psi4\.geometry\(\s*f?(?:\"\"\"|''')")
+#: Directives that leave the molecule as it is.
+_PASSED_OVER = re.compile(r"no_?com|no_?reorient|symmetry[\s=]+\w+", re.IGNORECASE)
+_UNIT = re.compile(r"units?[\s=]+(\S+)", re.IGNORECASE)
+_SURROUNDINGS = re.compile(r"\b(external_potentials?|qmmm\w*|perturb_h|efp)\b", re.IGNORECASE)
+
+
+def without_directives(lines: Sequence[Line]) -> tuple[list[Line], Unit | None]:
+    """Return the other lines, and the unit if one is stated."""
+    kept, unit = [], None
+    for line in lines:
+        if named := _UNIT.fullmatch(line.content):
+            with line.blamed():
+                unit = Unit(parse_unit(named[1]), str(line))
+        elif not _PASSED_OVER.fullmatch(line.content):
+            kept.append(line)
+    return kept, unit
+
+
+def _molecule_block(lines: list[Line]) -> list[Line]:
+    """Return what stands between the braces, or the quotes of psi4.geometry."""
+    text = "\n".join(line.content for line in lines)
+    openings = list(OPENING.finditer(text))
+    if not openings:
+        return lines
+    starts = [text.count("\n", 0, opening.end()) for opening in openings[:2]]
+    if len(openings) > 1:
+        raise lines[starts[1]].error("a second molecule begins here. Keep the one that you want.")
+    body, closed, _ = text[openings[0].end() :].partition("}" if openings[0][0][-1] == "{" else openings[0][0][-3:])
+    if not closed:
+        raise lines[starts[0]].error("the molecule is never closed. Was the file cut short?")
+    return [line.with_text(content) for line, content in zip(lines[starts[0] :], body.split("\n"))]
+
+
+def read_psi4(lines: list[Line], unit: str | None) -> Geometry:
+    block, stated = without_directives(_molecule_block(lines))
+    if any(line.content.lower().startswith("pubchem") for line in block):
+        raise InputError("a molecule from PubChem cannot be fetched. Give its atoms.")
+    notes, variables = [], {}
+    for line in lines:
+        if found := _SURROUNDINGS.search(line.content):
+            raise unsupported(line, f"external charges and fields ({found[1]}) are")
+        if re.search(r"\b(pcm|ddx)\s+(true|on|1)\b", line.content, re.IGNORECASE):
+            notes.append(unapplied(line, "a solvent"))
+        if changed := re.match(r"\w+\.set_(molecular_charge|multiplicity|geometry|ghost_fragments?)\b", line.content):
+            raise unsupported(line, f"changing the molecule in Python (set_{changed[1]}) is")
+        if (found := re.fullmatch(r"\w+\.(\w+)\s*=\s*(\S+)", line.content)) and number(found[2]) is not None:
+            if found[1].lower() in variables:
+                raise line.error(f"the variable {found[1]} has two values. Keep one.")
+            variables[found[1].lower()] = line.real(found[2])  # as in dimer.R = 3.0
+    return read_blocks(block, choose_unit(unit, stated), variables).noting(*notes)

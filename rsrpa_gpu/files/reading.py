@@ -1,0 +1,160 @@
+"""A geometry from any source. A file's content tells its format, and its ending does where that cannot."""
+
+import re
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..errors import InputError
+from ..system.geometry import Geometry
+from ..text import MAX_FILE_BYTES, read_text
+from . import orca, psi4
+from .atoms import ASE_FORMATS, from_ase, read_with_ase
+from .cube import read_cube
+from .gaussian import read_gaussian
+from .gromacs import read_gromacs
+from .lines import Line, numbered, parse_unit
+from .molfile import read_molfile
+from .outputs import read_output
+from .pdb import read_pdb
+from .qchem import read_qchem
+from .schema import from_qcschema, parse_json
+from .turbomole import read_turbomole
+from .xyz import read_xyz
+
+
+class AseAtoms(Protocol):
+    def get_chemical_symbols(self) -> list[str]: ...
+
+
+class SchemaModel(Protocol):
+    @property
+    def schema_name(self) -> str: ...
+
+
+FilePath = str | PathLike[str]
+Readable = FilePath | AseAtoms | SchemaModel | Mapping[str, Any]
+
+_ENDINGS = {
+    **dict.fromkeys((".log", ".out", ".fchk", ".fch"), "output"),
+    **dict.fromkeys((".cube", ".cub"), "cube"),
+    **dict.fromkeys((".pdb", ".ent"), "pdb"),
+    **dict.fromkeys((".mol", ".sdf", ".sd", ".mdl"), "molfile"),
+    **dict.fromkeys((".gjf", ".gjc", ".com", ".gau"), "gaussian"),
+    **dict.fromkeys((".coord", ".tmol"), "turbomole"),
+    **dict.fromkeys(ASE_FORMATS, "ase"),
+    ".gro": "gromacs",
+    ".qcin": "qchem",
+    ".psi4": "psi4",
+}
+#: Endings that are believed whatever the content: an output repeats its input, and the others have no mark.
+_BY_ENDING_ALONE = ("output", "cube", "gromacs", "ase")
+_MARKS = {
+    "output": re.compile(r"Entering Gaussian System|\* O   R   C   A \*|Welcome to Q-Chem|Psi4: An Open-Source"),
+    "qchem": re.compile(r"(?im)^[ \t]*\$molecule\b"),
+    "turbomole": re.compile(r"(?im)^[ \t]*\$coord\b"),
+    "orca": orca.OPENING,
+    "psi4": psi4.OPENING,
+    "molfile": re.compile(r"(?im)^M +END|V[23]000[ \t]*$"),
+    "pdb": re.compile(r"(?m)^(ATOM  |HETATM)[ \d]{5}"),
+    # A route that names a method, a title, and a line of charge and multiplicity, with blank lines between.
+    "gaussian": re.compile(
+        r"(?i)\A(?:[ \t]*(?:[%!].*)?\n){0,50}+[ \t]*#.*\n"
+        r"(?:.+\n){0,9}+\n(?:.+\n){1,9}+\n[ \t]*[+-]?\d+[ \t,]+\d+[-\d \t,]*\n"
+    ),
+}
+_FIXED_UNIT = ("output", "schema", "pdb", "molfile", "gromacs", "ase")
+#: Outputs are long, and a cube's values are not read.
+_LARGEST_OUTPUT, _CUBE_HEAD = 500_000_000, 2_000_000
+
+
+def _format(text: str, ending: str) -> str:
+    if _ENDINGS.get(ending) in _BY_ENDING_ALONE:
+        return _ENDINGS[ending]
+    if text.lstrip().startswith("{"):
+        return "schema"
+    marked = (kind for kind, mark in _MARKS.items() if mark.search(text))
+    return next(marked, _ENDINGS.get(ending, "xyz"))
+
+
+def _text(path: FilePath, ending: str) -> str:
+    kind = _ENDINGS.get(ending)
+    if ending == ".traj":
+        return ""
+    if kind == "cube":
+        return read_text(path, _CUBE_HEAD, whole=False)
+    return read_text(path, _LARGEST_OUTPUT if kind == "output" else MAX_FILE_BYTES)
+
+
+def _parse(path: Path, text: str, kind: str, unit: str | None) -> list[Geometry]:
+    def lines_beside(name: str) -> list[Line] | None:
+        file = path.parent / name
+        return numbered(read_text(file)) if str(path) != "-" and file.is_file() else None
+
+    def geometry_beside(name: str, own_unit: str | None) -> Geometry:
+        if _ENDINGS.get(Path(name).suffix.lower()) == "pdb":
+            return _only(read_pdb(numbered(read_text(path.parent / name))))
+        return _only(read_xyz(numbered(read_text(path.parent / name)), own_unit))
+
+    if unit is not None and kind in _FIXED_UNIT:
+        raise InputError("its format fixes the unit of length. Leave the unit out.")
+    readers = {
+        "ase": lambda: read_with_ase(path, ASE_FORMATS[path.suffix.lower()]),
+        "cube": lambda: [read_cube(numbered(text), unit)],
+        "gaussian": lambda: [read_gaussian(numbered(text), unit)],
+        "gromacs": lambda: read_gromacs(numbered(text)),
+        "molfile": lambda: read_molfile(numbered(text)),
+        "orca": lambda: [orca.read_orca(numbered(text), unit, geometry_beside)],
+        "output": lambda: read_output(path, text),
+        "pdb": lambda: read_pdb(numbered(text)),
+        "psi4": lambda: [psi4.read_psi4(numbered(text), unit)],
+        "qchem": lambda: [read_qchem(numbered(text), unit)],
+        "schema": lambda: [from_qcschema(parse_json(text))],
+        "turbomole": lambda: [read_turbomole(numbered(text), unit, lines_beside, path.name == "coord")],
+        "xyz": lambda: read_xyz(numbered(text), unit),
+    }
+    if kind != "psi4" or psi4.OPENING.search(text):
+        return readers[kind]()
+    try:  # without its braces, the block may be plain XYZ, whose reader takes more spellings
+        return readers["xyz"]()
+    except InputError:
+        return readers["psi4"]()
+
+
+def _only(frames: list[Geometry]) -> Geometry:
+    if len(frames) > 1:
+        line = frames[1].centres[0].line
+        raise InputError(
+            f"{f'line {line}: ' if line else ''}a second frame begins here. Use batch for all {len(frames)}, "
+            "or save the one that you want in a file of its own."
+        )
+    return frames[0]
+
+
+def read_frames(path: FilePath, unit: str | None = None, single: bool = False) -> list[Geometry]:
+    """Return every geometry in a file. `unit` wins over what the file says."""
+    unit = None if unit is None else parse_unit(unit)
+    ending = ".coord" if Path(path).name == "coord" else Path(path).suffix.lower()
+    text = _text(path, ending)
+    try:
+        frames = _parse(Path(path), text, _format(text, ending), unit)
+        return [_only(frames)] if single else frames
+    except InputError as error:
+        raise InputError(f"{'standard input' if str(path) == '-' else path}: {error}") from None
+
+
+def read_geometry(source: Readable, unit: str | None = None) -> Geometry:
+    if isinstance(source, str | PathLike):
+        return read_frames(source, unit, single=True)[0]
+    if hasattr(source, "get_chemical_symbols"):
+        geometry = from_ase(source)  # type: ignore[arg-type]
+    elif isinstance(source, Mapping) or hasattr(source, "schema_name"):
+        geometry = from_qcschema(source)
+    else:
+        raise InputError(
+            f"Expected a PySCF Mole, a file, ASE Atoms or a QCSchema molecule, not {type(source).__name__}."
+        )
+    if unit is not None and not geometry.origins["unit"].startswith(parse_unit(unit)):
+        raise InputError(f"The lengths of this source are in {geometry.origins['unit']}. Leave the unit out.")
+    return geometry

@@ -1,0 +1,52 @@
+"""The keywords that the functions and classes take. `Settings` checks their values."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, TypedDict
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .system.basis import BasisChoice
+
+
+class _SharedOptions(TypedDict, total=False):
+    integrals: str
+    auxbasis: "BasisChoice | None"
+    symmetry: bool
+    max_memory: float | None
+    verbose: int
+
+
+class ScfOptions(_SharedOptions, total=False):
+    grid_level: int
+
+
+class SolverOptions(_SharedOptions, total=False):
+    quadrature: int
+    tol: float
+
+
+class ModelOptions(SolverOptions, total=False):
+    frozen: str | int
+    solver: str
+    device: str
+
+
+class InteractionOptions(ScfOptions, ModelOptions, total=False):
+    mu: float
+    xc: str
+    charge: int | None
+    spin: int | None
+    unit: str | None
+    fragment_charges: Sequence[int] | None
+    fragment_spins: Sequence[int] | None
+
+
+class Options(InteractionOptions, total=False):
+    fragments: str | Sequence[Sequence[int]] | None
+
+
+def only(options: Mapping[str, object], allowed: Collection[str], owner: str) -> dict[str, object]:
+    for name in options.keys() - allowed:
+        raise InputError(f"{owner} has no setting {name!r}. It takes: {', '.join(allowed)}.")
+    return dict(options)
