@@ -163,7 +163,12 @@ def make_job(
     if settings.auxbasis is not None:  # read here, so that a worker needs no file
         settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))
     require_least_memory(molecule, settings)
+    own_spin = stated.spin if stated.spin or isinstance(source, Geometry) else None  # a Mole's 0 is a default
     whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), counterpoise)
+    if overrides.spin is None and own_spin not in (None, whole.spin):
+        stated = stated.noting(
+            f"The fragments' spins replace the source's spin of {own_spin}. To keep it, give --spin."
+        )
     job = Job(whole, (), methods, settings, whole.formula, basis_name, origins=_origins(stated, counterpoise))
     job = replace(job, fragments=tuple(fragments)) if counterpoise else replace(job, seeds=tuple(fragments))
     frozen_counts(whole, job.fragments, settings.frozen)

@@ -127,8 +127,9 @@ def read_gaussian(lines: list[Line], unit: str | None) -> Geometry:
     atoms = [_atom(line) for line in body[:split]]
     variables = _variables(atoms, body[split:], sections[start + 1 :])
     geometry = place(atoms, variables, choose_unit(unit, stated), any(word.startswith("rad") for word in units))
-    if sections[-1][-1] is lines[-1]:
-        raise lines[-1].error("the file ends within this line, where Gaussian needs a blank one. Was it cut short?")
-    if sections[-1][-1] is lines[-2] and not lines[-1].text:
+    decimals = [len(word.partition(".")[2]) for word in lines[-1].words[-2:]]
+    if sections[-1][-1] is lines[-1] and decimals[-1:] < decimals[:1]:
+        raise lines[-1].error("the file ends within this line's last number. Was it cut short?")
+    if sections[-1][-1].number >= lines[-1].number - (not lines[-1].text):
         notes.append("The file lacks the blank line that ends a Gaussian input. Check that no atoms were cut off.")
     return _with_states(geometry, state, fragment_numbers(atoms, geometry.centres)).noting(*notes)

@@ -9,6 +9,8 @@ from .cells import with_cell
 from .lines import Line, Unit, number
 
 _UNIT = Unit("angstrom", "the format")
+#: Records that may hold three decimal numbers and are no atom.
+_OTHER_NUMBERS = ("REMARK", "TITLE", "HEADER", "COMPND", "SIGATM", "TVECT", "SCALE", "ORIGX", "MTRIX")
 _CHARGE = r"([0-9]?[+-]|[+-][0-9]|0)?"
 
 
@@ -77,6 +79,8 @@ def read_pdb(lines: list[Line]) -> list[Geometry]:
         elif record in ("MODEL", "ENDMDL", "END"):
             open_model = line if record == "MODEL" else None
             frames += [[]] if frames[-1] else []
+        elif not record.startswith(_OTHER_NUMBERS) and len(re.findall(r"[0-9]\.[0-9]{3}", line.text)) >= 3:
+            raise line.error("this looks like an atom, but opens with neither ATOM nor HETATM.")
     if open_model:
         raise open_model.error("this model has no ENDMDL. Was the file cut short?")
     geometries = [_frame(frame, cell) for frame in frames if frame]

@@ -83,7 +83,7 @@ def test_gpu4pyscf_has_what_the_standin_has(standin):
     for path, kind in gpu4pyscf.MODULES.items():
         assert f"class {kind.__name__}(" in source(path)
     classes = source("scf.hf") + source("dft.rks") + source("df.df_jk")
-    for name in {*gpu4pyscf.SCF.__slots__, *gpu4pyscf.SecondOrder.__slots__} - {"_host"}:
+    for name in {*gpu4pyscf.SCF.ATTRIBUTES, *gpu4pyscf.SecondOrder.__slots__} - {"_host"}:
         assert re.search(rf"(\.|^\s+){name}\s*=", classes, re.MULTILINE), name
     assert "'mix_inside_kernel'" in source("df.df_jk")
     for method, path, name in (
@@ -95,6 +95,6 @@ def test_gpu4pyscf_has_what_the_standin_has(standin):
     ):
         wanted = set(inspect.signature(method).parameters) - {"self"}
         assert any(wanted <= names for names in parameters(source(path), name)), name
-    assert defines(source("scf.hf"), "newton")
+    assert all(defines(source("scf.hf"), name) for name in ("newton", "get_veff", "get_fock", "energy_tot", "get_ovlp"))
     assert defines(source("dft.numint"), "to_cpu")
     assert "ni.eval_xc_eff(" in source("dft.numint")  # the hook of the short-range functionals

@@ -86,8 +86,8 @@ def test_a_sound_molecule_is_not_tested_for_a_saddle_point(monkeypatch):
 
 @pytest.mark.parametrize(("other", "spins", "total"), [("H", [1, 1], 0), ("N", [3, 3], 0), ("N", [3, 1], 2)])
 def test_opposed_spins_dissociate_into_their_fragments(other, spins, total):
-    mol = molecule(f"{other} 0 0 0; {'N' if spins[1] == 3 else 'H'} 0 0 9", "6-31G", spin=total)
-    result = rs.interaction(mol, methods="HF+MP2,RSH+lrRPA", fragment_spins=spins)
+    mol = molecule(f"{other} 0 0 0; {'N' if spins[1] == 3 else 'H'} 0 0 9", "6-31G")
+    result = rs.interaction(mol, methods="HF+MP2,RSH+lrRPA", fragment_spins=spins, spin=total)
     assert max(map(abs, result.interaction.values())) < 1e-6
     assert result.energies["HF+MP2"].s_squared == pytest.approx(total / 2 * (total / 2 + 1) + min(spins), abs=0.02)
 

@@ -126,7 +126,7 @@ def test_limits_of_an_energy_and_an_interaction(rsrpa, monkeypatch):
     series = [values["HF+MP2"] for values in data["by_basis"].values()]
     assert status == 0 and data["interaction"]["HF+MP2"] < series[2] < series[1] < series[0]
     monkeypatch.setattr(
-        "rsrpa_gpu.workflows.extrapolation.remaining_steps",
+        "rsrpa_gpu.studies.extrapolation.remaining_steps",
         lambda series, limit=extrapolation.remaining_steps: limit(series[::-1]),
     )
     status, data, message = rsrpa("energy", *flags)

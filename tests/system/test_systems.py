@@ -182,7 +182,7 @@ def test_the_core_is_the_atoms_and_not_the_lowest_orbitals(metal, distance, froz
 @pytest.mark.parametrize(
     ("element", "basis", "electrons"),
     [
-        ("I", "def2-SVP@3s2p", 25),
+        ("Sr", "def2-SVP@3s2p", 10),
         ("I", "DEF2_mtzvpp", 25),
         ("I", "unc-def2-SVP", 25),
         ("I", "ma-def2-SVP", 25),

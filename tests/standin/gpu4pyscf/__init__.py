@@ -46,8 +46,7 @@ def _take_results(mf, host):
 
 
 class SCF:
-    __slots__ = (
-        "__dict__",
+    ATTRIBUTES = (
         *(
             "mol",
             "xc",
@@ -62,6 +61,10 @@ class SCF:
         ),
         *("conv_tol", "conv_tol_grad", "max_cycle", "converged", "e_tot", "mo_coeff", "mo_energy", "mo_occ", "_host"),
     )
+
+    def __setattr__(self, name, value):
+        assert name in self.ATTRIBUTES or name.startswith(("rsrpa_", "__")), name
+        super().__setattr__(name, value)
 
     def __init__(self, mol, xc=None):
         self.mol, self.verbose, self.stdout, self.max_memory = mol, mol.verbose, mol.stdout, mol.max_memory
@@ -147,7 +150,7 @@ class SecondOrder:
 
 
 def _mean_field(name, twin):
-    return type(name, (SCF,), {"__slots__": (), "twin": staticmethod(twin)})
+    return type(name, (SCF,), {"twin": staticmethod(twin)})
 
 
 MODULES = {
