@@ -17,6 +17,8 @@ class Method:
 MODELS = ("MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2", "CCSD(T)")
 #: The models whose Hessians hold the exchange kernel.
 EXCHANGE_MODELS = ("RPAx", "RPAx-SO2")
+#: The models that cost more than fourth order in the whole space, and that `truncate` applies to.
+TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX")
 DEFAULT_METHOD = "RSH+lrRPAx"
 
 METHODS = {

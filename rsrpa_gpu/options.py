@@ -24,6 +24,7 @@ class ScfOptions(_SharedOptions, total=False):
 class SolverOptions(_SharedOptions, total=False):
     quadrature: int
     tol: float
+    truncate: str | float | None
 
 
 class ModelOptions(SolverOptions, total=False):

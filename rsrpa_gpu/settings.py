@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .methods import TRUNCATED_MODELS
 
 if TYPE_CHECKING:
     from .system.basis import AtomBases, BasisChoice
@@ -18,6 +19,9 @@ TIGHTEST_TOL = 1e-9
 #: Beyond these values of mu, in 1/bohr, the energy is that of PBE or of Hartree-Fock, and libxc overflows.
 _MU_RANGE = (1e-8, 1e6)
 _TOL_RANGE, _MOST_MEGABYTES = (1e-30, 1e3), 1e15
+#: The least occupation of a natural virtual that is kept.
+TRUNCATIONS = {"loose": 1e-6, "normal": 5e-8, "tight": 5e-9}
+_THRESHOLD_RANGE = (1e-16, 1e-2)
 CHOICES = {
     "xc": ("srPBE", "srLDA"),
     "device": ("auto", "cpu", "gpu"),
@@ -43,6 +47,7 @@ class Settings:
     symmetry: bool = True
     max_memory: float | None = None
     verbose: int = 0
+    truncate: str | float | None = None
 
     def __post_init__(self) -> None:
         resolved: dict[str, Any] = {
@@ -53,6 +58,7 @@ class Settings:
         resolved["quadrature"] = whole_number("quadrature", self.quadrature, 1, 200)
         resolved["grid_level"] = whole_number("grid_level", self.grid_level, 0, 9)
         resolved["verbose"] = whole_number("verbose", self.verbose, 0, 9)
+        resolved["truncate"] = _truncation(self.truncate)
         resolved["frozen"] = _frozen(self.frozen)
         if self.symmetry not in (True, False):
             raise InputError(f"symmetry must be True or False, not {self.symmetry!r}.")
@@ -62,6 +68,12 @@ class Settings:
             object.__setattr__(self, name, value)
         if self.integrals == "exact" and self.auxbasis is not None:
             raise InputError("Exact integrals use no fitting basis. Drop auxbasis, or use fitted integrals.")
+
+    def threshold(self, model: str | None) -> float | None:
+        """Return the threshold at which a model's space is truncated, if it is."""
+        if self.truncate is None or model not in TRUNCATED_MODELS:
+            return None
+        return TRUNCATIONS[self.truncate] if isinstance(self.truncate, str) else self.truncate
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
@@ -94,6 +106,17 @@ def _positive(name: str, value: object, lowest: float, highest: float) -> float:
     if value < lowest or not value <= highest:
         raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not at {str(value)[:30]}.")
     return float(value)
+
+
+def _truncation(value: object) -> str | float | None:
+    text = str(value).strip().lower()
+    if text in ("none", *TRUNCATIONS):
+        return None if text == "none" else text
+    try:
+        number = float(text)
+    except ValueError:
+        raise InputError(f"truncate must be {', '.join(TRUNCATIONS)}, none or a number, not {value!r}.") from None
+    return _positive("truncate", number, *_THRESHOLD_RANGE)
 
 
 def _frozen(value: object) -> str | int:

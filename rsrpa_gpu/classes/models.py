@@ -40,6 +40,7 @@ class Model:
         "e_ref",
         "e_corr",
         "error_estimate",
+        "excitations_kept",
         "solver_used",
         "device_used",
         "_integrand",
@@ -47,6 +48,7 @@ class Model:
     e_ref: float | None
     e_corr: float | None
     error_estimate: float | None
+    excitations_kept: int | None
     solver_used: str | None
     device_used: str | None
     mu: float | None
@@ -71,6 +73,7 @@ class Model:
             setattr(self, name, getattr(settings, name))
         self._scf, self.stdout = mf, mf.stdout
         self.mu = self.e_ref = self.e_corr = self.error_estimate = self.solver_used = self.device_used = None
+        self.excitations_kept = None
         self._integrand: tuple[float, ...] = ()
 
     @property
@@ -101,7 +104,7 @@ class Model:
             warnings.warn(note, RsrpaWarning, stacklevel=2)
         self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
-        self.device_used = correlator.device(self._model)
+        self.device_used, self.excitations_kept = correlator.device(self._model), result.kept
         logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", self._model, self.e_tot, self.e_corr, self.device_used)
         return result.energy
 
@@ -138,6 +141,8 @@ class _AdiabaticModel(Model):
         if not 0 <= coupling <= 1:
             raise InputError(f"The coupling strength must lie between 0 and 1, not {coupling!r}.")
         correlator, reference = self._prepare(keep_orbitals=True)
+        if correlator.settings.threshold(self._model):
+            raise InputError("P belongs to the whole space. Set truncate to None.")
         space = correlator.space(reference)
         if space is None:
             return np.zeros((0, 0))

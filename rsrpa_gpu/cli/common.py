@@ -24,6 +24,7 @@ _PLAN_COLUMNS = {
     "device_mb": "device / MB",
     "scratch_mb": "scratch / MB",
     "budget_mb": "budget / MB",
+    "cpu_seconds": "rough CPU time / s",
 }
 
 
@@ -58,6 +59,8 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     theory = f"basis {basis} ({system['basis_functions']} functions), {settings['integrals']} integrals"
     if any(name.startswith("RSH") for name in settings["methods"]):
         theory += f", mu {settings['mu']:g}, {settings['xc']}"
+    if settings["truncate"]:
+        theory += f", truncate {settings['truncate']}"
     fragments = [
         f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}" for part in system.get("fragments", [])
     ]
@@ -70,6 +73,12 @@ def _footer(result: Result) -> list[str]:
         lines.append("devices: " + ", ".join(f"{stage} {device}" for stage, device in result.devices.items()))
     if result.timings:
         lines.append("seconds: " + ", ".join(f"{stage} {time:.1f}" for stage, time in result.timings.items()))
+    for name, energy in getattr(result, "energies", {}).items():
+        if energy.excitations_kept:
+            lines.append(
+                f"{name} kept {energy.excitations_kept} of {energy.excitations} excitations, with an estimated "
+                f"error of {energy.truncation_error:.0e} Eh in the total energy"
+            )
     if result.reused:
         lines.append(f"{result.reused} results came from the store")
     return lines + [f"note: {note}" for note in result.notes]
@@ -101,11 +110,13 @@ def dry_run(jobs: Sequence[Job]) -> Report:
     for job in jobs:
         backend, notes = choose_backend(job.settings.device)
         notes += job.notes
-        plans = [make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()]
+        plans: list[dict[str, Any]] = [
+            make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()
+        ]
         system, settings = describe_system(job), resolved_settings(job)
         planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})
         rows = [
-            [name, solver, *(str(plan[key]) for key in _PLAN_COLUMNS)]
+            [name, solver, *(f"{plan[key]:.0f}" for key in _PLAN_COLUMNS)]
             for plan in plans
             for name, solver in plan["solvers"].items()
         ]

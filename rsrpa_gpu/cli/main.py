@@ -3,30 +3,19 @@
 import logging
 import os
 import sys
-import time
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 
 from ..errors import RsrpaError
 from .parser import parse_arguments
+from .progress import ProgressHandler
 from .report import FAILED, INTERRUPTED, error_status, plain_text
-
-
-class _Progress(logging.Formatter):
-    def __init__(self) -> None:
-        super().__init__()
-        self._start = time.time()
-
-    def format(self, record: logging.LogRecord) -> str:
-        trace = f"\n{self.formatException(record.exc_info)}" if record.exc_info else ""
-        return f"{record.created - self._start:7.1f} s  {plain_text(record.getMessage())}{trace}"
 
 
 def _run(words: Sequence[str]) -> int:
     arguments = parse_arguments(words)
-    logger, handler = logging.getLogger("rsrpa_gpu"), logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Progress())
+    logger, handler = logging.getLogger("rsrpa_gpu"), ProgressHandler()
     quiet, verbose = getattr(arguments, "quiet", True), getattr(arguments, "verbose", 0)
     logger.setLevel(logging.DEBUG if verbose >= 5 else logging.WARNING if quiet else logging.INFO)
     logger.addHandler(handler)
@@ -35,6 +24,7 @@ def _run(words: Sequence[str]) -> int:
             report = import_module(f".{arguments.command}", __package__).run(arguments)
     finally:
         logger.removeHandler(handler)
+        handler.close()
     print(report.render(getattr(arguments, "json", True)), flush=True)
     for message in report.failures:
         print(f"rsrpa: error: {plain_text(message)}", file=sys.stderr)

@@ -7,10 +7,11 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
-from ..settings import CHOICES, DEFAULT_BASIS, Settings
+from ..settings import CHOICES, DEFAULT_BASIS, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
+_ABBREVIATIONS = {"--t": "--tol"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +63,11 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     numerics = parser.add_argument_group("numerics")
     setting(numerics, "solver", str, "of the ring equations")
     setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
+    numerics.add_argument(
+        "--truncate",
+        metavar="|".join([*TRUNCATIONS, "NUMBER", "none"]),
+        help="keep only each orbital's natural virtuals in RPAx, SO2 and SOSEX, for large molecules (default: none)",
+    )
     setting(numerics, "quadrature", int, "points of the coupling-strength integral", "N")
     setting(numerics, "integrals", str, "two-electron integrals")
     setting(numerics, "auxbasis", str, "fitting basis (default: generated)", "NAME")
@@ -77,8 +83,8 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
 
 def _add_dispatch(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("long runs")
-    group.add_argument("--dry-run", action="store_true", help="print sizes, solvers and memory, and stop")
-    group.add_argument("--store", metavar="DIR", help="keep each result here, and reuse those that it has")
+    group.add_argument("--dry-run", action="store_true", help="print sizes, solvers, memory and a rough time, and stop")
+    group.add_argument("--store", metavar="DIR", help="keep each result and SCF here, and reuse those that it has")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
 
 
@@ -129,5 +135,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[0-9.]", word):
             joined[-1] += f"={word}"
         else:
-            joined.append(word)
+            # An abbreviation keeps its meaning when a later flag comes to share it.
+            name, equals, value = word.partition("=")
+            joined.append(_ABBREVIATIONS.get(name, name) + equals + value)
     return build_parser().parse_args(joined)

@@ -13,8 +13,8 @@ from .report import Report, table
 
 def run(arguments: Namespace) -> Report:
     job, *others = make_jobs(arguments.file, *request(arguments), counterpoise=False)
-    if others:
-        raise InputError("A stability report takes one basis.")
+    if others or job.settings.truncate:
+        raise InputError("A stability report takes one basis, and its whole space.")
     report, notes = stability_report(job)
     notes = [*job.notes, *notes]
     rows = (

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..backend.base import Array, Backend, NotPositiveDefiniteError
 from ..threads import slices
-from .hessians import Hessians
+from .hessians import Hessians, ProjectedHessians, hessians_of
 from .quadrature import coupling_quadrature, integrate_coupling
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, Space
 from .stability import HESSIANS, MARGIN, ZERO, instability, stable_factor, zero_mode
 
 
@@ -25,9 +25,9 @@ def excitation_modes(plus: Array, minus: Array, backend: Backend) -> tuple[Array
     return energies, (factors @ rotation) / backend.xp.sqrt(energies)[..., None, :]
 
 
-def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int) -> Correlation:
+def ring_energy(space: Space, exchange: bool, points: int, batch: int) -> Correlation:
     """Return the RPA or RPAx energy, holding the Hessians of `batch` values of λ at a time."""
-    hessians = Hessians(space, exchange)
+    hessians = hessians_of(space, exchange)
     # Stability is tested first, at the end of the path, which lies beyond the last node.
     end = [1 / (1 + MARGIN)] if exchange else []
     couplings = end + coupling_quadrature(points)[0].tolist()
@@ -36,7 +36,7 @@ def ring_energy(space: ExcitationSpace, exchange: bool, points: int, batch: int)
     return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")
 
 
-def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: bool) -> Array:
+def _coupling_traces(hessians: Hessians | ProjectedHessians, couplings: list[float], test_first: bool) -> Array:
     """Return tr[K (Q - 1)] at each λ, but for a first one at which stability alone is tested."""
     space, backend = hessians.space, hessians.space.backend
     traces = backend.xp.zeros(len(couplings) - test_first)
@@ -54,14 +54,14 @@ def _coupling_traces(hessians: Hessians, couplings: list[float], test_first: boo
     return traces
 
 
-def response_blocks(space: ExcitationSpace, exchange: bool, coupling: float) -> list[Array]:
+def response_blocks(space: Space, exchange: bool, coupling: float) -> list[Array]:
     """Return Q of each symmetry block."""
-    blocks = Hessians(space, exchange).blocks([coupling], space.gaps)
+    blocks = hessians_of(space, exchange).blocks([coupling], space.gaps)
     modes = (excitation_modes(plus[0], minus[0], space.backend)[1] for plus, minus in blocks)
     return [columns @ columns.T for columns in modes]
 
 
-def scatter(space: ExcitationSpace, blocks: list[Array]) -> Array:
+def scatter(space: Space, blocks: list[Array]) -> Array:
     """Return the n×n matrix that has these symmetry blocks."""
     if len(blocks) == 1:
         return blocks[0]
@@ -71,21 +71,21 @@ def scatter(space: ExcitationSpace, blocks: list[Array]) -> Array:
     return whole
 
 
-def density_matrix(space: ExcitationSpace, exchange: bool, coupling: float) -> np.ndarray:
+def density_matrix(space: Space, exchange: bool, coupling: float) -> np.ndarray:
     """Return the correlation density matrix P = s (Q - 1) at one λ."""
     response = space.backend.to_host(scatter(space, response_blocks(space, exchange, coupling)))
     return space.spin_factor * (response - np.eye(space.size))
 
 
-def ring_amplitudes(space: ExcitationSpace, exchange: bool) -> list[Array]:
+def ring_amplitudes(space: Space, exchange: bool) -> list[Array]:
     """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
     xp = space.backend.xp
     return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)]
 
 
-def _require_no_zero_mode(space: ExcitationSpace) -> None:
+def _require_no_zero_mode(space: Space) -> None:
     backend = space.backend
-    for hessians in Hessians(space, True).blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], space.gaps):
+    for hessians in hessians_of(space, True).blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], space.gaps):
         for name, (lenient, strict) in zip(HESSIANS, hessians):
             try:
                 backend.cholesky(strict)
@@ -94,7 +94,7 @@ def _require_no_zero_mode(space: ExcitationSpace) -> None:
                 raise zero_mode() from None
 
 
-def so2_energy(space: ExcitationSpace) -> Correlation:
+def so2_energy(space: Space) -> Correlation:
     """Return the RPAx-SO2 energy, (s/2) tr[K T]."""
     _require_no_zero_mode(space)
     pairs = zip(space.probes, ring_amplitudes(space, exchange=True))

@@ -12,19 +12,31 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..numerics.frequency_grid import frequency_quadrature
+from ..progress import counted
+from ..threads import slices
 from .quadrature import coupling_quadrature, integrate_coupling
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, Space
 
 #: A bound on |vᵀ(Q - 1)v| for a probe too weak to keep.
 WEAK_RESPONSE = 0.5
+#: The excitations that a worker scales at a time.
+PIECE = 8192
+
+
+def _weighted_gram(vectors: Array, weights: Array, backend: Backend) -> Array:
+    """Return Σ_x vectors[p, x] weights[x] vectors[q, x]."""
+    gram = backend.xp.zeros((len(vectors),) * 2)
+    for columns in slices(len(weights), PIECE):
+        scaled = vectors[:, columns] * backend.xp.sqrt(weights[columns])
+        gram += scaled @ scaled.T
+    return gram
 
 
 def _polarisability_eigenvalues(vectors: Array, gaps: Array, backend: Backend, frequency: float) -> Array:
-    scaled = vectors * backend.xp.sqrt(gaps / (gaps**2 + frequency**2))
-    return backend.eigvalsh(scaled @ scaled.T)
+    return backend.eigvalsh(_weighted_gram(vectors, gaps / (gaps**2 + frequency**2), backend))
 
 
-def rpa_energy(space: ExcitationSpace, points: int, tol: float) -> Correlation:
+def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
     backend, spin = space.backend, space.spin_factor
     couplings = backend.to_device(coupling_quadrature(points)[0])[:, None]
     share = tol / len(space.blocks)
@@ -35,17 +47,16 @@ def rpa_energy(space: ExcitationSpace, points: int, tol: float) -> Correlation:
         if not len(probes.weights):
             continue
         gaps = backend.to_device(space.gaps[members])
-        coupling = backend.to_host((probes.vectors * probes.vectors).sum(axis=0))
+        coupling = backend.to_host(backend.xp.einsum("px,px->x", probes.vectors, probes.vectors))
         largest = float(space.gaps[members].max())
         highest = np.sqrt(largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ space.gaps[members]))
         # The second-order energy bounds the whole, and D + D' ≥ 2 sqrt(D D') bounds that.
-        scaled = probes.vectors / backend.xp.sqrt(backend.xp.sqrt(gaps))
-        bound = spin**2 / 4 * float(((scaled @ scaled.T) ** 2).sum())
+        bound = spin**2 / 4 * float((_weighted_gram(probes.vectors, 1 / backend.xp.sqrt(gaps), backend) ** 2).sum())
         frequencies, weights, relative = frequency_quadrature(space.gaps[members].min(), highest, 0.9 * share / bound)
         eigenvalues = backend.map(
             partial(_polarisability_eigenvalues, probes.vectors, gaps, backend), frequencies.tolist()
         )
-        values = 2 * spin * backend.xp.concatenate(list(eigenvalues))
+        values = 2 * spin * backend.xp.concatenate(list(counted(eigenvalues, "frequencies", len(frequencies))))
         terms = couplings * values**2 / (1 + couplings * values)
         term_weights = backend.to_device(np.repeat(weights, len(probes.weights)))
         integrand -= backend.weighted_sums(terms, term_weights) / (2 * np.pi)

@@ -8,12 +8,12 @@ K couples the two spins of an unrestricted reference. J and X do not.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from ..backend.base import Array, Assembly, Backend, Layout, Tile
-from .space import ExcitationSpace
+from .space import ExcitationSpace, ProjectedSpace, Space
 
 
 def block_layout(members: Sequence[np.ndarray], backend: Backend) -> Layout:
@@ -78,6 +78,33 @@ class Hessians:
         target = self.target(couplings, gaps, layout, layout.offsets[-1])
         list(backend.map(lambda band: self.fill(band, target), bands(self.space)))
         return [(layout.view(target.plus, k), layout.view(target.minus, k)) for k in range(len(layout.members))]
+
+
+class ProjectedHessians:
+    """The same for a projected space, which is small and holds J and X."""
+
+    def __init__(self, space: ProjectedSpace, exchange: bool, dtype: type = np.float64) -> None:
+        self.space, self._exchange, self._dtype = space, exchange, dtype
+
+    def blocks(self, couplings: Sequence[float], gaps: np.ndarray) -> list[tuple[Array, Array]]:
+        space, backend = self.space, self.space.backend
+        factors = space.factors.astype(self._dtype, copy=False)
+        plus, minus = factors @ factors.T, backend.xp.zeros((space.size,) * 2, self._dtype)
+        plus *= 2 * space.spin_factor
+        for rows, exchange, coulomb in zip(space.ranges, space.exchange, space.coulomb if self._exchange else ()):
+            plus[rows, rows] -= exchange + coulomb
+            minus[rows, rows] = exchange - coulomb
+        strengths = backend.to_device(np.array(couplings, dtype=self._dtype))[:, None, None]
+        hessians = strengths * plus, strengths * minus
+        for matrices in hessians:
+            matrices.reshape(len(couplings), -1)[:, :: space.size + 1] += backend.to_device(gaps)
+        return [hessians]
+
+
+def hessians_of(space: Space, exchange: bool, dtype: type = np.float64) -> Hessians | ProjectedHessians:
+    if isinstance(space, ProjectedSpace):
+        return ProjectedHessians(space, exchange, dtype)
+    return Hessians(cast(ExcitationSpace, space), exchange, dtype)
 
 
 class Kernels(Protocol):
@@ -145,10 +172,10 @@ class RebuiltKernels:
         return plus, minus
 
 
-def exchange_kernels(space: ExcitationSpace, dtype: type, stored: bool, triplet: bool = False) -> list[Kernels]:
+def exchange_kernels(space: Space, dtype: type, stored: bool, triplet: bool = False) -> list[Kernels]:
     """Return the RPAx kernels: one per symmetry block if they are `stored`, else one for the whole space."""
-    hessians = Hessians(space, True, dtype, triplet)
-    if not stored:
+    hessians = Hessians(cast(ExcitationSpace, space), True, dtype, True) if triplet else hessians_of(space, True, dtype)
+    if not stored and isinstance(hessians, Hessians):
         return [RebuiltKernels(hessians)]
     blocks = hessians.blocks([1.0], 0 * space.gaps)
     return [

@@ -1,35 +1,61 @@
-"""Second-order and screened-exchange energies, one band of rows at a time.
+"""Second-order and screened-exchange energies, one tile at a time.
 
 MP2 = ½ tr[(sK - X) T]  with  T = -sK/(D + D'),  and SOSEX the same with the direct-RPA amplitudes T.
 """
 
 from collections.abc import Callable
+from typing import cast
 
 from ..backend.base import Array
+from ..progress import counted
+from ..threads import slices
 from .hessians import Band, bands
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, ExcitationSpace, ProjectedSpace, Space
+
+#: Makes a tile of T from the slices of its rows and columns, and the same tile of K.
+Amplitudes = Callable[[slice, slice, Array], Array]
+#: The columns of a tile, if a band has more.
+WIDEST_TILE = 4096
 
 
-def antisymmetrised_trace(space: ExcitationSpace, amplitudes: Callable[[slice, Array], Array]) -> float:
-    """Return ½ tr[(sK - X) T].
+def _whole_trace(space: ExcitationSpace, amplitudes: Amplitudes) -> float:
+    """All three matrices are symmetric, so each band of rows goes up to the diagonal only."""
 
-    All three are symmetric, so each band of rows goes up to the diagonal only. `amplitudes` makes such a
-    piece of T, from the slice of its rows and the same piece of K.
-    """
+    def tile(band: Band, columns: slice, same_spin: bool) -> Array:
+        count, direct = band.rows.stop - band.rows.start, space.factors[band.rows] @ space.factors[columns].T
+        weighted = space.spin_factor * direct
+        if same_spin:
+            weighted -= direct.reshape(count, -1, count).transpose(2, 1, 0).reshape(count, -1)
+        weighted *= amplitudes(band.rows, columns, direct)
+        return weighted.sum() - (weighted[:, -count:].sum() / 2 if columns.stop == band.rows.stop else 0)
 
     def part(band: Band) -> Array:
-        count, same_spin = band.rows.stop - band.rows.start, slice(space.starts[band.channel], None)
-        direct = space.factors[band.rows] @ space.factors[: band.rows.stop].T
-        piece = amplitudes(band.rows, direct)
-        weighted = space.spin_factor * direct
-        weighted[:, same_spin] -= direct[:, same_spin].reshape(count, -1, count).transpose(2, 1, 0).reshape(count, -1)
-        weighted *= piece
-        return weighted.sum() - weighted[:, band.rows].sum() / 2
+        start, count = space.starts[band.channel], band.rows.stop - band.rows.start
+        total = sum(tile(band, columns, False) for columns in slices(start, WIDEST_TILE))
+        for orbitals in slices(band.orbital + 1, WIDEST_TILE // count):
+            total = total + tile(band, slice(start + orbitals.start * count, start + orbitals.stop * count), True)
+        return total
 
-    return float(sum(space.backend.map(part, bands(space))))
+    return float(sum(counted(space.backend.map(part, bands(space)), "pairs", len(bands(space)))))
 
 
-def mp2_energy(space: ExcitationSpace) -> Correlation:
+def _projected_trace(space: ProjectedSpace, amplitudes: Amplitudes) -> float:
+    total = 0.0
+    for rows, exchange in zip(space.ranges, space.exchange):
+        direct = space.factors[rows] @ space.factors.T
+        piece = amplitudes(rows, slice(None), direct)
+        total += float(space.spin_factor * (direct * piece).sum() - (exchange * piece[:, rows]).sum())
+    return total / 2
+
+
+def antisymmetrised_trace(space: Space, amplitudes: Amplitudes) -> float:
+    """Return ½ tr[(sK - X) T]."""
+    if isinstance(space, ProjectedSpace):
+        return _projected_trace(space, amplitudes)
+    return _whole_trace(cast(ExcitationSpace, space), amplitudes)
+
+
+def mp2_energy(space: Space) -> Correlation:
     scaled = space.backend.to_device(-space.gaps / space.spin_factor)
-    energy = antisymmetrised_trace(space, lambda rows, direct: direct / (scaled[rows, None] + scaled[: rows.stop]))
+    energy = antisymmetrised_trace(space, lambda rows, columns, direct: direct / (scaled[rows, None] + scaled[columns]))
     return Correlation(energy, "direct")

@@ -9,7 +9,7 @@ from ..errors import ConvergenceError, ResourceError, RsrpaError
 from ..methods import EXCHANGE_MODELS
 from ..settings import Settings
 from . import dense, frequency, mp2, sosex, subspace
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, Space
 from .strategy import Sizes, Strategy, choose_strategy
 
 log = logging.getLogger(__name__)
@@ -21,9 +21,7 @@ _RETRIES = 5
 _RETRY_SHARE = 0.6
 
 
-def _run(
-    space: ExcitationSpace, models: Sequence[str], strategy: Strategy, points: int, tol: float
-) -> dict[str, Correlation]:
+def _run(space: Space, models: Sequence[str], strategy: Strategy, points: int, tol: float) -> dict[str, Correlation]:
     """Solve the first model, and any of the others that come at no extra cost."""
     model, is_dense = models[0], strategy.solver == "dense"
     if model in EXCHANGE_MODELS and not is_dense:
@@ -41,7 +39,7 @@ def _run(
 
 
 def _run_within_memory(
-    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+    space: Space, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
 ) -> dict[str, Correlation]:
     ceiling, lowest = math.inf, 1.0
     for _ in range(_RETRIES):
@@ -66,7 +64,7 @@ def _run_within_memory(
 
 
 def solve(
-    space: ExcitationSpace, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
+    space: Space, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
 ) -> dict[str, Correlation | RsrpaError]:
     """Return each model's energy, or the error that stopped it."""
     results: dict[str, Correlation | RsrpaError] = {}

@@ -11,18 +11,18 @@ from ..threads import slices
 from . import dense
 from .frequency import rpa_energy
 from .mp2 import antisymmetrised_trace
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, Space
 
 HISTORY = 6
 _MAX_STEPS = 100
 
 
-def dense_energy(space: ExcitationSpace) -> Correlation:
+def dense_energy(space: Space) -> Correlation:
     amplitudes = dense.scatter(space, dense.ring_amplitudes(space, exchange=False))
-    return Correlation(antisymmetrised_trace(space, lambda rows, _: amplitudes[rows, : rows.stop]), "dense")
+    return Correlation(antisymmetrised_trace(space, lambda rows, columns, _: amplitudes[rows, columns]), "dense")
 
 
-def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
+def iterative_energy(space: Space, tol: float) -> Correlation:
     backend, spin = space.backend, space.spin_factor
     probes = space.probes[0] if len(space.blocks) == 1 else space.diagonalise_coupling(space.factors)
     probes, dropped = probes.without_tail(0.05 * tol / spin)
@@ -31,8 +31,8 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
     bare = backend.xp.ascontiguousarray(probes.vectors.T)
     scaled = backend.to_device(-space.gaps / spin)
 
-    def amplitudes(screened: Array, rows: slice, stop: int | None = None) -> Array:
-        return (screened[rows] @ screened[:stop].T) / (scaled[rows, None] + scaled[:stop])
+    def amplitudes(screened: Array, rows: slice, columns: slice = slice(None)) -> Array:
+        return (screened[rows] @ screened[columns].T) / (scaled[rows, None] + scaled[columns])
 
     pieces = slices(space.size, max(128, backend.batch_bytes // (8 * space.size)))
 
@@ -59,5 +59,5 @@ def iterative_energy(space: ExcitationSpace, tol: float) -> Correlation:
         raise ConvergenceError(
             "The SOSEX amplitudes did not converge, as happens with a small gap. Use --solver dense."
         )
-    energy = antisymmetrised_trace(space, lambda rows, _: amplitudes(screened, rows, rows.stop))
+    energy = antisymmetrised_trace(space, lambda rows, columns, _: amplitudes(screened, rows, columns))
     return Correlation(energy, "subspace", error + spin * dropped)

@@ -1,8 +1,10 @@
 """The space of single excitations ia, with everything that a correlation model needs to know."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +20,14 @@ def require_gap(gaps: np.ndarray) -> None:
         )
 
 
+class LocalIntegrals(Protocol):
+    """What truncation needs of a channel's orbitals."""
+
+    def positions(self) -> np.ndarray: ...
+
+    def coulomb(self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float) -> Array: ...
+
+
 @dataclass
 class Channel:
     """The correlated orbitals of one spin, or of both for a closed shell."""
@@ -28,6 +38,7 @@ class Channel:
     make_pair_factors: Callable[[], tuple[Array, Array]]
     #: Per excitation, its irreducible representation. Excitations of different ones do not couple.
     irreps: np.ndarray
+    local: LocalIntegrals
 
     @property
     def size(self) -> int:
@@ -51,28 +62,17 @@ class Probes:
         return Probes(self.vectors[count:], self.weights[count:]), float(self.weights[:count].sum())
 
 
-@dataclass
-class ExcitationSpace:
-    """Excitations run over the channels in turn, then over i, then over a."""
+class Space:
+    """Orthonormal excitations in which D is diagonal."""
 
-    channels: list[Channel]
-    factors: Array  # V[ia, P] with K = (ia|jb) = V Vᵀ, on the device
+    factors: Array  # V[x, P] with K = V Vᵀ, on the device
     spin_factor: int  # s: 2 for a closed shell, 1 for spin orbitals
     backend: Backend
-    gaps: np.ndarray = field(init=False)  # D = ε_a - ε_i
-
-    def __post_init__(self) -> None:
-        self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])
-        require_gap(self.gaps)
+    gaps: np.ndarray  # D
 
     @property
     def size(self) -> int:
         return len(self.gaps)
-
-    @property
-    def starts(self) -> list[int]:
-        """Where each channel's excitations begin."""
-        return np.cumsum([0] + [channel.size for channel in self.channels[:-1]]).tolist()
 
     @cached_property
     def coupling_trace(self) -> float:
@@ -81,8 +81,7 @@ class ExcitationSpace:
     @cached_property
     def blocks(self) -> list[np.ndarray]:
         """The excitations of each irreducible representation."""
-        irreps = np.concatenate([channel.irreps for channel in self.channels])
-        return [np.flatnonzero(irreps == irrep) for irrep in np.unique(irreps)]
+        return [np.arange(self.size)]
 
     @cached_property
     def probes(self) -> list[Probes]:
@@ -106,13 +105,59 @@ class ExcitationSpace:
         return Probes(scaled, weights[first:])
 
 
+@dataclass
+class ExcitationSpace(Space):
+    """All excitations ia. They run over the channels in turn, then over i, then over a."""
+
+    channels: list[Channel]
+    factors: Array
+    spin_factor: int
+    backend: Backend
+
+    def __post_init__(self) -> None:
+        self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])
+        require_gap(self.gaps)
+
+    @property
+    def starts(self) -> list[int]:
+        """Where each channel's excitations begin."""
+        return np.cumsum([0] + [channel.size for channel in self.channels[:-1]]).tolist()
+
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        irreps = np.concatenate([channel.irreps for channel in self.channels])
+        return [np.flatnonzero(irreps == irrep) for irrep in np.unique(irreps)]
+
+
+@dataclass
+class ProjectedSpace(Space):
+    """Combinations of the excitations. X is no longer a transpose of K, so it is held, like J."""
+
+    factors: Array
+    spin_factor: int
+    backend: Backend
+    gaps: np.ndarray
+    exchange: list[Array]  # X of each spin channel
+    coulomb: list[Array]  # J likewise, or nothing if no model needs it
+
+    @property
+    def ranges(self) -> list[slice]:
+        """The excitations of each channel."""
+        edges = np.cumsum([0, *map(len, self.exchange)]).tolist()
+        return [slice(*pair) for pair in pairwise(edges)]
+
+
 @dataclass(frozen=True)
 class Correlation:
     """A correlation energy, in hartree, and how it was obtained."""
 
     energy: float
     solver: str
-    #: The estimated error of an iterative solver against the dense one.
+    #: The estimated error of an iterative solver against the dense one, plus that of a truncation.
     error: float = 0.0
     #: For RPA and RPAx, (s/2) tr[K (Q - 1)] at each node of the λ quadrature.
     integrand: tuple[float, ...] = ()
+    #: For a truncated space: its part of the error, the excitations kept, and all of them.
+    truncation_error: float = 0.0
+    kept: int | None = None
+    excitations: int | None = None

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import ResourceError
-from ..methods import EXCHANGE_MODELS
+from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS
 from ..settings import TIGHTEST_TOL, Settings
 from ..units import MEGABYTE
+from .frequency import PIECE
+from .mp2 import WIDEST_TILE
 from .projection import IMAGES
 from .sosex import HISTORY
 from .subspace import TYPICAL_DIMENSION, Workspace, working_precision
@@ -64,11 +66,18 @@ class Strategy:
     workspace: Workspace = Workspace(True, 0)  # noqa: RUF009  (it is frozen)
 
 
-def _common_bytes(model: str, sizes: Sizes) -> float:
+def projected_sizes(sizes: Sizes, kept: int) -> Sizes:
+    """Return the sizes of a truncated space. It has no tiles, but two temporary matrices of its whole order."""
+    return replace(sizes, blocks=(kept,), band=2 * kept // (_TILE_ARRAYS * sizes.workers) + 1, pair_bytes=0)
+
+
+def _common_bytes(model: str, solver: str, sizes: Sizes) -> float:
     """The tiles, the probes with their Gram matrix, and the factors of J."""
     rank = min(sizes.rank, sizes.total)
-    tiles = _TILE_ARRAYS * min(sizes.workers * sizes.band, sizes.total) * sizes.total
-    probes = 0 if model == "MP2" else _PROBE_ARRAYS * sizes.total * rank + _GRAM_ARRAYS * rank**2
+    width = min(sizes.total, max(WIDEST_TILE, sizes.band)) if model == "MP2" else sizes.total
+    tiles = 0 if solver == "frequency" else _TILE_ARRAYS * min(sizes.workers * sizes.band, sizes.total) * width
+    copies = 1 + (len(sizes.blocks) > 1) if solver == "frequency" else _PROBE_ARRAYS
+    probes = 0 if model == "MP2" else copies * sizes.total * rank + _GRAM_ARRAYS * rank**2
     return 8 * (tiles + probes) + (sizes.pair_bytes if model in EXCHANGE_MODELS else 0)
 
 
@@ -101,7 +110,7 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
     rank = min(sizes.rank, sizes.total)
     if model == "RPA":
         # Each worker has the scaled probes, and Π with the eigensolver's arrays but for the eigenvectors.
-        per_worker = max(sizes.blocks) * rank + (_EIGENSOLVER_ARRAYS - 1) * rank**2
+        per_worker = min(PIECE, max(sizes.blocks)) * rank + (_EIGENSOLVER_ARRAYS - 1) * rank**2
         return Strategy("frequency", 8 * sizes.workers * per_worker)
     if model == "SOSEX":
         return Strategy("subspace", 8 * _SOSEX_ARRAYS * sizes.total * rank, _SOSEX_PRODUCT * sizes.total**2 * rank)
@@ -126,19 +135,21 @@ def _iterative(model: str, sizes: Sizes, tol: float, room: float) -> Strategy:
 
 def best_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> Strategy:
     """Return the fastest solver that the settings allow and `room` bytes can hold, or else the smallest."""
-    common = _common_bytes(model, sizes)
     if model == "MP2":
-        return Strategy("direct", common)
-    room -= common
-    dense, iterative = _dense(model, sizes, settings, room), _iterative(model, sizes, tol, room)
+        return Strategy("direct", _common_bytes(model, "direct", sizes))
+    common = {solver: _common_bytes(model, solver, sizes) for solver in ("dense", "subspace", "frequency")}
+    dense, iterative = (
+        _dense(model, sizes, settings, room - common["dense"]),
+        _iterative(model, sizes, tol, room - common["subspace"]),
+    )
+    dense, iterative = (replace(option, bytes=option.bytes + common[option.solver]) for option in (dense, iterative))
     if settings.solver == "dense" or (tol < TIGHTEST_TOL and model != "RPA"):
         options = [dense]
     elif settings.solver != "auto":
         options = [iterative]
     else:
         options = [dense, iterative] if dense.seconds < max(_INSTANT, iterative.seconds) else [iterative, dense]
-    best = min(options, key=lambda option: max(option.bytes, room))
-    return replace(best, bytes=best.bytes + common)
+    return min(options, key=lambda option: max(option.bytes, room))
 
 
 def choose_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room: float) -> Strategy:
@@ -149,5 +160,6 @@ def choose_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, ro
     raise ResourceError(
         f"{model} on {sizes.total} excitations needs {least.bytes / MEGABYTE:.0f} MB more "
         f"{'device ' if sizes.on_device else ''}memory with the {least.solver} solver, and "
-        f"{max(0, room) / MEGABYTE:.0f} MB are left. Raise --max-memory, use --solver auto, or take a smaller basis."
+        f"{max(0, room) / MEGABYTE:.0f} MB are left. Raise --max-memory, use --solver auto"
+        f"{' or --truncate normal' * (model in TRUNCATED_MODELS)}, or take a smaller basis."
     )

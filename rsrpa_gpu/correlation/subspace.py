@@ -13,13 +13,14 @@ import numpy as np
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
+from ..progress import Progress
 from ..threads import slices
 from .frequency import WEAK_RESPONSE
 from .hessians import Kernels, exchange_kernels
 from .probe_group import ProbeGroup
 from .projection import IMAGES, Problem
 from .quadrature import coupling_quadrature, integrate_coupling
-from .space import Correlation, ExcitationSpace, Probes
+from .space import Correlation, Probes, Space
 from .stability import ZERO, require_stable, zero_mode
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ class _Totals:
 
 
 def exchange_energies(
-    space: ExcitationSpace, models: Collection[str], points: int, tol: float, workspace: Workspace
+    space: Space, models: Collection[str], points: int, tol: float, workspace: Workspace
 ) -> dict[str, Correlation]:
     """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned."""
     backend, half_spin = space.backend, space.spin_factor / 2
@@ -127,6 +128,7 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
     group_size = max(4, min(backend.batch_bytes, workspace.probe_bytes / 4) // probe_bytes)
     waiting = slices(len(probes.weights), group_size)
     active: list[ProbeGroup] = []
+    progress, at_first = Progress("probes"), totals.remaining
     while waiting or active:
         held = (
             sum(IMAGES * len(group.weights) * max(TYPICAL_DIMENSION, group.dimension + 4) for group in active)
@@ -143,8 +145,7 @@ def _solve_block(kernels: Kernels, probes: Probes, problem: Problem, workspace: 
                 "The subspace solver did not reach its tolerance, as happens close to an instability. "
                 "Use --solver dense, or a larger --tol."
             )
-        if len(kernels.gaps) > 8000:
-            log.info("    %d probes to go", totals.remaining)
+        progress.report(1 - totals.remaining / at_first, f"{totals.remaining} to go")
 
 
 def _advance(active: list[ProbeGroup], kernels: Kernels, totals: _Totals) -> None:

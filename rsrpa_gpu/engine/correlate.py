@@ -1,5 +1,6 @@
 """The correlation step of one reference: from orbitals and integrals to energies."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,18 +11,23 @@ from ..backend.host import NumpyBackend
 from ..correlation.hessians import exchange_kernels
 from ..correlation.quadrature import coupling_error
 from ..correlation.solve import solve
-from ..correlation.space import Correlation, ExcitationSpace
+from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
-from ..correlation.strategy import Sizes, choose_strategy
+from ..correlation.strategy import Sizes, choose_strategy, projected_sizes
+from ..correlation.truncation import truncate
 from ..coupled_cluster import ccsd
-from ..errors import ResourceError, RsrpaError
+from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..memory import release_freed, resident_bytes
+from ..methods import EXCHANGE_MODELS
 from ..reference.orbitals import Reference, excitation_space
 from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
 from ..units import MEGABYTE
-from .plan import DEVICE_SHARE, pair_factor_bytes
+from .needs import pair_factor_bytes
+from .plan import DEVICE_SHARE
+
+log = logging.getLogger(__name__)
 
 #: The user is told when the λ quadrature seems to be off by more than this, in hartree.
 _QUADRATURE_WARNING = 1e-5
@@ -53,18 +59,20 @@ class Correlator:
             release_freed()
         return self.budget - resident_bytes()
 
-    def _survey(self, space: ExcitationSpace) -> tuple[Sizes, float]:
+    def _survey(self, space: Space) -> tuple[Sizes, float]:
         free, rank = self.backend.free_bytes(), space.factors.shape[1]
-        missing = [(len(c.occupied), len(c.virtual)) for c in space.channels if "pair_factors" not in vars(c)]
+        channels = space.channels if isinstance(space, ExcitationSpace) else []
+        missing = [(len(c.occupied), len(c.virtual)) for c in channels if "pair_factors" not in vars(c)]
         sizes = Sizes(
             blocks=tuple(map(len, space.blocks)),
             rank=rank,
-            band=max(len(channel.virtual) for channel in space.channels),
+            band=max((len(channel.virtual) for channel in channels), default=0),
             pair_bytes=pair_factor_bytes(missing, rank, self.integrals.mol.nao),
             coupling_trace=space.coupling_trace,
             workers=thread_count() if free is None else 1,
             on_device=free is not None,
         )
+        sizes = sizes if channels else projected_sizes(sizes, space.size)
         return sizes, self._host_room() if free is None else DEVICE_SHARE * free
 
     def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
@@ -87,7 +95,24 @@ class Correlator:
         space = self.space(reference) if models else None
         if space is None:
             return dict.fromkeys(models, Correlation(0.0, "none"))
-        return solve(space, models, self.settings, tol, lambda: self._survey(space), self.notes)
+        truncated = [model for model in models if self.settings.threshold(model)]
+        results = self._truncated_energies(space, truncated, tol) if truncated else {}
+        whole = [model for model in models if model not in truncated]
+        return results | solve(space, whole, self.settings, tol, lambda: self._survey(space), self.notes)
+
+    def _truncated_energies(
+        self, space: ExcitationSpace, models: Sequence[str], tol: float
+    ) -> dict[str, Correlation | RsrpaError]:
+        log.info("  truncating %d excitations", space.size)
+        threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(EXCHANGE_MODELS))
+        try:
+            # J's pairs take the place of the amplitudes, which were about as large as V.
+            small = truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._host_room() / 2))
+        except MemoryError:
+            error = ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.")
+            return dict.fromkeys(models, error)
+        found = solve(small.space, models, self.settings, tol, lambda: self._survey(small.space), self.notes)
+        return {model: r if isinstance(r, RsrpaError) else small.completed(model, r) for model, r in found.items()}
 
     def _remark(self, model: str, result: Correlation, tol: float) -> None:
         if coupling_error(result.integrand) > _QUADRATURE_WARNING:
@@ -123,6 +148,8 @@ class Correlator:
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
         """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""
+        if self.settings.truncate is not None:
+            raise InputError("The stability report is of the whole space. Leave truncate out.")
         space = self.space(reference)
         if space is None:
             return {}

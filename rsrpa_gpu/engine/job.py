@@ -36,6 +36,10 @@ class Job:
         return (self.whole, *self.fragments)
 
     @property
+    def mean_field_parts(self) -> tuple[Molecule, ...]:
+        return (*self.parts, *self.seeds)
+
+    @property
     def frozen(self) -> list[int]:
         return frozen_counts(self.whole, self.fragments, self.settings.frozen)
 

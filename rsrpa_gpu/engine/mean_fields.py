@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
-from pyscf import gto
+from pyscf import gto, scf
 
 from ..errors import ConvergenceError
 from ..integrals.base import Integrals
@@ -18,7 +19,6 @@ from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, on_host, rea
 from ..reference.protocol import MeanField
 from ..reference.xc import Grids
 from ..system.fragments import has_broken_bond, spin_flips
-from ..system.molecule import Molecule
 from ..system.symmetry import Operation, equivalence, generators
 from .job import Job
 
@@ -30,6 +30,23 @@ Densities = dict[tuple[int, str], np.ndarray]
 _GPU_GRADIENT = 1e-8
 #: Below this <S²>, opposed spins have paired up into a bond, and the reference is a restricted one.
 _PAIRED = 1e-8
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What an SCF gave."""
+
+    reference: Reference
+    notes: tuple[str, ...]
+    device: str
+
+
+class Solutions(Protocol):
+    """Where solutions are kept, by the kind of reference and the index of the part. A dictionary will do."""
+
+    def get(self, which: tuple[str, int], /) -> Solution | None: ...
+
+    def __setitem__(self, which: tuple[str, int], solution: Solution, /) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,9 @@ class MeanFields:
     job: Job
     notes: list[str]
     densities: Densities
+    kept: Solutions | None = None
+    #: For each part of a large molecule, its SCF's difference of the exact to the rough potential.
+    _differences: dict[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def mol(self) -> gto.Mole:
@@ -77,7 +97,7 @@ class MeanFields:
     def converge_all(self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
         job, counts = self.job, self.job.frozen
-        parts = (*job.parts, *job.seeds)
+        parts = job.mean_field_parts
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
         for index in [*range(1, len(parts)), 0]:
@@ -86,16 +106,24 @@ class MeanFields:
                 self.densities[index, kind] = np.array(
                     [operation.apply(operation.apply(d).T) for d in self.densities[first, kind]]
                 )
+                if first in self._differences:
+                    turned = [
+                        [operation.apply(operation.apply(d).T) for d in spins] for spins in self._differences[first]
+                    ]
+                    self._differences[index] = np.array(turned)
                 cores[index] = [operation.apply(core) for core in cores[first]]
                 continue
-            log.info("  %s reference of %s", kind, parts[index].formula)
-            guess = self._superposition(kind) if index == 0 and len(parts) > 1 else self._known_density(index, kind)
-            reference, scf_energy = self._converge(parts[index], kind, guess, integrals, grids, on_gpu)
-            self.densities[index, kind] = reference.densities
+            reference = self._solution(index, kind, integrals, grids, on_gpu).reference
+            self.densities[index, kind], scf_energy = reference.densities, reference.energy
+            if kind == "PBE" and any(method.model and method.reference == kind for method in job.methods):
+                mol = parts[index].to_pyscf()
+                energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), integrals)
+                reference = replace(reference, energy=energy)
             if index < len(job.parts):
                 fragment_cores = list(cores.values()) if index == 0 else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
                 results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
+        self._differences.clear()
         return results
 
     def correlated_orbitals(
@@ -118,14 +146,24 @@ class MeanFields:
         flips = enumerate(spin_flips(spins, self.job.whole.spin), start=1)
         return np.sum([self.densities[index, kind][:: -1 if flip else 1] for index, flip in flips], axis=0)
 
-    def _converge(
-        self, part: Molecule, kind: str, guess: np.ndarray | None, integrals: Integrals, grids: Grids, on_gpu: bool
-    ) -> tuple[Reference, float]:
-        settings = self.job.settings
+    def _solution(self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> Solution:
+        part = self.job.mean_field_parts[index]
+        solution = None if self.kept is None else self.kept.get((kind, index))
+        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" * bool(solution))
+        if solution is None:
+            solution = self._converge(index, kind, integrals, grids, on_gpu)
+            if self.kept is not None:
+                self.kept[kind, index] = solution
+        self.notes += solution.notes
+        return solution
+
+    def _converge(self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> Solution:
+        settings, (whole, *pieces) = self.job.settings, self.job.mean_field_parts
+        part, device = pieces[index - 1] if index else whole, "gpu" if on_gpu else "cpu"
         mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
         if not part.electrons:
             empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
-            return Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), float(mol.energy_nuc())
+            return Solution(Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), (), device)
         unrestricted = self.job.is_unrestricted(part)
         on_cpu = partial(cpu.mean_field, mol, kind, settings, unrestricted, integrals, grids)
         mf = gpu.mean_field(mol, kind, settings, unrestricted, self.mol) if on_gpu else on_cpu()
@@ -133,23 +171,25 @@ class MeanFields:
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
             checkpoint.close()  # a named temporary file, which a killed run would leave behind
+        guess = self._superposition(kind) if index == 0 and pieces else self._known_density(index, kind)
         if guess is not None:
             guess = guess if unrestricted else guess.sum(axis=0)
             guess = gpu.to_device(guess) if on_gpu else guess
-        self.notes += Convergence(mf, mf.kernel, kind != "PBE", has_broken_bond(part), on_cpu if on_gpu else None).run(
-            guess
-        )
+        if isinstance(mf, cpu.TwoLevel) and pieces and integrals.is_large:
+            mf.keeps_difference = True
+            if index == 0 and len(self._differences) == len(pieces) and not unrestricted:
+                mf.difference = np.sum(list(self._differences.values()), axis=0)
+        notes = Convergence(mf, mf.kernel, kind != "PBE", has_broken_bond(part), on_cpu if on_gpu else None).run(guess)
+        if isinstance(mf, cpu.TwoLevel) and mf.difference is not None and not unrestricted:
+            self._differences[index] = mf.difference
         reference = read_orbitals(mf, mf.e_tot, omega)
         if unrestricted and not part.spin and reference.spin_squared(self.overlap) < _PAIRED:
             reference = replace(reference, spins=reference.spins[:1])
-        dropped = mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual)
-        if dropped:
-            self.notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
+        if dropped := mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual):
+            notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
         if on_gpu and omega and settings.integrals == "fitted":
             _check_exchange(mf, reference, integrals)
-        if kind == "PBE" and any(method.model and method.reference == kind for method in self.job.methods):
-            reference = replace(reference, energy=hartree_fock_energy(reference, mf, integrals))
-        return reference, float(mf.e_tot)
+        return Solution(reference, tuple(notes), device)
 
 
 def _check_exchange(mf: MeanField, reference: Reference, integrals: Integrals) -> None:

@@ -14,12 +14,16 @@ class Energy:
     e_corr: float
     #: "dense", "subspace", "frequency", "direct" (MP2), "pyscf" (CCSD(T)) or "none".
     solver: str = "none"
-    #: The solver's estimate of its error in e_corr.
+    #: The estimated error of e_corr, from the solver and from any truncation.
     error_estimate: float = 0.0
     #: For RPA and RPAx, the integrand at the nodes of the λ quadrature.
     integrand: tuple[float, ...] = ()
     s_squared: float = 0.0
     frozen: int = 0
+    #: For a truncated space: its part of `error_estimate`, the excitations that it kept, and all of them.
+    truncation_error: float = 0.0
+    excitations_kept: int | None = None
+    excitations: int | None = None
 
     @property
     def e_tot(self) -> float:
@@ -47,6 +51,14 @@ class Record:
     @property
     def interaction(self) -> float:
         return self.reference_interaction + self.correlation_interaction
+
+    def to_stored(self) -> dict[str, Any]:
+        """Without a truncation its fields are left out, so that earlier releases can share the store."""
+        data = asdict(self)
+        for part in data["parts"]:
+            for name in ("truncation_error", "excitations_kept", "excitations") * (part["excitations"] is None):
+                del part[name]
+        return data
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Record":

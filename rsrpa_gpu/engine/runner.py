@@ -16,7 +16,7 @@ from ..reference.xc import Grids
 from ..threads import allotted_threads
 from .correlate import Correlator
 from .job import Job
-from .mean_fields import Converged, Densities, MeanFields
+from .mean_fields import Converged, Densities, MeanFields, Solutions
 from .plan import Plan, make_plan, method_groups
 from .records import Energy, Outcome, Record
 
@@ -24,17 +24,21 @@ log = logging.getLogger(__name__)
 
 #: The solvers' summed errors may be at most this part of an interaction energy.
 _SIGNAL_SHARE = 1e-3
+_UNCANCELLED, _TRUNCATION_SHARE = 0.1, 0.02
 #: Told of each method's record as soon as it is finished.
 Listener = Callable[[str, Record], None]
 
 
-def run_job(job: Job, listener: Listener | None = None, densities: Densities | None = None) -> Outcome:
+def run_job(
+    job: Job, listener: Listener | None = None, densities: Densities | None = None, kept: Solutions | None = None
+) -> Outcome:
     """Return a record or an error for each method. A job that cannot start raises ResourceError.
 
-    `densities` may hold those of the same molecule at a nearby geometry, and is updated.
+    `densities` may hold those of the same molecule at a nearby geometry, and is updated. So is `kept`, whose
+    solutions spare their SCFs.
     """
     with allotted_threads():
-        return _Run(job, listener, densities).execute()
+        return _Run(job, listener, densities, kept).execute()
 
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
@@ -48,11 +52,13 @@ def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], 
 
 
 class _Run:
-    def __init__(self, job: Job, listener: Listener | None, densities: Densities | None) -> None:
+    def __init__(
+        self, job: Job, listener: Listener | None, densities: Densities | None, kept: Solutions | None
+    ) -> None:
         self.job, self.listener = job, listener
         self.backend, notes = choose_backend(job.settings.device)
         self.outcome = Outcome(notes=notes)
-        self.mean_fields = MeanFields(job, [], {} if densities is None else densities)
+        self.mean_fields = MeanFields(job, [], {} if densities is None else densities, kept)
         self._earlier: Integrals | None = None
 
     @contextmanager
@@ -93,7 +99,7 @@ class _Run:
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, settings, self._earlier)
-        grids = Grids(mol, settings.grid_level, plan.grid_memory, settings.symmetry)
+        grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry)
         converged = {}
         for kind in dict.fromkeys(method.reference for method in methods):
             notes = self.mean_fields.notes = []
@@ -138,12 +144,15 @@ class _Run:
                     devices["correlation"] = correlator.device(method.model)
                 record = Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
                 allowed = _allowed_error(record)
-                if sum(energy.error_estimate for energy in energies) > allowed and tol > 1e-14:
+                if (
+                    sum(energy.error_estimate - energy.truncation_error for energy in energies) > allowed
+                    and tol > 1e-14
+                ):
                     unsettled.append(method)
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                self.outcome.records[method.name] = record
+                record = self.outcome.records[method.name] = _with_truncation_note(method, record)
                 if self.listener:
                     self.listener(method.name, record)
             methods, tol = unsettled, tighter
@@ -159,17 +168,15 @@ class _Run:
             if isinstance(result, RsrpaError):
                 raise result
             e_ref = part.reference.energy if method.model else part.scf_energy
-            energies.append(
-                Energy(
-                    e_ref, result.energy, result.solver, result.error, result.integrand, part.spin_squared, part.frozen
-                )
-            )
+            solved = e_ref, result.energy, result.solver, result.error, result.integrand
+            truncation = result.truncation_error, result.kept, result.excitations
+            energies.append(Energy(*solved, part.spin_squared, part.frozen, *truncation))
         return tuple(energies)
 
 
 class _StabilityRun(_Run):
     def __init__(self, job: Job) -> None:
-        super().__init__(job, None, None)
+        super().__init__(job, None, None, None)
         self.report: dict[str, dict[str, dict[str, float]]] = {}
 
     def _correlate(
@@ -178,6 +185,17 @@ class _StabilityRun(_Run):
         for method in methods:
             self.report[method.reference] = correlator.stability(parts[0].reference)
             self.outcome.notes += correlator.notes
+
+
+def _with_truncation_note(method: Method, record: Record) -> Record:
+    """About nine tenths of a truncation's error cancel in an interaction. Say so if the rest matters."""
+    left = _UNCANCELLED * record.parts[0].truncation_error
+    if len(record.parts) == 1 or left <= _TRUNCATION_SHARE * abs(record.correlation_interaction):
+        return record
+    note = (
+        f"The truncation may move this small {method.name} interaction by {left:.0e} Eh. Check it with a tighter one."
+    )
+    return replace(record, notes=(*record.notes, note))
 
 
 def _allowed_error(record: Record) -> float:

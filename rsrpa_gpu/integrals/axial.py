@@ -14,9 +14,10 @@ from pyscf import gto
 from ..backend.base import Array, Backend
 from ..system.symmetry import AxialAverage, angular_labels
 from ..threads import parallel_map
-from .factors import Factors, folded
+from .factors import Factors
 from .metric import inverse_root, scaled_metric
-from .three_centre import for_each_block
+from .pairs import AllPairs
+from .three_centre import ThreeCentre
 
 
 def _couples(total: int, first: np.ndarray | int, second: np.ndarray) -> np.ndarray:
@@ -51,7 +52,7 @@ class AxialFactors(Factors):
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float) -> None:
         m, fitting_m = angular_labels(mol)[:, 1], angular_labels(auxmol)[:, 1]
         first, second = np.tril_indices(len(m))
-        self._pair_count, self._m, self._average = len(first), m, AxialAverage(mol)
+        self.pairs, self._m, self._average = AllPairs(mol), m, AxialAverage(mol)
         totals = np.unique(fitting_m).tolist()
         members = [np.flatnonzero(fitting_m == total) for total in totals]
         pairs = [np.flatnonzero(_couples(total, m[first], m[second])) for total in totals]
@@ -62,7 +63,7 @@ class AxialFactors(Factors):
                 part = slice(*np.searchsorted(columns, (start, start + block.shape[1])))
                 target[:, part] = block.take(rows[:, None] * block.shape[1] + (columns[part] - start))
 
-        for_each_block(mol, auxmol, omega, keep)
+        ThreeCentre(mol, auxmol, omega, self.pairs).for_each(keep)
         metric, scale = scaled_metric(auxmol, omega)
         self._groups, self.rows = [], 0
         for total, rows, columns in zip(totals, members, pairs):
@@ -78,11 +79,11 @@ class AxialFactors(Factors):
         self.held_bytes = 3 * sum(group.values.nbytes for group in self._groups)
 
     def project(self, densities: np.ndarray) -> np.ndarray:
-        packed = folded(densities)
+        packed = self.pairs.fold(densities)
         return np.hstack([packed[:, group.pairs] @ group.values.T for group in self._groups])
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
-        result = np.zeros((len(weights), self._pair_count))
+        result = np.zeros((len(weights), self.pairs.count))
         for group in self._groups:
             result[:, group.pairs] += weights[:, group.rows] @ group.values
         return result

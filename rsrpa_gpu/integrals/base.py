@@ -19,6 +19,9 @@ class Integrals(ABC):
     `omega` selects the interaction erf(omega r)/r, and 0 stands for 1/r.
     """
 
+    #: Whether an SCF should iterate on the rough J and the leading K. If not, those are the exact ones.
+    is_large = False
+
     def __init__(self, mol: gto.Mole, memory: float) -> None:
         self.mol = mol
         #: Bytes that stored integrals may take.
@@ -31,6 +34,20 @@ class Integrals(ABC):
     @abstractmethod
     def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         """Return K for a stack of density matrices. If given, each is C Cᵀ of its `orbitals` C."""
+
+    def rough_coulomb(self, density: np.ndarray) -> np.ndarray:
+        return self.coulomb(density[None])[0]
+
+    def leading_exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
+        return self.exchange(densities, omega, orbitals)
+
+    def trailing_exchange(self, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
+        """Return what `leading_exchange` leaves out."""
+        return np.zeros((len(orbitals), self.mol.nao, self.mol.nao))
+
+    def strong_factors(self, omega: float) -> int | None:
+        """Return how many of the leading factors are enough for a term of third order, or None for all."""
+        return None
 
     @abstractmethod
     def factors(self, omega: float) -> Factors:

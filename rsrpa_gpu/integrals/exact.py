@@ -11,6 +11,7 @@ from ..units import MEGABYTE
 from .base import Integrals, OrbitalPair
 from .factors import Factors, PackedFactors
 from .metric import attenuated
+from .pairs import AllPairs
 from .storage import RowStore
 
 #: What PySCF's out-of-core transformation may take for its buffers.
@@ -67,7 +68,7 @@ class ExactIntegrals(Integrals):
         rows = _cholesky_columns(attenuated(self.mol, omega).intor("int2e", aosym="s4")).T
         store = RowStore(len(rows), rows.shape[1], rows.nbytes)
         store.write(0, 0, rows)
-        return PackedFactors(store)
+        return PackedFactors(store, AllPairs(self.mol))
 
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
         blocks = [[self._transform((*left, *right), omega, False) for right in channels] for left in channels]

@@ -11,11 +11,12 @@ from ..system.symmetry import is_axial
 from ..threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .factors import DeferredFactors, Factors, PackedFactors, transform_packed, transform_pieces
+from .factors import DeferredFactors, Factors, PackedFactors, transform_pieces, transform_squares
 from .fitting import fitting_molecule
 from .metric import inverse_root, scaled_metric
+from .pairs import AllPairs, Pairs
 from .storage import RowStore
-from .three_centre import for_each_block
+from .three_centre import ThreeCentre
 
 #: The factors of J are made from AO intermediates of at most this size.
 PASS_BYTES = 200_000_000
@@ -27,6 +28,7 @@ class FittedIntegrals(Integrals):
         self._auxbasis, self._full_range = settings.auxbasis, full_range
         self._axial = settings.symmetry and is_axial(mol)
         self._factors: dict[float, Factors] = {}
+        self.pairs: Pairs = AllPairs(mol)
 
     def _auxmol(self, omega: float) -> gto.Mole:
         return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
@@ -37,11 +39,11 @@ class FittedIntegrals(Integrals):
         if self._axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
         root = inverse_root(*scaled_metric(auxmol, omega), omega)
-        store = RowStore(auxmol.nao if deferred else len(root), self.mol.nao * (self.mol.nao + 1) // 2, memory)
-        for_each_block(
-            self.mol, auxmol, omega, lambda start, block: store.write(0, start, block if deferred else root @ block)
+        store = RowStore(auxmol.nao if deferred else len(root), self.pairs.count, memory)
+        ThreeCentre(self.mol, auxmol, omega, self.pairs).for_each(
+            lambda start, block: store.write(0, start, block if deferred else root @ block)
         )
-        return DeferredFactors(PackedFactors(store), root) if deferred else PackedFactors(store)
+        return DeferredFactors(PackedFactors(store, self.pairs), root) if deferred else PackedFactors(store, self.pairs)
 
     def prepare(self, omega: float, memory: float) -> None:
         self._factors[omega] = self._build(omega, memory, deferred=False)
@@ -63,7 +65,7 @@ class FittedIntegrals(Integrals):
 
     def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
         factors = self.factors(omega)
-        return lib.unpack_tril(factors.combine(factors.project(densities)))
+        return factors.pairs.unpack(factors.combine(factors.project(densities)))
 
     def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
@@ -82,13 +84,15 @@ class FittedIntegrals(Integrals):
         rank = max(1, int((values > 1e-10 * values[0]).sum()))
         result, orbitals = (backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])), backend.to_device(virtual))
         for part in slices(rank, PASS_BYTES // (4 * size**2)):
-            _transform_into(result[part], factors.combine(directions[:, part].T.copy()), orbitals, backend)
+            _transform_into(
+                result[part], factors.pairs, factors.combine(directions[:, part].T.copy()), orbitals, backend
+            )
         return backend.to_device(lib.unpack_tril(values[:rank, None] * mixed[:rank])), result
 
 
-def _transform_into(result: Array, packed: np.ndarray, orbitals: Array, backend: Backend) -> None:
+def _transform_into(result: Array, pairs: Pairs, packed: np.ndarray, orbitals: Array, backend: Backend) -> None:
     def piece(rows: slice) -> None:
-        result[rows] = transform_packed(packed[rows], orbitals, orbitals, backend)
+        result[rows] = transform_squares(pairs.unpack(packed[rows]), orbitals, orbitals, backend)
 
     list(backend.map(piece, transform_pieces(len(packed), len(orbitals), backend)))
 

@@ -22,24 +22,39 @@ def attenuated(mol: gto.Mole, omega: float) -> gto.Mole:
 
 def scaled_metric(auxmol: gto.Mole, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """Return (P|Q) between functions of unit Coulomb norm, and the factors that give them that norm."""
-    metric = auxmol.intor("int2c2e", hermi=1)
-    scale = metric.diagonal() ** -0.5
-    if omega:
-        metric = attenuated(auxmol, omega).intor("int2c2e", hermi=1)
+    metric = attenuated(auxmol, omega).intor("int2c2e", hermi=1)
+    ranges = auxmol.aoslice_by_atom()[:, :2].tolist() if omega else []
+    norms = [auxmol.intor("int2c2e", shls_slice=(*shells, *shells)).diagonal() for shells in ranges]
+    scale = (np.concatenate(norms) if omega else metric.diagonal()) ** -0.5
     metric *= scale
     metric *= scale[:, None]
     return metric, scale
 
 
+def _cut(omega: float) -> float:
+    return min(LONG_RANGE_THRESHOLD, omega / 1000)  # for a tiny omega, the leading directions stay
+
+
+def attenuated_rank(auxmol: gto.Mole, omega: float) -> int:
+    """Return the number of directions that `inverse_root` keeps, at a tenth of its cost.
+
+    By Sylvester's law, it is the number of positive pivots of the metric less the cut.
+    """
+    metric = scaled_metric(auxmol, omega)[0]
+    metric[np.diag_indices_from(metric)] -= _cut(omega)
+    factor, pivots, _ = scipy.linalg.lapack.dsytrf(metric, lwork=64 * len(metric), overwrite_a=1)
+    return int(((pivots > 0) & (factor.diagonal() > 0)).sum() + (pivots < 0).sum() // 2)  # a 2×2 pivot has both signs
+
+
 def inverse_root(metric: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
     """Return W, of shape (rank, functions), such that WᵀW inverts a `scaled_metric`, which is overwritten.
 
-    The attenuated metric is nearly singular, so its rank is cut.
+    The attenuated metric is nearly singular, so its rank is cut. Its strongest directions come first.
     """
     if omega:
         values, vectors = scipy.linalg.eigh(metric, overwrite_a=True, driver="evd")
-        kept = values > min(LONG_RANGE_THRESHOLD, omega / 1000)  # for a tiny omega, the leading ones stay
-        return (vectors[:, kept] / np.sqrt(values[kept])).T * scale
+        kept = values > _cut(omega)
+        return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1] * scale
     metric[np.diag_indices_from(metric)] += _RIDGE
     factor, status = scipy.linalg.lapack.dpotrf(metric, lower=1, overwrite_a=1)
     if status:

@@ -11,27 +11,53 @@ from ..errors import ResourceError
 from ..units import MEGABYTE
 
 
+def free_scratch() -> int:
+    return shutil.disk_usage(tempfile.gettempdir()).free
+
+
 def require_scratch(size: float) -> None:
     """Refuse if the scratch directory cannot take `size` bytes."""
     directory = tempfile.gettempdir()
-    if size > 0 and size > shutil.disk_usage(directory).free:
+    if size > 0 and size > free_scratch():
         raise ResourceError(
             f"The job needs {size / MEGABYTE:.0f} MB of scratch space, more than is free in {directory}. "
             "Set TMPDIR to a larger disk, or raise --max-memory."
         )
 
 
+class ScratchFile:
+    """A file of up to `size` bytes. It has no name, so the system removes it however the process ends."""
+
+    def __init__(self, size: float) -> None:
+        if size > 0:
+            require_scratch(size)
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+
+    def write(self, offset: int, array: np.ndarray) -> None:
+        data = np.ascontiguousarray(array)
+        try:
+            written = os.pwrite(self._file.fileno(), data.data, offset)
+        except OSError:
+            written = 0
+        if written != data.nbytes:
+            raise ResourceError("The scratch disk is full. Set TMPDIR to a larger one, or raise --max-memory.")
+
+    def read(self, offset: int, into: np.ndarray) -> np.ndarray:
+        if os.preadv(self._file.fileno(), [into.data], offset) != into.nbytes:
+            raise ResourceError("A scratch file was cut short. Check the disk that TMPDIR names.")
+        return into
+
+
 class RowStore:
     """Threads may read, and write distinct parts, at the same time."""
 
-    def __init__(self, rows: int, columns: int, memory: float) -> None:
-        self.rows, self.columns = rows, columns
-        self._held = np.empty((int(max(0, min(rows, memory // (8 * max(1, columns))))), columns))
-        if len(self._held) < rows:
-            require_scratch(8 * (rows - len(self._held)) * columns)
-            # The file has no name, so the system removes it however the process ends.
-            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
+    def __init__(self, rows: int, columns: int, memory: float, dtype: type = np.float64) -> None:
+        self.rows, self.columns, self._item = rows, columns, np.dtype(dtype).itemsize
+        self._held: np.ndarray = np.empty(
+            (int(max(0, min(rows, memory // (self._item * max(1, columns))))), columns), dtype
+        )
+        self._file = ScratchFile(self._item * (rows - len(self._held)) * columns)
 
     @property
     def held_bytes(self) -> int:
@@ -41,26 +67,18 @@ class RowStore:
         held = self._held[first_row : first_row + len(block)]
         held[:, first_column : first_column + block.shape[1]] = block[: len(held)]
         for row in range(len(held), len(block)):
-            data = np.ascontiguousarray(block[row])
-            try:
-                written = os.pwrite(self._file.fileno(), data.data, self._offset(first_row + row, first_column))
-            except OSError:
-                written = 0
-            if written != data.nbytes:
-                raise ResourceError("The scratch disk is full. Set TMPDIR to a larger one, or raise --max-memory.")
+            self._file.write(self._offset(first_row + row, first_column), block[row].astype(held.dtype, copy=False))
 
     def read(self, rows: slice, columns: slice = slice(None)) -> np.ndarray:
         """Return a block, which the caller must not change."""
         held = self._held[rows, columns]
         if len(held) == rows.stop - rows.start:
             return held
-        block = np.empty((rows.stop - rows.start, held.shape[1]))
+        block = np.empty((rows.stop - rows.start, held.shape[1]), held.dtype)
         block[: len(held)] = held
         for row in range(len(held), len(block)):
-            offset = self._offset(rows.start + row, columns.start or 0)
-            if os.preadv(self._file.fileno(), [block[row].data], offset) != block[row].nbytes:
-                raise ResourceError("A scratch file was cut short. Check the disk that TMPDIR names.")
+            self._file.read(self._offset(rows.start + row, columns.start or 0), block[row])
         return block
 
     def _offset(self, row: int, column: int) -> int:
-        return 8 * ((row - len(self._held)) * self.columns + column)
+        return self._item * ((row - len(self._held)) * self.columns + column)

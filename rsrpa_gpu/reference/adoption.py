@@ -64,15 +64,13 @@ def interaction_range(mf: MeanField) -> float:
     return range_parameter(mf) if is_kohn_sham(mf) else 0.0
 
 
-def hartree_fock_energy(reference: Reference, mf: MeanField, integrals: Integrals) -> float:
-    """Return the Hartree-Fock energy of a reference's orbitals."""
+def hartree_fock_energy(reference: Reference, core: np.ndarray, repulsion: float, integrals: Integrals) -> float:
+    """Return the Hartree-Fock energy of a reference's orbitals, given the core Hamiltonian."""
     orbitals = [spin.occupied.coefficients for spin in reference.spins]
     densities, occupation = reference.densities[: len(orbitals)], 2 / len(orbitals)
     total = occupation * densities.sum(axis=0)
-    energy = np.vdot(total, on_host(mf.get_hcore()) + integrals.coulomb(total[None])[0] / 2)
-    return float(
-        energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals)) + mf.energy_nuc()
-    )
+    energy = np.vdot(total, core + integrals.coulomb(total[None])[0] / 2)
+    return float(energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals)) + repulsion)
 
 
 def _shallow(original: Copied) -> Copied:
@@ -141,4 +139,6 @@ def with_model_energy(reference: Reference, mf: MeanField, exact: Integrals, fit
     if getattr(mf, "with_solvent", None) is not None:
         raise InputError("A solvent model on a Kohn-Sham reference is not supported. Use HF or RSH.")
     integrals = fitted if getattr(mf, "with_df", None) is not None else exact
-    return replace(reference, energy=hartree_fock_energy(reference, mf, integrals))
+    return replace(
+        reference, energy=hartree_fock_energy(reference, on_host(mf.get_hcore()), mf.energy_nuc(), integrals)
+    )

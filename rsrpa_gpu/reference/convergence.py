@@ -11,6 +11,7 @@ from pyscf import scf
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
+from ..progress import Progress
 from . import gpu, saddle
 from .orbitals import on_host
 from .protocol import MeanField
@@ -43,14 +44,22 @@ class Criteria:
     floor: float
     default_conv_tol: float
     history: list[float] = field(default_factory=list)
+    progress: Progress = field(default_factory=lambda: Progress("SCF"))
 
     def __call__(self, state: dict[str, Any]) -> bool:
         self.history = history = [*self.history[: state["cycle"]], state["norm_gorb"]]
+        self._report(state["cycle"], state["conv_tol_grad"])
         if len(history) > 4 and min(history[-3:]) > min(history[:-3]) / 2 and history[-1] < self.floor:
             return True
         tightened = state["conv_tol"] < self.default_conv_tol
         settled = not tightened or abs(state["e_tot"] - state["last_hf_e"]) < state["conv_tol"]
         return bool(settled and history[-1] < state["conv_tol_grad"])
+
+    def _report(self, cycle: int, target: float) -> None:
+        """The gradient falls by about the same factor in each cycle."""
+        self.progress = self.progress if cycle else Progress("SCF")
+        first, last = (np.log(max(gradient, 1e-300) / target) for gradient in (self.history[0], self.history[-1]))
+        self.progress.report(1 - last / max(first, 1), f"cycle {cycle + 1}, orbital gradient {self.history[-1]:.1e}")
 
 
 def set_criteria(mf: MeanField, gradient: float, unrestricted: bool) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import dft, gto, scf
 
 from ..backend.base import Array
+from ..integrals import large
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
 from ..numerics.pulay import ScaledDIIS
@@ -14,7 +15,8 @@ from ..settings import Settings
 from ..threads import serial_blas
 from .functionals import ShortRangeEvaluation, xc_code
 from .protocol import MeanField
-from .xc import Density, Grids, Quadrature, TwoLevelSteps
+from .two_level import ShiftedDIIS, TwoLevelSteps
+from .xc import Density, Grids, Quadrature
 
 
 def _density(dm: Array) -> Density | None:
@@ -51,21 +53,19 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
 
     #: Grids shared with other calculations, which replace the mean-field object's own.
     shared: Grids | None = None
-    #: Present while an SCF iterates.
-    steps: TwoLevelSteps | None = None
     _own: tuple[np.ndarray, Grids] | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_own": None}
 
-    def _grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float) -> Grids:
+    def own_grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float) -> Grids:
         if self.shared is not None:
             return self.shared
         if grids.coords is None:
             grids.build(with_non0tab=True)
         if self._own is None or self._own[0] is not grids.weights or self._own[1].mol is not mol:
             own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False)
-            own.fine = Quadrature(mol, grids.coords, grids.weights, own.memory / 2)
+            own.fine = Quadrature(mol, grids.coords, grids.weights, own.memory / 2 * (mol.nao < large.LARGE))
             self._own = grids.weights, own
         return self._own[1]
 
@@ -78,7 +78,7 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
             plain = dft.numint.nr_rks if spins == 1 else dft.numint.nr_uks
             return plain(self, mol, grids, code, dm, *args, **kwargs)
         functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
-        result = self._grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional, self.steps)
+        result = self.own_grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional)
         if spins == 1:
             return result.electrons[0], result.energy, result.matrices[0]
         return result.electrons, result.energy, result.matrices
@@ -108,7 +108,7 @@ class SharedIntegrals:
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
     _full_range = False
-    _keys = frozenset({"rsrpa_settings"})
+    _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference"})
 
     def two_electron_integrals(self) -> Integrals:
         if self._integrals is None or not _same_functions(self._integrals.mol, self.mol):
@@ -154,24 +154,68 @@ class SharedIntegrals:
     def post_kernel(self, envs: dict[str, Any]) -> None:
         self._last_fock = envs["fock"]
 
-    def scf(self, *args: Any, **kwargs: Any) -> float:
-        numint = cast(FastNumInt, getattr(self, "_numint", FastNumInt()))
-        steps = numint.steps = TwoLevelSteps()
+    def scf(self, *args: Array, **kwargs: Array) -> float:
         parent = cast(scf.hf.SCF, super())
-        try:
-            with serial_blas():
-                self.e_tot = parent.scf(*args, **kwargs)
-        finally:
-            numint.steps = numint._own = None
+        with serial_blas():
+            self.e_tot = parent.scf(*args, **kwargs)
         fock = vars(self).pop("_last_fock", None)
         if fock is not None and not self.conv_check:
             # Without PySCF's extra cycle, the orbital energies would be those of the previous density.
             self.mo_energy, self.mo_coeff = parent.canonicalize(self.mo_coeff, self.mo_occ, fock)
-        if steps.coarse_only:  # it stopped early, but the energy must still be the fine grid's
-            self.e_tot = parent.energy_tot()
         return self.e_tot
 
     kernel = scf
+
+
+class TwoLevel(SharedIntegrals):
+    """A mixin for Kohn-Sham classes, whose SCF takes `TwoLevelSteps` where they pay."""
+
+    #: The difference of the exact to the rough potential: a guess before the SCF, and its last value after it.
+    difference: np.ndarray | None = None
+    _steps: TwoLevelSteps | None = None
+
+    def _new_steps(self) -> TwoLevelSteps | None:
+        mf = cast(dft.rks.RKS, self)
+        numint, (omega, long_range, short_range) = mf._numint, mf._numint.rsh_and_hybrid_coeff(mf.xc)
+        plain = isinstance(numint, FastNumInt) and numint._xc_type(mf.xc) == "GGA" and not mf.do_nlc()
+        if not plain or short_range or long_range != (omega > 0) or type(self).get_jk is not SharedIntegrals.get_jk:
+            return None  # the user has changed the functional or the integrals
+        integrals, grids = self.two_electron_integrals(), numint.own_grids(mf.mol, mf.grids, mf.max_memory)
+        # A degenerate open shell would turn to follow the coarse grid.
+        pays = grids.level > 1 and grids.average is None and not isinstance(self, scf.uhf.UHF)
+        if not (pays or integrals.is_large):
+            return None
+        core, functional = mf.get_hcore(), partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+
+        def gradient(dm: Array, potential: np.ndarray) -> np.ndarray:
+            return np.asarray(mf.get_grad(dm.mo_coeff, dm.mo_occ, core + potential))
+
+        target = mf.conv_tol_grad or mf.conv_tol**0.5
+        return TwoLevelSteps(integrals, grids, functional, omega, gradient, target, self.difference)
+
+    def get_veff(self, mol: gto.Mole | None = None, dm: Array = None, *args: Array, **kwargs: Array) -> np.ndarray:
+        regular = self._steps and np.ndim(dm) == 2 + isinstance(self, scf.uhf.UHF) and not np.iscomplexobj(dm)
+        if self._steps is None or not regular or (density := _density(dm)) is None:
+            return cast(dft.rks.RKS, super()).get_veff(mol, dm, *args, **kwargs)
+        return self._steps(dm, density)
+
+    def pre_kernel(self, envs: dict[str, Any]) -> None:
+        if self._steps and type(diis := envs["mf_diis"]) is _FockDIIS:
+            diis.update = ShiftedDIIS(self._steps, diis.space, envs["x_orth"]).update
+
+    def scf(self, *args: Array, **kwargs: Array) -> float:
+        steps = self._steps = self._new_steps()
+        try:
+            super().scf(*args, **kwargs)
+        finally:
+            self._steps = cast(dft.rks.RKS, self)._numint._own = None
+        if steps and steps.anchor is None:  # it stopped early, but the energy must still be the exact one
+            self.e_tot = cast(dft.rks.RKS, self).energy_tot()
+        self.difference = steps.difference if steps and steps.anchor and self.keeps_difference else None
+        return self.e_tot
+
+    kernel = scf
+    keeps_difference = False
 
 
 class RestrictedHF(SharedIntegrals, scf.hf.RHF):
@@ -182,11 +226,11 @@ class UnrestrictedHF(SharedIntegrals, scf.uhf.UHF):
     pass
 
 
-class RestrictedKS(SharedIntegrals, dft.rks.RKS):
+class RestrictedKS(TwoLevel, dft.rks.RKS):
     pass
 
 
-class UnrestrictedKS(SharedIntegrals, dft.uks.UKS):
+class UnrestrictedKS(TwoLevel, dft.uks.UKS):
     pass
 
 

@@ -10,6 +10,7 @@ from ..backend.base import Array, Backend
 from ..correlation.space import Channel, ExcitationSpace
 from ..errors import InputError
 from ..integrals.base import Integrals
+from ..integrals.local import LocalIntegrals
 from ..system.symmetry import Operation
 from .protocol import MeanField
 
@@ -140,7 +141,8 @@ def excitation_space(reference: Reference, integrals: Integrals, backend: Backen
             pairs.append((occupied.coefficients, virtual.coefficients))
             make = partial(integrals.pair_factors, pairs[-1], reference.omega, backend)
             irreps = (occupied.irreps[:, None] ^ virtual.irreps).ravel()
-            channels.append(Channel(occupied.energies, virtual.energies, make, irreps))
+            local = LocalIntegrals(integrals, *pairs[-1], reference.omega, backend)
+            channels.append(Channel(occupied.energies, virtual.energies, make, irreps, local))
     if not channels:
         return None
     factors = integrals.excitation_factors(pairs, reference.omega, backend)

@@ -9,9 +9,11 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import ConvergenceError
+from ..integrals import large
+from ..progress import counted
 from ..system.symmetry import AxialAverage, is_axial
 from ..threads import parallel_map, slices
-from .grids import half_plane_points, revolve, standard_points
+from .grids import coarse_points, half_plane_points, revolve, standard_points
 
 #: Maps densities and gradients on points to the energy per electron and its derivatives.
 Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
@@ -24,7 +26,9 @@ _NEGLIGIBLE_ON_AXIS = 1e-14
 _NEGLIGIBLE_FIELD = 1e-11
 #: Points per block, times functions.
 _BLOCK_SIZE = 150_000
-_COARSE_LEVEL = 1
+_FEWEST_POINTS = 512
+#: Leaving functions out of a block saves time only if fewer than this part of them stay.
+_SPARSE = 0.85
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Quadrature:
         name = "GTOval_cart_deriv1" if self.mol.cart else "GTOval_sph_deriv1"
         values = self.mol.eval_gto(name, self.points[block], cutoff=1e-5 * self._negligible).swapaxes(1, 2)
         kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > self._negligible)
+        kept = kept if len(kept) < _SPARSE * values.shape[1] else np.arange(values.shape[1])
         values = values if len(kept) == values.shape[1] else values.take(kept, axis=1)
         with self._lock:
             if values.nbytes <= self._room:
@@ -92,9 +97,10 @@ class Quadrature:
                     half[where] += values[0] @ np.einsum("xp,xnp->np", field, values).T
             return electrons, energy, halves
 
-        blocks = slices(len(self.weights), min(4096, max(384, _BLOCK_SIZE // size)))
+        blocks = slices(len(self.weights), min(4096, max(_FEWEST_POINTS, _BLOCK_SIZE // size)))
         electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
-        for part in parallel_map(share, [blocks[group] for group in slices(len(blocks), 4)]):
+        groups = [blocks[group] for group in slices(len(blocks), 4)]
+        for part in counted(parallel_map(share, groups), "functional", len(groups)):
             electrons, energy = electrons + part[0], energy + part[1]
             halves += part[2]
         if not (np.isfinite(energy) and np.isfinite(halves).all()):
@@ -116,7 +122,8 @@ class Grids:
 
     @cached_property
     def coarse(self) -> Quadrature:
-        return Quadrature(self.mol, *standard_points(self.mol, _COARSE_LEVEL), self.memory / 2)
+        share = 1 if self.mol.nao >= large.LARGE else 0.5
+        return Quadrature(self.mol, *coarse_points(self.mol), share * self.memory)
 
     @cached_property
     def fine(self) -> Quadrature:
@@ -124,47 +131,14 @@ class Grids:
             return Quadrature(
                 self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.memory / 2
             )
-        return Quadrature(self.mol, *standard_points(self.mol, self.level), self.memory / 2)
+        # In a large molecule it is used too seldom to keep its values.
+        return Quadrature(
+            self.mol, *standard_points(self.mol, self.level), self.memory / 2 * (self.mol.nao < large.LARGE)
+        )
 
-    def integrate(self, density: Density, functional: Functional, steps: "TwoLevelSteps | None") -> Potential:
-        """Integrate on the fine grid, or by a shortcut that gives the same."""
+    def integrate(self, density: Density, functional: Functional) -> Potential:
+        """Integrate on the fine grid, or on the half plane if that gives the same."""
         if self.average is not None and self.average.leaves(density.matrices):
             potential = self.half_plane.integrate(density, functional)
             return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
-        # A degenerate open shell would turn to follow the coarse grid.
-        if steps is None or self.level <= _COARSE_LEVEL or self.average is not None or len(density.orbitals) == 2:
-            return self.fine.integrate(density, functional)
-        return steps.integrate(self, density, functional)
-
-
-class TwoLevelSteps:
-    """Runs an SCF on the coarse grid, plus the difference to the fine grid at a recent density.
-
-    That difference changes far more slowly than the potential. It is renewed whenever
-    the last step is a small part of the way come since, so its error stays below the SCF's own.
-    """
-
-    def __init__(self) -> None:
-        self._last: np.ndarray | None = None
-        self._anchor: tuple[np.ndarray, float, np.ndarray] | None = None
-        self._start = np.zeros(0)  # the coarse potential at the anchor
-
-    @property
-    def coarse_only(self) -> bool:
-        return self._last is not None and self._anchor is None
-
-    def integrate(self, grids: Grids, density: Density, functional: Functional) -> Potential:
-        current = density.matrices
-        coarse = grids.coarse.integrate(density, functional)
-        step = np.inf if self._last is None else np.abs(coarse.matrices - self._last).max()
-        self._last = coarse.matrices.copy()  # PySCF adds to the matrices that it is given
-        if step < (5e-4 if self._anchor is None else 5e-3 * np.abs(coarse.matrices - self._start).max()):
-            fine = grids.fine.integrate(density, functional)
-            self._anchor = current.copy(), fine.energy - coarse.energy, fine.matrices - coarse.matrices
-            self._start = self._last
-            return fine
-        if self._anchor is None:
-            return coarse
-        anchor, energy, matrices = self._anchor
-        energy += float(np.vdot(matrices, current - anchor))
-        return Potential(coarse.electrons, coarse.energy + energy, coarse.matrices + matrices)
+        return self.fine.integrate(density, functional)

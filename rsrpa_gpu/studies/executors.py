@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Protocol, cast
 
 from ..engine.job import Job
-from ..engine.mean_fields import Densities
+from ..engine.mean_fields import Densities, Solution
 from ..engine.records import Outcome, Record
 from ..engine.runner import run_job
 from ..errors import InputError, ResourceError, RsrpaError, missing_extra
 from ..methods import METHODS
+from .kept_references import KeptReferences
 from .store import Store
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,7 @@ class DaskClient(Protocol):
     def get_executor(self, *, pure: bool) -> Executor: ...
 
 
+_Solved = dict[tuple[str, int], Solution]
 AnyExecutor = Executor | DaskClient | None
 #: Seconds between looks at whether the scheduler is still there.
 _PATIENCE = 1.0
@@ -89,7 +92,8 @@ class Dispatcher:
 
     def _run_here(self, job: Job, outcome: Outcome, densities: Densities | None) -> None:
         try:
-            outcome.absorb(run_job(job, lambda name, record: self._keep(job, outcome, name, record), densities))
+            kept = KeptReferences(self.store, job, outcome.notes) if self.store else None
+            outcome.absorb(run_job(job, partial(self._keep, job, outcome), densities, kept))
         except Exception as error:
             _fail(job, outcome, error)
 
@@ -102,11 +106,12 @@ class Dispatcher:
         return ResourceError(f"The Dask scheduler has gone away. Start it again. {kept}")
 
     def _run_remotely(self, executor: Executor, jobs: dict[int, Job], outcomes: list[Outcome]) -> None:
-        futures: dict[Future[Outcome], int] = {}
+        futures: dict[Future[tuple[Outcome, _Solved]], int] = {}
         try:
             for k, job in jobs.items():
+                kept = KeptReferences(self.store, job, outcomes[k].notes).loaded() if self.store else None
                 try:
-                    futures[executor.submit(run_job, job)] = k
+                    futures[executor.submit(_run_on_worker, job, kept)] = k
                 except Exception as error:  # a broken pool, or a closed client
                     _fail(job, outcomes[k], self._lost_scheduler() or error)
             while futures:
@@ -120,15 +125,25 @@ class Dispatcher:
             for future in futures:
                 future.cancel()
 
-    def _collect(self, future: Future[Outcome], job: Job, outcome: Outcome) -> None:
+    def _collect(self, future: Future[tuple[Outcome, _Solved]], job: Job, outcome: Outcome) -> None:
         try:
-            finished = future.result(timeout=0)
+            finished, solved = future.result(timeout=0)
         except (Exception, CancelledError) as error:
             _fail(job, outcome, self._lost_scheduler() or error)
             return
         for name, record in finished.records.items():
             self._keep(job, outcome, name, record)
+        for which, solution in solved.items():
+            if self.store:
+                KeptReferences(self.store, job, outcome.notes)[which] = solution
         outcome.absorb(finished)
+
+
+def _run_on_worker(job: Job, kept: _Solved | None) -> tuple[Outcome, _Solved]:
+    """Return the outcome, and the references that are new to the store."""
+    known = set(kept or ())
+    outcome = run_job(job, None, None, kept)
+    return outcome, {which: solution for which, solution in (kept or {}).items() if which not in known}
 
 
 def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:

@@ -84,7 +84,10 @@ def extrapolate(records: Sequence[Record], largest: int) -> Record:
         e_ref = series[-1].e_ref + steps * (series[-1].e_ref - series[-2].e_ref)
         e_corr = correlation_limit([energy.e_corr for energy in series], largest)
         error = correlation_limit([-series[-2].error_estimate, series[-1].error_estimate], largest)
-        return replace(series[-1], e_ref=e_ref, e_corr=e_corr, error_estimate=error, integrand=())
+        truncation = correlation_limit([-series[-2].truncation_error, series[-1].truncation_error], largest)
+        return replace(
+            series[-1], e_ref=e_ref, e_corr=e_corr, error_estimate=error, integrand=(), truncation_error=truncation
+        )
 
     parts = tuple(map(limit, zip(*(record.parts for record in records))))
     slow = f"A reference energy converges slowly, so its limit ({steps:.1f} times its last step away) is uncertain."

@@ -9,7 +9,6 @@ import json
 import os
 import tempfile
 from contextlib import suppress
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,7 @@ FORMAT = 1
 NUMERICS = 1
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
@@ -37,7 +36,7 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         "numerics": NUMERICS,
         "method": method.name,
         "atoms": [[atom.element, *(round(x, 10) + 0.0 for x in atom.position)] for atom in atoms],
-        "basis": _digest([[atom.shells, atom.core_potential] for atom in atoms]),
+        "basis": digest([[atom.shells, atom.core_potential] for atom in atoms]),
         "cartesian": job.whole.cartesian,
         "parts": [[part.real_atoms, part.charge, part.spin] for part in job.parts],
         "frozen": job.frozen,
@@ -45,11 +44,13 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         **{name: getattr(settings, name) for name in ("integrals", "grid_level", "symmetry", "tol")},
     }
     if settings.auxbasis is not None:
-        key["auxbasis"] = _digest(fitting_sets(job.whole, settings.auxbasis, False))
+        key["auxbasis"] = digest(fitting_sets(job.whole, settings.auxbasis, False))
     if method.reference == "RSH":
         key |= {"mu": settings.mu, "xc": settings.xc}
     if method.model:
         key |= {"solver": settings.solver, "quadrature": settings.quadrature}
+    if threshold := settings.threshold(method.model):
+        key["truncate"] = threshold
     if job.seeds:
         key["seeds"] = [[part.real_atoms, part.charge, part.spin] for part in job.seeds]
     if touched := corrections(job, method):
@@ -66,7 +67,7 @@ class Store:
             raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
 
     def _path(self, key: dict[str, Any]) -> Path:
-        return self.directory / f"{_digest(key)[:32]}.json"
+        return self.directory / f"{digest(key)[:32]}.json"
 
     def load(self, job: Job, method: Method, notes: list[str]) -> Record | None:
         """Return a stored record. For the device 'auto', one from either device will do."""
@@ -76,7 +77,7 @@ class Store:
             try:
                 entry = json.loads(path.read_bytes())
                 content = {name: entry[name] for name in ("format", "key", "record")}
-                if entry["checksum"] == _digest(content) and entry["key"] == key:
+                if entry["checksum"] == digest(content) and entry["key"] == key:
                     if entry["format"] > FORMAT:
                         raise InputError(f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store.")
                     return Record.from_dict(entry["record"])
@@ -92,18 +93,18 @@ class Store:
     def save(self, job: Job, method: Method, record: Record, notes: list[str]) -> None:
         """Keep a record. If the disk refuses it, say so and go on: the result is still reported."""
         key = entry_key(job, method, record.backend)
-        content = {"format": FORMAT, "key": key, "record": asdict(record)}
+        content = {"format": FORMAT, "key": key, "record": record.to_stored()}
         try:
-            write_atomically(self._path(key), json.dumps({**content, "checksum": _digest(content)}))
+            write_atomically(self._path(key), json.dumps({**content, "checksum": digest(content)}))
         except OSError as error:
             notes.append(f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them.")
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".partial")
     try:
-        with os.fdopen(handle, "w", encoding="utf-8") as file:
-            file.write(text)
+        with os.fdopen(handle, "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         # mkstemp makes a private file, and a store may be shared: follow its directory.

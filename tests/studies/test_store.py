@@ -98,7 +98,7 @@ def test_whatever_decides_the_number_is_in_the_key(tmp_path):
 )
 def test_a_damaged_entry_is_computed_again(tmp_path, damage):
     first = rs.energy(MOL, "HF", store=tmp_path)
-    (entry,) = tmp_path.iterdir()
+    (entry,) = tmp_path.glob("*.json")
     entry.write_text(damage(entry.read_text()))
     with pytest.warns(rs.RsrpaWarning, match="damaged"):
         assert rs.energy(MOL, "HF", store=tmp_path)["HF"].e_tot == pytest.approx(first["HF"].e_tot, abs=1e-12)
@@ -114,7 +114,7 @@ def test_a_full_disk_loses_no_result(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.warns(rs.RsrpaWarning, match="No space left"):
         result = rs.energy(MOL, "HF,HF+MP2", store=tmp_path)
-    assert result.reused == 1 and result["HF+MP2"].e_corr < 0 and len(list(tmp_path.iterdir())) == 1
+    assert result.reused == 1 and result["HF+MP2"].e_corr < 0 and len(list(tmp_path.rglob("*.*"))) == 2
 
 
 def test_a_killed_run_and_two_at_once(tmp_path, expected):

@@ -1,0 +1,132 @@
+"""J of a large molecule, without the Coulomb tensor in memory.
+
+    J = Σ_P d_P (P|pq)        d = (P|Q)⁻¹ Σ_pq (Q|pq) D_pq
+
+Each of the two sums is a pass over the integrals. An SCF needs only one or two such J: between them it
+iterates on `RoughCoulomb`, whose few fitting functions are stored.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from pyscf import gto
+
+from ..progress import counted
+from ..threads import parallel_map, slices
+from .metric import inverse_root, scaled_metric
+from .pairs import Pairs
+from .storage import RowStore, ScratchFile
+from .three_centre import ThreeCentre
+
+#: By angular momentum: the largest exponent of the rough set, and the least ratio between its exponents.
+_ROUGH = {0: (np.inf, 2.5), 1: (12.0, 3.0), 2: (6.0, 3.0), 3: (1.5, 4.0)}
+#: Its most diffuse functions beyond s are passed over.
+_SMALLEST_POLARISATION = 0.14
+#: The s functions in this range of exponents carry nearly all of a molecule's potential.
+_MONOPOLES = (0.15, 4.0)
+
+
+class DirectCoulomb:
+    """Keeps up to `scratch` bytes of the integrals in a file, and makes the others again for each pass."""
+
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: Pairs, scratch: float) -> None:
+        self.mol, self.auxmol, self.pairs = mol, auxmol, pairs
+        self._integrals = ThreeCentre(mol, auxmol, 0.0, pairs)
+        self._root = inverse_root(*scaled_metric(auxmol, 0.0), 0.0)
+        self._kept_columns = scratch // (8 * auxmol.nao)
+        self._file = ScratchFile(min(scratch, 8 * auxmol.nao * pairs.count))
+        self._written: set[int] = set()
+
+    def _block(self, number: int) -> np.ndarray:
+        columns, rows = self._integrals.blocks[number][0], len(self._root)
+        if number in self._written:
+            return self._file.read(8 * rows * columns.start, np.empty((rows, columns.stop - columns.start)))
+        block = self._integrals.block(number)
+        if columns.stop <= self._kept_columns:
+            self._file.write(8 * rows * columns.start, block)
+            self._written.add(number)
+        return block
+
+    def for_each(self, shells: np.ndarray, consume: Callable[[int, np.ndarray], None]) -> None:
+        """Call consume(first pair, block) with the integrals of some fitting shells. Kept blocks are made whole."""
+        subset, starts = shell_subset(self.auxmol, shells), self.auxmol.ao_loc
+        rows = np.concatenate([np.arange(*starts[shell : shell + 2]) for shell in shells])
+        few = ThreeCentre(self.mol, subset, 0.0, self.pairs)
+        few.blocks = self._integrals.blocks
+
+        def part(number: int) -> None:
+            columns = few.blocks[number][0]
+            consume(
+                columns.start, self._block(number)[rows] if columns.stop <= self._kept_columns else few.block(number)
+            )
+
+        list(counted(parallel_map(part, range(len(few.blocks))), "integrals", len(few.blocks)))
+
+    def __call__(self, densities: np.ndarray) -> np.ndarray:
+        folded, blocks = self.pairs.fold(densities), self._integrals.blocks
+        numbers = range(len(blocks))
+        parts = parallel_map(lambda k: folded[:, blocks[k][0]] @ self._block(k).T, numbers)
+        coefficients = sum(counted(parts, "Coulomb fit", len(blocks))) @ self._root.T @ self._root
+        parts = parallel_map(lambda k: coefficients @ self._block(k), numbers)
+        return self.pairs.unpack(np.hstack(list(counted(parts, "Coulomb matrix", len(blocks)))))
+
+
+def shell_subset(auxmol: gto.Mole, shells: np.ndarray) -> gto.Mole:
+    subset = auxmol.copy(deep=False)
+    subset._bas = auxmol._bas[shells]
+    return subset
+
+
+def rough_shells(auxmol: gto.Mole) -> tuple[np.ndarray, int]:
+    """Return two fifths of the shells, which give the response of J to a thousandth, and how many are monopoles.
+
+    The monopoles come first.
+    """
+    monopoles, others = list[int](), list[int]()
+    last: dict[tuple[int, int], float] = {}  # the exponent last kept, by atom and angular momentum
+    for shell in sorted(range(auxmol.nbas), key=lambda shell: auxmol.bas_exp(shell).min()):
+        momentum, exponent = auxmol.bas_angular(shell), auxmol.bas_exp(shell).min()
+        (largest, ratio), key = _ROUGH.get(momentum, (0, 0)), (auxmol.bas_atom(shell), momentum)
+        if max(ratio * last.get(key, 0), _SMALLEST_POLARISATION * (momentum > 0)) < exponent < largest:
+            (monopoles if not momentum and _MONOPOLES[0] < exponent < _MONOPOLES[1] else others).append(shell)
+            last[key] = exponent
+    return np.array(sorted(monopoles) + sorted(others)), len(monopoles)
+
+
+def rough_bytes(auxmol: gto.Mole, pairs: int) -> float:
+    shells, monopoles = rough_shells(auxmol)
+    return 4.0 * pairs * (shell_subset(auxmol, shells).nao + monopoles)
+
+
+class RoughCoulomb:
+    """Factors in float32, but for the monopoles.
+
+    A nearly dependent basis magnifies rounding a millionfold. That of float32 is relative to the potential that
+    it carries, so it gets only what the monopoles leave, and an SCF gives it only the changes of the density.
+    """
+
+    def __init__(self, exact: DirectCoulomb, memory: float) -> None:
+        self._pairs, (shells, monopoles) = exact.pairs, rough_shells(exact.auxmol)
+        root = inverse_root(*scaled_metric(shell_subset(exact.auxmol, shells), 0.0), 0.0)
+        double = RowStore(monopoles, self._pairs.count, memory)
+        single = RowStore(len(root) - monopoles, self._pairs.count, memory - double.held_bytes, np.float32)
+        self._stores = double, single
+
+        def keep(start: int, block: np.ndarray) -> None:
+            double.write(0, start, root[:monopoles, :monopoles] @ block[:monopoles])
+            for rows in slices(single.rows, 256):  # the root is triangular
+                end = monopoles + rows.stop
+                single.write(rows.start, start, root[monopoles + rows.start : end, :end] @ block[:end])
+
+        exact.for_each(shells, keep)
+
+    def __call__(self, density: np.ndarray) -> np.ndarray:
+        folded = self._pairs.fold(density[None])[0]
+        vectors = folded, folded.astype(np.float32)
+
+        def part(piece: tuple[int, slice]) -> np.ndarray:
+            block = self._stores[piece[0]].read(piece[1])
+            return np.asarray((block @ vectors[piece[0]]) @ block)
+
+        pieces = [(kind, rows) for kind, store in enumerate(self._stores) for rows in slices(store.rows, 32)]
+        return self._pairs.unpack(sum(parallel_map(part, pieces), np.zeros(len(folded)))[None])[0]

@@ -1,0 +1,74 @@
+"""The range-separated integrals of a large molecule: screened, and without the Coulomb tensor in memory."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from pyscf import gto
+
+from ..settings import Settings
+from ..system.symmetry import is_axial
+from .base import Integrals
+from .direct import DirectCoulomb, RoughCoulomb
+from .factors import PackedFactors
+from .fitted import FittedIntegrals
+from .pairs import ScreenedPairs
+
+#: From this many functions on, the Coulomb tensor passes 2 GB, and reading it costs more than the rough set does.
+LARGE = 450
+#: This part of the long-range factors, the strongest, gives the response of K to a thousandth.
+LEADING = 0.14
+#: This part gives it to a millionth, and serves J between local orbitals, which enters at third order.
+_STRONG = 0.4
+
+
+def is_large(mol: gto.Mole, settings: Settings, full_range: bool) -> bool:
+    """Full-range exchange needs the Coulomb tensor in every cycle, and that of a linear molecule is mostly zeros."""
+    fitted = settings.integrals == "fitted" and not full_range
+    return bool(fitted and mol.nao >= LARGE and not (settings.symmetry and is_axial(mol)))
+
+
+class LargeIntegrals(FittedIntegrals):
+    is_large = True
+
+    def __init__(self, mol: gto.Mole, memory: float, settings: Settings, coulomb_scratch: float) -> None:
+        super().__init__(mol, memory, settings, False)
+        self.pairs, self._coulomb_scratch = ScreenedPairs(mol), coulomb_scratch
+
+    @cached_property
+    def _direct(self) -> DirectCoulomb:
+        return DirectCoulomb(self.mol, self._auxmol(0.0), self.pairs, self._coulomb_scratch)
+
+    @cached_property
+    def _rough(self) -> RoughCoulomb:
+        held = sum(factors.held_bytes for factors in self._factors.values())
+        return RoughCoulomb(self._direct, self.memory - held)
+
+    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
+        return super().coulomb(densities, omega) if omega else self._direct(densities)
+
+    def rough_coulomb(self, density: np.ndarray) -> np.ndarray:
+        return self._rough(density)
+
+    def _exchange_among(self, omega: float, orbitals: Sequence[np.ndarray], leading: bool) -> np.ndarray:
+        factors = cast(PackedFactors, self.factors(omega))
+        split = int(LEADING * factors.rows)
+        return factors.exchange([(c, c) for c in orbitals], slice(split) if leading else slice(split, None))
+
+    def leading_exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
+        return self._exchange_among(omega, orbitals, True)
+
+    def trailing_exchange(self, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
+        return self._exchange_among(omega, orbitals, False)
+
+    def strong_factors(self, omega: float) -> int:
+        return int(_STRONG * self.factors(omega).rows)
+
+    def take_over(self, other: Integrals) -> None:
+        """The Coulomb tensor of other methods is what this class does without."""
+
+    def keep_only(self, omega: float) -> None:
+        super().keep_only(omega)
+        for name in ("_direct", "_rough"):
+            vars(self).pop(name, None)

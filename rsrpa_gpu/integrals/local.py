@@ -1,0 +1,53 @@
+"""What a truncated space needs of the basis functions: the orbitals' positions, and J between local orbitals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend.base import Array, Backend
+from ..progress import counted
+from ..threads import slices
+from .base import Integrals
+
+
+@dataclass(frozen=True)
+class LocalIntegrals:
+    integrals: Integrals
+    occupied: np.ndarray
+    virtual: np.ndarray
+    omega: float
+    backend: Backend
+
+    def positions(self) -> np.ndarray:
+        """Return <i|r|j>, as [3, i, j], from the centre of the molecule."""
+        mol = self.integrals.mol
+        with mol.with_common_origin(mol.atom_coords().mean(axis=0)):
+            return np.asarray(self.occupied.T @ mol.intor("int1e_r") @ self.occupied)
+
+    def coulomb(self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float) -> Array:
+        """Return J[iα, jβ] = Uᵢᵀ (Σ_P L[P, ij] L[P]) Uⱼ, with zeros where (ij|ij) is `negligible`.
+
+        The pairs that overlap grow only linearly in number. Their sums are held in `room` bytes at a time.
+        """
+        backend, factors, local = self.backend, self.integrals.factors(self.omega), self.occupied @ rotation
+        factors = factors.leading(self.integrals.strong_factors(self.omega))
+        products = backend.to_host(factors.transform(local, local, backend))
+        first, second = np.nonzero(np.tril(np.einsum("pij,pij->ij", products, products) > negligible))
+        weights = np.ascontiguousarray(products[:, first, second].T)
+        del products
+        functions = backend.to_device(self.virtual)
+        orbitals = [functions @ block for block in virtuals]
+        edges = np.cumsum([0, *(block.shape[1] for block in virtuals)]).tolist()
+        result = backend.xp.zeros((edges[-1], edges[-1]))
+
+        def place(pair: tuple[int, int, np.ndarray]) -> None:
+            i, j, packed = pair
+            block = orbitals[i].T @ backend.to_device(factors.pairs.unpack(packed[None])[0]) @ orbitals[j]
+            result[edges[i] : edges[i + 1], edges[j] : edges[j + 1]] = block
+            result[edges[j] : edges[j + 1], edges[i] : edges[i + 1]] = block.T
+
+        for batch in counted(slices(len(weights), room // (8 * factors.pairs.count)), "Coulomb pairs"):
+            list(
+                backend.map(place, zip(first[batch].tolist(), second[batch].tolist(), factors.combine(weights[batch])))
+            )
+        return result

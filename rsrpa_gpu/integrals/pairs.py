@@ -1,0 +1,110 @@
+"""The pairs of basis functions pq for which three-index tensors have a column."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+#: A range of first shells and one of second shells.
+Window = tuple[int, int, int, int]
+#: The error that screening may leave in an integral over two orthonormal orbitals.
+_SCREENING_ERROR = 1e-7
+#: PySCF leaves out the combinations of functions whose overlap eigenvalue is below this.
+_SMALLEST_KEPT = 1e-6
+
+
+class Pairs(ABC):
+    count: int
+    #: How libcint packs the integrals of a window.
+    symmetry: str
+
+    @abstractmethod
+    def fold(self, densities: np.ndarray) -> np.ndarray:
+        """Return rows whose product with a packed symmetric matrix is its trace with each density."""
+
+    @abstractmethod
+    def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the symmetric matrices of packed rows."""
+
+    @abstractmethod
+    def blocks(self, width: int) -> list[tuple[slice, list[Window]]]:
+        """Cut the columns into blocks of about `width`, each with the windows of shells that fill it in turn."""
+
+
+class AllPairs(Pairs):
+    """The lower triangle, row by row."""
+
+    symmetry = "s2ij"
+
+    def __init__(self, mol: gto.Mole) -> None:
+        starts = mol.ao_loc_nr().astype(np.int64)
+        self._columns = starts * (starts + 1) // 2
+        self.count = int(self._columns[-1])
+
+    def fold(self, densities: np.ndarray) -> np.ndarray:
+        size = densities.shape[-1]
+        doubled = densities + densities.swapaxes(1, 2)
+        doubled[:, range(size), range(size)] /= 2
+        return np.asarray(lib.pack_tril(doubled))
+
+    def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return np.asarray(lib.unpack_tril(packed, out=out))
+
+    def blocks(self, width: int) -> list[tuple[slice, list[Window]]]:
+        columns = self._columns
+        edges = [*np.unique(columns[:-1] // width, return_index=True)[1].tolist(), len(columns) - 1]
+        return [(slice(int(columns[a]), int(columns[b])), [(a, b, 0, b)]) for a, b in pairwise(edges)]
+
+
+def _schwarz_bounds(mol: gto.Mole) -> np.ndarray:
+    """Return the largest (pq|pq)^½ of each pair of shells."""
+    return np.asarray(scf.hf.SCF(mol).set(direct_scf_tol=1e-30).init_direct_scf().q_cond)
+
+
+class ScreenedPairs(Pairs):
+    """The pairs of shells whose Schwarz bound matters, shell by shell. A last column of zeros stands for the others.
+
+    An orbital along an overlap eigenvalue s has coefficients of s^-½, so the threshold is scaled by the smallest s.
+    """
+
+    symmetry = "s1"
+
+    def __init__(self, mol: gto.Mole) -> None:
+        smallest = max(_SMALLEST_KEPT, float(np.linalg.eigvalsh(mol.intor("int1e_ovlp"))[0]))
+        self._kept = np.tril(_schwarz_bounds(mol) > _SCREENING_ERROR * min(smallest, 1e-3))
+        self._starts = starts = mol.ao_loc_nr().astype(np.int64)
+        owners = np.repeat(range(mol.nbas), np.diff(starts))
+        # libcint runs fastest over the functions p of the first shell.
+        grids = (
+            np.meshgrid(range(*starts[i : i + 2]), np.flatnonzero(row[owners])) for i, row in enumerate(self._kept)
+        )
+        self._first, self._second = np.hstack([np.reshape(grid, (2, -1)) for grid in grids]).astype(np.int64)
+        self._mirrored = owners[self._first] != owners[self._second]  # within a shell, both pq and qp have a column
+        self.count = len(self._first) + 1
+        self._columns = np.full((mol.nao, mol.nao), self.count - 1)
+        self._columns[self._second, self._first] = self._columns[self._first, self._second] = range(self.count - 1)
+
+    def fold(self, densities: np.ndarray) -> np.ndarray:
+        folded = np.zeros((len(densities), self.count))
+        folded[:, :-1] = densities[:, self._first, self._second]
+        folded[:, :-1] += densities[:, self._second, self._first] * self._mirrored
+        return folded
+
+    def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        target = None if out is None else out[: len(packed)]
+        return packed.take(self._columns, axis=1, out=target, mode="clip")  # no other mode writes straight to `out`
+
+    def blocks(self, width: int) -> list[tuple[slice, list[Window]]]:
+        sizes, blocks, start, stop = np.diff(self._starts).tolist(), [], 0, 0
+        windows: list[Window] = []
+        for i, j in np.argwhere(self._kept).tolist():
+            if windows and (windows[-1][0], windows[-1][3]) == (i, j):
+                windows[-1] = (i, i + 1, windows[-1][2], j + 1)
+            else:
+                windows.append((i, i + 1, j, j + 1))
+            stop += sizes[i] * sizes[j]
+            if stop - start >= width:
+                blocks.append((slice(start, stop), windows))
+                start, windows = stop, []
+        return [*blocks, (slice(start, self.count), windows)]

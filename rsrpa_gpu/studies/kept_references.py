@@ -1,0 +1,82 @@
+"""The converged references in a store, from which a killed job goes on and a second method starts."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..engine.job import Job
+from ..engine.mean_fields import Solution
+from ..methods import Method
+from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
+from .store import Store, digest, entry_key, write_atomically
+
+_FOLDER = "references"
+#: An archive keeps its own checksums, so damage shows as one of these.
+_DAMAGED = (OSError, ValueError, KeyError, EOFError, NotImplementedError, RuntimeError, zipfile.BadZipFile)
+
+
+def _packed(solution: Solution, key: dict[str, object]) -> bytes:
+    reference, arrays, buffer = solution.reference, {}, io.BytesIO()
+    head = {"key": key, "energy": reference.energy, "omega": reference.omega, "notes": solution.notes}
+    for number, orbitals in enumerate(o for spin in reference.spins for o in (spin.occupied, spin.virtual)):
+        arrays[f"orbitals{number}"] = np.vstack([orbitals.energies, orbitals.coefficients])
+    np.savez(buffer, head=json.dumps(head), **arrays)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def _unpacked(path: Path, key: dict[str, object]) -> Solution:
+    with np.load(path) as archive:
+        head = json.loads(str(archive["head"]))
+        arrays = [archive[f"orbitals{number}"] for number in range(len(archive.files) - 1)]
+    if head["key"] != key or len(arrays) not in (2, 4):
+        raise ValueError
+    sets = [Orbitals(array[1:], array[0], np.zeros(array.shape[1], dtype=int)) for array in arrays]
+    spins = tuple(SpinOrbitals(*pair) for pair in zip(sets[::2], sets[1::2]))
+    return Solution(Reference(head["energy"], head["omega"], spins), tuple(head["notes"]), str(key["device"]))
+
+
+@dataclass
+class KeptReferences:
+    """Those of one job's parts, by the kind of reference and the index of the part."""
+
+    store: Store
+    job: Job
+    notes: list[str]
+
+    def _place(self, kind: str, index: int, device: str) -> tuple[Path, dict[str, object]]:
+        job, key = self.job, entry_key(self.job, Method(kind, kind), device)
+        part = job.mean_field_parts[index]
+        # A part is the same in any job, unless the spins of its fragments decide where its SCF starts.
+        parts = job.mean_field_parts if index == 0 and job.broken_symmetry else (part,)
+        key |= {"parts": [[p.real_atoms, p.charge, p.spin] for p in parts], "tol": job.tolerances[0]}
+        key = {name: value for name, value in key.items() if name not in ("frozen", "seeds")}
+        return self.store.directory / _FOLDER / f"{digest(key)[:32]}.npz", key
+
+    def get(self, which: tuple[str, int]) -> Solution | None:
+        for device in ("gpu", "cpu") if self.job.settings.device != "cpu" else ("cpu",):
+            path, key = self._place(*which, device)
+            try:
+                return _unpacked(path, key)
+            except (FileNotFoundError, NotADirectoryError):
+                continue
+            except _DAMAGED:
+                self.notes.append(f"The stored reference {path.name} is damaged, so its SCF is run again.")
+        return None
+
+    def __setitem__(self, which: tuple[str, int], solution: Solution) -> None:
+        path, key = self._place(*which, solution.device)
+        try:
+            path.parent.mkdir(exist_ok=True)
+            write_atomically(path, _packed(solution, key))
+        except OSError as error:
+            self.notes.append(f"A reference could not be written to the store ({error.strerror}).")
+
+    def loaded(self) -> dict[tuple[str, int], Solution]:
+        """Return all that the job can use, for a worker that has no access to the store."""
+        kinds, count = {method.reference for method in self.job.methods}, len(self.job.mean_field_parts)
+        found = {(kind, index): self.get((kind, index)) for kind in kinds for index in range(count)}
+        return {which: solution for which, solution in found.items() if solution}
