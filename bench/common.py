@@ -24,6 +24,7 @@ from rsrpa_gpu.threads import thread_count
 
 HERE = Path(__file__).parent
 STORE = HERE / "store"
+RELEASE = "b67a434"
 STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
 
 
@@ -58,10 +59,10 @@ def dgemm_rate(backend: Backend) -> float:
     return 2 * 2500**3 / min(timed(backend.xp.matmul, first, second, backend=backend)[1] for _ in range(3))
 
 
-def run_command(*arguments: str) -> dict[str, Any]:
+def run_command(*arguments: str, python: str = sys.executable) -> dict[str, Any]:
     """Run a Python process that prints JSON. Return that, with its wall seconds and peak resident MB."""
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen([python, *arguments], cwd=tempfile.gettempdir(), stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -74,12 +75,21 @@ def run_command(*arguments: str) -> dict[str, Any]:
     }
 
 
-def rsrpa(command: str, mol: gto.Mole, *flags: str) -> dict[str, Any]:
+def released_python() -> str:
+    """Return a Python that has the last release, which is installed on first use."""
+    python = STORE / RELEASE / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", STORE / RELEASE], check=True)
+        subprocess.run([python, "-m", "pip", "install", f"git+file://{HERE.parent}@{RELEASE}"], check=True)
+    return str(python)
+
+
+def rsrpa(command: str, mol: gto.Mole, *flags: str, python: str = sys.executable) -> dict[str, Any]:
     """Run the command line on a molecule, as `run_command` does."""
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "molecule.xyz"
         mol.tofile(str(path))
-        return run_command("-m", "rsrpa_gpu", command, str(path), "--basis", mol.basis, "--json", *flags)
+        return run_command("-m", "rsrpa_gpu", command, str(path), "--basis", mol.basis, "--json", *flags, python=python)
 
 
 def machine() -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.common import load
+from bench.common import RELEASE, load
 from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
 from rsrpa_gpu.studies.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
@@ -159,9 +159,55 @@ def s22(data: Data) -> str:
     return markdown(["kcal/mol", "CCSD(T)", *methods], rows)
 
 
+def release(data: Data) -> str:
+    rows = (
+        [name, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}", f"{difference:.0e}"]
+        for name, (old, new, difference) in data["cases"].items()
+    )
+    return markdown(["counterpoise RSH+lrRPAx", f"{RELEASE} / s", "now / s", "ratio", "difference / Eh"], rows)
+
+
+def truncated(data: Data) -> str:
+    def row(name: str, run: Data) -> list[Any]:
+        stages, plan = run["timings"], run["plan"]
+        times = f"{run['seconds']:.0f} ({stages['integrals'] + stages['scf']:.0f})", f"{plan.get('cpu_seconds', 0):.0f}"
+        memory = f"{run['peak_mb']:.0f}", plan["host_mb"], plan["scratch_mb"]
+        return [name, run["functions"], times[0], times[1].lstrip("0"), *memory, f"{run['value']:.7f}"]
+
+    header = ["case", "functions", "seconds (integrals and SCF)", "planned", "peak MB", "planned", "scratch MB", "Eh"]
+    text = markdown(header, (row(*item) for item in data["runs"].items()))
+    sizes = sorted(int(name.split()[0]) for name in data["runs"] if name.endswith("waters"))
+    if len(sizes) > 1:
+        small, big = (data["runs"][f"{size} waters"] for size in sizes[-2:])
+        time, memory = (np.log(big[key] / small[key]) / np.log(sizes[-1] / sizes[-2]) for key in ("seconds", "peak_mb"))
+        text += f"\n\nFrom {sizes[-2]} to {sizes[-1]} waters, time has the exponent {time:.1f} and memory {memory:.1f}."
+    return text
+
+
+def truncation(data: Data) -> str:
+    groups: dict[tuple[str, str, str], list[Data]] = {}
+    for row in data["rows"]:
+        groups.setdefault((row["set"], row["method"], row["truncate"]), []).append(row)
+    rows = []
+    for key, runs in groups.items():
+        interaction = PER_HARTREE["kcal/mol"] * max(abs(run["interaction_error"]) for run in runs)
+        parts = [part for run in runs for part in run["parts"]]
+        share, ratio = (max(abs(p["error"] / p[name]) for p in parts) for name in ("whole", "estimate"))
+        rows.append([*key, len(runs), f"{interaction:.4f}", f"{share:.3%}", f"{ratio:.1f}"])
+    header = ["set", "method", "truncate", "complexes", "interaction / kcal/mol", "correlation", "error / estimate"]
+    curve = [row["interaction_error"] for row in data["rows"] if row["set"] == "benzene dimer curve"]
+    step = PER_HARTREE["kcal/mol"] * np.abs(np.diff(curve)).max(initial=0)
+    return markdown(
+        header, rows
+    ) + f"\n\nAlong the curve, the error changes by at most {step:.4f} kcal/mol a step." * bool(curve)
+
+
 SECTIONS = {
-    **{f"speed/{table.__name__}": table for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing)},
-    **{f"accuracy/{table.__name__}": table for table in (errors, s22)},
+    **{
+        f"speed/{table.__name__}": table
+        for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing, release, truncated)
+    },
+    **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation)},
 }
 
 

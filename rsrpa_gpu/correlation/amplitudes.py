@@ -50,14 +50,18 @@ def _localise(factors: Array, rotation: Array) -> Array:
     return flat.reshape(len(rotation), -1, factors.shape[1])
 
 
-def factorised_amplitudes(space: ExcitationSpace, rotations: list[np.ndarray], negligible: float) -> Amplitudes:
-    """Columns of V, Z and Y whose squared norm is `negligible` are left out."""
+def factorised_amplitudes(
+    space: ExcitationSpace, rotations: list[np.ndarray], negligible: float, dtype: type
+) -> Amplitudes:
+    """Columns of V, Z and Y whose squared norm is `negligible` are left out. The factors are of `dtype`."""
     backend, xp = space.backend, space.backend.xp
     directions, weights = _strong_directions(space, negligible)
-    probes = space.factors @ directions
+    pieces, probes = slices(space.size, _ROWS), xp.empty((space.size, len(weights)), dtype)
+    for rows in pieces:
+        probes[rows] = space.factors[rows] @ directions
     terms, means = separated_denominators(space.gaps, backend.to_host(xp.einsum("xp,xp->x", probes, probes)))
     counts = [max(int((weights * mean > negligible).sum()), k == 0) for k, mean in enumerate(means)]
-    terms, pieces = backend.to_device(terms), slices(space.size, _ROWS)
+    terms = backend.to_device(terms.astype(dtype))
 
     def columns(rows: slice) -> Array:
         return xp.concatenate(
@@ -71,12 +75,14 @@ def factorised_amplitudes(space: ExcitationSpace, rotations: list[np.ndarray], n
         overlaps += probes[rows].T @ z
     eigenvalues, mixing = backend.eigh(gram)
     first = min(int((backend.to_host(eigenvalues) < negligible).sum()), len(gram) - 1)
-    mixing, factors = xp.ascontiguousarray(mixing[:, first:]), xp.empty((space.size, len(gram) - first))
+    mixing, factors = mixing[:, first:].astype(dtype), xp.empty((space.size, len(gram) - first), dtype)
     del gram
     for rows in pieces:
         factors[rows] = columns(rows) @ mixing
     channels = []
-    for start, channel, rotation in zip(space.starts, space.channels, map(backend.to_device, rotations)):
+    for start, channel, rotation in zip(
+        space.starts, space.channels, (backend.to_device(r.astype(dtype)) for r in rotations)
+    ):
         rows = slice(start, start + channel.size)
         channels.append(LocalFactors(_localise(probes[rows], rotation), _localise(factors[rows], rotation)))
     return Amplitudes(channels, xp.abs(eigenvalues[first:]), float((overlaps * overlaps).sum()))

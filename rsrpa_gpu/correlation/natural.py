@@ -12,6 +12,8 @@ from which the second term and the exchange part of the MP2 energy, tr[X t], fol
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..backend.base import Array, Backend
 from ..progress import counted
 from .amplitudes import LocalFactors
@@ -19,7 +21,7 @@ from .amplitudes import LocalFactors
 #: w. Without the second term the error changes sign and stalls, and 0.1 keeps more virtuals for the same error.
 _EXCHANGE_WEIGHT = 0.01
 #: The threshold of the wide spaces W, as a part of that of the natural virtuals.
-_WIDE = 1e-4
+_WIDE = 3e-4
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def natural_virtuals(
 
     def wide_space(i: int) -> _WideSpace:
         scaled = factors.amplitudes[i] * scale
-        occupations, virtuals = _above(scaled @ scaled.T, _WIDE * threshold, backend)
+        occupations, virtuals = _above(scaled @ scaled.T, _WIDE * threshold, backend)  # in float64, as is the scale
+        virtuals = virtuals.astype(factors.amplitudes.dtype)
         return _WideSpace(virtuals, occupations, virtuals.T @ factors.amplitudes[i], virtuals.T @ factors.integrals[i])
 
     wide = list(counted(backend.map(wide_space, orbitals), "wide virtuals", len(orbitals)))
@@ -63,7 +66,7 @@ def natural_virtuals(
         for j, other in enumerate(wide[: i + 1]):
             overlap = other.virtuals.T @ own.virtuals
             pair, integrals = own.amplitudes @ other.amplitudes.T, own.integrals @ other.integrals.T  # τⁱʲ, and K's
-            trace = trace + (1 if i == j else 2) * ((pair @ overlap) * (integrals @ overlap).T).sum()
+            trace = trace + (1 if i == j else 2) * ((pair @ overlap) * (integrals @ overlap).T).sum(dtype=np.float64)
         stacked = xp.concatenate(rows)
         return _above(stacked.T @ stacked, threshold, backend)[1], trace
 

@@ -25,6 +25,8 @@ from .space import Channel, Correlation, ExcitationSpace, ProjectedSpace
 _NEGLIGIBLE = 10.0
 #: J is built for the pairs whose (ij|ij) is above this multiple of the threshold.
 _OVERLAPPING = 10.0
+#: Down to this threshold the factors are in float32, whose rounding is a hundredth of the truncation's error.
+_SINGLE_PRECISION = 1e-9
 #: The error's estimate, as a part of what second order adds. It is mostly of third order, which the λ
 #: integral of RPAx weakens.
 _ERROR_SHARES = {"RPAx": 0.2, "RPAx-SO2": 0.6, "SOSEX": 0.6}
@@ -68,7 +70,7 @@ def _gaps(channel: Channel, rotation: np.ndarray, virtuals: list[Array], backend
 
 def _exchange(factors: LocalFactors, virtuals: list[Array], backend: Backend) -> Array:
     ranges, stacked = _ranges(virtuals), backend.xp.ascontiguousarray(backend.xp.concatenate(virtuals, axis=1).T)
-    exchange = backend.xp.empty((len(stacked),) * 2)
+    exchange = backend.xp.empty((len(stacked),) * 2, stacked.dtype)
 
     def band(i: int) -> None:
         crossed = stacked[: ranges[i].stop] @ factors.integrals[i]  # Uⱼᵀ Vᵢ for all j ≤ i
@@ -80,18 +82,24 @@ def _exchange(factors: LocalFactors, virtuals: list[Array], backend: Backend) ->
     return exchange
 
 
+def truncation_precision(threshold: float) -> type:
+    return np.float32 if threshold >= _SINGLE_PRECISION else np.float64
+
+
 def truncate(space: ExcitationSpace, threshold: float, with_coulomb: bool, room: Callable[[], float]) -> Truncation:
     """Project a space. J is needed only by the models `with_coulomb`, and is built in the bytes of `room`."""
     backend, xp, spin = space.backend, space.backend.xp, space.spin_factor
+    dtype = truncation_precision(threshold)
     rotations = [joint_diagonaliser(channel.local.positions()) for channel in space.channels]
-    amplitudes = factorised_amplitudes(space, rotations, _NEGLIGIBLE * threshold)
+    amplitudes = factorised_amplitudes(space, rotations, _NEGLIGIBLE * threshold, dtype)
     second_order, kept = -spin * spin / 2 * amplitudes.direct_trace, []
     while amplitudes.channels:  # each channel's factors are freed before J is built
         local = amplitudes.channels.pop(0)
         virtuals, exchange_trace = natural_virtuals(local, amplitudes.eigenvalues, spin, threshold, backend)
         second_order += spin / 2 * exchange_trace
-        projected = xp.concatenate([block.T @ factors for block, factors in zip(virtuals, local.integrals)])
-        kept.append((virtuals, projected, _exchange(local, virtuals, backend)))
+        rounded = [block.astype(dtype) for block in virtuals]
+        projected = xp.concatenate([block.T @ factors for block, factors in zip(rounded, local.integrals)])
+        kept.append((virtuals, projected, _exchange(local, rounded, backend)))
         del local
     gaps, factors, exchanges, coulombs = [], [], [], []
     for channel, rotation in zip(space.channels, rotations):
@@ -99,11 +107,11 @@ def truncate(space: ExcitationSpace, threshold: float, with_coulomb: bool, room:
         energies, modes = backend.eigh(_gaps(channel, rotation, virtuals, backend))
         gaps.append(backend.to_host(energies))
         factors.append(modes.T @ projected)
+        modes = modes.astype(dtype)
         exchanges.append(modes.T @ exchange @ modes)
         del exchange
         if with_coulomb:
-            coulombs.append(
-                modes.T @ channel.local.coulomb(rotation, virtuals, _OVERLAPPING * threshold, room()) @ modes
-            )
+            coulomb = channel.local.coulomb(rotation, virtuals, _OVERLAPPING * threshold, room())
+            coulombs.append(modes.T @ coulomb.astype(dtype, copy=False) @ modes)
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
     return Truncation(small, space.size, second_order - mp2_energy(small).energy)

@@ -12,13 +12,13 @@ from .needs import Step
 
 #: A three-centre integral takes as long as this many operations of a large matrix product, and so does a
 #: function's value and gradient on a grid point, with the elementwise work that follows.
-_INTEGRAL, _GRID_VALUE = 3500, 2500
+_INTEGRAL, _GRID_VALUE = 2600, 1200
 #: Reading a stored number, which is bound by memory.
 _READ = 100
 #: The share of the peak rate at which the products run, with the smaller work between them.
-_EFFICIENCY = 0.6
-_CYCLES, _RENEWALS = 11, 2
-#: The coarse grid's share of the points, halved for its float32.
+_EFFICIENCY = 0.8
+_CYCLES, _RENEWALS = 12, 1.5
+#: The coarse grid's share of the points.
 _COARSE = 0.15
 #: Products with both Hessians, per probe and in float32; frequencies of direct RPA; cycles of SOSEX and CCSD.
 _PRODUCTS, _FREQUENCIES, _ITERATIONS = 16, 12, 12
@@ -53,7 +53,9 @@ def _correlation(step: Step, model: str, pairs: int) -> float:
     exchange = 2 * small.kept * size * small.probes
     coulomb = 2 * occupied * min(occupied / 2, _NEIGHBOURS) * rank * pairs
     solving = (_EIGENSOLVER + 8) * small.kept**3 + _PRODUCTS * small.kept**2 * small.probes
-    return factorising + selecting + exchange + coulomb + solving + _EIGENSOLVER * small.columns**3
+    return (
+        small.item / 8 * (factorising + selecting + exchange) + coulomb / 2 + solving + _EIGENSOLVER * small.columns**3
+    )
 
 
 def rough_seconds(

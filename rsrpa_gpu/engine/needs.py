@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..correlation.strategy import Sizes, best_strategy, projected_sizes
+from ..correlation.truncation import truncation_precision
 from ..coupled_cluster import ccsd
 from ..integrals.exact import TRANSFORM_BYTES
 from ..integrals.factors import BLOCK_BYTES
@@ -61,25 +64,27 @@ class TruncatedSizes:
     amplitudes: int  # columns of Y
     wide: int  # virtuals of one orbital's wide space
     kept: int  # excitations
+    item: int  # the bytes of a number
 
     @classmethod
     def expected(cls, occupied: int, virtual: int, rank: int, threshold: float, long_range: bool) -> "TruncatedSizes":
-        tightness = 1e-7 / threshold
+        tightness, item = 1e-7 / threshold, np.dtype(truncation_precision(threshold)).itemsize
         if not long_range:  # the cusp couples every orbital to all functions nearby
-            return cls(rank, 4 * rank, 2 * rank, min(virtual, 800), occupied * min(virtual, int(250 * tightness**0.15)))
+            return cls(
+                rank, 4 * rank, 2 * rank, min(virtual, 800), occupied * min(virtual, int(250 * tightness**0.15)), item
+            )
         probes = min(rank, int(20 * occupied * tightness**0.1))
         wide, natural = (min(virtual, int(count)) for count in (200 * tightness**0.1, 52 * tightness**0.27))
-        return cls(probes, int(2.4 * probes), int(1.35 * probes), wide, occupied * natural)
+        return cls(probes, int(2.4 * probes), int(1.35 * probes), wide, occupied * natural, item)
 
     def bytes(self, occupied: int, virtual: int) -> float:
-        """Return the most that the truncation holds beside V: while it factorises, or while it projects."""
+        """Return the most that the truncation holds beside V: while it factorises, selects, or projects."""
         size, both = occupied * virtual, self.probes + self.amplitudes
-        factorising = size * self.probes + _PROJECTED_MATRICES * min(size, self.columns) ** 2
-        selecting = size * both + occupied * self.wide * (both + virtual) + self.kept**2
-        in_hand = thread_count() * self.probes * (self.kept + virtual)
-        return 8 * max(
-            factorising, selecting + in_hand, _PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes
-        )
+        factorising = self.item * size * self.probes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
+        selecting = self.item * (size * both + occupied * self.wide * (both + virtual) + self.kept**2)
+        in_hand = thread_count() * (self.item * self.probes * self.kept + 8 * virtual * (both + self.kept))
+        projecting = 8 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        return max(factorising, selecting + in_hand, projecting)
 
 
 @dataclass(frozen=True)
@@ -146,7 +151,8 @@ class Step:
         factors = 8 * sizes.total * sizes.rank
         if truncated := self.truncated(model):
             before, on_host = truncated.bytes(self.occupied, sizes.band), self._whole_factorisation()
-            held = 8 * truncated.kept * (truncated.probes + truncated.kept * (1 + (model in EXCHANGE_MODELS)))
+            matrices = truncated.item * truncated.kept * (1 + (model in EXCHANGE_MODELS))
+            held = truncated.kept * (8 * truncated.probes + matrices)
             sizes = projected_sizes(replace(sizes, rank=truncated.probes), truncated.kept)
         best = best_strategy(model, sizes, self.job.settings, self.job.tolerances[1], room - factors - held)
         # V is first made in another order.

@@ -18,7 +18,7 @@ from .pairs import ScreenedPairs
 #: From this many functions on, the Coulomb tensor passes 2 GB, and reading it costs more than the rough set does.
 LARGE = 450
 #: This part of the long-range factors, the strongest, gives the response of K to a thousandth.
-LEADING = 0.14
+LEADING = 0.2
 #: This part gives it to a millionth, and serves J between local orbitals, which enters at third order.
 _STRONG = 0.4
 

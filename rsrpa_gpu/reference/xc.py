@@ -52,7 +52,7 @@ class Quadrature:
     def __init__(
         self, mol: gto.Mole, points: np.ndarray, weights: np.ndarray, memory: float, negligible: float = _NEGLIGIBLE
     ) -> None:
-        kept = np.abs(weights) > 1e-22
+        kept = np.abs(weights) > 1e-8 * negligible
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
         self._room, self._negligible, self._lock = memory, negligible, threading.Lock()
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}

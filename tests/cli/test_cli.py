@@ -11,6 +11,7 @@ import pytest
 from molecules import GEOMETRIES, UNSTABLE
 
 import rsrpa_gpu as rs
+from rsrpa_gpu import progress
 from rsrpa_gpu.studies import executors
 
 WATER, DIMER = GEOMETRIES / "water.xyz", GEOMETRIES / "water_dimer.xyz"
@@ -228,3 +229,13 @@ def test_a_heap_of_atoms_is_refused_before_anything_grows_with_its_square(rsrpa,
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert status == 2 and cause in message and peak < 1e8
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(rsrpa, monkeypatch, terminal):
+    monkeypatch.setattr(progress, "QUIET", 0)
+    monkeypatch.setattr(progress, "INTERVAL", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    messages = rsrpa("energy", WATER, "--basis", "6-31G")[2]
+    assert "SCF: cycle 3" in messages and "integrals: block" in messages
+    assert ("\r" in messages and "[####" in messages) == terminal

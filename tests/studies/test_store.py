@@ -16,6 +16,7 @@ import pytest
 from molecules import dimer
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.engine import mean_fields
 from rsrpa_gpu.studies import executors
 
 MOL = dimer("He", "He", 5.5, "6-31G")
@@ -197,3 +198,35 @@ def test_a_worker_gets_its_threads_its_memory_and_no_files_and_a_lost_scheduler_
         with pytest.warns(rs.RsrpaWarning, match="scheduler has gone away"):
             result = rs.curve(("He", "He"), distances=range(5, 65), c6=False, executor=client, store="s")
     assert len(list(tmp_path.glob("s/*.json"))) == sum(bool(point.interaction) for point in result.points) > 0
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_second_method_and_a_killed_job_need_no_scf(tmp_path, monkeypatch, remote):
+    mol, converge, run = dimer("He", "Ne", 5.5, "6-31G"), mean_fields.MeanFields._converge, []
+
+    def dying(self, index, *rest):
+        if index == 0 and len(run) == 2:
+            run.append("killed")
+            raise MemoryError
+        run.append(index)
+        return converge(self, index, *rest)
+
+    expected = rs.interaction(mol, methods="RSH+lrRPA,RSH+lrMP2").interaction
+    monkeypatch.setattr(mean_fields.MeanFields, "_converge", dying)
+    with ThreadPoolExecutor(1) as pool:
+        options = {"store": tmp_path, "executor": pool if remote else None}
+        with pytest.raises(rs.ResourceError):
+            rs.interaction(mol, methods="RSH+lrRPA", **options)
+        found = {name: rs.interaction(mol, methods=name, **options)[name] for name in expected}
+    assert run == [1, 2, "killed", 0] and found == pytest.approx(expected, abs=1e-11)
+
+
+def test_a_damaged_reference_is_converged_again(tmp_path):
+    rs.energy(MOL, "HF", store=tmp_path)
+    (path,) = tmp_path.glob("references/*.npz")
+    data = bytearray(path.read_bytes())
+    data[data.index(b"orbitals0.npy") + 200] ^= 1
+    path.write_bytes(data)
+    with pytest.warns(rs.RsrpaWarning, match="damaged"):
+        found = rs.energy(MOL, "HF+MP2", store=tmp_path)["HF+MP2"]
+    assert found.e_tot == pytest.approx(rs.energy(MOL, "HF+MP2")["HF+MP2"].e_tot, abs=1e-10)

@@ -1,0 +1,41 @@
+"""RSH+lrRPAx of large molecules with --truncate normal, as whole commands. Name cases to run only those."""
+
+import sys
+from typing import Any
+
+from pyscf import gto
+
+from bench import report
+from bench.common import RELEASE, load, released_python, rsrpa, s22_molecule, save
+from bench.geometries import CORONENE, NAPHTHALENE, stack, water_cluster
+
+CASES = {
+    "naphthalene": ("naphthalene dimer", "energy", stack(NAPHTHALENE), 8000),
+    **{f"water{n}": (f"{n} waters", "energy", water_cluster(n), 20000) for n in (4, 8, 16, 32)},
+    "adenine": (
+        "adenine-thymine stack/aug-cc-pVTZ, counterpoise",
+        "interaction",
+        s22_molecule("Adenine-thymine_complex_stack", "aug-cc-pVTZ"),
+        12000,
+    ),
+    "coronene": ("coronene dimer, counterpoise", "interaction", stack(CORONENE), 20000),
+}
+
+
+def measure(command: str, mol: gto.Mole, *flags: str, python: str = sys.executable) -> dict[str, Any]:
+    flags = (*flags, "--no-symmetry", "--device", "cpu")
+    plan = rsrpa(command, mol, *flags, "--dry-run", python=python)["output"]["dry_run"][0]["plans"][0]
+    run = rsrpa(command, mol, *flags, python=python)
+    output = run.pop("output")
+    value = output.get("interaction", {}).get("RSH+lrRPAx") or output["energies"]["RSH+lrRPAx"]["e_tot"]
+    return run | {"plan": plan, "timings": output["timings"], "value": value, "functions": int(mol.nao)}
+
+
+if __name__ == "__main__":
+    for case in sys.argv[1:] or CASES:
+        name, command, mol, megabytes = CASES[case]
+        runs = {name: measure(command, mol, "--truncate", "normal", "--max-memory", str(megabytes))}
+        if case == "naphthalene":
+            runs[f"the same with {RELEASE}, whole"] = measure(command, mol, python=released_python())
+        save("speed/truncated", {"runs": load("speed/truncated").get("runs", {}) | runs})
+        report.update("speed/truncated")

@@ -1,0 +1,58 @@
+"""The path of large molecules, on small ones, against the path that stores everything."""
+
+import numpy as np
+import pytest
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.integrals import large
+from rsrpa_gpu.integrals.choice import make_integrals
+from rsrpa_gpu.integrals.fitting import fitting_molecule
+from rsrpa_gpu.integrals.metric import attenuated_rank
+from rsrpa_gpu.settings import Settings
+
+#: Far enough apart for pairs of functions to be screened.
+APART = f"{LOPSIDED_WATER}; Ne 5 0 1; He 9 1 0"
+
+
+@pytest.mark.parametrize(("memory", "scratch"), [(1e9, 0), (1e5, 3e6), (0, 1e9)])
+def test_screened_integrals_in_memory_on_scratch_and_made_again(memory, scratch):
+    mol, rng = molecule(APART), np.random.default_rng(0)
+    plain, screened = (
+        make_integrals(mol, Settings(), False, 1e9),
+        large.LargeIntegrals(mol, memory, Settings(), scratch),
+    )
+    assert screened.pairs.count < 0.9 * plain.pairs.count
+    orbitals = rng.normal(size=(mol.nao, 3)) / 10
+    density = (orbitals @ orbitals.T)[None]
+    for _ in range(2):
+        np.testing.assert_allclose(screened.coulomb(density), plain.coulomb(density), atol=1e-7)
+    parts = screened.leading_exchange(density, 0.5, [orbitals]) + screened.trailing_exchange(0.5, [orbitals])
+    np.testing.assert_allclose(parts, plain.exchange(density, 0.5, [orbitals]), atol=1e-9)
+    assert np.vdot(density, screened.rough_coulomb(density[0])) == pytest.approx(
+        np.vdot(density, plain.coulomb(density)), rel=0.02
+    )
+    assert attenuated_rank(fitting_molecule(mol, None, False, 0.5), 0.5) == plain.factors(0.5).rows
+
+
+@pytest.mark.parametrize("case", ["complex", "radical", "class"])
+def test_the_rough_potential_leads_to_the_same_energy(case, monkeypatch):
+    def energies():
+        if case == "class":
+            return [rs.RPAx(rs.RSH(molecule(APART), device="cpu").run(), truncate="tight").run().e_tot]
+        if case == "radical":
+            return [rs.energy(molecule(AMINO, spin=1), "RSH+lrRPA", device="cpu")["RSH+lrRPA"].e_tot]
+        found = rs.interaction(GEOMETRIES / "water_dimer.xyz", methods="RSH+lrMP2", basis="6-31+G*", device="cpu")
+        return [one.e_tot for one in (found.energies["RSH+lrMP2"], *found.fragment_energies["RSH+lrMP2"])]
+
+    expected = energies()
+    monkeypatch.setattr(large, "LARGE", 10)
+    assert energies() == pytest.approx(expected, abs=5e-8)
+
+
+def test_too_little_scratch_is_refused_before_the_scf(monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.integrals.storage.free_scratch", lambda: 1000)
+    monkeypatch.delattr("rsrpa_gpu.engine.mean_fields.Convergence")
+    monkeypatch.setattr("rsrpa_gpu.engine.plan.resident_bytes", lambda: 0)
+    with pytest.raises(rs.ResourceError, match="scratch space"):
+        rs.energy(GEOMETRIES / "water_dimer.xyz", basis="aug-cc-pVQZ", max_memory=900, device="cpu")
