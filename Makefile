@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint wheels
+.PHONY: demo test test-slow lint wheels gpu-report
 
 demo: $(VENV)/.demo
 	$(BIN)/rsrpa interaction examples/geometries/water_dimer.xyz
@@ -17,6 +17,14 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# On a machine with a GPU. CUDA=13 is for a driver of that generation.
+CUDA ?= 12
+gpu-report:
+	@nvidia-smi -L 2>/dev/null || { echo "There is no GPU here, so there is nothing to report."; exit 1; }
+	$(MAKE) $(VENV)/.test
+	$(BIN)/python -m pip install --quiet --editable ".[cuda$(CUDA)]"
+	$(BIN)/python -m bench gpu_report
 
 # The released CuPy and gpu4pyscf, against which the tests check their stand-ins. Nothing is installed.
 wheels: $(BIN)/python

@@ -18,6 +18,8 @@ BENCHMARKS = {
     "accuracy.s22": "the S22 set",
     "paper.curves": "the paper's tables and figures",
     "paper.checks": "second routes to the paper's constants",
+    "speed.ledger": "counts of what a GPU run leaves to the host",
+    "gpu_report": "test and time a GPU, for the maintainers",
     "report": "rewrite the manual's tables from the saved results",
 }
 

@@ -202,10 +202,20 @@ def truncation(data: Data) -> str:
     ) + f"\n\nAlong the curve, the error changes by at most {step:.4f} kcal/mol a step." * bool(curve)
 
 
+def ledger(data: Data) -> str:
+    rows = []
+    for row in data["rows"]:
+        host, device = (sum(row["operations"][side].values()) for side in ("host", "device"))
+        moved = f"{sum(row['bus_bytes'].values()) / 1e6:.1f}", f"{row['largest_transfer'] / 1e6:.2f}", row["waits"]
+        rows.append([row["system"], row["functions"], row["truncate"], f"{host / (host + device):.2%}", *moved])
+    header = ["counterpoise RSH+lrRPAx", "functions", "truncate", "host's operations", "MB moved", "largest", "waits"]
+    return markdown(header, rows)
+
+
 SECTIONS = {
     **{
         f"speed/{table.__name__}": table
-        for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing, release, truncated)
+        for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing, release, truncated, ledger)
     },
     **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation)},
 }
@@ -218,8 +228,9 @@ def update(name: str) -> None:
             f"with a GPU ({machine['gpu']})." if machine["gpu"] else "without a GPU."
         )
         folder, section = name.split("/")
-        timed = folder == "speed"
-        publish("performance.md" if timed else "accuracy.md", section, SECTIONS[name](data) + footer * timed)
+        page = "gpu.md" if section == "ledger" else "performance.md" if folder == "speed" else "accuracy.md"
+        timed = page == "performance.md"
+        publish(page, section, SECTIONS[name](data) + footer * timed)
 
 
 if __name__ == "__main__":

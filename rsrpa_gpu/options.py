@@ -14,6 +14,7 @@ class _SharedOptions(TypedDict, total=False):
     auxbasis: "BasisChoice | None"
     symmetry: bool
     max_memory: float | None
+    device_memory: float | None
     verbose: int
 
 

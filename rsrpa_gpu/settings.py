@@ -48,6 +48,7 @@ class Settings:
     max_memory: float | None = None
     verbose: int = 0
     truncate: str | float | None = None
+    device_memory: float | None = None
 
     def __post_init__(self) -> None:
         resolved: dict[str, Any] = {
@@ -62,8 +63,9 @@ class Settings:
         resolved["frozen"] = _frozen(self.frozen)
         if self.symmetry not in (True, False):
             raise InputError(f"symmetry must be True or False, not {self.symmetry!r}.")
-        if self.max_memory is not None:
-            resolved["max_memory"] = _positive("max_memory", self.max_memory, 0, _MOST_MEGABYTES)
+        for name in ("max_memory", "device_memory"):
+            if getattr(self, name) is not None:
+                resolved[name] = _positive(name, getattr(self, name), 0, _MOST_MEGABYTES)
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
         if self.integrals == "exact" and self.auxbasis is not None:

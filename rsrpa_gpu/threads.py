@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller lists the libraries)
@@ -97,3 +98,8 @@ def slices(total: int, step: float) -> list[slice]:
     """Cut range(total) into nearly equal slices of at most `step` (and at least one) items."""
     count = -(-total // max(1, int(step)))
     return [slice(total * k // count, total * (k + 1) // count) for k in range(count)]
+
+
+def consecutive(lengths: Iterable[int]) -> list[slice]:
+    """Return slices of these lengths, one after the other."""
+    return [slice(*pair) for pair in pairwise(accumulate(lengths, initial=0))]

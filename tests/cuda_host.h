@@ -56,6 +56,14 @@ static void launch(const long long* shape, bool reverse, std::function<void()> k
         }
     }
 }
+
+// A kernel without barriers needs no coroutines.
+static void launch_without_barriers(const long long* shape, bool, std::function<void()> kernel) {
+    for (blockIdx.z = 0; blockIdx.z < shape[2]; ++blockIdx.z)
+        for (blockIdx.y = 0; blockIdx.y < shape[1]; ++blockIdx.y)
+            for (blockIdx.x = 0; blockIdx.x < shape[0]; ++blockIdx.x)
+                for (threadIdx = {0, 0, 0}; threadIdx.x < shape[3]; ++threadIdx.x) kernel();
+}
 }  // namespace host
 
 static void __syncthreads() { swapcontext(&host::current->context, &host::scheduler); }

@@ -64,7 +64,20 @@ def check_preconditioner(backend, dtype):
     )
 
 
+def check_device_only(backend):
+    rng = np.random.default_rng(3)
+    packed, columns = rng.normal(size=(3, 77)), rng.integers(-1, 77, (19, 19))
+    found = backend.unpack(backend.to_device(packed), backend.to_device(columns))
+    np.testing.assert_array_equal(backend.to_host(found), packed[:, columns] * (columns >= 0))
+    for shape in ((4, 131), (2, 4, 131)):
+        for order in (1, 2):
+            parts = backend.short_range_functional(backend.to_device(rng.uniform(0.1, 1, shape)), 0.5, False, order)
+            assert (backend.to_host(parts[0]) < 0).all() and np.isfinite(backend.to_host(parts[order])).all()
+
+
 def check_all(backend):
+    if backend.name == "gpu":
+        check_device_only(backend)
     check_reductions(backend)
     for dtype in (np.float64, np.float32):
         check_preconditioner(backend, dtype)

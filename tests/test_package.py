@@ -55,8 +55,8 @@ def test_imports_run_one_way():
         layer, used = module.split(".")[0], {name.split(".")[0] for name in names}
         if layer in LAYERS:
             assert used & {*LAYERS, "cli"} <= LAYERS[layer] | {layer}, module
-        if any(re.search(r"cupy\b|gpu4pyscf", name) for name in names):
-            assert layer == "backend" or module == "reference.gpu"
+        if any(re.match(r"(external\.)?(cupy|gpu4pyscf)", name) for name in names):
+            assert layer == "backend" or module in ("reference.gpu", "integrals.evaluator")
 
 
 def test_the_public_names_are_the_documented_ones():

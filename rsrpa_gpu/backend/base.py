@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -77,6 +78,10 @@ class Backend(ABC):
     def synchronise(self) -> None:  # noqa: B027  (the host has nothing to wait for)
         """Wait until the work that was queued is done."""
 
+    def session(self) -> AbstractContextManager[object]:
+        """Return the context within which a calculation allocates."""
+        return nullcontext()
+
     @abstractmethod
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """Yield the results of independent pieces of work, in order."""
@@ -84,6 +89,10 @@ class Backend(ABC):
     @abstractmethod
     def cholesky(self, matrices: Array) -> Array:
         """Return lower factors, or raise NotPositiveDefiniteError."""
+
+    @abstractmethod
+    def inverse_factor(self, matrix: Array) -> Array:
+        """Return the inverse of the lower Cholesky factor. The matrix may be overwritten."""
 
     @abstractmethod
     def eigh(self, matrices: Array) -> tuple[Array, Array]: ...

@@ -3,8 +3,10 @@
 import os
 
 from ..errors import ResourceError
+from ..units import MEGABYTE
 from .base import Backend
-from .device import CupyBackend
+from .device import CupyBackend, batch_bytes
+from .gpu4pyscf import import_obstacle
 from .host import NumpyBackend
 
 
@@ -42,13 +44,35 @@ def gpu_name() -> str:
     return str(name.decode() if isinstance(name, bytes) else name)
 
 
-def choose_backend(device: str) -> tuple[Backend, list[str]]:
+class PlannedDevice(NumpyBackend):
+    """A device of which only the size is known. It serves plans, and nothing else."""
+
+    name = "gpu"
+
+    def __init__(self, size: float) -> None:
+        self._size, self.batch_bytes = size, batch_bytes(size)
+
+    def free_bytes(self) -> int:
+        return int(self._size)
+
+
+def planning_backend(device: str, megabytes: float | None) -> tuple[Backend, list[str]]:
+    """Like `choose_backend`, but a GPU of a stated size need not be there."""
+    if device == "gpu" and megabytes and gpu_obstacle():
+        return PlannedDevice(megabytes * MEGABYTE), [f"There is no GPU here. The plan is for one of {megabytes:g} MB."]
+    return choose_backend(device, megabytes)
+
+
+def choose_backend(device: str, megabytes: float | None = None) -> tuple[Backend, list[str]]:
     """Return the backend for 'auto', 'cpu' or 'gpu', and for 'auto' a note on the choice."""
     if device == "cpu":
         return NumpyBackend(), []
     obstacle = gpu_obstacle()
     if obstacle is None:
-        return CupyBackend(), [f"Device 'auto' chose the GPU ({gpu_name()})."] if device == "auto" else []
+        import_obstacle()  # before any session, as the import changes the allocator and the pool's limit
+        return CupyBackend(megabytes and megabytes * MEGABYTE), [
+            f"Device 'auto' chose the GPU ({gpu_name()})."
+        ] if device == "auto" else []
     if device == "gpu":
         raise ResourceError(f"A GPU was asked for, but {obstacle}. Mend that, or use --device cpu.")
     return NumpyBackend(), [f"Device 'auto' chose the CPU: {obstacle}."]

@@ -1,6 +1,7 @@
 """The CuPy backend, and the launches of our CUDA kernels."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib import resources
 from typing import Any
 
@@ -9,9 +10,16 @@ import numpy as np
 from ..errors import ConvergenceError
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 
-_TILE, _ROWS, _THREADS = 32, 8, 256  # as in the kernels' sources
+_TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
 #: CuPy gives any stack to cuSOLVER's batched Jacobi solver, which suits small matrices only.
 _JACOBI_ORDER = 64
+_LONGEST_GRID_Y = 65_535
+KERNEL_SOURCES = ("assemble", "reduce", "pairs", "functional")
+
+
+def batch_bytes(device_bytes: float) -> int:
+    """Return the bytes of a batch: a small part of the device, and no more than keeps any device busy."""
+    return int(min(1e9, device_bytes / 50))
 
 
 def kernel_source(name: str) -> str:
@@ -20,9 +28,9 @@ def kernel_source(name: str) -> str:
 
 class CupyBackend(Backend):
     name = "gpu"
-    batch_bytes = 1_000_000_000
 
-    def __init__(self) -> None:
+    def __init__(self, cap: float | None = None) -> None:
+        """`cap` limits the device bytes."""
         import cupy
         import cupyx
 
@@ -30,6 +38,38 @@ class CupyBackend(Backend):
         # Without this, CuPy ignores the solvers' status, and an instability would become a wrong number.
         self._checked = lambda: cupyx.errstate(linalg="raise")
         self._kernels: dict[str, Any] = {}
+        self._cap, self._copies = cap, cupy.cuda.Stream(non_blocking=True)
+        self.batch_bytes = batch_bytes(min(cap or np.inf, cupy.cuda.runtime.memGetInfo()[1]))
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """gpu4pyscf sends large requests around the pool, where they escape the cap and fail with no MemoryError."""
+        pool = self.xp.get_default_memory_pool()
+        limit = pool.get_limit()
+        pool.set_limit(size=int(self._cap or limit))
+        try:
+            with self.xp.cuda.using_allocator(pool.malloc):
+                yield
+        finally:
+            pool.set_limit(size=limit)
+
+    def pinned(self, shape: tuple[int, int]) -> np.ndarray:
+        import cupyx
+
+        return np.asarray(cupyx.empty_pinned(shape)) if min(shape) else np.empty(shape)
+
+    def start_upload(self, pinned: np.ndarray) -> Callable[[], Array]:
+        """Copy beside the work that is queued next. The function returned makes later work wait for the array."""
+        array, work = self.xp.empty(pinned.shape), self.xp.cuda.get_current_stream()
+        self._copies.wait_event(work.record())  # the pool may have given out memory that queued work still reads
+        array.set(pinned, stream=self._copies)
+        copied = self._copies.record()
+
+        def arrive() -> Array:
+            work.wait_event(copied)
+            return array
+
+        return arrive
 
     def to_device(self, array: np.ndarray) -> Array:
         return self.xp.asarray(np.ascontiguousarray(array))
@@ -38,8 +78,9 @@ class CupyBackend(Backend):
         return np.asarray(self.xp.asnumpy(array))
 
     def free_bytes(self) -> int:
-        self.xp.get_default_memory_pool().free_all_blocks()
-        return int(self.xp.cuda.runtime.memGetInfo()[0])
+        pool = self.xp.get_default_memory_pool()
+        pool.free_all_blocks()
+        return int(min(self.xp.cuda.runtime.memGetInfo()[0], (self._cap or np.inf) - pool.used_bytes()))
 
     def synchronise(self) -> None:
         self.xp.cuda.runtime.deviceSynchronize()
@@ -55,6 +96,9 @@ class CupyBackend(Backend):
                 return self.xp.linalg.cholesky(self.xp.ascontiguousarray(matrices))
         except np.linalg.LinAlgError:
             raise NotPositiveDefiniteError from None
+
+    def inverse_factor(self, matrix: Array) -> Array:
+        return self.xp.linalg.inv(self.cholesky(matrix))
 
     def _diagonalise(self, solver: Callable[[Array], Any], matrices: Array) -> Any:
         try:
@@ -126,3 +170,25 @@ class CupyBackend(Backend):
         arguments = residuals, self._packed(shifts), diagonal, *map(np.int64, residuals.shape[2:]), overlaps
         self._launch("reduce", f"precondition_{residuals.dtype.name}", (overlaps.size,), (_THREADS,), *arguments)
         return overlaps
+
+    def unpack(self, packed: Array, columns: Array) -> Array:
+        """Return packed[:, columns], with zeros where a column is -1."""
+        packed, squares = self._packed(packed), self.xp.empty((len(packed), *columns.shape))
+        sizes = np.int64(packed.shape[1]), np.int64(columns.size)
+        for start in range(0, len(packed), _LONGEST_GRID_Y):
+            rows = slice(start, start + _LONGEST_GRID_Y)
+            grid = -(-columns.size // _THREADS), len(packed[rows])
+            self._launch("pairs", "unpack_pairs", grid, (_THREADS,), packed[rows], columns, *sizes, squares[rows])
+        return squares
+
+    def short_range_functional(self, rho: Array, mu: float, local: bool, order: int) -> tuple[Array, Array, Array]:
+        """Return the energy per electron and its derivatives by rho [spin, 4, point], as PySCF's `eval_xc_eff` does."""
+        rho, points = self._packed(rho[..., :4, :]), rho.shape[-1]
+        energy, first = self.xp.empty(points), self.xp.zeros(rho.shape)
+        second = self.xp.zeros((*rho.shape[:-1], *rho.shape)) if order > 1 else None
+        scalars = np.int64(points), np.int64(rho.ndim - 1), np.float64(mu), np.int64(local)
+        arguments = rho, *scalars, energy, first, first if second is None else second
+        self._launch(
+            "functional", f"short_range_order{max(1, order)}", (-(-points // _POINTS),), (_POINTS,), *arguments
+        )
+        return energy, first, second

@@ -24,7 +24,7 @@ class NumpyBackend(Backend):
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array)
 
-    def free_bytes(self) -> None:
+    def free_bytes(self) -> int | None:
         return None
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
@@ -41,6 +41,12 @@ class NumpyBackend(Backend):
             if lapack.dpotrf(factor.T, lower=0, overwrite_a=1)[1]:
                 raise NotPositiveDefiniteError
         return factors
+
+    def inverse_factor(self, matrix: Array) -> Array:
+        factor, status = lapack.dpotrf(matrix.T if matrix.flags.c_contiguous else matrix, lower=1, overwrite_a=1)
+        if status:
+            raise NotPositiveDefiniteError
+        return lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
 
     def eigh(self, matrices: Array) -> tuple[Array, Array]:
         return np.linalg.eigh(matrices)
@@ -93,6 +99,9 @@ class NumpyBackend(Backend):
             overlap[:] = np.vecdot(pair[0], pair[1])
             pair[1] /= denominators
         return overlaps
+
+
+HOST = NumpyBackend()
 
 
 def _tridiagonal_trace(plus: np.ndarray, factor: np.ndarray, vectors: np.ndarray) -> float:

@@ -14,7 +14,6 @@ from ..engine.own_objects import correlation_step
 from ..engine.request import inherited_options
 from ..errors import InputError, ResourceError, RsrpaError, RsrpaWarning
 from ..options import ModelOptions, SolverOptions, only
-from ..reference import cpu
 from ..reference.adoption import check_kind
 from ..reference.orbitals import Reference
 from ..reference.protocol import MeanField
@@ -64,8 +63,8 @@ class Model:
     ) -> None:
         check_kind(mf)
         inherited = inherited_options(mf)
-        if isinstance(mf, cpu.SharedIntegrals):
-            inherited |= {"integrals": mf.rsrpa_settings.integrals, "auxbasis": mf.rsrpa_settings.auxbasis}
+        if own := getattr(mf, "rsrpa_settings", None):
+            inherited |= {"integrals": own.integrals, "auxbasis": own.auxbasis, "device_memory": own.device_memory}
             inherited |= {"auxbasis": None} if options.get("integrals") == "exact" else {}
         given = inherited | only(options, _OPTIONS, type(self).__name__)
         settings = Settings.from_options({"frozen": str(frozen), "solver": solver, "device": device, **given})
@@ -97,7 +96,8 @@ class Model:
         self.e_corr = None
         with allotted_threads():
             correlator, reference = self._prepare()
-            result = correlator.energies(reference, [self._model], correlator.settings.tol)[self._model]
+            with correlator.backend.session():
+                result = correlator.energies(reference, [self._model], correlator.settings.tol)[self._model]
         if isinstance(result, RsrpaError):
             raise result
         for note in correlator.notes:

@@ -2,14 +2,15 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Unpack, cast
 
-from pyscf import gto, lib
+from pyscf import gto
 from pyscf.lib import logger
 
 from ..backend.base import Array
 from ..backend.choice import choose_backend
+from ..backend.device import CupyBackend
 from ..engine import own_objects
 from ..engine.request import inherited_options
 from ..errors import ConvergenceError, InputError, RsrpaWarning
@@ -46,7 +47,9 @@ class _Driven:
     def new_integrals(self) -> Integrals:
         mf = cast(MeanField, self)
         cap = inherited_options(mf).get("max_memory", self.rsrpa_settings.max_memory)
-        return own_objects.planned_integrals(mf.mol, replace(self.rsrpa_settings, max_memory=cast(float | None, cap)))
+        settings = replace(self.rsrpa_settings, max_memory=cast(float | None, cap))
+        backend = choose_backend("cpu" if isinstance(self, cpu.SharedIntegrals) else "gpu", settings.device_memory)[0]
+        return own_objects.planned_integrals(mf.mol, settings, backend)
 
 
 class RestrictedRSH(_Driven, cpu.RestrictedKS):
@@ -55,12 +58,6 @@ class RestrictedRSH(_Driven, cpu.RestrictedKS):
 
 class UnrestrictedRSH(_Driven, cpu.UnrestrictedKS):
     pass
-
-
-@cache
-def _driven_on_device(base: type) -> type:
-    """gpu4pyscf's `to_cpu` finds its counterpart by the module's name, so it must see its own class."""
-    return type(base.__name__, (_Driven, base), {"to_cpu": lambda self: lib.view(self, base).to_cpu()})
 
 
 def RSH(
@@ -75,13 +72,13 @@ def RSH(
     given = inherited_options(mol) | only(options, ScfOptions.__annotations__, "RSH")
     settings = Settings.from_options({"mu": mu, "xc": xc, "device": device, **given})
     job, unrestricted = own_objects.scf_job(mol, settings), bool(mol.spin)
-    backend, notes = choose_backend(settings.device)
+    backend, notes = choose_backend(settings.device, settings.device_memory)
     obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
     for note in (*job.notes, *[f"The RSH SCF runs on the CPU: {obstacle}."] * bool(obstacle)):
         warnings.warn(note, RsrpaWarning, stacklevel=2)
     if backend.name == "gpu" and not obstacle:
-        mf = gpu.mean_field(mol, "RSH", settings, unrestricted)
-        mf.__class__ = _driven_on_device(type(mf))
+        mf = gpu.mean_field(mol, "RSH", settings, unrestricted, cast(CupyBackend, backend))
+        mf.__class__ = gpu.with_mixin(_Driven, type(mf))
     else:
         mf = cpu.mean_field(mol, "RSH", settings, unrestricted)
         mf.__class__ = UnrestrictedRSH if unrestricted else RestrictedRSH

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-from ..backend.choice import choose_backend
+from ..backend.choice import choose_backend, planning_backend
 from ..engine.job import Job
 from ..engine.plan import make_plan, method_groups
 from ..engine.request import Overrides
@@ -108,7 +108,7 @@ def dry_run(jobs: Sequence[Job]) -> Report:
     """Report the plan of each job, without running it."""
     planned, paragraphs = [], []
     for job in jobs:
-        backend, notes = choose_backend(job.settings.device)
+        backend, notes = planning_backend(job.settings.device, job.settings.device_memory)
         notes += job.notes
         plans: list[dict[str, Any]] = [
             make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()

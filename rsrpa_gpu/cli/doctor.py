@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from ..backend.choice import gpu_name, gpu_obstacle
-from ..backend.device import kernel_source
+from ..backend.device import KERNEL_SOURCES, kernel_source
 from ..files.xyz import parse_xyz
 from ..memory import default_budget
 from ..studies.executors import Dispatcher
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> Report:
         "memory_mb": round(default_budget() / MEGABYTE),
         "gpu": None if obstacle else gpu_name(),
         "gpu_obstacle": obstacle,
-        "kernel_sources": [name for name in ("assemble", "reduce") if kernel_source(name)],
+        "kernel_sources": [name for name in KERNEL_SOURCES if kernel_source(name)],
     }
     checks, notes = _checks(obstacle is None)
     lines = [

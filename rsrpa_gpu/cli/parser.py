@@ -11,7 +11,7 @@ from ..settings import CHOICES, DEFAULT_BASIS, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
-_ABBREVIATIONS = {"--t": "--tol"}
+_ABBREVIATIONS = {"--t": "--tol", **{"--device"[:length]: "--device" for length in range(4, 8)}}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -76,6 +76,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     running = parser.add_argument_group("running")
     setting(running, "device", str, "where to compute")
     setting(running, "max_memory", float, "cap on host memory (default: most of what is free)", "MB")
+    setting(running, "device_memory", float, "cap on device memory (default: what is free)", "MB")
     setting(running, "verbose", int, "PySCF's print level, to standard error", "N")
     running.add_argument("--quiet", action="store_true", help="print no progress")
     running.add_argument("--json", action="store_true", help="print one JSON object instead of tables")

@@ -10,65 +10,102 @@ that t holds of i, and their number does not grow with the molecule. So each pai
 from which the second term and the exchange part of the MP2 energy, tr[X t], follow at fourth order.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..progress import counted
+from ..threads import consecutive, slices
 from .amplitudes import LocalFactors
 
 #: w. Without the second term the error changes sign and stalls, and 0.1 keeps more virtuals for the same error.
 _EXCHANGE_WEIGHT = 0.01
 #: The threshold of the wide spaces W, as a part of that of the natural virtuals.
 _WIDE = 3e-4
+#: Enough eigenproblems to keep a CPU's threads busy.
+_LEAST_BATCH = 16
+
+
+def _eigenvectors_above(
+    density: Callable[[int], Array], count: int, order: int, threshold: float, backend: Backend, stage: str
+) -> list[tuple[np.ndarray, Array]]:
+    """Return for each orbital the eigenvalues of its density above a threshold, at least one, and their vectors.
+
+    The host learns their number a batch of orbitals at a time, so that it does not wait for each.
+    """
+    found = []
+    for batch in counted(slices(count, max(_LEAST_BATCH, backend.batch_bytes // (8 * order**2))), stage):
+        values, vectors = zip(*backend.map(lambda i: backend.eigh(density(i)), range(count)[batch]))
+        for own_values, own_vectors in zip(backend.to_host(backend.xp.stack(values)), vectors):
+            first = min(int((own_values <= threshold).sum()), order - 1)
+            found.append((own_values[first:], own_vectors[:, first:].copy()))
+    return found
 
 
 @dataclass(frozen=True)
-class _WideSpace:
-    virtuals: Array  # W [a, w]
-    occupations: Array  # of the first term of ρ
+class _WideSpaces:
+    """Those of all orbitals, one below the other, so that an orbital meets all others in one product."""
+
+    ranges: list[slice]
+    occupations: np.ndarray  # of the first term of ρ
+    virtuals: Array  # Wᵀ [w, a]
     amplitudes: Array  # Wᵀ Y [w, m]
     integrals: Array  # Wᵀ V [w, p]
 
 
-def _above(density: Array, threshold: float, backend: Backend) -> tuple[Array, Array]:
-    """Return the eigenvalues above a threshold, and at least one, with their eigenvectors."""
-    values, vectors = backend.eigh(density)
-    first = min(int((backend.to_host(values) <= threshold).sum()), len(values) - 1)
-    return values[first:], backend.xp.ascontiguousarray(vectors[:, first:])
+def _wide_spaces(factors: LocalFactors, scale: Array, threshold: float, backend: Backend) -> _WideSpaces:
+    def direct_density(i: int) -> Array:
+        scaled = factors.amplitudes[i] * scale  # in float64, as the scale is
+        return scaled @ scaled.T
+
+    xp, (count, order, _), dtype = backend.xp, factors.integrals.shape, factors.integrals.dtype
+    occupations, vectors = zip(*_eigenvectors_above(direct_density, count, order, threshold, backend, "wide virtuals"))
+    ranges = consecutive(map(len, occupations))
+    virtuals = xp.concatenate([block.T.astype(dtype) for block in vectors])
+    amplitudes, integrals = (
+        xp.empty((len(virtuals), f.shape[2]), dtype) for f in (factors.amplitudes, factors.integrals)
+    )
+    for i, rows in enumerate(ranges):
+        amplitudes[rows], integrals[rows] = (
+            virtuals[rows] @ factors.amplitudes[i],
+            virtuals[rows] @ factors.integrals[i],
+        )
+    return _WideSpaces(ranges, np.concatenate(occupations), virtuals, amplitudes, integrals)
+
+
+def _exchange_trace(wide: _WideSpaces, backend: Backend) -> float:
+    """Return tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with the overlaps S = WⱼᵀWᵢ and K's blocks κ."""
+
+    def band(own: slice) -> Array:
+        pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (wide.amplitudes, wide.integrals))
+        overlaps, trace = wide.virtuals[: own.stop] @ wide.virtuals[own].T, 0.0
+        for other in wide.ranges[: wide.ranges.index(own) + 1]:
+            terms = (pairs[:, other] @ overlaps[other]) * (integrals[:, other] @ overlaps[other]).T
+            trace = trace + (1 if other == own else 2) * terms.sum(dtype=np.float64)
+        return trace
+
+    return float(sum(counted(backend.map(band, wide.ranges), "second order", len(wide.ranges))))
 
 
 def natural_virtuals(
     factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend
 ) -> tuple[list[Array], float]:
     """Return the natural virtuals [a, α] of each orbital of a channel, and the channel's tr[X t]."""
-    xp, orbitals = backend.xp, range(len(factors.integrals))
-    scale = xp.sqrt(spin_factor / 2 * eigenvalues)
-
-    def wide_space(i: int) -> _WideSpace:
-        scaled = factors.amplitudes[i] * scale
-        occupations, virtuals = _above(scaled @ scaled.T, _WIDE * threshold, backend)  # in float64, as is the scale
-        virtuals = virtuals.astype(factors.amplitudes.dtype)
-        return _WideSpace(virtuals, occupations, virtuals.T @ factors.amplitudes[i], virtuals.T @ factors.integrals[i])
-
-    wide = list(counted(backend.map(wide_space, orbitals), "wide virtuals", len(orbitals)))
-
+    xp, (count, order, _) = backend.xp, factors.integrals.shape
+    wide = _wide_spaces(factors, xp.sqrt(spin_factor / 2 * eigenvalues), _WIDE * threshold, backend)
+    roots = backend.to_device(np.sqrt(np.abs(wide.occupations)))[:, None]
     # The second term is weighted down so far that it needs only the strong part of each wide space.
-    strong = [slice(int((backend.to_host(space.occupations) <= threshold).sum()), None) for space in wide]
+    ranges = consecutive(int((wide.occupations[rows] > threshold).sum()) for rows in wide.ranges)
+    strong = backend.to_device(np.flatnonzero(wide.occupations > threshold))
+    amplitudes, virtuals = wide.amplitudes[strong], wide.virtuals[strong]
 
-    def natural_space(i: int) -> tuple[Array, Array]:
-        own, trace = wide[i], 0.0
-        rows = [own.virtuals.T * xp.sqrt(xp.abs(own.occupations))[:, None]]
-        for j, other in enumerate(wide):
-            pair = own.amplitudes[strong[i]] @ other.amplitudes[strong[j]].T
-            rows.append(_EXCHANGE_WEIGHT**0.5 * pair @ other.virtuals[:, strong[j]].T)
-        for j, other in enumerate(wide[: i + 1]):
-            overlap = other.virtuals.T @ own.virtuals
-            pair, integrals = own.amplitudes @ other.amplitudes.T, own.integrals @ other.integrals.T  # τⁱʲ, and K's
-            trace = trace + (1 if i == j else 2) * ((pair @ overlap) * (integrals @ overlap).T).sum(dtype=np.float64)
-        stacked = xp.concatenate(rows)
-        return _above(stacked.T @ stacked, threshold, backend)[1], trace
+    def density(i: int) -> Array:
+        pairs = _EXCHANGE_WEIGHT**0.5 * amplitudes[ranges[i]] @ amplitudes.T
+        spread = xp.concatenate([pairs[:, other] @ virtuals[other] for other in ranges])
+        direct = wide.virtuals[wide.ranges[i]] * roots[wide.ranges[i]]
+        return direct.T @ direct + spread.T @ spread
 
-    virtuals, traces = zip(*counted(backend.map(natural_space, orbitals), "natural virtuals", len(orbitals)))
-    return list(virtuals), float(sum(traces))
+    natural = _eigenvectors_above(density, count, order, threshold, backend, "natural virtuals")
+    return [vectors for _, vectors in natural], _exchange_trace(wide, backend)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..errors import InstabilityError
+from ..threads import consecutive
 
 
 def require_gap(gaps: np.ndarray) -> None:
@@ -143,8 +143,7 @@ class ProjectedSpace(Space):
     @property
     def ranges(self) -> list[slice]:
         """The excitations of each channel."""
-        edges = np.cumsum([0, *map(len, self.exchange)]).tolist()
-        return [slice(*pair) for pair in pairwise(edges)]
+        return consecutive(map(len, self.exchange))
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ whole space, less that of the kept one.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..numerics.jacobi import joint_diagonaliser
 from ..progress import counted
+from ..threads import consecutive
 from .amplitudes import LocalFactors, factorised_amplitudes
 from .mp2 import mp2_energy
 from .natural import natural_virtuals
@@ -54,8 +54,7 @@ class Truncation:
 
 
 def _ranges(virtuals: list[Array]) -> list[slice]:
-    edges = np.cumsum([0, *(block.shape[1] for block in virtuals)]).tolist()
-    return [slice(*pair) for pair in pairwise(edges)]
+    return consecutive(block.shape[1] for block in virtuals)
 
 
 def _gaps(channel: Channel, rotation: np.ndarray, virtuals: list[Array], backend: Backend) -> Array:

@@ -24,8 +24,8 @@ from ..reference.orbitals import Reference, excitation_space
 from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
 from ..units import MEGABYTE
+from .device_plan import device_room
 from .needs import pair_factor_bytes
-from .plan import DEVICE_SHARE
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +59,11 @@ class Correlator:
             release_freed()
         return self.budget - resident_bytes()
 
+    def _room(self) -> float:
+        return device_room(self.backend) if self.backend.name == "gpu" else self._host_room()
+
     def _survey(self, space: Space) -> tuple[Sizes, float]:
-        free, rank = self.backend.free_bytes(), space.factors.shape[1]
+        on_device, rank = self.backend.name == "gpu", space.factors.shape[1]
         channels = space.channels if isinstance(space, ExcitationSpace) else []
         missing = [(len(c.occupied), len(c.virtual)) for c in channels if "pair_factors" not in vars(c)]
         sizes = Sizes(
@@ -69,11 +72,11 @@ class Correlator:
             band=max((len(channel.virtual) for channel in channels), default=0),
             pair_bytes=pair_factor_bytes(missing, rank, self.integrals.mol.nao),
             coupling_trace=space.coupling_trace,
-            workers=thread_count() if free is None else 1,
-            on_device=free is not None,
+            workers=1 if on_device else thread_count(),
+            on_device=on_device,
         )
         sizes = sizes if channels else projected_sizes(sizes, space.size)
-        return sizes, self._host_room() if free is None else DEVICE_SHARE * free
+        return sizes, self._room()
 
     def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
@@ -107,7 +110,7 @@ class Correlator:
         threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(EXCHANGE_MODELS))
         try:
             # J's pairs take the place of the amplitudes, which were about as large as V.
-            small = truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._host_room() / 2))
+            small = truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._room() / 2))
         except MemoryError:
             error = ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.")
             return dict.fromkeys(models, error)

@@ -4,19 +4,19 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from pyscf import gto, scf
 
-from ..errors import ConvergenceError
+from ..backend.device import CupyBackend
 from ..integrals.base import Integrals
+from ..integrals.device import DeviceIntegrals
 from ..reference import cpu, gpu
 from ..reference.adoption import hartree_fock_energy
 from ..reference.convergence import Convergence, set_criteria
 from ..reference.frozen_core import freeze
-from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
-from ..reference.protocol import MeanField
+from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.xc import Grids
 from ..system.fragments import has_broken_bond, spin_flips
 from ..system.symmetry import Operation, equivalence, generators
@@ -26,8 +26,6 @@ log = logging.getLogger(__name__)
 
 #: The α and β density matrices of converged references, by the index of the part and the kind of reference.
 Densities = dict[tuple[int, str], np.ndarray]
-#: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
-_GPU_GRADIENT = 1e-8
 #: Below this <S²>, opposed spins have paired up into a bond, and the reference is a restricted one.
 _PAIRED = 1e-8
 
@@ -89,12 +87,9 @@ class MeanFields:
                     found[second] = first, operation
         return found
 
-    def gpu_obstacle(self, kind: str) -> str | None:
-        if self.job.tolerances[0] < _GPU_GRADIENT:
-            return "distant atoms need an SCF converged to rounding"
-        return gpu.scf_obstacle(self.mol, kind, self.job.settings)
-
-    def converge_all(self, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> dict[int, Converged]:
+    def converge_all(
+        self, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
+    ) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
         job, counts = self.job, self.job.frozen
         parts = job.mean_field_parts
@@ -146,7 +141,9 @@ class MeanFields:
         flips = enumerate(spin_flips(spins, self.job.whole.spin), start=1)
         return np.sum([self.densities[index, kind][:: -1 if flip else 1] for index, flip in flips], axis=0)
 
-    def _solution(self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> Solution:
+    def _solution(
+        self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
+    ) -> Solution:
         part = self.job.mean_field_parts[index]
         solution = None if self.kept is None else self.kept.get((kind, index))
         log.info("  %s reference of %s%s", kind, part.formula, ", from the store" * bool(solution))
@@ -157,7 +154,9 @@ class MeanFields:
         self.notes += solution.notes
         return solution
 
-    def _converge(self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: bool) -> Solution:
+    def _converge(
+        self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
+    ) -> Solution:
         settings, (whole, *pieces) = self.job.settings, self.job.mean_field_parts
         part, device = pieces[index - 1] if index else whole, "gpu" if on_gpu else "cpu"
         mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
@@ -166,7 +165,11 @@ class MeanFields:
             return Solution(Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), (), device)
         unrestricted = self.job.is_unrestricted(part)
         on_cpu = partial(cpu.mean_field, mol, kind, settings, unrestricted, integrals, grids)
-        mf = gpu.mean_field(mol, kind, settings, unrestricted, self.mol) if on_gpu else on_cpu()
+        mf = (
+            gpu.mean_field(mol, kind, settings, unrestricted, on_gpu, cast(DeviceIntegrals, integrals))
+            if on_gpu
+            else on_cpu()
+        )
         set_criteria(mf, self.job.tolerances[0], unrestricted)
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
@@ -187,19 +190,4 @@ class MeanFields:
             reference = replace(reference, spins=reference.spins[:1])
         if dropped := mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual):
             notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
-        if on_gpu and omega and settings.integrals == "fitted":
-            _check_exchange(mf, reference, integrals)
         return Solution(reference, tuple(notes), device)
-
-
-def _check_exchange(mf: MeanField, reference: Reference, integrals: Integrals) -> None:
-    """gpu4pyscf factorises the nearly singular attenuated metric unguarded, so compare its exchange with ours."""
-    orbitals: Sequence[np.ndarray] = [reference.spins[0].occupied.coefficients]
-    density = reference.densities[0]
-    theirs = on_host(mf.get_k(mf.mol, gpu.to_device(density), omega=reference.omega, lr_factor=1.0, sr_factor=0.0))
-    difference = abs(np.vdot(density, theirs - integrals.exchange(density[None], reference.omega, orbitals)[0]))
-    if not difference < 2e-6 * mf.mol.natm:
-        raise ConvergenceError(
-            f"The fitted long-range exchange of gpu4pyscf is off by {difference:.1e} Eh. "
-            "Use --integrals exact or --device cpu."
-        )

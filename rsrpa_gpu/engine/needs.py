@@ -31,7 +31,7 @@ _THREAD_MATRICES = 12  # a thread's partial sums of J, K and the functional's ma
 _THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
 _CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
 _EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
-COULOMB_METRICS, _ATTENUATED_METRICS = 2, 4  # a Cholesky factor beside the metric; an eigensolver's arrays
+COULOMB_METRICS, _ATTENUATED_METRICS = 2, 5  # a Cholesky factor beside the metric; an eigensolver's arrays
 _PROJECTED_MATRICES = 5  # X beside D and its eigensolver's arrays
 _BYTES_PER_POINT = 100  # coordinates and weights of two grids, and the copies that sorting makes
 _GRID_BLOCK_BYTES = 65_000  # per function: values and gradients on 512 points, four times over
@@ -160,7 +160,7 @@ class Step:
         if not self.rank:
             buffers = min(TRANSFORM_BYTES, 2 * 8 * self.functions**4)
             on_host = max(on_host, _EXACT_TRANSFORM_ARRAYS * 8 * self.size**2 + buffers)
-        return max(on_host, PASS_BYTES if self.on_device else need), need * self.on_device, best.solver
+        return max(on_host, 0 if self.on_device else need), need * self.on_device, best.solver
 
 
 def correlation_needs(

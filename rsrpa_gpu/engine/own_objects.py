@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 from pyscf import gto
 
-from ..backend.base import Array
+from ..backend.base import Array, Backend
 from ..backend.choice import choose_backend
-from ..backend.host import NumpyBackend
 from ..errors import InputError
 from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..methods import Method
-from ..reference import cpu
+from ..reference import cpu, gpu
 from ..reference.adoption import is_kohn_sham, own_reference, with_model_energy
 from ..reference.convergence import Convergence
 from ..reference.orbitals import Reference
@@ -35,9 +35,9 @@ def scf_job(mol: gto.Mole, settings: Settings) -> Job:
     return Job(molecule, (), (_RSH,), settings, notes=tuple(notes))
 
 
-def planned_integrals(mol: gto.Mole, settings: Settings) -> Integrals:
+def planned_integrals(mol: gto.Mole, settings: Settings, backend: Backend) -> Integrals:
     """Return the integrals of an RSH SCF, within the plan that a command would make."""
-    return make_plan(scf_job(mol, settings), settings.mu, [_RSH], NumpyBackend()).integrals(mol.copy(), settings)
+    return make_plan(scf_job(mol, settings), settings.mu, [_RSH], backend).integrals(mol.copy(), settings)
 
 
 def converge(
@@ -60,16 +60,16 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
     molecule = replace(molecule, spin=abs(len(reference.spins[0].occupied) - len(reference.spins[-1].occupied)))
     method = Method(model, "RSH" if reference.omega else "HF", model)
     job = Job(molecule, (), (method,), replace(settings, symmetry=symmetry))
-    backend = choose_backend(settings.device)[0]
+    backend = choose_backend(settings.device, settings.device_memory)[0]
     plan = make_plan(job, reference.omega, job.methods, backend, with_scf=False)
-    if (
-        isinstance(mf, cpu.SharedIntegrals)
-        and reference.omega
-        and (mf.rsrpa_settings.integrals, mf.rsrpa_settings.auxbasis) == (settings.integrals, settings.auxbasis)
-    ):
-        integrals = mf.two_electron_integrals()
-    else:
-        integrals = plan.integrals(mf.mol.copy(), settings)
+    own = getattr(mf, "rsrpa_settings", None) if reference.omega else None
+    usable = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and backend.name == "gpu")
+    with backend.session():
+        if own and usable and (own.integrals, own.auxbasis) == (settings.integrals, settings.auxbasis):
+            integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
+        else:
+            integrals = plan.integrals(mf.mol.copy(), settings)
+        integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals, settings)
     reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol, 0), integrals)
     steps = MeanFields(job, notes + lost_cores, {})
     return Correlator(integrals, backend, settings, plan.budget, steps.notes), steps.correlated_orbitals(reference, 0)[

@@ -1,17 +1,21 @@
 """The plan: how a job shares out its memory, worked out from its sizes before anything heavy runs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 from pyscf import gto
 from pyscf.dft import gen_grid
 
 from ..backend.base import Backend
+from ..backend.choice import PlannedDevice
+from ..backend.device import CupyBackend
 from ..errors import ResourceError
 from ..integrals import large
 from ..integrals.base import Integrals
 from ..integrals.choice import make_integrals
+from ..integrals.device import DeviceIntegrals
 from ..integrals.direct import rough_bytes
 from ..integrals.exact import packed_bytes
 from ..integrals.fitting import fitting_molecule, fitting_sets
@@ -21,25 +25,27 @@ from ..integrals.storage import free_scratch, require_scratch
 from ..integrals.three_centre import NARROWEST
 from ..memory import default_budget, resident_bytes
 from ..methods import TRUNCATED_MODELS, Method
+from ..reference import gpu
 from ..reference.grids import COARSE_POINTS
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
 from ..threads import thread_count
 from ..units import MEGABYTE
-from . import needs
+from . import device_plan, needs
+from .device_plan import DeviceShares
 from .duration import rough_seconds
 from .job import Job
 
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
 _OVERHEAD = 60 * MEGABYTE
-#: The part of the free device memory that is planned with. The rest is for cuBLAS and cuSOLVER.
-DEVICE_SHARE = 0.9
 #: Values on the fine grid are used a few times only, so they get no more memory than this.
 _MOST_GRID_BYTES = 2500 * MEGABYTE
 _GRID_VALUE_BYTES = 4 * 8  # a function's value and gradient at a point
 #: Pruning and the light atoms leave a grid about this part of the points that its level allows.
 _PRUNED = 0.42
+#: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
+_GPU_GRADIENT = 1e-8
 #: Up to this many atoms, the whole plan takes seconds.
 _QUICK_PLAN = 100
 _PART_MATRICES = 4  # each part keeps two densities, its orbitals, and their copy without the core
@@ -64,7 +70,10 @@ class Plan:
     omega: float
     budget: float
     shares: Shares
-    device_peak: float
+    backend: Backend
+    on_device: DeviceShares
+    #: Why the integrals and the SCF cannot be on the device.
+    obstacle: str | None
     fitting_functions: int
     excitations: int
     solvers: dict[str, str]
@@ -72,17 +81,32 @@ class Plan:
 
     def integrals(self, mol: gto.Mole, settings: Settings, earlier: Integrals | None = None) -> Integrals:
         """Return the integrals, with the factors of the correlation step made."""
-        integrals = make_integrals(mol, settings, not self.omega, self.shares.integrals, self.shares.coulomb_scratch)
+        shares, on_device = self.shares, None if self.obstacle else self._device_integrals(mol, settings)
+        integrals = on_device or make_integrals(mol, settings, not self.omega, shares.integrals, shares.coulomb_scratch)
         if earlier is not None:
             integrals.take_over(earlier)
             earlier.keep_only(self.omega)  # which it has nothing of
-        integrals.prepare(self.omega, self.shares.factors)
+        integrals.prepare(self.omega, self.on_device.factors if on_device else shares.factors)
         return integrals
+
+    def _device_integrals(self, mol: gto.Mole, settings: Settings) -> DeviceIntegrals | None:
+        if not isinstance(self.backend, CupyBackend) or settings.integrals != "fitted":
+            return None
+        return DeviceIntegrals(mol, self.on_device.integrals, settings, not self.omega, self.backend)
+
+    def for_correlation(self, integrals: Integrals, settings: Settings) -> Integrals:
+        """Return the integrals on the side that correlates. Factors that the host has made go to the device, once."""
+        target = self._device_integrals(integrals.mol, settings)
+        if target is None or isinstance(integrals, DeviceIntegrals):
+            return integrals
+        target.memory = self.on_device.factors
+        target.upload(integrals.factors(self.omega), self.omega)
+        return target
 
     def to_dict(self) -> dict[str, object]:
         memory = {
             "host_mb": self.shares.peak,
-            "device_mb": self.device_peak,
+            "device_mb": self.on_device.peak,
             "scratch_mb": self.shares.scratch,
             "budget_mb": self.budget,
         }
@@ -160,52 +184,100 @@ class _Room:
         return Shares(integrals, held, grid, peak, scratch + cached, cached)
 
 
+@dataclass(frozen=True)
+class _Counts:
+    """The sizes of a job's integrals. Exact ones have no fitting functions."""
+
+    mol: gto.Mole
+    auxmol: gto.Mole | None
+    attenuated: gto.Mole | None
+    spins: int
+    points: int
+
+    @classmethod
+    def of(cls, job: Job, omega: float) -> "_Counts":
+        settings, mol, auxmol, attenuated = job.settings, job.whole.to_pyscf(), None, None
+        if settings.integrals == "fitted":
+            auxmol = fitting_molecule(mol, settings.auxbasis, not omega)
+            attenuated = fitting_molecule(mol, settings.auxbasis, False, omega) if omega else auxmol
+        spins = 1 + any(map(job.is_unrestricted, job.parts))
+        return cls(mol, auxmol, attenuated, spins, _grid_points(mol, settings.grid_level))
+
+    @property
+    def fitting(self) -> int:
+        return int(self.auxmol.nao) if self.auxmol else 0
+
+    @property
+    def most_factors(self) -> int:
+        return int(self.attenuated.nao) if self.attenuated else 0
+
+    @property
+    def scf_bytes(self) -> float:
+        return needs.scf_bytes(self.mol.nao, self.spins, self.fitting, self.points)
+
+
+def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> str | None:
+    if backend.name != "gpu":
+        return "there is no device"
+    if job.tolerances[0] < _GPU_GRADIENT:
+        return "distant atoms need an SCF converged to rounding"
+    return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
+
+
+def _host_shares(counts: _Counts, room: _Room, pairs: int, factors: float, coulomb: float, rough: bool) -> Shares:
+    """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
+    functions, fitting = counts.mol.nao, counts.fitting
+    if not rough:
+        grid = min(_GRID_VALUE_BYTES * functions * counts.points, _MOST_GRID_BYTES)
+        return room.shares(factors, coulomb, grid, fitting > 0)
+    # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
+    staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
+    coarse = _GRID_VALUE_BYTES * functions * COARSE_POINTS * counts.mol.natm
+    return replace(room, scf=min(room.scf, staying)).large_shares(
+        factors, rough_bytes(counts.auxmol, pairs), coarse, coulomb
+    )
+
+
 def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend, with_scf: bool = True) -> Plan:
     """Plan one of the `method_groups`, or raise ResourceError with what it would need."""
-    settings, mol = job.settings, job.whole.to_pyscf()
-    budget, is_large, fitted = (
-        host_budget(settings),
-        large.is_large(mol, settings, not omega),
-        settings.integrals == "fitted",
-    )
-    fitting = rank = 0
-    if fitted:
-        auxmol = fitting_molecule(mol, settings.auxbasis, not omega)
-        attenuated = fitting_molecule(mol, settings.auxbasis, False, omega) if omega else auxmol
-        fitting, rank = auxmol.nao, attenuated.nao
-    spins, points = 1 + any(map(job.is_unrestricted, job.parts)), _grid_points(mol, settings.grid_level)
-    base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * mol.nao**2
-    scf = needs.metric_bytes(fitting * (with_scf or not omega), rank)
-    scf += needs.scf_bytes(mol.nao, spins, fitting, points) * with_scf
+    settings, counts, budget = job.settings, _Counts.of(job, omega), host_budget(job.settings)
+    mol, fitting, rank, on_device = counts.mol, counts.fitting, counts.most_factors, backend.name == "gpu"
+    obstacle = _device_obstacle(job, omega, mol, backend)
+    host_integrals, is_large = bool(obstacle) or not fitting, large.is_large(mol, settings, not omega)
+    base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * counts.spins * mol.nao**2
+    needed_fitting = fitting * (with_scf or not omega)
+    scf = (needs.metric_bytes(needed_fitting, rank) + counts.scf_bytes * with_scf) * host_integrals
     if base + scf > budget:
         raise _too_large(base + scf, budget, False)
-    pairs = ScreenedPairs(mol).count if is_large else mol.nao * (mol.nao + 1) // 2
-    rank = attenuated_rank(attenuated, omega) if is_large else rank
-    on_device, free_device = backend.name == "gpu", DEVICE_SHARE * (backend.free_bytes() or 0)
+    # The device screens less, by a threshold of its own, and keeps both halves of the blocks on the diagonal.
+    pairs = mol.nao * (mol.nao + 1) // 2 + (0 if host_integrals else sum(map(int, np.diff(mol.ao_loc) ** 2)) // 2)
+    pairs = ScreenedPairs(mol).count if is_large and host_integrals else pairs
+    rank = attenuated_rank(counts.attenuated, omega) if is_large else rank
     steps = [needs.Step(job, *part, mol.nao, rank, omega, on_device) for part in zip(job.parts, job.frozen)]
-    host, device, solvers = needs.correlation_needs(steps, methods, free_device if on_device else budget - base)
-    room = _Room(budget, base, scf, host)
+    factors = 8.0 * pairs * rank if fitting else float(packed_bytes(mol.nao))
+    coulomb = (8.0 * pairs * fitting if fitting else factors) * (omega > 0 and with_scf)
+    # On a device, the solvers leave half of the room to factors that would otherwise be streamed.
+    room_on_device = device_plan.device_room(backend) - min(factors, device_plan.device_room(backend) / 2)
+    host, device, solvers = needs.correlation_needs(steps, methods, room_on_device if on_device else budget - base)
     untruncated = settings.truncate is None and any(method.model in TRUNCATED_MODELS for method in methods)
+    device_shares = DeviceShares()
+    if on_device:
+        sizes = mol.nao, counts.spins, needed_fitting, counts.most_factors, counts.points * with_scf
+        device_scf, stored = (
+            device_plan.scf_bytes(*sizes) * (not obstacle),
+            (factors * bool(fitting), coulomb * (not host_integrals)),
+        )
+        device_shares = device_plan.device_shares(
+            backend, device_scf, device, *stored, "--truncate normal or " * untruncated
+        )
+    room = _Room(budget, base + device_shares.pinned, scf, host)
     if room.least > budget:
         raise _too_large(room.least, budget, untruncated)
-    if device > free_device:
-        raise ResourceError(
-            f"This job needs about {device / MEGABYTE:.0f} MB of device memory, and {free_device / MEGABYTE:.0f} MB "
-            f"are free. Use {'--truncate normal or ' * untruncated}--device cpu, or take a smaller basis."
-        )
-    factors = 8.0 * pairs * rank if fitted else float(packed_bytes(mol.nao))
-    coulomb = (8.0 * pairs * fitting if fitted else factors) * (omega > 0 and with_scf)
-    if is_large and with_scf:
-        coarse = _GRID_VALUE_BYTES * mol.nao * COARSE_POINTS * mol.natm
-        # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
-        staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + needs.scf_bytes(
-            mol.nao, spins, fitting, points
-        )
-        room = _Room(budget, base, min(scf, staying), host)
-        shares = room.large_shares(factors, rough_bytes(auxmol, pairs), coarse, coulomb)
-    else:
-        shares = room.shares(factors, coulomb, min(_GRID_VALUE_BYTES * mol.nao * points, _MOST_GRID_BYTES), fitted)
+    rough = is_large and with_scf
+    shares = (
+        _host_shares(counts, room, pairs, factors, coulomb, rough) if host_integrals else Shares(0, 0, 0, room.least, 0)
+    )
     require_scratch(shares.scratch)
-    remade = 1 - shares.coulomb_scratch / coulomb if is_large and with_scf else None
-    seconds = partial(rough_seconds, steps, methods, pairs, fitting, int(_PRUNED * points), remade)
-    return Plan(omega, budget, shares, device, fitting, steps[0].size, solvers, seconds)
+    remade = 1 - shares.coulomb_scratch / coulomb if rough else None
+    seconds = partial(rough_seconds, steps, methods, pairs, fitting, int(_PRUNED * counts.points), remade)
+    return Plan(omega, budget, shares, backend, device_shares, obstacle, fitting, steps[0].size, solvers, seconds)

@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import cast
 
 from ..backend.choice import choose_backend
+from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
 from ..errors import ResourceError, RsrpaError
 from ..integrals.base import Integrals
@@ -56,7 +58,7 @@ class _Run:
         self, job: Job, listener: Listener | None, densities: Densities | None, kept: Solutions | None
     ) -> None:
         self.job, self.listener = job, listener
-        self.backend, notes = choose_backend(job.settings.device)
+        self.backend, notes = choose_backend(job.settings.device, job.settings.device_memory)
         self.outcome = Outcome(notes=notes)
         self.mean_fields = MeanFields(job, [], {} if densities is None else densities, kept)
         self._earlier: Integrals | None = None
@@ -75,9 +77,13 @@ class _Run:
         plans = [make_plan(self.job, omega, methods, self.backend) for omega, methods in groups.items()]
         for plan, methods in zip(plans, groups.values()):
             try:
-                self._run_group(plan, methods)
+                with self.backend.session():
+                    self._run_group(plan, methods)
             except MemoryError:
-                self._fail(methods, ResourceError("The machine ran out of memory. Set a lower --max-memory."))
+                self._fail(
+                    methods,
+                    ResourceError("The machine ran out of memory. Set a lower --max-memory or --device-memory."),
+                )
             except RsrpaError as error:
                 self._fail(methods, error)
             release_freed()
@@ -88,12 +94,6 @@ class _Run:
             if method.name not in self.outcome.records:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))
 
-    def _scf_device(self, kind: str, notes: list[str]) -> str:
-        obstacle = self.mean_fields.gpu_obstacle(kind) if self.backend.name == "gpu" else None
-        if obstacle:
-            notes.append(f"The {kind} SCF ran on the CPU: {obstacle}.")
-        return "cpu" if obstacle else self.backend.name
-
     def _run_group(self, plan: Plan, methods: Sequence[Method]) -> None:
         settings, mol = self.job.settings, self.mean_fields.mol
         with self._timed("integrals"):
@@ -102,16 +102,22 @@ class _Run:
         grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry)
         converged = {}
         for kind in dict.fromkeys(method.reference for method in methods):
-            notes = self.mean_fields.notes = []
-            device = self._scf_device(kind, notes)
+            device = "cpu" if plan.obstacle else "gpu"
+            displaced = f"The {kind} SCF ran on the CPU: {plan.obstacle}. The host made the integrals too, once."
+            notes = self.mean_fields.notes = [displaced] * (device != self.backend.name)
             try:
                 with self._timed("scf"):
-                    parts = self.mean_fields.converge_all(kind, integrals, grids, device == "gpu")
+                    parts = self.mean_fields.converge_all(
+                        kind, integrals, grids, None if plan.obstacle else cast(CupyBackend, self.backend)
+                    )
                 converged[kind] = parts, device, notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         del grids
-        integrals.keep_only(plan.omega)
+        with self._timed("integrals"):
+            correlated = any(method.model not in (None, "CCSD(T)") for method in methods)
+            integrals.keep_only(plan.omega)
+            integrals = plan.for_correlation(integrals, settings) if correlated else integrals
         release_freed()
         for kind, (parts, device, notes) in converged.items():
             # CCSD(T) takes far longer than the rest, so those are finished and reported first.
@@ -139,7 +145,7 @@ class _Run:
                 except RsrpaError as error:
                     self._fail([method], error)
                     continue
-                devices = {"integrals": "cpu", "scf": scf_device}
+                devices = {"integrals": correlator.integrals.device, "scf": scf_device}
                 if method.model:
                     devices["correlation"] = correlator.device(method.model)
                 record = Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))

@@ -63,7 +63,7 @@ class AxialFactors(Factors):
                 part = slice(*np.searchsorted(columns, (start, start + block.shape[1])))
                 target[:, part] = block.take(rows[:, None] * block.shape[1] + (columns[part] - start))
 
-        ThreeCentre(mol, auxmol, omega, self.pairs).for_each(keep)
+        ThreeCentre(mol, auxmol, omega, AllPairs(mol)).for_each(keep)
         metric, scale = scaled_metric(auxmol, omega)
         self._groups, self.rows = [], 0
         for total, rows, columns in zip(totals, members, pairs):

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array, Backend
+from ..backend.host import HOST
 from .factors import Factors
 
 #: The coefficients of one spin channel: correlated occupied orbitals, and virtual ones.
@@ -21,6 +22,9 @@ class Integrals(ABC):
 
     #: Whether an SCF should iterate on the rough J and the leading K. If not, those are the exact ones.
     is_large = False
+    #: The side that holds the factors, and the one that made them.
+    backend: Backend = HOST
+    device = "cpu"
 
     def __init__(self, mol: gto.Mole, memory: float) -> None:
         self.mol = mol

@@ -11,10 +11,12 @@ from collections.abc import Callable
 import numpy as np
 from pyscf import gto
 
+from ..backend.base import Array, Backend
+from ..backend.host import HOST
 from ..progress import counted
 from ..threads import parallel_map, slices
 from .metric import inverse_root, scaled_metric
-from .pairs import Pairs
+from .pairs import HostPairs, Pairs
 from .storage import RowStore, ScratchFile
 from .three_centre import ThreeCentre
 
@@ -26,10 +28,21 @@ _SMALLEST_POLARISATION = 0.14
 _MONOPOLES = (0.15, 4.0)
 
 
+def two_pass_coulomb(
+    densities: Array, block: Callable[[int], Array], columns: list[slice], root: Array, pairs: Pairs, backend: Backend
+) -> Array:
+    """Return J, from a function that gives the integrals [P, pair] of each range of `columns`."""
+    folded, numbers = pairs.fold(densities), range(len(columns))
+    parts = backend.map(lambda k: folded[:, columns[k]] @ block(k).T, numbers)
+    coefficients = sum(counted(parts, "Coulomb fit", len(columns))) @ root.T @ root
+    parts = backend.map(lambda k: coefficients @ block(k), numbers)
+    return pairs.unpack(backend.xp.concatenate(list(counted(parts, "Coulomb matrix", len(columns))), axis=1))
+
+
 class DirectCoulomb:
     """Keeps up to `scratch` bytes of the integrals in a file, and makes the others again for each pass."""
 
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: Pairs, scratch: float) -> None:
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, scratch: float) -> None:
         self.mol, self.auxmol, self.pairs = mol, auxmol, pairs
         self._integrals = ThreeCentre(mol, auxmol, 0.0, pairs)
         self._root = inverse_root(*scaled_metric(auxmol, 0.0), 0.0)
@@ -63,12 +76,8 @@ class DirectCoulomb:
         list(counted(parallel_map(part, range(len(few.blocks))), "integrals", len(few.blocks)))
 
     def __call__(self, densities: np.ndarray) -> np.ndarray:
-        folded, blocks = self.pairs.fold(densities), self._integrals.blocks
-        numbers = range(len(blocks))
-        parts = parallel_map(lambda k: folded[:, blocks[k][0]] @ self._block(k).T, numbers)
-        coefficients = sum(counted(parts, "Coulomb fit", len(blocks))) @ self._root.T @ self._root
-        parts = parallel_map(lambda k: coefficients @ self._block(k), numbers)
-        return self.pairs.unpack(np.hstack(list(counted(parts, "Coulomb matrix", len(blocks)))))
+        columns = [block[0] for block in self._integrals.blocks]
+        return np.asarray(two_pass_coulomb(densities, self._block, columns, self._root, self.pairs, HOST))
 
 
 def shell_subset(auxmol: gto.Mole, shells: np.ndarray) -> gto.Mole:

@@ -2,16 +2,16 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ..backend.base import Array, Backend
-from ..backend.host import NumpyBackend
+from ..backend.host import HOST
 from ..progress import counted
 from ..threads import parallel_map, slices
 from .pairs import Pairs
-from .storage import RowStore
+from .storage import Rows
 
 #: The size of the blocks of integrals that one thread has in hand at a time.
 BLOCK_BYTES = 24_000_000
@@ -25,6 +25,8 @@ class Factors(ABC):
     rows: int
     held_bytes: int
     pairs: Pairs
+    #: The side on which the factors are.
+    backend: Backend = HOST
 
     def leading(self, count: int | None) -> "Factors":
         """Return the first `count` factors, if they are sorted by their strength."""
@@ -48,73 +50,95 @@ class Factors(ABC):
 
 
 class PackedFactors(Factors):
-    """Each L_P is a row of packed pairs, in memory or in a scratch file."""
+    """Each L_P is a row of packed pairs. Arguments and results are on the side of the `backend`, like the rows."""
 
-    def __init__(self, store: RowStore, pairs: Pairs) -> None:
-        self.pairs = pairs
-        self._store, self.rows, self.held_bytes = store, store.rows, store.held_bytes
+    def __init__(self, store: Rows, pairs: Pairs, backend: Backend = HOST) -> None:
+        self.store, self.rows, self.held_bytes, self.pairs = store, store.rows, store.held_bytes, pairs
+        self.backend, self._on_host = backend, backend.name == "cpu"
+        self._piece_bytes, self._block_bytes = (
+            (_PIECE_BYTES, BLOCK_BYTES) if self._on_host else (backend.batch_bytes,) * 2
+        )
+
+    def _each(self, work: Callable[[slice, Array], Array], step: float, among: slice = slice(None)) -> Iterator[Array]:
+        """Yield work(rows, their factors) for blocks of `step` rows."""
+        first, last, _ = among.indices(self.rows)
+        blocks = [slice(first + part.start, first + part.stop) for part in slices(last - first, step)]
+        self.store.expect(blocks)
+        return counted(self.backend.map(lambda rows: work(rows, self.store.read(rows)), blocks), "factors", len(blocks))
 
     @property
-    def _blocks(self) -> list[slice]:
-        return slices(self.rows, max(4, 2 * _PIECE_BYTES // (8 * self._store.columns)))
+    def _packed_step(self) -> int:
+        return (
+            max(4, self._piece_bytes // (4 * self.store.columns))
+            if self._on_host
+            else self._piece_bytes // (8 * self.store.columns)
+        )
 
     def leading(self, count: int | None) -> Factors:
         view = copy.copy(self)
         view.rows = count or self.rows
         return view
 
-    def project(self, densities: np.ndarray) -> np.ndarray:
-        packed = self.pairs.fold(densities)
-        return np.hstack(list(parallel_map(lambda rows: packed @ self._store.read(rows).T, self._blocks)))
+    def project(self, densities: Array) -> Array:
+        folded = self.pairs.fold(densities)
+        return self.backend.xp.concatenate(
+            list(self._each(lambda _, block: folded @ block.T, self._packed_step)), axis=1
+        )
 
-    def combine(self, weights: np.ndarray) -> np.ndarray:
-        store = self._store
+    def combine(self, weights: Array) -> Array:
+        store = self.store
         if len(weights) <= 2:
-            return np.asarray(sum(parallel_map(lambda rows: weights[:, rows] @ store.read(rows), self._blocks)))
-        result = np.empty((len(weights), store.columns))
+            return sum(self._each(lambda rows, block: weights[:, rows] @ block, self._packed_step))
+        result = self.backend.xp.zeros((len(weights), store.columns))
+        if not self._on_host:  # a device streams whole rows, and adds their product a batch at a time
+            for rows, block in self._each(lambda *both: both, self._packed_step):
+                for batch in slices(len(weights), self._packed_step):
+                    result[batch] += weights[batch, rows] @ block
+            return result
 
-        def block(columns: slice) -> None:
-            first, *others = slices(self.rows, _TILE_ROWS)
-            total = weights[:, first] @ store.read(first, columns)
-            for rows in others:
-                total += weights[:, rows] @ store.read(rows, columns)
-            result[:, columns] = total
+        def tiles(columns: slice) -> None:
+            for rows in slices(self.rows, _TILE_ROWS):
+                result[:, columns] += weights[:, rows] @ store.read(rows, columns)
 
-        list(parallel_map(block, slices(store.columns, BLOCK_BYTES // (8 * min(self.rows, _TILE_ROWS)))))
+        list(parallel_map(tiles, slices(store.columns, BLOCK_BYTES // (8 * min(self.rows, _TILE_ROWS)))))
         return result
 
-    def exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]], among: slice = slice(None)) -> np.ndarray:
+    def exchange(self, pairs: Sequence[tuple[Array, Array]], among: slice = slice(None)) -> Array:
         """The sum may run `among` some of the factors only."""
-        size, (first, last, _) = len(pairs[0][0]), among.indices(self.rows)
-        step = max(1, _PIECE_BYTES // (8 * size**2))
+        xp, size = self.backend.xp, len(pairs[0][0])
+        step = max(1, self._piece_bytes // (8 * size**2))
 
-        def block(rows: slice) -> np.ndarray:
-            packed, square = self._store.read(rows), np.empty((step, size, size))
+        def block(_: slice, packed: Array) -> Array:
+            square = np.empty((step, size, size)) if self._on_host else None
             sides = [
-                [np.empty((len(packed), c.shape[1], size)) for c in pair[: 2 - (pair[0] is pair[1])]] for pair in pairs
+                [xp.empty((len(packed), c.shape[1], size)) for c in pair[: 2 - (pair[0] is pair[1])]] for pair in pairs
             ]
             for piece in slices(len(packed), step):
                 matrices = self.pairs.unpack(packed[piece], square)
                 for pair, halves in zip(pairs, sides):
                     for orbitals, half in zip(pair, halves):
-                        np.matmul(orbitals.T, matrices, out=half[piece])
-            return np.array([halves[0].reshape(-1, size).T @ halves[-1].reshape(-1, size) for halves in sides])
+                        xp.matmul(orbitals.T, matrices, out=half[piece])
+            return xp.stack([halves[0].reshape(-1, size).T @ halves[-1].reshape(-1, size) for halves in sides])
 
         width = sum(left.shape[1] for left, _ in pairs)
-        count = min(BLOCK_BYTES // (4 * size**2) + 8, BLOCK_BYTES // (16 * size * max(1, width)))
-        blocks = [slice(first + part.start, first + part.stop) for part in slices(last - first, count)]
-        return np.asarray(sum(parallel_map(block, blocks), np.zeros((len(pairs), size, size))))
+        count = min(
+            self._block_bytes // (4 * size**2) + 8 * self._on_host, self._block_bytes // (16 * size * max(1, width))
+        )
+        return sum(self._each(block, count, among), xp.zeros((len(pairs), size, size)))
 
     def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
-        result = backend.xp.empty((self.rows, left.shape[1], right.shape[1]))
-        first, second = backend.to_device(left), backend.to_device(right)
+        own = self.backend
+        result, first, second = (
+            own.xp.empty((self.rows, left.shape[1], right.shape[1])),
+            own.to_device(left),
+            own.to_device(right),
+        )
 
-        def piece(rows: slice) -> None:
-            result[rows] = transform_squares(self.pairs.unpack(self._store.read(rows)), first, second, backend)
+        def piece(rows: slice, packed: Array) -> None:
+            result[rows] = transform_squares(self.pairs.unpack(packed), first, second)
 
-        pieces = transform_pieces(self.rows, len(left), backend)
-        list(counted(backend.map(piece, pieces), "transformation", len(pieces)))
-        return result
+        list(self._each(piece, squares_at_a_time(len(left), own)))
+        return moved(result, own, backend)
 
 
 class DeferredFactors(Factors):
@@ -140,7 +164,7 @@ class DeferredFactors(Factors):
         for total, (left, right) in zip(result, pairs):
             for part in slices(left.shape[1], 3 * BLOCK_BYTES // (8 * self.rows * size)):
                 sides = (left,) if right is left else (left, right)
-                halves = [self.transform(c[:, part].copy(), identity, NumpyBackend()).reshape(-1, size) for c in sides]
+                halves = [self.transform(c[:, part].copy(), identity, HOST).reshape(-1, size) for c in sides]
                 total += halves[0].T @ halves[-1]
         return result
 
@@ -149,13 +173,16 @@ class DeferredFactors(Factors):
         return (backend.to_device(self._root) @ raw.reshape(len(raw), -1)).reshape(self.rows, *raw.shape[1:])
 
 
-def transform_pieces(rows: int, size: int, backend: Backend) -> list[slice]:
-    return slices(rows, min(backend.batch_bytes, 3 * BLOCK_BYTES) // (8 * size**2))
+def moved(array: Array, source: Backend, target: Backend) -> Array:
+    return array if source.name == target.name else target.to_device(source.to_host(array))
 
 
-def transform_squares(matrices: np.ndarray, left: Array, right: Array, backend: Backend) -> Array:
-    """Ship symmetric matrices M to the device, and return leftᵀ M right."""
+def squares_at_a_time(size: int, backend: Backend) -> int:
+    return backend.batch_bytes // (8 * size**2)
+
+
+def transform_squares(matrices: Array, left: Array, right: Array) -> Array:
+    """Return leftᵀ M right for symmetric matrices M."""
     count, (size, width) = len(matrices), left.shape
-    half = backend.to_device(matrices).reshape(-1, size) @ left
-    half = half.reshape(count, size, width).swapaxes(1, 2).reshape(-1, size)
+    half = (matrices.reshape(-1, size) @ left).reshape(count, size, width).swapaxes(1, 2).reshape(-1, size)
     return (half @ right).reshape(count, width, right.shape[1])

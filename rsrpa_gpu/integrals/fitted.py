@@ -6,15 +6,16 @@ import numpy as np
 from pyscf import gto, lib
 
 from ..backend.base import Array, Backend
+from ..backend.host import HOST
 from ..settings import Settings
 from ..system.symmetry import is_axial
 from ..threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .factors import DeferredFactors, Factors, PackedFactors, transform_pieces, transform_squares
+from .factors import DeferredFactors, Factors, PackedFactors, moved, squares_at_a_time, transform_squares
 from .fitting import fitting_molecule
 from .metric import inverse_root, scaled_metric
-from .pairs import AllPairs, Pairs
+from .pairs import AllPairs, HostPairs
 from .storage import RowStore
 from .three_centre import ThreeCentre
 
@@ -28,7 +29,7 @@ class FittedIntegrals(Integrals):
         self._auxbasis, self._full_range = settings.auxbasis, full_range
         self._axial = settings.symmetry and is_axial(mol)
         self._factors: dict[float, Factors] = {}
-        self.pairs: Pairs = AllPairs(mol)
+        self.pairs: HostPairs = AllPairs(mol)
 
     def _auxmol(self, omega: float) -> gto.Mole:
         return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
@@ -55,7 +56,7 @@ class FittedIntegrals(Integrals):
         return self._factors[omega]
 
     def take_over(self, other: Integrals) -> None:
-        if isinstance(other, FittedIntegrals) and 0.0 in other._factors:
+        if isinstance(other, FittedIntegrals) and other.backend is HOST and 0.0 in other._factors:
             ours, theirs, factors = self._auxmol(0.0), other._auxmol(0.0), other._factors[0.0]
             if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self.memory / 2:
                 self._factors[0.0] = factors
@@ -69,6 +70,9 @@ class FittedIntegrals(Integrals):
 
     def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
         pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
+        return self._exchange(pairs, omega)
+
+    def _exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]], omega: float) -> np.ndarray:
         return self.factors(omega).exchange(pairs)
 
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
@@ -77,24 +81,24 @@ class FittedIntegrals(Integrals):
         return backend.xp.ascontiguousarray(parts[0] if len(parts) == 1 else backend.xp.concatenate(parts))
 
     def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
-        # The occupied pairs span few of the factors' directions, so only those are taken to the virtuals.
-        (occupied, virtual), factors, size = channel, self.factors(omega), self.mol.nao
-        pairs = lib.pack_tril(backend.to_host(factors.transform(occupied, occupied, backend)))
-        directions, values, mixed = np.linalg.svd(pairs, full_matrices=False)
-        rank = max(1, int((values > 1e-10 * values[0]).sum()))
-        result, orbitals = (backend.xp.empty((rank, virtual.shape[1], virtual.shape[1])), backend.to_device(virtual))
-        for part in slices(rank, PASS_BYTES // (4 * size**2)):
-            _transform_into(
-                result[part], factors.pairs, factors.combine(directions[:, part].T.copy()), orbitals, backend
-            )
-        return backend.to_device(lib.unpack_tril(values[:rank, None] * mixed[:rank])), result
+        (occupied, virtual), factors = channel, self.factors(omega)
+        own, (first, second) = factors.backend, np.tril_indices(occupied.shape[1])
+        products = factors.transform(occupied, occupied, own)
+        if len(first) >= factors.rows:
+            return moved(products, own, backend), factors.transform(virtual, virtual, backend)
+        # There are fewer pairs ij than factors, so each pair's own sum Σ_P L[P, ij] L[P] goes to the virtuals.
+        weights, orbitals = products[:, own.to_device(first), own.to_device(second)].T, own.to_device(virtual)
+        result = own.xp.empty((len(first), virtual.shape[1], virtual.shape[1]))
+        for part in slices(len(first), (PASS_BYTES if own is HOST else own.batch_bytes) // (4 * self.mol.nao**2)):
+            _transform_into(result[part], factors, factors.combine(own.xp.ascontiguousarray(weights[part])), orbitals)
+        return backend.to_device(lib.unpack_tril(np.eye(len(first)))), moved(result, own, backend)
 
 
-def _transform_into(result: Array, pairs: Pairs, packed: np.ndarray, orbitals: Array, backend: Backend) -> None:
+def _transform_into(result: Array, factors: Factors, packed: Array, orbitals: Array) -> None:
     def piece(rows: slice) -> None:
-        result[rows] = transform_squares(pairs.unpack(packed[rows]), orbitals, orbitals, backend)
+        result[rows] = transform_squares(factors.pairs.unpack(packed[rows]), orbitals, orbitals)
 
-    list(backend.map(piece, transform_pieces(len(packed), len(orbitals), backend)))
+    list(factors.backend.map(piece, slices(len(packed), squares_at_a_time(len(orbitals), factors.backend))))
 
 
 def _low_rank(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

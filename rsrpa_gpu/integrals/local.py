@@ -6,8 +6,9 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..progress import counted
-from ..threads import slices
+from ..threads import consecutive, slices
 from .base import Integrals
+from .factors import moved
 
 
 @dataclass(frozen=True)
@@ -31,20 +32,20 @@ class LocalIntegrals:
         """
         backend, factors, local = self.backend, self.integrals.factors(self.omega), self.occupied @ rotation
         factors = factors.leading(self.integrals.strong_factors(self.omega))
-        products = backend.to_host(factors.transform(local, local, backend))
-        first, second = np.nonzero(np.tril(np.einsum("pij,pij->ij", products, products) > negligible))
-        weights = np.ascontiguousarray(products[:, first, second].T)
+        own = factors.backend
+        products = factors.transform(local, local, own)
+        first, second = np.nonzero(np.tril(own.to_host(own.xp.einsum("pij,pij->ij", products, products)) > negligible))
+        weights = own.xp.ascontiguousarray(products[:, own.to_device(first), own.to_device(second)].T)
         del products
         functions = backend.to_device(self.virtual)
         orbitals = [functions @ block for block in virtuals]
-        edges = np.cumsum([0, *(block.shape[1] for block in virtuals)]).tolist()
-        result = backend.xp.zeros((edges[-1], edges[-1]))
+        ranges = consecutive(block.shape[1] for block in virtuals)
+        result = backend.xp.zeros((ranges[-1].stop,) * 2)
 
-        def place(pair: tuple[int, int, np.ndarray]) -> None:
+        def place(pair: tuple[int, int, Array]) -> None:
             i, j, packed = pair
-            block = orbitals[i].T @ backend.to_device(factors.pairs.unpack(packed[None])[0]) @ orbitals[j]
-            result[edges[i] : edges[i + 1], edges[j] : edges[j + 1]] = block
-            result[edges[j] : edges[j + 1], edges[i] : edges[i + 1]] = block.T
+            block = orbitals[i].T @ moved(factors.pairs.unpack(packed[None])[0], own, backend) @ orbitals[j]
+            result[ranges[i], ranges[j]], result[ranges[j], ranges[i]] = block, block.T
 
         for batch in counted(slices(len(weights), room // (8 * factors.pairs.count)), "Coulomb pairs"):
             list(

@@ -4,6 +4,8 @@ import numpy as np
 import scipy.linalg
 from pyscf import gto
 
+from ..backend.base import Array, Backend, NotPositiveDefiniteError
+from ..backend.host import HOST
 from ..errors import ConvergenceError
 
 #: Directions whose attenuated norm² is below this part of their Coulomb norm² are dropped.
@@ -20,12 +22,18 @@ def attenuated(mol: gto.Mole, omega: float) -> gto.Mole:
     return copy
 
 
+def unit_scale(auxmol: gto.Mole) -> np.ndarray:
+    """Return the factors that give each function unit Coulomb norm."""
+    shapes = np.delete(auxmol._bas, gto.ATOM_OF, axis=1)  # atoms of one kind share their exponents
+    _, firsts, kinds = np.unique(shapes, axis=0, return_index=True, return_inverse=True)
+    norms = [auxmol.intor_by_shell("int2c2e", (shell, shell)).diagonal() for shell in firsts]
+    return np.asarray(np.concatenate([norms[kind] for kind in kinds.ravel()]) ** -0.5)
+
+
 def scaled_metric(auxmol: gto.Mole, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """Return (P|Q) between functions of unit Coulomb norm, and the factors that give them that norm."""
     metric = attenuated(auxmol, omega).intor("int2c2e", hermi=1)
-    ranges = auxmol.aoslice_by_atom()[:, :2].tolist() if omega else []
-    norms = [auxmol.intor("int2c2e", shls_slice=(*shells, *shells)).diagonal() for shells in ranges]
-    scale = (np.concatenate(norms) if omega else metric.diagonal()) ** -0.5
+    scale = unit_scale(auxmol) if omega else metric.diagonal() ** -0.5
     metric *= scale
     metric *= scale[:, None]
     return metric, scale
@@ -46,19 +54,22 @@ def attenuated_rank(auxmol: gto.Mole, omega: float) -> int:
     return int(((pivots > 0) & (factor.diagonal() > 0)).sum() + (pivots < 0).sum() // 2)  # a 2×2 pivot has both signs
 
 
-def inverse_root(metric: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
+def inverse_root(metric: Array, scale: Array, omega: float, backend: Backend = HOST) -> Array:
     """Return W, of shape (rank, functions), such that WᵀW inverts a `scaled_metric`, which is overwritten.
 
     The attenuated metric is nearly singular, so its rank is cut. Its strongest directions come first.
     """
     if omega:
-        values, vectors = scipy.linalg.eigh(metric, overwrite_a=True, driver="evd")
-        kept = values > _cut(omega)
-        return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1] * scale
-    metric[np.diag_indices_from(metric)] += _RIDGE
-    factor, status = scipy.linalg.lapack.dpotrf(metric, lower=1, overwrite_a=1)
-    if status:
-        raise ConvergenceError("The fitting basis is singular. Give another auxbasis, or use exact integrals.")
-    root = scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+        values, vectors = backend.eigh(metric)
+        first = int((backend.to_host(values) <= _cut(omega)).sum())
+        return backend.xp.ascontiguousarray((vectors[:, first:] / backend.xp.sqrt(values[first:])).T[::-1] * scale)
+    diagonal = backend.xp.arange(len(metric))
+    metric[diagonal, diagonal] += _RIDGE
+    try:
+        root = backend.inverse_factor(metric)
+    except NotPositiveDefiniteError:
+        raise ConvergenceError(
+            "The fitting basis is singular. Give another auxbasis, or use exact integrals."
+        ) from None
     root *= scale
     return root

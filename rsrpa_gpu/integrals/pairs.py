@@ -6,6 +6,8 @@ from itertools import pairwise
 import numpy as np
 from pyscf import gto, lib, scf
 
+from ..backend.base import Array
+
 #: A range of first shells and one of second shells.
 Window = tuple[int, int, int, int]
 #: The error that screening may leave in an integral over two orthonormal orbitals.
@@ -16,23 +18,30 @@ _SMALLEST_KEPT = 1e-6
 
 class Pairs(ABC):
     count: int
+
+    @abstractmethod
+    def fold(self, densities: Array) -> Array:
+        """Return rows whose product with a packed symmetric matrix is its trace with each density."""
+
+    @abstractmethod
+    def unpack(self, packed: Array, out: Array = None) -> Array:
+        """Return the symmetric matrices of packed rows."""
+
+
+class HostPairs(Pairs):
     #: How libcint packs the integrals of a window.
     symmetry: str
 
     @abstractmethod
-    def fold(self, densities: np.ndarray) -> np.ndarray:
-        """Return rows whose product with a packed symmetric matrix is its trace with each density."""
-
-    @abstractmethod
-    def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Return the symmetric matrices of packed rows."""
+    def functions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return p and q of each column, and whether it stands for qp too."""
 
     @abstractmethod
     def blocks(self, width: int) -> list[tuple[slice, list[Window]]]:
         """Cut the columns into blocks of about `width`, each with the windows of shells that fill it in turn."""
 
 
-class AllPairs(Pairs):
+class AllPairs(HostPairs):
     """The lower triangle, row by row."""
 
     symmetry = "s2ij"
@@ -40,7 +49,11 @@ class AllPairs(Pairs):
     def __init__(self, mol: gto.Mole) -> None:
         starts = mol.ao_loc_nr().astype(np.int64)
         self._columns = starts * (starts + 1) // 2
-        self.count = int(self._columns[-1])
+        self.count, self._size = int(self._columns[-1]), int(starts[-1])
+
+    def functions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        first, second = np.tril_indices(self._size)
+        return first, second, first != second
 
     def fold(self, densities: np.ndarray) -> np.ndarray:
         size = densities.shape[-1]
@@ -62,7 +75,7 @@ def _schwarz_bounds(mol: gto.Mole) -> np.ndarray:
     return np.asarray(scf.hf.SCF(mol).set(direct_scf_tol=1e-30).init_direct_scf().q_cond)
 
 
-class ScreenedPairs(Pairs):
+class ScreenedPairs(HostPairs):
     """The pairs of shells whose Schwarz bound matters, shell by shell. A last column of zeros stands for the others.
 
     An orbital along an overlap eigenvalue s has coefficients of s^-½, so the threshold is scaled by the smallest s.
@@ -84,6 +97,9 @@ class ScreenedPairs(Pairs):
         self.count = len(self._first) + 1
         self._columns = np.full((mol.nao, mol.nao), self.count - 1)
         self._columns[self._second, self._first] = self._columns[self._first, self._second] = range(self.count - 1)
+
+    def functions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._first, self._second, self._mirrored
 
     def fold(self, densities: np.ndarray) -> np.ndarray:
         folded = np.zeros((len(densities), self.count))

@@ -4,9 +4,12 @@ import os
 import shutil
 import tempfile
 import weakref
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
+from ..backend.base import Array
 from ..errors import ResourceError
 from ..units import MEGABYTE
 
@@ -49,6 +52,20 @@ class ScratchFile:
         return into
 
 
+class Rows(Protocol):
+    """A stored matrix, on the host or on the device."""
+
+    rows: int
+    columns: int
+
+    @property
+    def held_bytes(self) -> int: ...
+
+    def expect(self, blocks: Sequence[slice]) -> None: ...
+
+    def read(self, rows: slice, columns: slice = ...) -> Array: ...
+
+
 class RowStore:
     """Threads may read, and write distinct parts, at the same time."""
 
@@ -68,6 +85,9 @@ class RowStore:
         held[:, first_column : first_column + block.shape[1]] = block[: len(held)]
         for row in range(len(held), len(block)):
             self._file.write(self._offset(first_row + row, first_column), block[row].astype(held.dtype, copy=False))
+
+    def expect(self, blocks: Sequence[slice]) -> None:
+        """The system reads ahead by itself."""
 
     def read(self, rows: slice, columns: slice = slice(None)) -> np.ndarray:
         """Return a block, which the caller must not change."""

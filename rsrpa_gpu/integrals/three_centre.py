@@ -10,14 +10,14 @@ from ..progress import counted
 from ..threads import parallel_map, thread_count
 from .factors import BLOCK_BYTES
 from .metric import attenuated
-from .pairs import Pairs, Window
+from .pairs import HostPairs, Window
 
 #: A narrower block than this slows the product with the metric, and its writing to scratch.
 NARROWEST = 768
 
 
 class ThreeCentre:
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, pairs: Pairs) -> None:
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, pairs: HostPairs) -> None:
         mol = attenuated(mol, omega)
         self._name, self._symmetry, self._rows = mol._add_suffix("int3c2e"), pairs.symmetry, auxmol.nao
         self._tables = gto.conc_env(mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas, auxmol._env)

@@ -35,7 +35,7 @@ def _density(dm: Array) -> Density | None:
     return Density(matrices, [c[:, n > 1e-12] * np.sqrt(n[n > 1e-12]) for c, n in zip(coefficients, occupations)])
 
 
-def _same_functions(first: gto.Mole, second: gto.Mole) -> bool:
+def same_functions(first: gto.Mole, second: gto.Mole) -> bool:
     """Compare basis functions alone. PySCF's own comparison tells a ghost from its atom."""
 
     def description(mol: gto.Mole) -> np.ndarray:
@@ -111,7 +111,7 @@ class SharedIntegrals:
     _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference"})
 
     def two_electron_integrals(self) -> Integrals:
-        if self._integrals is None or not _same_functions(self._integrals.mol, self.mol):
+        if self._integrals is None or not same_functions(self._integrals.mol, self.mol):
             self._integrals = self.new_integrals()
         return self._integrals
 
@@ -133,7 +133,7 @@ class SharedIntegrals:
     ) -> tuple[np.ndarray | None, np.ndarray | None]:
         parent = cast(scf.hf.SCF, super())
         dm = parent.make_rdm1() if dm is None else dm
-        if np.iscomplexobj(dm) or (omega or 0) < 0 or not _same_functions(mol or self.mol, self.mol):
+        if np.iscomplexobj(dm) or (omega or 0) < 0 or not same_functions(mol or self.mol, self.mol):
             return scf.hf.get_jk(mol or self.mol, dm, hermi, None, with_j, with_k, omega)
         integrals, shape = self.two_electron_integrals(), np.shape(dm)
         matrices = np.asarray(dm).reshape(-1, *shape[-2:])

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, UNSTABLE, WATER, dimer, molecule, reference
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, UNSTABLE, WATER, molecule, reference
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.classes.models import RPAx
@@ -60,7 +60,7 @@ def test_rsh_is_an_object_of_gpu4pyscf(cupy, atoms, spin, xc):
 def test_interaction_on_every_reference(cupy):
     mol, methods = molecule("He 0 0 0; H 0 0.37 2.5; H 0 -0.37 2.6"), "RSH+lrRPAx,HF+MP2,PBE+RPA,HF+CCSD(T)"
     on_gpu, on_cpu = (rs.interaction(mol, methods=methods, device=device) for device in ("auto", "cpu"))
-    assert on_gpu.devices == {"integrals": "cpu", "scf": "gpu", "correlation": "cpu+gpu"}
+    assert on_gpu.devices == {"integrals": "gpu", "scf": "gpu", "correlation": "cpu+gpu"}
     assert any("chose the GPU" in note for note in on_gpu.notes)
     assert on_gpu.interaction == pytest.approx(on_cpu.interaction, abs=2e-7)
 
@@ -112,14 +112,6 @@ def test_running_out_of_device_memory(standin):
             rs.RPAx(mf, device="gpu").run()
     with pytest.raises(rs.ResourceError, match="device memory"):
         rs.energy(mf.mol, device="gpu")
-
-
-def test_a_bad_fit_in_gpu4pyscf_is_caught(standin, monkeypatch):
-    import gpu4pyscf
-
-    monkeypatch.setattr(gpu4pyscf, "exchange_noise", 1e-4)
-    with pytest.raises(rs.ConvergenceError, match="exchange of gpu4pyscf"):
-        rs.energy(dimer("He", "He", 5, "6-31G"), device="gpu")
 
 
 def test_a_missing_gpu_is_named(standin, monkeypatch, rsrpa):

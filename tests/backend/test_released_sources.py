@@ -56,7 +56,7 @@ def test_cupy_has_what_the_standin_has(standin):
     for name in vars(standin.linalg):
         assert defines(archive.read("cupy/linalg/__init__.py").decode(), name), name
     core, runtime = (compiled(archive, "cupy/_core/core."), compiled(archive, "cupy_backends/cuda/api/runtime."))
-    for name in (*standin.METHODS, "get"):
+    for name in (*standin.METHODS, "get", "set"):
         assert (
             f"_ndarray_base.{name}".encode() in core
             or f"ndarray_base_{name}".encode() in core
@@ -64,7 +64,12 @@ def test_cupy_has_what_the_standin_has(standin):
         ), name
     for name in vars(standin.cuda.runtime):
         assert name.encode() in runtime, name
-    assert b"free_all_blocks" in compiled(archive, "cupy/cuda/memory.")
+    for name in vars(standin.get_default_memory_pool()):
+        assert name.encode() in compiled(archive, "cupy/cuda/memory."), name
+    for name in ("Stream", "get_current_stream", "using_allocator"):
+        assert defines(archive.read("cupy/cuda/__init__.py").decode(), name), name
+    assert all(name in compiled(archive, "cupy/cuda/stream.") for name in (b"wait_event", b"record", b"non_blocking"))
+    assert defines(archive.read("cupyx/__init__.py").decode(), "empty_pinned")
     assert any("linalg" in names for names in parameters(archive.read("cupyx/_ufunc_config.py"), "errstate"))
     assert any(
         "dtype" in names for names in parameters(archive.read("cupy/_creation/from_data.py"), "ascontiguousarray")
@@ -81,20 +86,27 @@ def test_gpu4pyscf_has_what_the_standin_has(standin):
 
     assert defines(source("__init__"), "__version__")
     for path, kind in gpu4pyscf.MODULES.items():
-        assert f"class {kind.__name__}(" in source(path)
+        assert f"class {kind.__name__}" in source(path)
     classes = source("scf.hf") + source("dft.rks") + source("df.df_jk")
     for name in {*gpu4pyscf.SCF.ATTRIBUTES, *gpu4pyscf.SecondOrder.__slots__} - {"_host"}:
         assert re.search(rf"(\.|^\s+){name}\s*=", classes, re.MULTILINE), name
-    assert "'mix_inside_kernel'" in source("df.df_jk")
     for method, path, name in (
-        (gpu4pyscf.SCF.get_k, "df.df_jk", "get_k"),
-        (gpu4pyscf.SCF.density_fit, "scf.hf", "density_fit"),
+        *((getattr(gpu4pyscf.SCF, name), "scf.hf", name) for name in ("get_j", "get_k", "get_jk")),
+        *(
+            (getattr(gpu4pyscf.Int3c2eOpt, name), "df.int3c2e_bdiv", name)
+            for name in ("build", "aux_coeff", "int3c2e_evaluator", "pair_and_diag_indices")
+        ),
+        (gpu4pyscf.int2c2e, "df.int3c2e_bdiv", "int2c2e"),
         (gpu4pyscf.SCF.kernel, "scf.hf", "scf"),
         (gpu4pyscf.SecondOrder.kernel, "scf.soscf", "kernel"),
         (gpu4pyscf.NumInt.eval_xc_eff, "dft.numint", "eval_xc_eff"),
     ):
-        wanted = set(inspect.signature(method).parameters) - {"self"}
+        wanted = set(inspect.signature(getattr(method, "fget", method)).parameters) - {"self"}
         assert any(wanted <= names for names in parameters(source(path), name)), name
     assert all(defines(source("scf.hf"), name) for name in ("newton", "get_veff", "get_fock", "energy_tot", "get_ovlp"))
+    assert all("vk = ks.get_k(mol, dm, hermi, omega, alpha, hyb)" in source(f"dft.{kind}") for kind in ("rks", "uks"))
+    assert "def evaluate_j3c(shl_pair_batch_id=0" in source("df.int3c2e_bdiv")
+    assert "vj, vk = mf.get_jk(mol, dm1, hermi=hermi)" in source("scf._response_functions")
+    assert source("__config__").index("num_devices =") < source("__config__").index("from pyscf.__config__ import *")
     assert defines(source("dft.numint"), "to_cpu")
     assert "ni.eval_xc_eff(" in source("dft.numint")  # the hook of the short-range functionals

@@ -22,6 +22,7 @@ def compiled(source):
         ["g++", "-E", "-P", "-x", "c++", "-"], input=source, capture_output=True, text=True, check=True
     )
     signatures, wrappers = {}, []
+    launcher = "launch" if "__syncthreads" in source or "threadIdx.y" in source else "launch_without_barriers"
     for name, parameters in re.findall(r'extern "C" __global__ void (\w+)\s*\(([^)]*)\)', expanded.stdout):
         found = [
             re.fullmatch(r"\s*(?:const )?(double|float|long long)\s*(\*?)\s*\w+\s*", p) for p in parameters.split(",")
@@ -32,7 +33,7 @@ def compiled(source):
         )
         wrappers.append(
             f'extern "C" void launch_{name}(long long* s, int r, void** a) '
-            f"{{ host::launch(s, r, [=] {{ {name}({values}); }}); }}"
+            f"{{ host::{launcher}(s, r, [=] {{ {name}({values}); }}); }}"
         )
     flags = ["-fsanitize=address", "--param=asan-stack=0", "-g"] if os.environ.get("STANDIN_ASAN") else []
     with tempfile.TemporaryDirectory() as directory:

@@ -7,6 +7,7 @@ through host_kernels, and the solvers keep quiet about failure unless under cupy
 import operator
 import weakref
 from collections import Counter
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import host_kernels
@@ -27,7 +28,13 @@ FUNCTIONS = (
     "sqrt",
     "abs",
     "maximum",
+    "full",
+    "arange",
 )
+
+
+#: The operations that one integral counts as in the ledger, on either side.
+INTEGRAL = 2500
 
 
 class OutOfMemoryError(MemoryError):
@@ -38,13 +45,15 @@ class CUDARuntimeError(RuntimeError):
     pass
 
 
-state = SimpleNamespace()
+state = SimpleNamespace(pooled=True, stage="other")
+state.count = lambda side, operations: state.operations.update({(side, state.stage): operations})
 
 
 def reset(capacity=8e9, reported=None, devices=1):
     """`reported` is the size that the device claims, if it is not the `capacity` at which it fails."""
     state.__dict__.update(capacity=capacity, reported=reported or capacity, devices=devices, checked=False)
     state.__dict__.update(live={}, peak=0, uploads=[], downloads=[], launches=Counter(), eigh_shapes=[])
+    state.__dict__.update(operations=Counter(), streamed=0, limit=0)
 
 
 reset()
@@ -58,8 +67,8 @@ def _wrap(value):
         owner = owner.base
     if owner.nbytes > 1024 and id(owner) not in state.live:
         total = sum(state.live.values()) + owner.nbytes
-        if total > state.capacity:
-            raise OutOfMemoryError(f"Out of memory allocating {owner.nbytes} bytes")
+        if total > min(state.capacity, (state.pooled and state.limit) or np.inf):
+            raise (OutOfMemoryError if state.pooled else CUDARuntimeError)(f"Out of memory: {owner.nbytes} bytes")
         state.live[id(owner)], state.peak = owner.nbytes, max(state.peak, total)
         weakref.finalize(owner, state.live.pop, id(owner), None)
     return ndarray(array)
@@ -98,6 +107,12 @@ class ndarray:
         state.downloads.append(self.nbytes)
         return self._data.copy()
 
+    def set(self, array, stream=None):
+        """The data arrive only when the current stream waits for the copy."""
+        assert array.shape == self.shape and array.flags.c_contiguous and self._data.flags.c_contiguous
+        state.streamed += array.nbytes
+        stream.copies.append((self._data, array))
+
     def __len__(self):
         return len(self._data)
 
@@ -120,7 +135,7 @@ class ndarray:
 
 for _name in METHODS:
     setattr(ndarray, _name, _lifted(getattr(np.ndarray, _name)))
-for _name in ("add", "sub", "mul", "truediv", "matmul", "pow"):
+for _name in ("add", "sub", "mul", "truediv", "matmul", "pow", "floordiv", "mod"):
     for _prefix in ("", "r", "i"):
         setattr(ndarray, f"__{_prefix}{_name}__", _lifted(getattr(np.ndarray, f"__{_prefix}{_name}__")))
 for _name in ("neg", "eq", "lt", "gt", "le", "ge"):
@@ -168,6 +183,8 @@ linalg = SimpleNamespace(
     inv=_lifted(np.linalg.inv),
     solve=_lifted(np.linalg.solve),
 )
+for _name, _solver in vars(linalg).items():
+    _solver.name = _name
 
 
 class RawKernel:
@@ -188,15 +205,46 @@ def _device_count():
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_all_blocks=lambda: None)
+    return SimpleNamespace(
+        free_all_blocks=lambda: None,
+        used_bytes=lambda: sum(state.live.values()),
+        get_limit=lambda: state.limit,
+        set_limit=lambda size: setattr(state, "limit", size),
+        malloc="the pool",
+    )
+
+
+class Stream:
+    def __init__(self, non_blocking=False):
+        self.copies = []
+
+    def record(self):
+        event, self.copies = self.copies, []
+        return event
+
+    def wait_event(self, event):
+        for target, source in event:
+            target[...] = source
+
+
+@contextmanager
+def using_allocator(allocator):
+    before, state.pooled = state.pooled, allocator == "the pool"
+    try:
+        yield
+    finally:
+        state.pooled = before
 
 
 cuda = SimpleNamespace(
+    Stream=Stream,
+    get_current_stream=Stream,
+    using_allocator=using_allocator,
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=lambda: 0,
         getDeviceProperties=lambda device: {"name": b"stand-in on the host"},
         memGetInfo=lambda: (state.reported - sum(state.live.values()), state.reported),
         deviceSynchronize=lambda: None,
-    )
+    ),
 )

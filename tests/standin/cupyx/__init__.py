@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 import cupy
+import numpy as np
 
 
 @contextmanager
@@ -12,3 +13,7 @@ def errstate(*, linalg):
         yield
     finally:
         cupy.state.checked = before
+
+
+def empty_pinned(shape, dtype=float):
+    return np.full(shape, np.nan, dtype)

@@ -1,0 +1,14 @@
+// Symmetric matrices from rows of screened pairs, in one pass: squares[m][p][q] = packed[m][columns[p][q]].
+// A column of -1 stands for a pair that was screened away.
+//
+// Launch with blocks of THREADS threads, on a grid of (elements / THREADS, matrices).
+
+#define THREADS 256
+
+extern "C" __global__ void unpack_pairs(const double* packed, const long long* columns, long long pairs,
+                                        long long elements, double* squares) {
+    const long long element = (long long)blockIdx.x * THREADS + threadIdx.x, matrix = blockIdx.y;
+    if (element >= elements) return;
+    const long long column = columns[element];
+    squares[matrix * elements + element] = column < 0 ? 0.0 : packed[matrix * pairs + column];
+}

@@ -1,0 +1,130 @@
+"""A GPU run lives on the GPU: what crosses the bus, what the host does, and what memory it takes. All are counts."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, molecule
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.integrals.device import DeviceIntegrals
+
+COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
+QUICK = {"grid_level": 1, "device": "gpu"}
+
+
+@pytest.mark.parametrize("truncate", ["none", "normal"])
+def test_the_host_is_idle_and_nothing_large_crosses_the_bus(truncate):
+    words = (
+        "interaction",
+        GEOMETRIES / "water_dimer.xyz",
+        "--basis",
+        "6-31G",
+        "--grid-level",
+        "1",
+        "--truncate",
+        truncate,
+    )
+    done = subprocess.run([sys.executable, STANDIN / "ledger.py", *words], capture_output=True, check=True)
+    ledger = json.loads(done.stdout)
+    host, device = (sum(ledger["operations"][side].values()) for side in ("host", "device"))
+    assert ledger["result"]["devices"] == {"integrals": "gpu", "scf": "gpu", "correlation": "gpu"}
+    assert 0 < host < 0.05 * device
+    assert ledger["largest_transfer"] < 8 * 144**2  # a matrix over the excitations; the factors are 4 times that
+
+
+def test_waits_do_not_grow_with_the_orbitals(standin):
+    waits = []
+    for count in (2, 6):
+        mf = rs.RSH(molecule([("He", (2.5 * k, 0.2 * k * k, 0)) for k in range(count)]), device="cpu").run()
+        standin.reset()
+        rs.RPAx(mf, device="gpu", truncate="normal", solver="dense", symmetry=False).run()
+        waits.append(len(standin.state.downloads))
+    assert waits[1] == waits[0]
+
+
+def test_factors_that_the_host_makes_cross_once(standin):
+    basis = {"O": "6-31G", "H": "6-31G", "He": [[0, [2.0, 1.0]], [0, [0.4, 1.0]], [5, [1.0, 1.0]]]}
+    mol = molecule(COMPLEX, basis)
+    with pytest.warns(rs.RsrpaWarning, match="host made the integrals too, once"):
+        found = rs.interaction(mol, methods="RSH+lrRPAx", **QUICK)
+    assert sum(size > 8 * 100 * mol.nao * (mol.nao + 1) // 2 for size in standin.state.uploads) == 1
+    expected = rs.interaction(mol, methods="RSH+lrRPAx", **{**QUICK, "device": "cpu"})
+    assert found.interaction == pytest.approx(expected.interaction, abs=1e-9)
+
+
+def test_three_caps_hold_and_give_the_same_energy(standin, rsrpa, tmp_path):
+    molecule(COMPLEX).tofile(str(path := tmp_path / "complex.xyz"))
+    flags = "energy", path, "--basis", "cc-pVDZ", "--grid-level", "0", "--device", "gpu", "--json"
+    energies, streamed = [], []
+    for cap in (400, 14.5, 12.2):
+        plan = rsrpa(*flags, "--device-memory", cap, "--dry-run")[1]["dry_run"][0]["plans"][0]
+        standin.reset()
+        energies.append(rsrpa(*flags, "--device-memory", cap)[1]["energies"]["RSH+lrRPAx"]["e_tot"])
+        assert standin.state.peak <= 1e6 * (plan["device_mb"] + 0.5) and plan["device_mb"] <= cap
+        streamed.append(standin.state.streamed > 0)
+    assert streamed == [False, False, True] and np.ptp(energies) < 1e-7
+
+
+@pytest.mark.parametrize("atoms", [COMPLEX, f"{AMINO}; He 0.3 2.4 1"], ids=["closed", "open"])
+def test_every_method_with_ghosts_and_general_contractions(cupy, atoms):
+    mol = molecule(atoms, {"default": "6-31G", "He": "ano@2s1p", "N": "ano@3s2p", "O": "ano@3s2p"}, spin=None)
+    models = "MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2"
+    methods = [*(f"{kind}{model}" for kind in ("RSH+lr", "HF+") for model in models), "PBE+RPA", "RSH+lrCCSD(T)"]
+    on_gpu, on_cpu = (rs.interaction(mol, methods=methods, grid_level=1, tol=1e-8, device=d) for d in ("gpu", "cpu"))
+    for name in methods:
+        ours, theirs = (
+            [e.e_tot for e in (one.energies[name], *one.fragment_energies[name])] for one in (on_gpu, on_cpu)
+        )
+        assert ours == pytest.approx(theirs, abs=1e-7), name
+
+
+def test_the_second_order_solver_builds_no_full_range_exchange(standin, monkeypatch):
+    mf, asked, factors = rs.RSH(molecule(LOPSIDED_WATER, "STO-3G"), **QUICK).run(), set(), DeviceIntegrals.factors
+    monkeypatch.setattr(DeviceIntegrals, "factors", lambda self, omega: (asked.add(omega), factors(self, omega))[1])
+    sturdy = mf.newton()
+    sturdy.conv_tol, sturdy.conv_tol_grad = 1e-9, 1e-5
+    turned = mf.mo_coeff @ standin.asarray(np.linalg.qr(np.eye(7) + 0.02 * np.tri(7))[0])
+    assert sturdy.kernel(turned, mf.mo_occ) == pytest.approx(mf.e_tot, abs=1e-8) and asked == {0.5}
+
+
+def test_gpu4pyscf_gets_one_device_and_its_allocator_no_say(standin):
+    standin.reset(devices=4)
+    rs.energy(molecule("He"), **QUICK)
+    assert sys.modules["gpu4pyscf"].num_devices == 1
+    standin.reset(capacity=2e4, reported=8e9)
+    with pytest.raises(rs.ResourceError, match="device-memory"):
+        rs.energy(molecule(LOPSIDED_WATER), **QUICK)
+
+
+@pytest.mark.slow
+def test_the_coronene_dimer_is_planned_on_a_machine_without_a_gpu(rsrpa, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from bench.geometries import CORONENE, stack
+
+    stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
+    caps = "--device", "gpu", "--device-memory", "80000", "--max-memory", "200000"
+    status, data, _ = rsrpa(
+        "interaction", path, "--basis", "aug-cc-pVTZ", "--truncate", "normal", *caps, "--dry-run", "--json"
+    )
+    plan = data["dry_run"][0]["plans"][0]
+    assert status == 0 and 40_000 < plan["device_mb"] <= 80_000 and plan["host_mb"] < 100_000
+
+
+def test_the_report_stops_without_a_device(tmp_path):
+    command, hidden = [sys.executable, "-m", "bench", "gpu_report"], os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    done = subprocess.run(command, cwd=ROOT, env=hidden, capture_output=True, text=True)
+    assert done.returncode == 1 and "no usable GPU" in done.stderr
+
+
+def test_the_report_compares_the_stages(cupy, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from bench import gpu_report
+
+    rows = gpu_report.compare(molecule("He 0 0 0; He 0 0 3; He 0 3 0", "6-31G"), None)
+    assert [row[0] for row in rows] == ["integrals", "scf", "correlation", "difference / Eh"] and float(
+        rows[-1][1]
+    ) < 1e-7

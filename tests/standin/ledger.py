@@ -1,0 +1,104 @@
+"""Counts the operations and bytes of a command on the stand-in, by side and by stage. They are no times.
+
+    python ledger.py interaction FILE ...
+
+NumPy's `@` cannot be patched, so the package is loaded with its products, factorisations and integrals rewritten
+as calls that count.
+"""
+
+import ast
+import builtins
+import io
+import json
+import sys
+from collections import Counter
+from contextlib import contextmanager, redirect_stdout
+from importlib.machinery import SourceFileLoader
+
+import cupy
+import numpy as np
+
+#: The operations of a factorisation, in units of rows × columns × the smaller of the two.
+FACTORISATIONS = {"eigh": 10, "eigvalsh": 2, "svd": 10, "qr": 4, "inv": 2, "solve": 2, "cholesky": 1, "dsytrf": 1}
+FACTORISATIONS |= {"dpotrf": 1, "dtrtri": 1, "dpstrf": 1, "expm": 10}
+
+
+def _count(result, operations):
+    first = result[0] if isinstance(result, tuple) else result
+    cupy.state.count("device" if isinstance(first, cupy.ndarray) else "host", operations)
+    return result
+
+
+def product(left, right):
+    result = left @ right
+    return _count(result, 2 * result.size * (left.shape if hasattr(left, "shape") else np.shape(left))[-1])
+
+
+def call(name, function, *args, **kwargs):
+    result = function(*args, **kwargs)
+    if name in FACTORISATIONS:
+        return _count(result, FACTORISATIONS[name] * args[0].size * min(args[0].shape[-2:]))
+    if name in ("intor", "getints3c", "get_hcore", "eval_gto"):
+        return _count(result, cupy.INTEGRAL * result.size)
+    if name == "einsum":
+        return _count(result, 2 * max(operand.size for operand in args[1:]))
+    return _count(result, 2 * result.size * args[0].shape[-1 if name == "matmul" else 0])
+
+
+class Counting(ast.NodeTransformer):
+    def visit_BinOp(self, node):
+        self.generic_visit(node)
+        if not isinstance(node.op, ast.MatMult):
+            return node
+        return ast.Call(ast.Name("ledger_product", ast.Load()), [node.left, node.right], [])
+
+    def visit_Call(self, node):
+        self.generic_visit(node)
+        *path, name = ast.unparse(node.func).split(".")
+        factorises = name in FACTORISATIONS and path[-1:] in (["linalg"], ["lapack"])
+        if factorises or name in ("intor", "getints3c", "get_hcore", "eval_gto", "einsum", "matmul", "tensordot"):
+            node.func, node.args = ast.Name("ledger_call", ast.Load()), [ast.Constant(name), node.func, *node.args]
+        return node
+
+
+def install():
+    builtins.ledger_product, builtins.ledger_call, plain = product, call, SourceFileLoader.get_code
+
+    def get_code(loader, name):
+        if not name.startswith("rsrpa_gpu"):
+            return plain(loader, name)
+        tree = Counting().visit(ast.parse(loader.get_source(name)))
+        return compile(ast.fix_missing_locations(tree), loader.path, "exec")
+
+    SourceFileLoader.get_code = get_code
+
+
+def run(words):
+    install()
+    from rsrpa_gpu.backend.device import CupyBackend
+    from rsrpa_gpu.cli.main import main
+    from rsrpa_gpu.engine.runner import _Run
+
+    state, timed, output, bus = cupy.state, _Run._timed, io.StringIO(), Counter()
+
+    @contextmanager
+    def staged(self, stage):
+        state.stage, before = stage, sum(state.uploads) + sum(state.downloads)
+        with timed(self, stage):
+            yield
+        bus[stage] += sum(state.uploads) + sum(state.downloads) - before
+        state.stage = "other"
+
+    _Run._timed = staged
+    CupyBackend._diagonalise = lambda self, solver, matrices: call(solver.name, solver, matrices)
+    with redirect_stdout(output):
+        status = main([*words, "--device", "gpu", "--json", "--quiet"])
+    operations = {side: {} for side in ("host", "device")}
+    for (side, stage), count in state.operations.items():
+        operations[side][stage] = float(count)
+    moved = {"bus_bytes": bus, "largest_transfer": max(state.uploads + state.downloads), "waits": len(state.downloads)}
+    return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(sys.argv[1:])))
