@@ -29,7 +29,8 @@ def open_or_charged() -> Iterator[Case]:
         ("water and chloride", "Cl 0 0 3.15", {"fragment_charges": [0, -1]}),
         ("water and amino", "N 0 0 3.0; H 0.1 0.8 3.64; H 0 -0.8 3.64", {"fragment_spins": [0, 1]}),
     ):
-        yield name, gto.M(atom=f"{WATER}; {atoms}", basis="aug-cc-pVDZ", spin=None, verbose=0), 3, options
+        state = {"charge": sum(options.get("fragment_charges", ())), "spin": None}
+        yield name, gto.M(atom=f"{WATER}; {atoms}", basis="aug-cc-pVDZ", verbose=0, **state), 3, options
 
 
 #: Each set's complexes, methods and thresholds.
