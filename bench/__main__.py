@@ -13,6 +13,8 @@ BENCHMARKS = {
     "speed.release": "small jobs against the last release",
     "speed.truncated": "36 to 96 atoms with --truncate",
     "speed.sharing": "five methods against one",
+    "speed.gradients": "a gradient against its energy",
+    "accuracy.geometries": "optimised complexes",
     "accuracy.errors": "the fit and the subspace solver",
     "accuracy.truncation": "the truncated space against the whole one",
     "accuracy.s22": "the S22 set",

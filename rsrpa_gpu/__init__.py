@@ -13,6 +13,9 @@ if _TYPE_CHECKING:
     from .engine.records import Energy
     from .studies.constants import Constants
     from .studies.curve import CurveResult, curve
+    from .studies.frequencies import FrequencyResult, Vibrations, frequencies
+    from .studies.gradient import GradientResult, gradient
+    from .studies.optimize import OptimizationResult, optimize
     from .studies.results import EnergyResult, InteractionResult
     from .studies.single import energy, interaction
 
@@ -24,6 +27,9 @@ _HOMES = {
     "engine.records": ("Energy",),
     "studies.constants": ("Constants",),
     "studies.curve": ("CurveResult", "curve"),
+    "studies.frequencies": ("FrequencyResult", "Vibrations", "frequencies"),
+    "studies.gradient": ("GradientResult", "gradient"),
+    "studies.optimize": ("OptimizationResult", "optimize"),
     "studies.results": ("EnergyResult", "InteractionResult"),
     "studies.single": ("energy", "interaction"),
 }
@@ -39,18 +45,25 @@ __all__ = [
     "CurveResult",
     "Energy",
     "EnergyResult",
+    "FrequencyResult",
+    "GradientResult",
     "InputError",
     "InstabilityError",
     "InteractionResult",
+    "OptimizationResult",
     "RPAx",
     "RPAxSO2",
     "ResourceError",
     "RsrpaError",
     "RsrpaWarning",
+    "Vibrations",
     "__version__",
     "curve",
     "energy",
+    "frequencies",
+    "gradient",
     "interaction",
+    "optimize",
     "plain_correlation",
     "stability",
 ]

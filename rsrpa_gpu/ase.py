@@ -1,4 +1,4 @@
-"""An ASE calculator, for energies. Needs the extra 'ase'."""
+"""An ASE calculator, for energies, forces and dipoles. Needs the extra 'ase'."""
 
 from collections.abc import Sequence
 from typing import Unpack
@@ -9,9 +9,10 @@ from .files.comment import stated_values
 from .methods import DEFAULT_METHOD, find_methods
 from .options import Options
 from .studies.executors import AnyExecutor
+from .studies.gradient import gradient
 from .studies.single import StorePath, energy
 from .system.basis import BasisChoice
-from .units import HARTREE_IN_EV
+from .units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 
 try:
     from ase import Atoms
@@ -24,14 +25,16 @@ __all__ = ["RSRPA"]
 
 class _Options(Options, total=False):
     basis: BasisChoice | None
+    counterpoise: bool
+    numerical: bool
     store: StorePath
     executor: AnyExecutor
 
 
 class RSRPA(Calculator):
-    """Takes one `method`, and the keywords of `rsrpa_gpu.energy`. Energies are in eV."""
+    """Takes one `method`, and the keywords of `rsrpa_gpu.gradient`. Units are ASE's: eV and angstrom."""
 
-    implemented_properties = ["energy"]  # noqa: RUF012  (ASE's own declaration)
+    implemented_properties = ["energy", "forces", "dipole"]  # noqa: RUF012  (ASE's own declaration)
     discard_results_on_any_change = True
 
     def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:
@@ -54,4 +57,14 @@ class RSRPA(Calculator):
         method, *others = find_methods(options.pop("method"))
         if others:
             raise InputError("The calculator takes one method.")
-        self.results = {"energy": energy(self.atoms, method.name, **options)[method.name].e_tot * HARTREE_IN_EV}
+        surface = {name: options.pop(name, False) for name in ("counterpoise", "numerical")}
+        if set(properties) <= {"energy"} and not surface["counterpoise"]:
+            self.results = {"energy": energy(self.atoms, method.name, **options)[method.name].e_tot * HARTREE_IN_EV}
+            return
+        result = gradient(self.atoms, method.name, **surface, **options)
+        self.results = {
+            "energy": result.surface_energies[method.name] * HARTREE_IN_EV,
+            "forces": -result[method.name] * HARTREE_IN_EV / BOHR_IN_ANGSTROM,
+        }
+        if result.dipoles:
+            self.results["dipole"] = result.dipoles[method.name] * BOHR_IN_ANGSTROM

@@ -19,6 +19,8 @@ MODELS = ("MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2", "CCSD(T)")
 EXCHANGE_MODELS = ("RPAx", "RPAx-SO2")
 #: The models that cost more than fourth order in the whole space, and that `truncate` applies to.
 TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX")
+#: The models that have analytic gradients, as the references alone do.
+DIFFERENTIABLE_MODELS = (None, "MP2", "RPA", *EXCHANGE_MODELS)
 DEFAULT_METHOD = "RSH+lrRPAx"
 
 METHODS = {

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from .errors import InputError, missing_extra
+from .studies.gradient import GradientResult, gradient
 from .studies.single import energy
 from .version import VERSION
 
@@ -13,7 +14,7 @@ __all__ = ["compute"]
 def compute(task: Any) -> Any:
     """Run an AtomicInput, or its dictionary, and return an AtomicResult of the same schema version.
 
-    The driver must be "energy". The keywords are the settings of `rsrpa_gpu.energy`.
+    The driver must be "energy" or "gradient". The keywords are the settings of `rsrpa_gpu.energy`.
     """
     second = "specification" in task if isinstance(task, dict) else hasattr(task, "specification")
     try:
@@ -25,18 +26,24 @@ def compute(task: Any) -> Any:
     except Exception as error:  # pydantic's errors, and QCElemental's own
         raise InputError(f"This is not a valid QCSchema input: {' '.join(str(error).split())[:400]}") from None
     wanted = task.specification if second else task
-    if wanted.driver != "energy":
-        raise InputError(f"The driver {wanted.driver.value!r} is not supported. Use 'energy'.")
+    if wanted.driver not in ("energy", "gradient"):
+        raise InputError(f"The driver {wanted.driver.value!r} is not supported. Use 'energy' or 'gradient'.")
     if not isinstance(wanted.model.basis, str) or "," in wanted.model.method:
         raise InputError("The model must name one method and a basis.")
     for name in wanted.keywords.keys() & {"source", "methods", "basis", "store", "executor"}:
         raise InputError(f"{name!r} is not a keyword. Keywords are settings such as mu and frozen.")
-    result = energy(task.molecule, wanted.model.method, basis=wanted.model.basis, **wanted.keywords)
-    total = result[wanted.model.method].e_tot
+    run = gradient if wanted.driver == "gradient" else energy
+    result = run(task.molecule, wanted.model.method, basis=wanted.model.basis, **wanted.keywords)
+    properties = {"calcinfo_nbasis": result.system["basis_functions"], "calcinfo_natom": len(task.molecule.symbols)}
+    if isinstance(result, GradientResult):
+        answer = properties["return_gradient"] = result[wanted.model.method].tolist()
+        (properties["return_energy"],) = result.surface_energies.values()
+    else:
+        answer = properties["return_energy"] = result[wanted.model.method].e_tot
     output = {
         "molecule": task.molecule,
-        "properties": {"return_energy": total, "calcinfo_nbasis": result.system["basis_functions"]},
-        "return_result": total,
+        "properties": properties,
+        "return_result": answer,
         "provenance": {"creator": "rsrpa-gpu", "version": VERSION, "routine": "rsrpa_gpu.qcschema.compute"},
         "success": True,
     }

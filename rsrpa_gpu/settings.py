@@ -22,6 +22,8 @@ _TOL_RANGE, _MOST_MEGABYTES = (1e-30, 1e3), 1e15
 #: The least occupation of a natural virtual that is kept.
 TRUNCATIONS = {"loose": 1e-6, "normal": 5e-8, "tight": 5e-9}
 _THRESHOLD_RANGE = (1e-16, 1e-2)
+#: An optimisation's defaults. The force, in Eh/bohr, leaves Ar2 within 0.01 bohr of its minimum.
+MAX_STEPS, MAX_FORCE = 200, 6e-6
 CHOICES = {
     "xc": ("srPBE", "srLDA"),
     "device": ("auto", "cpu", "gpu"),
@@ -54,8 +56,8 @@ class Settings:
         resolved: dict[str, Any] = {
             name: choose(name, getattr(self, name), options) for name, options in CHOICES.items()
         }
-        resolved["mu"] = _positive("mu", self.mu, *_MU_RANGE)
-        resolved["tol"] = _positive("tol", self.tol, *_TOL_RANGE)
+        resolved["mu"] = positive("mu", self.mu, *_MU_RANGE)
+        resolved["tol"] = positive("tol", self.tol, *_TOL_RANGE)
         resolved["quadrature"] = whole_number("quadrature", self.quadrature, 1, 200)
         resolved["grid_level"] = whole_number("grid_level", self.grid_level, 0, 9)
         resolved["verbose"] = whole_number("verbose", self.verbose, 0, 9)
@@ -65,7 +67,7 @@ class Settings:
             raise InputError(f"symmetry must be True or False, not {self.symmetry!r}.")
         for name in ("max_memory", "device_memory"):
             if getattr(self, name) is not None:
-                resolved[name] = _positive(name, getattr(self, name), 0, _MOST_MEGABYTES)
+                resolved[name] = positive(name, getattr(self, name), 0, _MOST_MEGABYTES)
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
         if self.integrals == "exact" and self.auxbasis is not None:
@@ -102,7 +104,7 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     return int(value)
 
 
-def _positive(name: str, value: object, lowest: float, highest: float) -> float:
+def positive(name: str, value: object, lowest: float, highest: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
     if value < lowest or not value <= highest:
@@ -118,7 +120,7 @@ def _truncation(value: object) -> str | float | None:
         number = float(text)
     except ValueError:
         raise InputError(f"truncate must be {', '.join(TRUNCATIONS)}, none or a number, not {value!r}.") from None
-    return _positive("truncate", number, *_THRESHOLD_RANGE)
+    return positive("truncate", number, *_THRESHOLD_RANGE)
 
 
 def _frozen(value: object) -> str | int:

@@ -30,6 +30,7 @@ LAYERS = {
     "integrals": {"numerics", "system", "backend"},
     "reference": {"numerics", "system", "backend", "integrals", "correlation"},
 }
+LAYERS["gradients"] = LAYERS["reference"] | {"reference"}
 LAYERS["engine"] = set(LAYERS)
 LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
 

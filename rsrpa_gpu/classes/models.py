@@ -5,6 +5,7 @@ import warnings
 from typing import ClassVar, Self, Unpack
 
 import numpy as np
+from pyscf import gto
 from pyscf.lib import logger
 
 from ..correlation import dense
@@ -19,6 +20,7 @@ from ..reference.orbitals import Reference
 from ..reference.protocol import MeanField
 from ..settings import Settings
 from ..threads import allotted_threads
+from . import gradients
 
 _OPTIONS = tuple(ModelOptions.__annotations__)
 
@@ -87,8 +89,11 @@ class Model:
         for name, value in {**state, "stdout": sys.stdout}.items():
             setattr(self, name, value)
 
+    def _settings(self) -> Settings:
+        return Settings(**{name: getattr(self, name) for name in _OPTIONS})
+
     def _prepare(self, keep_orbitals: bool = False) -> tuple[Correlator, Reference]:
-        settings = Settings(**{name: getattr(self, name) for name in _OPTIONS})
+        settings = self._settings()
         return correlation_step(self._scf, self._model, settings, settings.symmetry and not keep_orbitals)
 
     def kernel(self) -> float:
@@ -114,6 +119,19 @@ class Model:
             setattr(self, name, value)
         self.kernel()
         return self
+
+    @property
+    def mol(self) -> gto.Mole:
+        return self._scf.mol
+
+    def as_scanner(self) -> gradients.Scanner:
+        """Return a function that gives the total energy of a Mole."""
+        return gradients.Scanner(self._scf, self._model, self._settings(), self.mol)
+
+    def nuc_grad_method(self) -> gradients.Gradients:
+        return gradients.Gradients(self, self.as_scanner())
+
+    Gradients = nuc_grad_method
 
 
 class _AdiabaticModel(Model):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Unpack, cast
 
 from pyscf import gto
+from pyscf.grad.rhf import GradientsBase
 from pyscf.lib import logger
 
 from ..backend.base import Array
@@ -17,9 +18,12 @@ from ..errors import ConvergenceError, InputError, RsrpaWarning
 from ..integrals.base import Integrals
 from ..options import ScfOptions, only
 from ..reference import cpu, gpu
+from ..reference.adoption import ADDITIONS
 from ..reference.convergence import set_criteria
-from ..reference.protocol import MeanField
+from ..reference.functionals import xc_code
+from ..reference.protocol import KohnSham, MeanField
 from ..settings import Settings
+from . import gradients
 
 
 class _Driven:
@@ -43,6 +47,16 @@ class _Driven:
         return mf.e_tot
 
     kernel = scf
+
+    def nuc_grad_method(self) -> GradientsBase:
+        """PySCF's own gradient serves exact integrals, and an object whose functional or grid the user has changed."""
+        mf, settings = cast(KohnSham, self), self.rsrpa_settings
+        changed = mf.xc != xc_code("RSH", settings.xc, settings.mu) or getattr(mf.grids, "atom_grid", None)
+        if changed or settings.integrals == "exact" or any(getattr(mf, n, None) for n in ADDITIONS):
+            return super().Gradients()  # type: ignore[misc]
+        return gradients.Gradients(mf, gradients.Scanner(mf, None, settings, mf.mol))
+
+    Gradients = nuc_grad_method
 
     def new_integrals(self) -> Integrals:
         mf = cast(MeanField, self)

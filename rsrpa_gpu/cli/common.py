@@ -61,6 +61,7 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         theory += f", mu {settings['mu']:g}, {settings['xc']}"
     if settings["truncate"]:
         theory += f", truncate {settings['truncate']}"
+    theory += ", counterpoise-corrected" * settings.get("counterpoise", False)
     fragments = [
         f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}" for part in system.get("fragments", [])
     ]

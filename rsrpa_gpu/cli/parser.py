@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
-from ..settings import CHOICES, DEFAULT_BASIS, TRUNCATIONS, Settings
+from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
@@ -90,7 +90,7 @@ def _add_dispatch(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="rsrpa", description="Range-separated RPA energies on CPUs and NVIDIA GPUs.")
+    parser = _Parser(prog="rsrpa", description="Range-separated RPA energies and gradients on CPUs and NVIDIA GPUs.")
     parser.add_argument("--version", action="version", version=f"rsrpa-gpu {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -102,7 +102,20 @@ def build_parser() -> argparse.ArgumentParser:
     curve = command("curve", "a counterpoise curve and its constants")
     batch = command("batch", "many geometry files or frames, with error statistics")
     stability = command("stability", "the lowest eigenvalues of the singlet and triplet Hessians")
-    for single in (energy, interaction, stability):
+    gradient = command("gradient", "the gradient and the relaxed dipole")
+    optimize = command("optimize", "an optimised geometry")
+    frequencies = command("frequencies", "harmonic frequencies, infrared intensities and the zero-point energy")
+    derivatives = gradient, optimize, frequencies
+    for each in derivatives:
+        each.add_argument("--counterpoise", action="store_true", help="on the corrected surface of a complex")
+        each.add_argument("--numerical", action="store_true", help="difference energies, where no gradient is analytic")
+    optimize.add_argument("--output", required=True, metavar="OUT.xyz", help="the trajectory is kept beside it")
+    optimize.add_argument("--max-steps", type=int, default=MAX_STEPS, metavar="N", help="(default: %(default)s)")
+    optimize.add_argument(
+        "--max-force", type=float, default=MAX_FORCE, metavar="F", help="at the end, in Eh/bohr (default: %(default)s)"
+    )
+    frequencies.add_argument("--molden", metavar="FILE", help="also write the modes here")
+    for single in (energy, interaction, stability, *derivatives):
         single.add_argument("file", metavar="FILE", help=_FILE)
     curve.add_argument(
         "system", nargs="+", metavar="ELEMENT ELEMENT | FILE", help="two elements, or a file with two fragments"
@@ -120,7 +133,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for tabular in (curve, batch):
         tabular.add_argument("--csv", metavar="FILE", help="also write the table here")
-    for each in (energy, interaction, curve, batch, stability):
+    for each in (energy, interaction, curve, batch, stability, *derivatives):
         _add_calculation(each, fragments=each not in (energy, stability))
         if each is not stability:
             _add_dispatch(each)

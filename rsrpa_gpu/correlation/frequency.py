@@ -15,7 +15,7 @@ from ..numerics.frequency_grid import frequency_quadrature
 from ..progress import counted
 from ..threads import slices
 from .quadrature import coupling_quadrature, integrate_coupling
-from .space import Correlation, Space
+from .space import Correlation, Probes, Space
 
 #: A bound on |vᵀ(Q - 1)v| for a probe too weak to keep.
 WEAK_RESPONSE = 0.5
@@ -36,6 +36,19 @@ def _polarisability_eigenvalues(vectors: Array, gaps: Array, backend: Backend, f
     return backend.eigvalsh(_weighted_gram(vectors, gaps / (gaps**2 + frequency**2), backend))
 
 
+def frequency_grid(
+    probes: Probes, gaps: np.ndarray, spin: int, tol: float, backend: Backend
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the frequencies and their weights, and a bound on the energy's error."""
+    coupling = backend.to_host(backend.xp.einsum("px,px->x", probes.vectors, probes.vectors))
+    largest = float(gaps.max())
+    highest = np.sqrt(largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ gaps))
+    # The second-order energy bounds the whole, and D + D' ≥ 2 sqrt(D D') bounds that.
+    bound = spin**2 / 4 * float((_weighted_gram(probes.vectors, backend.to_device(gaps**-0.5), backend) ** 2).sum())
+    frequencies, weights, relative = frequency_quadrature(gaps.min(), highest, tol / bound)
+    return frequencies, weights, relative * bound
+
+
 def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
     backend, spin = space.backend, space.spin_factor
     couplings = backend.to_device(coupling_quadrature(points)[0])[:, None]
@@ -47,12 +60,7 @@ def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
         if not len(probes.weights):
             continue
         gaps = backend.to_device(space.gaps[members])
-        coupling = backend.to_host(backend.xp.einsum("px,px->x", probes.vectors, probes.vectors))
-        largest = float(space.gaps[members].max())
-        highest = np.sqrt(largest**2 + 2 * spin * min(largest * probes.weights[-1], coupling @ space.gaps[members]))
-        # The second-order energy bounds the whole, and D + D' ≥ 2 sqrt(D D') bounds that.
-        bound = spin**2 / 4 * float((_weighted_gram(probes.vectors, 1 / backend.xp.sqrt(gaps), backend) ** 2).sum())
-        frequencies, weights, relative = frequency_quadrature(space.gaps[members].min(), highest, 0.9 * share / bound)
+        frequencies, weights, grid_error = frequency_grid(probes, space.gaps[members], spin, 0.9 * share, backend)
         eigenvalues = backend.map(
             partial(_polarisability_eigenvalues, probes.vectors, gaps, backend), frequencies.tolist()
         )
@@ -60,5 +68,5 @@ def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
         terms = couplings * values**2 / (1 + couplings * values)
         term_weights = backend.to_device(np.repeat(weights, len(probes.weights)))
         integrand -= backend.weighted_sums(terms, term_weights) / (2 * np.pi)
-        error += relative * bound
+        error += grid_error
     return integrate_coupling(integrand, backend, "frequency", error)

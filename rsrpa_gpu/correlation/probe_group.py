@@ -1,10 +1,21 @@
 """A group of probes, each with its own small orthonormal basis. The formulas are in projection.py."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..backend.base import Array
 from . import projection
 from .projection import IMAGES, Problem
+
+
+@dataclass(frozen=True)
+class Retired:
+    """What a gradient needs of converged probes."""
+
+    basis: Array  # [probe, vector, excitation]
+    projected: Array
+    weights: Array
 
 
 class ProbeGroup:
@@ -56,13 +67,15 @@ class ProbeGroup:
             return backend.to_host(backend.xp.maximum(errors[:, :-1].sum(axis=1), errors[:, -1])) * self.weights
         return backend.to_host(errors.sum(axis=1)) * self.weights
 
-    def retire(self, done: np.ndarray) -> tuple[Array, Array]:
+    def retire(self, done: np.ndarray, retired: list[Retired] | None) -> tuple[Array, Array]:
         """Drop the probes that are `done`, and return their Σ w vᵀ(Q - 1)v at each λ and their Σ w vᵀTv."""
         backend, problem = self.problem.backend, self.problem
         responses, amplitude = 0.0, 0.0
         if done.any():
-            projected = self._projected[:, backend.to_device(np.flatnonzero(done))]
-            weights = backend.to_device(self.weights[done])
+            chosen, weights = backend.to_device(np.flatnonzero(done)), backend.to_device(self.weights[done])
+            projected = self._projected[:, chosen]
+            if retired is not None:
+                retired.append(Retired(self._store[:, :, 0][chosen], projected, weights))
             if problem.couplings is not None:
                 modes = projection.projected_modes(projected, problem.couplings, backend)
                 responses = backend.weighted_sums(projection.responses(modes).T, weights)

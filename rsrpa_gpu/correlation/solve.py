@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 from ..errors import ConvergenceError, ResourceError, RsrpaError
 from ..methods import EXCHANGE_MODELS
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 
 #: Returns the sizes, with what is still to be allocated, and the bytes that are free.
 Survey = Callable[[], tuple[Sizes, float]]
+Found = TypeVar("Found")
 _RETRIES = 5
 #: After running out of memory, a solver plans with this part of what it had planned with.
 _RETRY_SHARE = 0.6
@@ -38,29 +41,30 @@ def _run(space: Space, models: Sequence[str], strategy: Strategy, points: int, t
     return {model: frequency.rpa_energy(space, points, tol)}
 
 
-def _run_within_memory(
-    space: Space, models: Sequence[str], settings: Settings, tol: float, survey: Survey, notes: list[str]
-) -> dict[str, Correlation]:
+def within_memory(
+    run: Callable[[Strategy], Found], model: str, settings: Settings, tol: float, survey: Survey, notes: list[str]
+) -> Found:
+    """Run a model's solver, with another strategy for as long as one may help."""
     ceiling, lowest = math.inf, 1.0
     for _ in range(_RETRIES):
         sizes, room = survey()
         sizes = replace(sizes, lowest=lowest)
-        strategy = choose_strategy(models[0], sizes, settings, tol, min(room, ceiling))
-        log.info("  %s on %d excitations: %s solver", models[0], space.size, strategy.solver)
+        strategy = choose_strategy(model, sizes, settings, tol, min(room, ceiling))
+        log.info("  %s on %d excitations: %s solver", model, sizes.total, strategy.solver)
         try:
-            return _run(space, models, strategy, settings.quadrature, tol)
+            return run(strategy)
         except subspace.SoftModeError as error:
             lowest = error.lowest
-            log.info("  a Hessian is nearly singular, so %s starts again in float64", models[0])
+            log.info("  a Hessian is nearly singular, so %s starts again in float64", model)
         except MemoryError:  # CuPy's OutOfMemoryError is one
             ceiling = _RETRY_SHARE * strategy.bytes
-            notes.append(f"{models[0]} ran out of memory, and was retried with smaller batches.")
+            notes.append(f"{model} ran out of memory, and was retried with smaller batches.")
         except ConvergenceError:
             if settings.solver != "auto" or strategy.solver == "dense":
                 raise
             settings = replace(settings, solver="dense")
-            notes.append(f"The iterative solver of {models[0]} did not converge, so the dense one was used.")
-    raise ResourceError(f"{models[0]} keeps running out of memory. Free some, or use --device cpu or a smaller basis.")
+            notes.append(f"The iterative solver of {model} did not converge, so the dense one was used.")
+    raise ResourceError(f"{model} keeps running out of memory. Free some, or use --device cpu or a smaller basis.")
 
 
 def solve(
@@ -72,7 +76,8 @@ def solve(
     order = sorted(models, key=lambda model: EXCHANGE_MODELS.index(model) if model in EXCHANGE_MODELS else -1)
     while pending := [model for model in order if model not in results]:
         try:
-            found = _run_within_memory(space, pending, settings, tol, survey, notes)
+            run = partial(_run, space, pending, points=settings.quadrature, tol=tol)
+            found = within_memory(run, pending[0], settings, tol, survey, notes)
             if not all(math.isfinite(result.energy) for result in found.values()):
                 raise ConvergenceError(f"The {pending[0]} energy is not finite. Check the geometry and the basis.")
             results |= found

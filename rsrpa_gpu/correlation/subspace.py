@@ -17,7 +17,7 @@ from ..progress import Progress
 from ..threads import slices
 from .frequency import WEAK_RESPONSE
 from .hessians import Kernels, exchange_kernels
-from .probe_group import ProbeGroup
+from .probe_group import ProbeGroup, Retired
 from .projection import IMAGES, Problem
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, Probes, Space
@@ -43,6 +43,7 @@ class Workspace:
     stored: bool  # whether G₊ and G₋ are held, or rebuilt for each product
     probe_bytes: float  # for the bases of the probes in hand
     dtype: type = np.float64
+    strictness: float = 1  # how many times further than the tolerance asks the probes converge
 
 
 class SoftModeError(Exception):
@@ -76,6 +77,7 @@ class _Totals:
 
     allowance: float
     remaining: int
+    retired: list[Retired] | None
     responses: Array = 0.0
     amplitude: Array = 0.0
     error: float = 0.0
@@ -84,9 +86,17 @@ class _Totals:
 
 
 def exchange_energies(
-    space: Space, models: Collection[str], points: int, tol: float, workspace: Workspace
+    space: Space,
+    models: Collection[str],
+    points: int,
+    tol: float,
+    workspace: Workspace,
+    retired: list[Retired] | None = None,
 ) -> dict[str, Correlation]:
-    """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned."""
+    """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned.
+
+    The probes' bases are added to `retired`, if that is given.
+    """
     backend, half_spin = space.backend, space.spin_factor / 2
     trace, dtype = space.coupling_trace, workspace.dtype
     kernels = exchange_kernels(space, dtype, workspace.stored)
@@ -99,7 +109,9 @@ def exchange_energies(
         raise SoftModeError(lowest)
     all_probes = space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
     trimmed = [probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes]
-    totals = _Totals(_SAFETY * tol / half_spin, sum(len(probes.weights) for probes, _ in trimmed))
+    totals = _Totals(
+        _SAFETY * tol / (half_spin * workspace.strictness), sum(len(probes.weights) for probes, _ in trimmed), retired
+    )
     count = totals.remaining
     totals.caution = _caution(count, lowest)
     couplings = backend.to_device(coupling_quadrature(points)[0]) if "RPAx" in models else None
@@ -164,7 +176,7 @@ def _advance(active: list[ProbeGroup], kernels: Kernels, totals: _Totals) -> Non
         errors = totals.caution * group.assess()
         if not np.isfinite(errors).all():
             raise ConvergenceError("The subspace solver met a number that is not finite. Use --solver dense.")
-        return errors[errors <= threshold], *group.retire(errors <= threshold)
+        return errors[errors <= threshold], *group.retire(errors <= threshold, totals.retired)
 
     for errors, responses, amplitude in backend.map(step, range(len(active))):
         totals.error += float(errors.sum())

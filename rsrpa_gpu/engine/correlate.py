@@ -3,17 +3,19 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..backend.base import Backend
 from ..backend.host import NumpyBackend
+from ..correlation.densities import Densities, energy_and_densities
 from ..correlation.hessians import exchange_kernels
 from ..correlation.quadrature import coupling_error
-from ..correlation.solve import solve
+from ..correlation.solve import solve, within_memory
 from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
-from ..correlation.strategy import Sizes, choose_strategy, projected_sizes
+from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
 from ..correlation.truncation import truncate
 from ..coupled_cluster import ccsd
 from ..errors import InputError, ResourceError, RsrpaError
@@ -25,7 +27,7 @@ from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
 from ..units import MEGABYTE
 from .device_plan import device_room
-from .needs import pair_factor_bytes
+from .needs import density_bytes, pair_factor_bytes
 
 log = logging.getLogger(__name__)
 
@@ -116,6 +118,21 @@ class Correlator:
             return dict.fromkeys(models, error)
         found = solve(small.space, models, self.settings, tol, lambda: self._survey(small.space), self.notes)
         return {model: r if isinstance(r, RsrpaError) else small.completed(model, r) for model, r in found.items()}
+
+    def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, Densities | None]:
+        """Return a model's energy with its derivatives, which are None if there is nothing to correlate."""
+        if (space := self.space(reference)) is None:
+            return Correlation(0.0, "none"), None
+
+        def survey() -> tuple[Sizes, float]:
+            sizes, room = self._survey(space)
+            solver = best_strategy(model, sizes, self.settings, tol, room).solver
+            return sizes, room - density_bytes(model, sizes, solver)
+
+        run = partial(energy_and_densities, space, model, points=self.settings.quadrature, tol=tol)
+        result, densities = within_memory(run, model, self.settings, tol, survey, self.notes)
+        self._remark(model, result, tol)
+        return result, densities
 
     def _remark(self, model: str, result: Correlation, tol: float) -> None:
         if coupling_error(result.integrand) > _QUADRATURE_WARNING:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..methods import Method
+from ..errors import InputError
+from ..methods import DIFFERENTIABLE_MODELS, Method
 from ..settings import Settings
 from ..system.core import frozen_counts
+from ..system.geometry import Position
 from ..system.molecule import Molecule
 from ..system.symmetry import standard_orientation
 
@@ -30,6 +32,17 @@ class Job:
     origins: Mapping[str, str] = field(default_factory=dict)
     #: Fragments whose energies are not wanted, but whose opposed spins give the whole its starting density.
     seeds: tuple[Molecule, ...] = ()
+    #: Whether each part's gradient and dipole are wanted too.
+    derivatives: bool = False
+    #: Fragments that the source names, where the job has no use for them but to write them out again.
+    pieces: tuple[Molecule, ...] = ()
+    #: The positions in the user's own frame.
+    given: tuple[Position, ...] = ()
+
+    @property
+    def uses_symmetry(self) -> bool:
+        """Whether orbitals are labelled and mirror images computed once. A gradient does neither."""
+        return self.settings.symmetry and not self.derivatives
 
     @property
     def parts(self) -> tuple[Molecule, ...]:
@@ -61,6 +74,8 @@ class Job:
     def tolerances(self) -> tuple[float, float]:
         """The targets for the orbital gradient, and at first for the correlation energy."""
         tol, distance = self.settings.tol, self.atom_distance
+        if self.derivatives:  # their error is of first order in the SCF's
+            return min(1e-7, max(tol, 1e-8)), tol
         if distance is None:
             # The gradient is a norm over all occupied orbitals, so it grows with their number.
             orbitals = 1 if self.settings.integrals == "exact" else max(1, self.whole.electrons / 2)
@@ -68,10 +83,16 @@ class Job:
         gradient, energy = (1e-11, 1e-14) if distance >= FAR_APART else (1e-8, 1e-10)
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 
+    def require_analytic(self) -> None:
+        lacking = [method.name for method in self.methods if method.model not in DIFFERENTIABLE_MODELS]
+        lacking += ["--truncate"] * any(self.settings.threshold(method.model) for method in self.methods)
+        for name in lacking + ["--integrals exact"] * (self.settings.integrals == "exact"):
+            raise InputError(f"There is no analytic gradient with {name}. Use --numerical for differences of energies.")
+
     def moved_to(self, positions: np.ndarray) -> "Job":
         """Return the job at another geometry, checked, and if it is linear turned onto the z axis."""
         whole = self.whole.moved_to(positions)
         whole.check()
         whole = standard_orientation(whole)
         fragments, seeds = (tuple(p.moved_to(whole.positions) for p in parts) for parts in (self.fragments, self.seeds))
-        return replace(self, whole=whole, fragments=fragments, seeds=seeds)
+        return replace(self, whole=whole, fragments=fragments, seeds=seeds, given=tuple(map(tuple, positions.tolist())))

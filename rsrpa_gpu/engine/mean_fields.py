@@ -55,6 +55,7 @@ class Converged:
     scf_energy: float
     spin_squared: float
     frozen: int
+    cores: list[np.ndarray]  # the frozen orbitals, α and β
 
 
 @dataclass
@@ -80,7 +81,7 @@ class MeanFields:
     def twins(self) -> dict[int, tuple[int, Operation]]:
         """For each part that is the image of an earlier fragment: that fragment, and the operation."""
         found: dict[int, tuple[int, Operation]] = {}
-        parts = self.job.parts if self.job.settings.symmetry else ()
+        parts = self.job.parts if self.job.uses_symmetry else ()
         for second in range(2, len(parts)):
             for first in range(1, second):
                 if first not in found and (operation := equivalence(parts[first], parts[second])):
@@ -117,7 +118,9 @@ class MeanFields:
             if index < len(job.parts):
                 fragment_cores = list(cores.values()) if index == 0 else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
-                results[index] = Converged(valence, scf_energy, reference.spin_squared(self.overlap), counts[index])
+                results[index] = Converged(
+                    valence, scf_energy, reference.spin_squared(self.overlap), counts[index], cores[index]
+                )
         self._differences.clear()
         return results
 
@@ -129,7 +132,7 @@ class MeanFields:
         notes = self.notes if any(method.model for method in job.methods) else []
         by_character = job.settings.frozen == "valence"
         valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
-        return valence.with_symmetry(generators(part) if job.settings.symmetry else [], self.overlap), core
+        return valence.with_symmetry(generators(part) if job.uses_symmetry else [], self.overlap), core
 
     def _known_density(self, index: int, kind: str) -> np.ndarray | None:
         others = (density for (part, _), density in self.densities.items() if part == index)

@@ -32,6 +32,9 @@ _THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
 _CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
 _EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
 COULOMB_METRICS, _ATTENUATED_METRICS = 2, 5  # a Cholesky factor beside the metric; an eigensolver's arrays
+_FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
+_DENSE_DENSITIES = 10  # three sums over λ, both kinds of modes, Γ₊, Γ₋, γ and two temporaries
+_GRADIENT_METRICS = 6  # the root, dE/dM with a temporary, and the three derivatives of M
 _PROJECTED_MATRICES = 5  # X beside D and its eigensolver's arrays
 _BYTES_PER_POINT = 100  # coordinates and weights of two grids, and the copies that sorting makes
 _GRID_BLOCK_BYTES = 65_000  # per function: values and gradients on 512 points, four times over
@@ -42,6 +45,20 @@ def pair_factor_bytes(channels: Sequence[tuple[int, int]], rank: int, functions:
     counts = [min(rank, occupied * (occupied + 1) // 2) for occupied, _ in channels]
     stored = sum(8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels))
     return stored + min(PASS_BYTES, 4 * max(counts, default=0) * functions**2)
+
+
+def density_bytes(model: str, sizes: Sizes, solver: str) -> float:
+    """Return what the derivatives of a correlation energy take beside its solver."""
+    by_factors, square = 8 * _FACTOR_DENSITIES * sizes.total * sizes.rank, sizes.total**2
+    if model not in EXCHANGE_MODELS and solver != "dense":
+        return by_factors
+    # The subspace solver's two matrices take the place of its Hessians, but one is copied into another order.
+    return by_factors + (8 * _DENSE_DENSITIES * square if solver == "dense" else 4 * square)
+
+
+def lagrangian_bytes(functions: int, rank: int, fitting: int) -> float:
+    """Return what turns densities into a gradient: two sets of factors as squares, or one and its packed forms."""
+    return 8 * (2 * rank * functions**2 + _GRADIENT_METRICS * fitting**2)
 
 
 def metric_bytes(fitting: int, rank: int) -> float:
@@ -118,7 +135,7 @@ class Step:
     def sizes(self) -> Sizes:
         size, rank = self.size, self.rank or self.size
         # A closed shell's blocks are about equal. An open shell may break the symmetry.
-        symmetric = self.job.settings.symmetry and not self.job.is_unrestricted(self.part)
+        symmetric = self.job.uses_symmetry and not self.job.is_unrestricted(self.part)
         order = 2 ** len(generators(self.part)) if symmetric else 1
         return Sizes(
             blocks=(math.ceil(size / order * (_LARGEST_BLOCK if order > 1 else 1)), *[size // order] * (order - 1)),
@@ -157,6 +174,8 @@ class Step:
         best = best_strategy(model, sizes, self.job.settings, self.job.tolerances[1], room - factors - held)
         # V is first made in another order.
         need = factors + max(factors, before, held + best.bytes)
+        if self.job.derivatives:
+            need = max(need, factors + best.bytes + density_bytes(model, sizes, best.solver))
         if not self.rank:
             buffers = min(TRANSFORM_BYTES, 2 * 8 * self.functions**4)
             on_host = max(on_host, _EXACT_TRANSFORM_ARRAYS * 8 * self.size**2 + buffers)

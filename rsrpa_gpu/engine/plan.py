@@ -18,13 +18,14 @@ from ..integrals.choice import make_integrals
 from ..integrals.device import DeviceIntegrals
 from ..integrals.direct import rough_bytes
 from ..integrals.exact import packed_bytes
+from ..integrals.fitted import DifferentiableIntegrals
 from ..integrals.fitting import fitting_molecule, fitting_sets
 from ..integrals.metric import attenuated_rank
 from ..integrals.pairs import ScreenedPairs
 from ..integrals.storage import free_scratch, require_scratch
 from ..integrals.three_centre import NARROWEST
 from ..memory import default_budget, resident_bytes
-from ..methods import TRUNCATED_MODELS, Method
+from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, Method
 from ..reference import gpu
 from ..reference.grids import COARSE_POINTS
 from ..settings import Settings
@@ -48,6 +49,8 @@ _PRUNED = 0.42
 _GPU_GRADIENT = 1e-8
 #: Up to this many atoms, the whole plan takes seconds.
 _QUICK_PLAN = 100
+#: A gradient takes about this many times as long as its energy.
+_GRADIENT_COST = 3
 _PART_MATRICES = 4  # each part keeps two densities, its orbitals, and their copy without the core
 
 
@@ -78,11 +81,17 @@ class Plan:
     excitations: int
     solvers: dict[str, str]
     seconds: Callable[[], float]  # on the CPU, roughly
+    derivatives: bool
 
     def integrals(self, mol: gto.Mole, settings: Settings, earlier: Integrals | None = None) -> Integrals:
         """Return the integrals, with the factors of the correlation step made."""
         shares, on_device = self.shares, None if self.obstacle else self._device_integrals(mol, settings)
-        integrals = on_device or make_integrals(mol, settings, not self.omega, shares.integrals, shares.coulomb_scratch)
+        if self.derivatives:
+            integrals: Integrals = DifferentiableIntegrals(mol, shares.integrals, settings, not self.omega)
+        else:
+            integrals = on_device or make_integrals(
+                mol, settings, not self.omega, shares.integrals, shares.coulomb_scratch
+            )
         if earlier is not None:
             integrals.take_over(earlier)
             earlier.keep_only(self.omega)  # which it has nothing of
@@ -112,7 +121,11 @@ class Plan:
         }
         sizes = {"fitting_functions": self.fitting_functions, "excitations": self.excitations, "solvers": self.solvers}
         megabytes = {key: round(value / MEGABYTE) for key, value in memory.items()}
-        return {**sizes, **megabytes, "cpu_seconds": float(f"{self.seconds():.2g}")}
+        return {
+            **sizes,
+            **megabytes,
+            "cpu_seconds": float(f"{self.seconds() * (_GRADIENT_COST if self.derivatives else 1):.2g}"),
+        }
 
 
 def host_budget(settings: Settings) -> float:
@@ -219,6 +232,8 @@ class _Counts:
 def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> str | None:
     if backend.name != "gpu":
         return "there is no device"
+    if job.derivatives:
+        return "a gradient needs its integrals there"
     if job.tolerances[0] < _GPU_GRADIENT:
         return "distant atoms need an SCF converged to rounding"
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
@@ -243,7 +258,8 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     settings, counts, budget = job.settings, _Counts.of(job, omega), host_budget(job.settings)
     mol, fitting, rank, on_device = counts.mol, counts.fitting, counts.most_factors, backend.name == "gpu"
     obstacle = _device_obstacle(job, omega, mol, backend)
-    host_integrals, is_large = bool(obstacle) or not fitting, large.is_large(mol, settings, not omega)
+    host_integrals = bool(obstacle) or not fitting
+    is_large = large.is_large(mol, settings, not omega) and not job.derivatives
     base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * counts.spins * mol.nao**2
     needed_fitting = fitting * (with_scf or not omega)
     scf = (needs.metric_bytes(needed_fitting, rank) + counts.scf_bytes * with_scf) * host_integrals
@@ -259,7 +275,9 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     # On a device, the solvers leave half of the room to factors that would otherwise be streamed.
     room_on_device = device_plan.device_room(backend) - min(factors, device_plan.device_room(backend) / 2)
     host, device, solvers = needs.correlation_needs(steps, methods, room_on_device if on_device else budget - base)
-    untruncated = settings.truncate is None and any(method.model in TRUNCATED_MODELS for method in methods)
+    untruncated = not (settings.truncate or job.derivatives) and any(
+        method.model in TRUNCATED_MODELS for method in methods
+    )
     device_shares = DeviceShares()
     if on_device:
         sizes = mol.nao, counts.spins, needed_fitting, counts.most_factors, counts.points * with_scf
@@ -270,6 +288,9 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         device_shares = device_plan.device_shares(
             backend, device_scf, device, *stored, "--truncate normal or " * untruncated
         )
+    if job.derivatives:  # the response needs all that the SCF had
+        densities = 8 * steps[0].size * (3 * rank + steps[0].size * any(m.model in EXCHANGE_MODELS for m in methods))
+        host = scf = scf + max(host, densities + needs.lagrangian_bytes(mol.nao, rank, fitting))
     room = _Room(budget, base + device_shares.pinned, scf, host)
     if room.least > budget:
         raise _too_large(room.least, budget, untruncated)
@@ -280,4 +301,16 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     require_scratch(shares.scratch)
     remade = 1 - shares.coulomb_scratch / coulomb if rough else None
     seconds = partial(rough_seconds, steps, methods, pairs, fitting, int(_PRUNED * counts.points), remade)
-    return Plan(omega, budget, shares, backend, device_shares, obstacle, fitting, steps[0].size, solvers, seconds)
+    return Plan(
+        omega,
+        budget,
+        shares,
+        backend,
+        device_shares,
+        obstacle,
+        fitting,
+        steps[0].size,
+        solvers,
+        seconds,
+        job.derivatives,
+    )

@@ -34,11 +34,20 @@ class Energy:
 
 
 @dataclass(frozen=True)
+class Derivatives:
+    """Of one molecule's energy, in atomic units and in the job's frame."""
+
+    gradient: list[list[float]]
+    dipole: list[float]
+
+
+@dataclass(frozen=True)
 class Record:
     parts: tuple[Energy, ...]  # the whole, then each fragment
     backend: str  # "cpu" or "gpu", as chosen for the job
     devices: dict[str, str]  # what each stage then ran on
     notes: tuple[str, ...] = ()
+    derivatives: tuple[Derivatives, ...] = ()  # of each part, if they were asked for
 
     @property
     def reference_interaction(self) -> float:
@@ -53,8 +62,8 @@ class Record:
         return self.reference_interaction + self.correlation_interaction
 
     def to_stored(self) -> dict[str, Any]:
-        """Without a truncation its fields are left out, so that earlier releases can share the store."""
-        data = asdict(self)
+        """Fields that are not in use are left out, so that earlier releases can share the store."""
+        data = {name: value for name, value in asdict(self).items() if name != "derivatives" or value}
         for part in data["parts"]:
             for name in ("truncation_error", "excitations_kept", "excitations") * (part["excitations"] is None):
                 del part[name]
@@ -63,7 +72,8 @@ class Record:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Record":
         parts = tuple(Energy(**{**part, "integrand": tuple(part["integrand"])}) for part in data["parts"])
-        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]))
+        derivatives = tuple(Derivatives(**part) for part in data.get("derivatives", ()))
+        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives)
 
 
 @dataclass

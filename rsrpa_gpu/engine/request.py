@@ -1,6 +1,7 @@
 """From what a user asks for to a checked job. Nothing heavy happens here."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Protocol, TypeAlias
@@ -171,6 +172,9 @@ def make_job(
         )
     job = Job(whole, (), methods, settings, whole.formula, basis_name, origins=_origins(stated, counterpoise))
     job = replace(job, fragments=tuple(fragments)) if counterpoise else replace(job, seeds=tuple(fragments))
+    if stated.fragments and not fragments:
+        with suppress(InputError):  # such as a charge that is not shared out, which only counterpoise needs
+            job = replace(job, pieces=tuple(_in_states(molecule, stated, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
     return replace(job, notes=(*stated.notes, *_spin_notes(job, stated))).moved_to(whole.positions)
 

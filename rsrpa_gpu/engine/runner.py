@@ -12,11 +12,13 @@ from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
 from ..errors import ResourceError, RsrpaError
 from ..integrals.base import Integrals
+from ..integrals.fitted import DifferentiableIntegrals
 from ..memory import release_freed
 from ..methods import Method
 from ..reference.xc import Grids
 from ..threads import allotted_threads
 from .correlate import Correlator
+from .derivatives import Differentiator
 from .job import Job
 from .mean_fields import Converged, Densities, MeanFields, Solutions
 from .plan import Plan, make_plan, method_groups
@@ -40,7 +42,7 @@ def run_job(
     solutions spare their SCFs.
     """
     with allotted_threads():
-        return _Run(job, listener, densities, kept).execute()
+        return (_GradientRun if job.derivatives else _Run)(job, listener, densities, kept).execute()
 
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
@@ -113,10 +115,10 @@ class _Run:
                 converged[kind] = parts, device, notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
+        self._end_scf(plan, integrals, grids)
         del grids
         with self._timed("integrals"):
             correlated = any(method.model not in (None, "CCSD(T)") for method in methods)
-            integrals.keep_only(plan.omega)
             integrals = plan.for_correlation(integrals, settings) if correlated else integrals
         release_freed()
         for kind, (parts, device, notes) in converged.items():
@@ -126,6 +128,20 @@ class _Run:
                 correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
                 with self._timed("correlation"):
                     self._correlate(batch, parts, correlator, device)
+
+    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
+        integrals.keep_only(plan.omega)
+
+    def _record(self, method: Method, energies: tuple[Energy, ...], correlator: Correlator, scf_device: str) -> Record:
+        devices = {"integrals": correlator.integrals.device, "scf": scf_device}
+        if method.model:
+            devices["correlation"] = correlator.device(method.model)
+        return Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
+
+    def _finish(self, method: Method, record: Record) -> None:
+        self.outcome.records[method.name] = record
+        if self.listener:
+            self.listener(method.name, record)
 
     def _correlate(
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
@@ -145,10 +161,7 @@ class _Run:
                 except RsrpaError as error:
                     self._fail([method], error)
                     continue
-                devices = {"integrals": correlator.integrals.device, "scf": scf_device}
-                if method.model:
-                    devices["correlation"] = correlator.device(method.model)
-                record = Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
+                record = self._record(method, energies, correlator, scf_device)
                 allowed = _allowed_error(record)
                 if (
                     sum(energy.error_estimate - energy.truncation_error for energy in energies) > allowed
@@ -158,9 +171,7 @@ class _Run:
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                record = self.outcome.records[method.name] = _with_truncation_note(method, record)
-                if self.listener:
-                    self.listener(method.name, record)
+                self._finish(method, _with_truncation_note(method, record))
             methods, tol = unsettled, tighter
 
     def _energies(
@@ -178,6 +189,28 @@ class _Run:
             truncation = result.truncation_error, result.kept, result.excitations
             energies.append(Energy(*solved, part.spin_squared, part.frozen, *truncation))
         return tuple(energies)
+
+
+class _GradientRun(_Run):
+    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
+        """The orbitals' response needs all that the SCF had."""
+        self._differentiator = Differentiator(cast(DifferentiableIntegrals, integrals), grids, self.job.settings)
+
+    def _correlate(
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+    ) -> None:
+        for method in methods:
+            try:
+                results = [
+                    self._differentiator(method, molecule, parts[index], correlator)
+                    for index, molecule in enumerate(self.job.parts)
+                ]
+            except RsrpaError as error:
+                self._fail([method], error)
+                continue
+            energies = self._energies(method, parts, {k: {method.model or "": r[0]} for k, r in enumerate(results)})
+            record = self._record(method, energies, correlator, scf_device)
+            self._finish(method, replace(record, derivatives=tuple(result[1] for result in results)))
 
 
 class _StabilityRun(_Run):

@@ -87,7 +87,7 @@ class DeviceIntegrals(FittedIntegrals):
 
     def _source(self, omega: float) -> tuple[DeviceThreeCentre, Array]:
         """Return the integrals, and the inverse root of their metric."""
-        auxmol = self._auxmol(omega)
+        auxmol = self.auxmol(omega)
         source, scale = (
             DeviceThreeCentre(self.mol, auxmol, omega, self.backend),
             self.backend.to_device(unit_scale(auxmol)),

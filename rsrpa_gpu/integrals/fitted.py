@@ -1,6 +1,7 @@
 """Density-fitted integrals: (pq|rs) = Σ_P L[P, pq] L[P, rs], with the metric attenuated like the integrals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pyscf import gto, lib
@@ -31,15 +32,18 @@ class FittedIntegrals(Integrals):
         self._factors: dict[float, Factors] = {}
         self.pairs: HostPairs = AllPairs(mol)
 
-    def _auxmol(self, omega: float) -> gto.Mole:
+    def auxmol(self, omega: float) -> gto.Mole:
         return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
 
+    def _root(self, auxmol: gto.Mole, omega: float) -> np.ndarray:
+        return inverse_root(*scaled_metric(auxmol, omega), omega)
+
     def _build(self, omega: float, memory: float, deferred: bool) -> Factors:
-        auxmol = self._auxmol(omega)
+        auxmol = self.auxmol(omega)
         memory = min(memory, self.memory - sum(factors.held_bytes for factors in self._factors.values()))
         if self._axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
-        root = inverse_root(*scaled_metric(auxmol, omega), omega)
+        root = self._root(auxmol, omega)
         store = RowStore(auxmol.nao if deferred else len(root), self.pairs.count, memory)
         ThreeCentre(self.mol, auxmol, omega, self.pairs).for_each(
             lambda start, block: store.write(0, start, block if deferred else root @ block)
@@ -57,7 +61,7 @@ class FittedIntegrals(Integrals):
 
     def take_over(self, other: Integrals) -> None:
         if isinstance(other, FittedIntegrals) and other.backend is HOST and 0.0 in other._factors:
-            ours, theirs, factors = self._auxmol(0.0), other._auxmol(0.0), other._factors[0.0]
+            ours, theirs, factors = self.auxmol(0.0), other.auxmol(0.0), other._factors[0.0]
             if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self.memory / 2:
                 self._factors[0.0] = factors
 
@@ -92,6 +96,21 @@ class FittedIntegrals(Integrals):
         for part in slices(len(first), (PASS_BYTES if own is HOST else own.batch_bytes) // (4 * self.mol.nao**2)):
             _transform_into(result[part], factors, factors.combine(own.xp.ascontiguousarray(weights[part])), orbitals)
         return backend.to_device(lib.unpack_tril(np.eye(len(first)))), moved(result, own, backend)
+
+
+class DifferentiableIntegrals(FittedIntegrals):
+    """For gradients: every pair of functions is stored, and the metrics' inverse roots are kept."""
+
+    def __init__(self, mol: gto.Mole, memory: float, settings: Settings, full_range: bool) -> None:
+        super().__init__(mol, memory, replace(settings, symmetry=False), full_range)
+        self.roots: dict[float, np.ndarray] = {}
+
+    def _root(self, auxmol: gto.Mole, omega: float) -> np.ndarray:
+        self.roots[omega] = super()._root(auxmol, omega)
+        return self.roots[omega]
+
+    def take_over(self, other: Integrals) -> None:
+        """Adopted factors would come without their root."""
 
 
 def _transform_into(result: Array, factors: Factors, packed: Array, orbitals: Array) -> None:

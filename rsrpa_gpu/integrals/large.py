@@ -38,7 +38,7 @@ class LargeIntegrals(FittedIntegrals):
 
     @cached_property
     def _direct(self) -> DirectCoulomb:
-        return DirectCoulomb(self.mol, self._auxmol(0.0), self.pairs, self._coulomb_scratch)
+        return DirectCoulomb(self.mol, self.auxmol(0.0), self.pairs, self._coulomb_scratch)
 
     @cached_property
     def _rough(self) -> RoughCoulomb:

@@ -2,9 +2,10 @@
 
 import copy
 from dataclasses import replace
-from typing import TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
+from pyscf.dft import libxc
 
 from ..errors import ConvergenceError, InputError
 from ..integrals.base import Integrals
@@ -19,6 +20,8 @@ _LOOSE, _UNCONVERGED = 1e-4, 2e-3
 _ORTHONORMAL, _SAME_ENERGY = 1e-6, 1e-6
 #: Members that building a Fock matrix fills in or changes.
 _WRITTEN_TO = ("scf_summary", "grids", "nlcgrids", "with_df", "with_solvent", "_numint", "_opt")
+#: Members that add terms to the Hamiltonian.
+ADDITIONS = ("with_solvent", "with_x2c", "disp", "mm_mol")
 Copied = TypeVar("Copied")
 
 
@@ -62,6 +65,22 @@ def check_orbitals(mf: MeanField) -> None:
 def interaction_range(mf: MeanField) -> float:
     """Return the omega of the correlation step: mu for an RSH reference, and 0 (full range) otherwise."""
     return range_parameter(mf) if is_kohn_sham(mf) else 0.0
+
+
+def reference_kind(mf: MeanField) -> tuple[str, dict[str, Any]]:
+    """Return which of the engine's references an object is, and the settings that make it."""
+    for name in ADDITIONS:
+        if getattr(mf, name, None):
+            raise InputError(f"An object with {name} has no gradient and no scanner. Use a plain one.")
+    if not is_kohn_sham(mf):
+        return "HF", {}
+    if mu := range_parameter(mf):
+        return "RSH", {
+            "mu": mu,
+            "xc": "srLDA" if "LDA_X_ERF" in mf.xc.upper() else "srPBE",
+            "grid_level": mf.grids.level,
+        }
+    return ("PBE" if libxc.parse_xc(mf.xc) == libxc.parse_xc("PBE") else mf.xc), {"grid_level": mf.grids.level}
 
 
 def hartree_fock_energy(reference: Reference, core: np.ndarray, repulsion: float, integrals: Integrals) -> float:

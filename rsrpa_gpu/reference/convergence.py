@@ -68,7 +68,7 @@ def set_criteria(mf: MeanField, gradient: float, unrestricted: bool) -> None:
     if isinstance(mf, scf.hf.SCF):
         mf.conv_tol_grad, mf.check_convergence, mf.conv_check = gradient, Criteria(floor, mf.conv_tol), False
     else:  # gpu4pyscf goes by the two tolerances alone, so the energy's must stay above the noise
-        mf.conv_tol_grad = max(gradient, floor)
+        mf.conv_tol_grad = max(gradient, _STALLED_GRADIENT[False])
         mf.conv_tol = max(mf.conv_tol, mf.conv_tol_grad / 100)
 
 
@@ -135,6 +135,10 @@ class Convergence:
         """Run DIIS, and if that fails a second-order solver. Then leave any saddle point that it has cause to."""
         mf = self.mf
         self.iterate(guess)
+        if self.host_twin and not mf.converged and _is_unrestricted(mf):  # gpu4pyscf cannot see that it has stalled
+            mf.conv_tol_grad = max(mf.conv_tol_grad or 0, _STALLED_GRADIENT[True])
+            mf.conv_tol = max(mf.conv_tol, mf.conv_tol_grad / 100)
+            self.iterate(mf.make_rdm1())
         history = getattr(getattr(mf, "check_convergence", None), "history", [])
         slow = sum(gradient > _SLOW_GRADIENT for gradient in history) > _SLOW_CYCLES or not _settled(mf)
         if not _settled(mf):

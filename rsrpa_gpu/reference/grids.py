@@ -1,6 +1,7 @@
 """Integration grids: PySCF's in general, and a product grid for molecules on the z axis."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import dft, gto
@@ -18,17 +19,21 @@ _COARSE = ((20, 86), (30, 110), (40, 110), (55, 194))
 COARSE_POINTS = 1900
 
 
-def grid_centres(mol: gto.Mole) -> gto.Mole:
-    """Return the molecule without the ghosts that sit on top of another centre."""
-    molecule = from_pyscf(mol)
-    kept = molecule.real_atoms
+def _atoms_with_points(mol: gto.Mole) -> list[int]:
+    kept = from_pyscf(mol).real_atoms
     distances = gto.inter_distance(mol)
     for index in range(mol.natm):
         if index not in kept and distances[index, kept].min() > _MERGE_DISTANCE:
             kept.append(index)
+    return sorted(kept)
+
+
+def grid_centres(mol: gto.Mole) -> gto.Mole:
+    """Return the molecule without the ghosts that sit on top of another centre."""
+    molecule, kept = from_pyscf(mol), _atoms_with_points(mol)
     if len(kept) == mol.natm:
         return mol
-    return replace(molecule, atoms=tuple(molecule.atoms[index] for index in sorted(kept))).to_pyscf()
+    return replace(molecule, atoms=tuple(molecule.atoms[index] for index in kept)).to_pyscf()
 
 
 def standard_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
@@ -50,14 +55,8 @@ def coarse_points(mol: gto.Mole) -> tuple[np.ndarray, np.ndarray]:
     return grids.coords, grids.weights
 
 
-def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return points with y = 0 whose weights stand for whole rings around the z axis.
-
-    So few are needed that the grid can be finer than PySCF's at the same level.
-    """
-    centres = grid_centres(mol)
-    grids = dft.Grids(centres)
-    table = {}
+def _half_plane_table(grids: dft.Grids, level: int) -> dict[str, tuple[np.ndarray, ...]]:
+    centres, table = grids.mol, {}
     for index in range(centres.natm):
         number = gto.charge(centres.atom_pure_symbol(index).removeprefix("GHOST-").removeprefix("X-"))
         radii, steps = grids.radi_method(40 + 20 * level + 3 * min(number, 18), number, index)
@@ -65,7 +64,23 @@ def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray
         shares = np.select([radii < 0.1, radii < 0.6], [0.25, 0.5], 1.0)
         shells = [_shells(radii[shares == s], steps[shares == s], int(s * (16 + 7 * level))) for s in (0.25, 0.5, 1.0)]
         table[centres.atom_symbol(index)] = tuple(map(np.concatenate, zip(*shells)))
-    return gen_grid.get_partition(centres, table, grids.radii_adjust, grids.atomic_radii, grids.becke_scheme)
+    return table
+
+
+def _partition(
+    grids: dft.Grids, table: dict[str, tuple[np.ndarray, ...]], joined: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    scheme = grids.radii_adjust, grids.atomic_radii, grids.becke_scheme
+    return gen_grid.get_partition(grids.mol, table, *scheme, concat=joined)
+
+
+def half_plane_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return points with y = 0 whose weights stand for whole rings around the z axis.
+
+    So few are needed that the grid can be finer than PySCF's at the same level.
+    """
+    grids = dft.Grids(grid_centres(mol))
+    return _partition(grids, _half_plane_table(grids, level), True)
 
 
 def _shells(radii: np.ndarray, steps: np.ndarray, angles: int) -> tuple[np.ndarray, np.ndarray]:
@@ -81,3 +96,20 @@ def revolve(points: np.ndarray, weights: np.ndarray, mol: gto.Mole) -> tuple[np.
     radius, height = points[:, :1], points[:, 2:]
     ring = np.broadcast_arrays(radius * np.cos(angles), radius * np.sin(angles), height)
     return np.stack(ring, axis=-1).reshape(-1, 3), np.repeat(weights / count, count)
+
+
+@dataclass(frozen=True)
+class AtomicGrids:
+    """The fine grid, by the centre with which its points move."""
+
+    grids: dft.Grids
+    atoms: list[int]  # the centres' indices in the molecule
+    points: Sequence[np.ndarray]
+    weights: Sequence[np.ndarray]
+
+    @classmethod
+    def of(cls, mol: gto.Mole, level: int, axial: bool) -> "AtomicGrids":
+        grids = dft.Grids(grid_centres(mol)).set(level=level, verbose=0)
+        table = _half_plane_table(grids, level) if axial else grids.gen_atomic_grids(grids.mol)
+        pieces = (revolve(*piece, mol) if axial else piece for piece in zip(*_partition(grids, table, False)))
+        return cls(grids, _atoms_with_points(mol), *zip(*pieces))

@@ -50,6 +50,11 @@ class RangeCoefficients(Protocol):
     def rsh_and_hybrid_coeff(self, xc_code: str, spin: int) -> tuple[float, float, float]: ...
 
 
+class Grid(Protocol):
+    level: int
+
+
 class KohnSham(MeanField, Protocol):
+    grids: Grid
     xc: str
     _numint: RangeCoefficients

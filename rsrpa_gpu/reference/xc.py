@@ -56,8 +56,11 @@ class Quadrature:
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
         self._room, self._negligible, self._lock = memory, negligible, threading.Lock()
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        blocks = slices(len(self.weights), min(4096, max(_FEWEST_POINTS, _BLOCK_SIZE // mol.nao)))
+        #: The blocks of points, as threads take them.
+        self.groups = [blocks[group] for group in slices(len(blocks), 4)]
 
-    def _functions(self, block: slice) -> tuple[np.ndarray, np.ndarray]:
+    def functions(self, block: slice) -> tuple[np.ndarray, np.ndarray]:
         """Return the functions that matter on a block, and their values and gradients [4, function, point]."""
         if block.start in self._values:
             return self._values[block.start]
@@ -78,7 +81,7 @@ class Quadrature:
         def share(blocks: list[slice]) -> tuple[np.ndarray, float, np.ndarray]:
             electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
             for block in blocks:
-                kept, values = self._functions(block)
+                kept, values = self.functions(block)
                 weights = self.weights[block]
                 rho = np.empty((spins, 4, len(weights)))
                 for spin, orbitals in enumerate(density.orbitals):
@@ -97,10 +100,8 @@ class Quadrature:
                     half[where] += values[0] @ np.einsum("xp,xnp->np", field, values).T
             return electrons, energy, halves
 
-        blocks = slices(len(self.weights), min(4096, max(_FEWEST_POINTS, _BLOCK_SIZE // size)))
         electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
-        groups = [blocks[group] for group in slices(len(blocks), 4)]
-        for part in counted(parallel_map(share, groups), "functional", len(groups)):
+        for part in counted(parallel_map(share, self.groups), "functional", len(self.groups)):
             electrons, energy = electrons + part[0], energy + part[1]
             halves += part[2]
         if not (np.isfinite(energy) and np.isfinite(halves).all()):

@@ -17,7 +17,6 @@ from ..methods import DEFAULT_METHOD, Method
 from ..options import Options
 from ..system.basis import BasisChoice
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, labelled_centre, parse_label
-from ..system.molecule import Molecule
 from .constants import Constants, add_dispersion, well_constants
 from .executors import AnyExecutor, Dispatcher
 from .results import Result, announce, common_fields
@@ -56,13 +55,6 @@ class CurveResult(Result):
         }
 
 
-def _masses(part: Molecule) -> np.ndarray:
-    """Return the mass of each atom, by default of its most abundant isotope, and zero for a ghost."""
-    return np.array(
-        [0 if a.ghost else a.mass or elements.COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in part.atoms]
-    )
-
-
 class Scan:
     """Moves the second fragment of a job. A ghost moves by the share that its place between the two gives it."""
 
@@ -70,8 +62,8 @@ class Scan:
         if len(job.fragments) != 2:
             raise InputError(f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments.")
         self.job, positions = job, job.whole.positions
-        self.masses = tuple(float(_masses(part).sum()) for part in job.fragments)
-        first, second = (_masses(part) @ positions / mass for part, mass in zip(job.fragments, self.masses))
+        self.masses = tuple(float(part.masses.sum()) for part in job.fragments)
+        first, second = (part.masses @ positions / mass for part, mass in zip(job.fragments, self.masses))
         self._separation = float(np.linalg.norm(second - first))
         if self._separation < 1e-3:
             raise InputError("The fragments share their centre of mass, so there is no axis to move them along.")

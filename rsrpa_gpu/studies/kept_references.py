@@ -53,7 +53,7 @@ class KeptReferences:
         # A part is the same in any job, unless the spins of its fragments decide where its SCF starts.
         parts = job.mean_field_parts if index == 0 and job.broken_symmetry else (part,)
         key |= {"parts": [[p.real_atoms, p.charge, p.spin] for p in parts], "tol": job.tolerances[0]}
-        key = {name: value for name, value in key.items() if name not in ("frozen", "seeds")}
+        key = {name: value for name, value in key.items() if name not in ("frozen", "seeds", "derivatives")}
         return self.store.directory / _FOLDER / f"{digest(key)[:32]}.npz", key
 
     def get(self, which: tuple[str, int]) -> Solution | None:

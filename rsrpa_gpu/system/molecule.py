@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import gto
+from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
 from ..errors import InputError
 from .basis import BasisChoice, assign
@@ -44,6 +45,13 @@ class Molecule:
     @property
     def positions(self) -> np.ndarray:
         return np.array([atom.position for atom in self.atoms])
+
+    @property
+    def masses(self) -> np.ndarray:
+        """In dalton: by default that of the most abundant isotope, and zero for a ghost."""
+        return np.array(
+            [0 if a.ghost else a.mass or COMMON_ISOTOPE_MASSES[ATOMIC_NUMBERS[a.element]] for a in self.atoms]
+        )
 
     @property
     def electrons(self) -> int:

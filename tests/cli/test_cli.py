@@ -166,7 +166,7 @@ def test_qcschema_round_trip(rsrpa, tmp_path):
         (tmp_path / "in.json").write_text(json.dumps(task | {"molecule": molecule}))
         status, text, _ = rsrpa("qcschema", tmp_path / "in.json")
         assert status == 0 and kind(**json.loads(text)).return_result == pytest.approx(expected, abs=1e-10)
-    (tmp_path / "in.json").write_text(json.dumps(wanted | {"molecule": molecule, "driver": "gradient"}))
+    (tmp_path / "in.json").write_text(json.dumps(wanted | {"molecule": molecule, "driver": "hessian"}))
     assert rsrpa("qcschema", tmp_path / "in.json")[0] == 2
 
 

@@ -1,0 +1,37 @@
+"""rsrpa frequencies."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import InputError
+from ..studies.frequencies import Vibrations, run_frequencies
+from ..studies.surface import Surface
+from ..units import PER_HARTREE
+from .common import framed
+from .gradient import on_surface
+from .report import Report, check_writable, number, table
+
+
+def _table(name: str, found: Vibrations) -> list[str]:
+    intensities = [None] * len(found.wavenumbers) if found.intensities is None else found.intensities.tolist()
+    rows = ([str(k + 1), f"{w:.1f}", number(i, ".2f")] for k, (w, i) in enumerate(zip(found.wavenumbers, intensities)))
+    energy = found.zero_point_energy
+    title = f"{name}: zero-point energy {energy:.6f} Eh, {energy * PER_HARTREE['kcal/mol']:.3f} kcal/mol"
+    return [title, *table(["mode", "frequency / 1/cm", "intensity / km/mol"], rows)]
+
+
+def run(arguments: Namespace) -> Report:
+    def report(surface: Surface) -> Report:
+        if arguments.molden and len(surface.job.methods) > 1:
+            raise InputError("A Molden file holds the modes of one method. Name one, or use --json.")
+        result = run_frequencies(surface)
+        found = framed(result, [_table(*item) for item in result.vibrations.items()], bool(result.vibrations))
+        for name in result.vibrations if arguments.molden else ():
+            try:
+                Path(arguments.molden).write_text(result.molden(name))
+            except OSError as error:
+                found.failures.append(f"Cannot write {arguments.molden}: {error.strerror}.")
+        return found
+
+    check_writable(arguments.molden)
+    return on_surface(arguments, report, lambda job: 1 + 6 * len(job.whole.atoms))

@@ -1,0 +1,45 @@
+"""rsrpa gradient, and what the commands that differentiate share."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..engine.job import Job
+from ..studies.executors import Dispatcher
+from ..studies.gradient import run_gradient, surface_job
+from ..studies.surface import Surface
+from .common import dispatcher, dry_run, framed, request
+from .report import Report, table
+
+
+def on_surface(arguments: Namespace, work: Callable[[Surface], Report], geometries: Callable[[Job], int]) -> Report:
+    """Do a command's `work`, or plan it. It needs the gradient at this many `geometries`."""
+    job = surface_job(arguments.file, *request(arguments), arguments.counterpoise)
+    if not arguments.dry_run:
+        with dispatcher(arguments) as runner:
+            return work(Surface(job, runner, arguments.numerical))
+    report = dry_run([term for term, _ in Surface(job, Dispatcher(), arguments.numerical).terms])
+    count = report.data["geometries"] = geometries(job) * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
+    report.paragraphs.append([f"geometries{' per step' * (arguments.command == 'optimize')}: {count}"])
+    return report
+
+
+def by_atom(title: str, symbols: Sequence[str], rows: np.ndarray) -> list[str]:
+    cells = ([f"{k + 1} {symbol}", *(f"{x:z.7f}" for x in row)] for k, (symbol, row) in enumerate(zip(symbols, rows)))
+    return [title, *table(["atom", "x", "y", "z"], cells)]
+
+
+def _report(surface: Surface) -> Report:
+    result, paragraphs = run_gradient(surface), []
+    symbols = ["@" * atom.ghost + atom.element for atom in surface.job.whole.atoms]
+    for name, rows in result.gradients.items():
+        lines = by_atom(f"{name}: energy {result.surface_energies[name]:.9f} Eh, gradient in Eh/bohr", symbols, rows)
+        if name in result.dipoles:
+            lines.append("dipole / a.u.: " + " ".join(f"{x:z.6f}" for x in result.dipoles[name]))
+        paragraphs.append(lines)
+    return framed(result, paragraphs, bool(paragraphs))
+
+
+def run(arguments: Namespace) -> Report:
+    return on_surface(arguments, _report, lambda _: 1)

@@ -1,0 +1,1 @@
+"""Analytic gradients: relaxed densities, the orbital response, and derivative integrals."""

@@ -1,0 +1,134 @@
+"""A potential energy surface: energies, gradients and dipoles at any positions, in the user's own frame.
+
+The counterpoise-corrected surface of a complex is
+
+    E = E(complex) + Σ [E(fragment in its own basis) - E(fragment in the complex's basis)]
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..engine.job import Job
+from ..engine.mean_fields import Densities
+from ..engine.records import Outcome, Record
+from ..system.basis import AtomBases
+from .executors import Dispatcher
+
+#: The step of a numerical gradient, in bohr, and the energies' tolerance. Each leaves about 5e-7 Eh/bohr.
+_STEP, _NUMERICAL_TOL = 2e-3, 1e-9
+
+
+@dataclass(frozen=True)
+class Point:
+    """One method at one geometry, in atomic units. A numerical gradient comes without a dipole."""
+
+    energy: float
+    gradient: np.ndarray
+    dipole: np.ndarray | None
+
+
+def displaced(positions: np.ndarray, step: float) -> list[np.ndarray]:
+    """Return the geometries with each coordinate moved forwards, and then back."""
+    steps = step * np.eye(positions.size).reshape(-1, *positions.shape)
+    return [positions + sign * shift for shift in steps for sign in (1, -1)]
+
+
+def central_differences(values: Sequence[object], step: float) -> np.ndarray:
+    """Return the derivatives by each coordinate, from values at the `displaced` geometries."""
+    table = np.array(values)
+    return np.asarray((table[::2] - table[1::2]) / (2 * step))
+
+
+def _alone(job: Job, number: int) -> Job:
+    """Return the job of a fragment in its own basis."""
+    fragment, settings = job.parts[number], job.settings
+    atoms = fragment.real_atoms
+    if isinstance(settings.auxbasis, AtomBases):
+        shells = tuple(settings.auxbasis.shells[index] for index in atoms)
+        settings = replace(settings, auxbasis=replace(settings.auxbasis, shells=shells))
+    settings = settings if settings.frozen == "valence" else replace(settings, frozen=job.frozen[number])
+    whole = replace(fragment, atoms=tuple(fragment.atoms[index] for index in atoms))
+    return replace(job, whole=whole, fragments=(), settings=settings, label=f"{whole.formula} in its own basis")
+
+
+def _is_turned(job: Job) -> bool:
+    return not np.array_equal(job.whole.positions, job.given)
+
+
+def _in_given_frame(job: Job, record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gradient and the dipole of the whole, less those of any fragments."""
+    signs = [1] + [-1] * len(job.fragments)
+    gradient = np.tensordot(signs, [part.gradient for part in record.derivatives], 1)
+    dipole = np.tensordot(signs, [part.dipole for part in record.derivatives], 1)
+    if not _is_turned(job):
+        return gradient, dipole
+    # A linear molecule has been centred and turned onto z, and its vectors lie along its axis.
+    given, heights = np.array(job.given), job.whole.positions[:, 2]
+    axis = heights @ (given - given.mean(axis=0)) / (heights @ heights or 1)
+    charge = np.dot(signs, [part.charge for part in job.parts])
+    return np.outer(gradient[:, 2], axis), dipole[2] * axis + charge * given.mean(axis=0)
+
+
+@dataclass
+class Surface:
+    """That of a job's methods, corrected if it has fragments. `outcomes` gathers notes, errors and timings."""
+
+    job: Job
+    dispatcher: Dispatcher
+    numerical: bool = False
+    outcomes: list[Outcome] = field(default_factory=list)
+    _densities: dict[tuple[int, bool], Densities] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.numerical:
+            self.job = replace(
+                self.job, settings=replace(self.job.settings, tol=min(self.job.settings.tol, _NUMERICAL_TOL))
+            )
+        else:
+            self.job.require_analytic()
+            self.job = replace(self.job, derivatives=True)
+
+    @property
+    def terms(self) -> list[tuple[Job, list[int]]]:
+        """The jobs of one geometry, with their atoms."""
+        own = [(_alone(self.job, k), part.real_atoms) for k, part in enumerate(self.job.fragments, start=1)]
+        return [(self.job, list(range(len(self.job.whole.atoms)))), *own]
+
+    def _run(self, term: int, jobs: list[Job]) -> list[Outcome]:
+        """Each SCF starts from the last one in the same orientation."""
+        turned = {_is_turned(job) for job in jobs}
+        densities = self._densities.setdefault((term, turned.pop()), {}) if len(turned) == 1 else None
+        outcomes = self.dispatcher.run(jobs, densities)
+        self.outcomes += outcomes
+        return outcomes
+
+    def _sums(self, geometries: Sequence[np.ndarray]) -> dict[str, list[Point]]:
+        shape, names = (len(geometries), len(self.job.whole.atoms), 3), [method.name for method in self.job.methods]
+        sums = {name: (np.zeros(shape[0]), np.zeros(shape), np.zeros(shape[::2])) for name in names}
+        for term, (template, atoms) in enumerate(self.terms):
+            jobs = [template.moved_to(positions[atoms]) for positions in geometries]
+            for k, (job, outcome) in enumerate(zip(jobs, self._run(term, jobs))):
+                sums = {name: arrays for name, arrays in sums.items() if name in outcome.records}
+                for name, (energies, gradients, dipoles) in sums.items():
+                    energies[k] += outcome.records[name].interaction
+                    if job.derivatives:
+                        gradient, dipole = _in_given_frame(job, outcome.records[name])
+                        gradients[k, atoms] += gradient
+                        dipoles[k] += dipole
+        return {name: [Point(float(e), g, d) for e, g, d in zip(*arrays)] for name, arrays in sums.items()}
+
+    def at(self, geometries: Sequence[np.ndarray]) -> dict[str, list[Point]]:
+        """Return the points of each method that succeeded at all of the geometries."""
+        if not self.numerical:
+            return self._sums(geometries)
+        every = [one for positions in geometries for one in (positions, *displaced(positions, _STEP))]
+        energies = {
+            name: np.reshape([point.energy for point in points], (len(geometries), -1))
+            for name, points in self._sums(every).items()
+        }
+        return {
+            name: [Point(float(row[0]), central_differences(row[1:], _STEP).reshape(-1, 3), None) for row in rows]
+            for name, rows in energies.items()
+        }
