@@ -202,6 +202,27 @@ def truncation(data: Data) -> str:
     ) + f"\n\nAlong the curve, the error changes by at most {step:.4f} kcal/mol a step." * bool(curve)
 
 
+def gradients(data: Data) -> str:
+    def row(name: str, run: Data) -> list[Any]:
+        times = f"{run['energy']:.0f}", f"{run['gradient']:.0f}", f"{run['gradient'] / run['energy']:.1f}"
+        return [name, *times, f"{run['peak_mb']:.0f}", run["planned_mb"]]
+
+    header = ["system", "energy / s", "gradient / s", "ratio", "peak MB", "planned"]
+    return markdown(header, (row(*item) for item in data["rows"].items()))
+
+
+def geometries(data: Data) -> str:
+    rows, text = [], ""
+    for name, run in data["rows"].items():
+        title = name.replace("_", " ")
+        rows.append(
+            [title, run["basis"], run["steps"], f"{run['force']:.0e}", f"{run['ours']:.3f}", f"{run['published']:.3f}"]
+        )
+        if "wavenumbers" in run:
+            text += f"\n\n{title}, harmonic frequencies in 1/cm: {', '.join(f'{w:.0f}' for w in run['wavenumbers'])}."
+    return markdown(["complex", "basis", "steps", "last force / Eh/bohr", "distance / Å", "S22"], rows) + text
+
+
 def ledger(data: Data) -> str:
     rows = []
     for row in data["rows"]:
@@ -215,9 +236,21 @@ def ledger(data: Data) -> str:
 SECTIONS = {
     **{
         f"speed/{table.__name__}": table
-        for table in (commands, solvers, direct_rpa, scaling, stages, large, sharing, release, truncated, ledger)
+        for table in (
+            commands,
+            solvers,
+            direct_rpa,
+            scaling,
+            stages,
+            large,
+            sharing,
+            release,
+            truncated,
+            gradients,
+            ledger,
+        )
     },
-    **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation)},
+    **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation, geometries)},
 }
 
 

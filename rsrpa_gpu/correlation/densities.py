@@ -26,7 +26,7 @@ from .strategy import Strategy
 
 #: The densities' error is of first order in the residuals, where the energy's is of second. So the iterative
 #: solvers converge this many times further.
-STRICTNESS = 1000
+STRICTNESS = 20
 _ROWS = 1024
 
 
@@ -111,6 +111,16 @@ def _dense(space: ExcitationSpace, model: str, points: int) -> Densities:
     return result
 
 
+def _symmetric_response(probes: Array, responses: Array, weights: Array, factors: Array) -> Array:
+    """Return (Q - 1)V, from the responses (Q - 1)v of the probes, as one symmetric matrix would give it.
+
+    The factors turn fast among themselves as atoms move, which cancels only then. Between two probes, the
+    stronger one is trusted more, as it is converged further.
+    """
+    overlaps, projected = (probes @ responses.T) * (weights[:, None] / (weights[:, None] + weights)), probes @ factors
+    return responses.T @ projected + probes.T @ (responses @ factors - (overlaps + overlaps.T) @ projected)
+
+
 def _from_probes(space: ExcitationSpace, model: str, points: int, retired: list[Retired], dtype: type) -> Densities:
     backend, xp, result = space.backend, space.backend.xp, Densities.zeros(space)
     couplings, weights = map(backend.to_device, _path(model, points, space.spin_factor))
@@ -128,12 +138,13 @@ def _from_probes(space: ExcitationSpace, model: str, points: int, retired: list[
         return *(r.reshape(-1, space.size) for r in (group.basis, *rows)), group.basis[:, 0], responses[:, 0]
 
     by_plus, by_minus = xp.zeros((space.size,) * 2, dtype), xp.zeros((space.size,) * 2, dtype)
+    solved = []
     while retired:
         batch = [retired.pop()]
         while retired and sum(group.basis.shape[0] * group.basis.shape[1] for group in batch) < _ROWS:
             batch.append(retired.pop())
         basis, plus, minus, gaps, probes, responses = map(xp.concatenate, zip(*backend.map(expanded, batch)))
-        result.factors += 2 * responses.T @ (probes @ space.factors)
+        solved.append((probes, responses, xp.concatenate([group.weights for group in batch])))
         result.add_gap_derivative(basis, gaps)
         for rows in slices(space.size, _ROWS):  # the lower triangle
             by_plus[rows, : rows.stop] += basis[:, rows].T @ plus[:, : rows.stop]
@@ -141,6 +152,8 @@ def _from_probes(space: ExcitationSpace, model: str, points: int, retired: list[
     for rows in slices(space.size, _ROWS):
         for matrix in (by_plus, by_minus):
             matrix[: rows.start, rows] = matrix[rows, : rows.start].T
+    if solved:
+        result.factors += 2 * _symmetric_response(*map(xp.concatenate, zip(*solved)), space.factors)
     result.add_kernel_derivatives(by_plus, by_minus, True)
     return result
 

@@ -21,16 +21,20 @@ def repulsion_gradient(mol: gto.Mole) -> np.ndarray:
 def overlap_gradient(mol: gto.Mole, orbitals: Sequence[np.ndarray], derivatives: Sequence[np.ndarray]) -> np.ndarray:
     """Return what the orbitals C add by staying orthonormal, from G = dE/dC of each spin.
 
-    They also stay clear of the nearly dependent combinations u that were left out, and those turn with the overlap.
+    An iterative solver leaves CᵀG slightly unsymmetric, which counts in proportion to how fast the orbitals turn.
+    Symmetric orthogonalisation turns those of a nearly dependent basis very fast, so they follow dC = -C <φ|dφ>,
+    which turns them least. They also stay clear of the combinations that were left out, which move with the overlap.
     """
-    weighted = -sum(c @ (c.T @ g) @ c.T for c, g in zip(orbitals, derivatives)) / 2
+    weighted, slopes = sum(c @ (g.T @ c) @ c.T for c, g in zip(orbitals, derivatives)), mol.intor("int1e_ipovlp")
     if count := mol.nao - orbitals[0].shape[1]:
         values, vectors = np.linalg.eigh(mol.intor("int1e_ovlp"))
         dropped, kept = vectors[:, :count], vectors[:, count:]
         turning = sum((dropped.T @ g) @ (c.T @ kept) for c, g in zip(orbitals, derivatives))
-        weighted = weighted + dropped @ (turning / (values[count:] - values[:count, None])) @ kept.T
-    by_function = -np.einsum("xpq,pq->px", mol.intor("int1e_ipovlp"), weighted + np.transpose(weighted))
-    return np.array([by_function[start:stop].sum(axis=0) for start, stop in mol.aoslice_by_atom()[:, 2:]])
+        half = dropped @ (turning / (values[count:] - values[:count, None])) @ kept.T
+        weighted = weighted - half - half.T
+    by_function = np.einsum("xpq,pq->px", slopes, weighted)
+    gradient = np.array([by_function[start:stop].sum(axis=0) for start, stop in mol.aoslice_by_atom()[:, 2:]])
+    return np.asarray(gradient - gradient.mean(axis=0))  # a net force is the solver's error alone
 
 
 def dipole(mol: gto.Mole, density: np.ndarray) -> np.ndarray:

@@ -7,18 +7,28 @@ n is the occupation. For a closed shell P is of both spins together.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from ..errors import ConvergenceError
 from ..integrals.base import Integrals
+from ..integrals.factors import PackedFactors
+from ..integrals.large import LEADING
 from ..reference.orbitals import SpinOrbitals
 from .functional import KernelOnGrid
 
 #: The residual to which z is solved, per occupied orbital, and the most that is accepted.
 _RESIDUAL, _ACCEPTED = 1e-7, 1e-5
 _MAX_STEPS = 200
+#: In a small molecule all factors matter, and cost little.
+_FEWEST_FACTORS = 200
+Halves = Sequence[tuple[np.ndarray, np.ndarray]]
+
+
+def _halves(densities: np.ndarray) -> Halves:
+    return [(density / 2, np.eye(len(density))) for density in densities]
 
 
 @dataclass
@@ -31,13 +41,19 @@ class Response:
     kernel: KernelOnGrid | None
     rough_kernel: KernelOnGrid | None
 
-    def _field(self, changes: np.ndarray, halves: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        """Return R with the rough kernel, for changes A Bᵀ + B Aᵀ with these `halves`."""
-        field = np.repeat(self.integrals.coulomb(changes.sum(axis=0)[None]), len(changes), axis=0)
-        if self.exchange_omega is not None:
-            exchange = self.integrals.factors(self.exchange_omega).exchange(halves)
-            field -= len(changes) / 2 * (exchange + exchange.swapaxes(1, 2))
-        return field + (self.rough_kernel(changes) if self.rough_kernel else 0)
+    def _field(self, changes: np.ndarray, halves: Halves) -> np.ndarray:
+        """Return the rough R, for changes A Bᵀ + B Aᵀ with these `halves`."""
+        field = self.integrals.coulomb(changes.sum(axis=0)[None]) - self._exchange(halves, leading=True)
+        return np.asarray(field + (self.rough_kernel(changes) if self.rough_kernel else 0))
+
+    def _exchange(self, halves: Halves, leading: bool) -> np.ndarray:
+        """Return K/n from the strongest long-range factors, or from the others. Full-range ones are all leading."""
+        if self.exchange_omega is None or not (leading or self.exchange_omega):
+            return np.zeros((len(halves), 1, 1))
+        factors = cast(PackedFactors, self.integrals.factors(self.exchange_omega))
+        split = max(_FEWEST_FACTORS, int(LEADING * factors.rows)) if self.exchange_omega else factors.rows
+        exchange = factors.exchange(halves, slice(split) if leading else slice(split, None))
+        return np.asarray(len(halves) / 2 * (exchange + exchange.swapaxes(1, 2)))
 
     def _rotation_field(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the density of a vector z, and its R."""
@@ -74,11 +90,13 @@ class Response:
     def relax(self, unrelaxed: np.ndarray, right: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the relaxed densities and their R, from the unrelaxed ones and b [a, i] of each spin."""
         densities, constant = unrelaxed, np.concatenate([block.ravel() for block in right])
-        fields = self._field(unrelaxed, [(density / 2, np.eye(len(density))) for density in unrelaxed])
+        fields = self._field(unrelaxed, _halves(unrelaxed))
         change, field = self._rotation_field(self._solve(-constant - self._between(fields)))
         densities, fields = densities + change, fields + field
-        if self.kernel and self.rough_kernel and self.kernel is not self.rough_kernel:
-            defect = self.kernel(densities) - self.rough_kernel(densities)
+        if self.kernel and self.rough_kernel:  # one correction squares the rough R's error of a thousandth
+            defect = np.zeros(densities.shape) - self._exchange(_halves(densities), leading=False)
+            if self.kernel is not self.rough_kernel:
+                defect += self.kernel(densities) - self.rough_kernel(densities)
             change, field = self._rotation_field(self._solve(-self._between(defect)))
             densities, fields = densities + change, fields + defect + field
         return densities, fields

@@ -129,3 +129,11 @@ def test_differences_on_request():
     found = rs.gradient(mol, methods, numerical=True)
     assert found["HF+MP2"] == pytest.approx(rs.gradient(mol, "HF+MP2")["HF+MP2"], abs=2e-6) and not found.dipoles
     assert found["HF+CCSD(T)"] == pytest.approx(scf.RHF(mol).run().CCSD().run().Gradients().kernel(), abs=1e-5)
+
+
+def test_the_subspace_solver_in_a_diffuse_basis():
+    """Here the factors turn fast among themselves, which magnifies any lack of symmetry in Q."""
+    ethene = "C 0 0 0.667; C 0 0 -0.667; H 0 0.92 1.23; H 0 -0.92 1.23; H 0 0.92 -1.23; H 0.05 -0.92 -1.23"
+    mol, methods = molecule(ethene, {"C": "aug-cc-pVDZ", "H": "6-31++G"}), ["RSH+lrRPAx", "RSH+lrRPAx-SO2"]
+    dense, subspace = (rs.gradient(mol, methods, grid_level=0, solver=solver) for solver in ("dense", "subspace"))
+    assert all(np.abs(dense[name] - subspace[name]).max() < 1e-6 for name in methods)
