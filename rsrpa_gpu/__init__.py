@@ -7,7 +7,7 @@ from .errors import ConvergenceError, InputError, InstabilityError, ResourceErro
 from .version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from .classes.models import CCSD_T, MP2, RPA, SOSEX, RPAx, RPAxSO2, stability
+    from .classes.models import CCSD_T, MP2, RPA, RPAII, SOSEX, RPAx, RPAxII, RPAxSO1, RPAxSO2, stability
     from .classes.printed import plain_correlation
     from .classes.rsh import RSH
     from .engine.records import Energy
@@ -21,7 +21,7 @@ if _TYPE_CHECKING:
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
-    "classes.models": ("CCSD_T", "MP2", "RPA", "SOSEX", "RPAx", "RPAxSO2", "stability"),
+    "classes.models": ("CCSD_T", "MP2", "RPA", "RPAII", "SOSEX", "RPAx", "RPAxII", "RPAxSO1", "RPAxSO2", "stability"),
     "classes.rsh": ("RSH",),
     "classes.printed": ("plain_correlation",),
     "engine.records": ("Energy",),
@@ -38,6 +38,7 @@ __all__ = [
     "CCSD_T",
     "MP2",
     "RPA",
+    "RPAII",
     "RSH",
     "SOSEX",
     "Constants",
@@ -52,6 +53,8 @@ __all__ = [
     "InteractionResult",
     "OptimizationResult",
     "RPAx",
+    "RPAxII",
+    "RPAxSO1",
     "RPAxSO2",
     "ResourceError",
     "RsrpaError",

@@ -14,10 +14,12 @@ class Method:
     model: str | None = None
 
 
-MODELS = ("MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2", "CCSD(T)")
-#: The models whose Hessians hold the exchange kernel.
+#: The models that contract with antisymmetrised integrals, and have the dense solver only.
+VARIANTS = ("RPA-II", "RPAx-II", "RPAx-SO1")
+MODELS = ("MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2", "CCSD(T)", *VARIANTS)
+#: The models that the subspace solver serves. Their Hessians hold the exchange kernel.
 EXCHANGE_MODELS = ("RPAx", "RPAx-SO2")
-#: The models that cost more than fourth order in the whole space, and that `truncate` applies to.
+#: The models that `truncate` applies to.
 TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX")
 #: The models that have analytic gradients, as the references alone do.
 DIFFERENTIABLE_MODELS = (None, "MP2", "RPA", *EXCHANGE_MODELS)

@@ -202,6 +202,24 @@ class RPAxSO2(Model):
     __slots__, _model = (), "RPAx-SO2"
 
 
+class RPAII(Model):
+    """Direct RPA's density, contracted with antisymmetrised integrals."""
+
+    __slots__, _model = (), "RPA-II"
+
+
+class RPAxII(Model):
+    """RPA with exchange in the kernel and in the contraction: ring coupled-cluster doubles."""
+
+    __slots__, _model = (), "RPAx-II"
+
+
+class RPAxSO1(Model):
+    """Szabo and Ostlund's first ring variant with exchange, for closed shells."""
+
+    __slots__, _model = (), "RPAx-SO1"
+
+
 class CCSD_T(Model):
     """CCSD(T): coupled-cluster singles and doubles with perturbative triples."""
 

@@ -61,6 +61,7 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         theory += f", mu {settings['mu']:g}, {settings['xc']}"
     if settings["truncate"]:
         theory += f", truncate {settings['truncate']}"
+    theory += f", {system['subsystems']} subsystems in all" if "subsystems" in system else ""
     theory += ", counterpoise-corrected" * settings.get("counterpoise", False)
     fragments = [
         f"  fragment {_state(part)}, atoms {' '.join(map(str, part['atoms']))}" for part in system.get("fragments", [])
@@ -96,7 +97,7 @@ def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> 
 
 def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], counterpoise: bool) -> Report:
     """Run one geometry. `tabulate` makes the table of a result, under a title."""
-    jobs = make_jobs(arguments.file, *request(arguments), counterpoise)
+    jobs = make_jobs(arguments.file, *request(arguments), counterpoise, getattr(arguments, "many_body", None))
     if arguments.dry_run:
         return dry_run(jobs)
     with dispatcher(arguments) as runner:

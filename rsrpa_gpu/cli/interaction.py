@@ -21,7 +21,19 @@ def _table(result: InteractionResult, title: str) -> list[str]:
         row = [name, *(f"{value * PER_HARTREE[unit]:#.6g}" for unit in _UNITS), parts[0].solver]
         rows.append([*row, " ".join(f"{part.s_squared:.4f}" for part in parts)] if open_shell else row)
     lines = table(header, rows)
-    return lines and ["Counterpoise-corrected interaction energy, negative when bound", *lines]
+    return lines and ["Counterpoise-corrected interaction energy, negative when bound", *lines, *_many_body(result)]
+
+
+def _many_body(result: InteractionResult) -> list[str]:
+    rows: dict[str, list[float]] = {}
+    for name, terms in result.many_body.items():
+        values = {f"{order}-body": term for order, term in terms.items()}
+        if max(terms) < len(result.system["fragments"]):
+            values["higher orders"] = result.interaction[name] - sum(terms.values())
+        for label, value in (values | {f"fragments {k}": v for k, v in result.many_body_shares[name].items()}).items():
+            rows.setdefault(label, []).append(value)
+    cells = ([label, *(f"{value * PER_HARTREE['mEh']:#.6g}" for value in values)] for label, values in rows.items())
+    return ["", *table(["mEh", *result.many_body], cells)] if rows else []
 
 
 def run(arguments: Namespace) -> Report:

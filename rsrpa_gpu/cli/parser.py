@@ -11,7 +11,7 @@ from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, TRUNCATIONS
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
-_ABBREVIATIONS = {"--t": "--tol", **{"--device"[:length]: "--device" for length in range(4, 8)}}
+_ABBREVIATIONS = {"--t": "--tol", "--ma": "--max-memory", **{"--device"[:length]: "--device" for length in range(4, 8)}}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -117,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     frequencies.add_argument("--molden", metavar="FILE", help="also write the modes here")
     for single in (energy, interaction, stability, *derivatives):
         single.add_argument("file", metavar="FILE", help=_FILE)
+    interaction.add_argument("--many-body", type=int, metavar="ORDER", help="split it into terms up to this order")
     curve.add_argument(
         "system", nargs="+", metavar="ELEMENT ELEMENT | FILE", help="two elements, or a file with two fragments"
     )

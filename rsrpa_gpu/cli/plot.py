@@ -15,7 +15,8 @@ from ..studies.curve import CurveResult, curve_of
 from .report import check_writable, plain_text
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
-_COLOURS = dict(zip((*MODELS, None), ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#777777")))
+_PALETTE = "#777777", "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#56B4E9", "#882255", "#999933"
+_COLOURS = dict(zip((None, *MODELS), _PALETTE, strict=True))
 _LINES = {"RSH": ("-", "o"), "HF": ("--", "s"), "PBE": (":", "^")}
 
 

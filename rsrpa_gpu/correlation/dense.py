@@ -54,10 +54,10 @@ def _coupling_traces(hessians: Hessians | ProjectedHessians, couplings: list[flo
     return traces
 
 
-def response_blocks(space: Space, exchange: bool, coupling: float) -> list[Array]:
+def response_blocks(hessians: Hessians | ProjectedHessians, coupling: float) -> list[Array]:
     """Return Q of each symmetry block."""
-    blocks = hessians_of(space, exchange).blocks([coupling], space.gaps)
-    modes = (excitation_modes(plus[0], minus[0], space.backend)[1] for plus, minus in blocks)
+    blocks = hessians.blocks([coupling], hessians.space.gaps)
+    modes = (excitation_modes(plus[0], minus[0], hessians.space.backend)[1] for plus, minus in blocks)
     return [columns @ columns.T for columns in modes]
 
 
@@ -73,20 +73,20 @@ def scatter(space: Space, blocks: list[Array]) -> Array:
 
 def density_matrix(space: Space, exchange: bool, coupling: float) -> np.ndarray:
     """Return the correlation density matrix P = s (Q - 1) at one λ."""
-    response = space.backend.to_host(scatter(space, response_blocks(space, exchange, coupling)))
+    response = space.backend.to_host(scatter(space, response_blocks(hessians_of(space, exchange), coupling)))
     return space.spin_factor * (response - np.eye(space.size))
 
 
-def ring_amplitudes(space: Space, exchange: bool) -> list[Array]:
+def ring_amplitudes(hessians: Hessians | ProjectedHessians) -> list[Array]:
     """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
-    xp = space.backend.xp
-    return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(space, exchange, 1.0)]
+    xp = hessians.space.backend.xp
+    return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(hessians, 1.0)]
 
 
-def _require_no_zero_mode(space: Space) -> None:
-    backend = space.backend
-    for hessians in hessians_of(space, True).blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], space.gaps):
-        for name, (lenient, strict) in zip(HESSIANS, hessians):
+def _require_no_zero_mode(hessians: Hessians | ProjectedHessians) -> None:
+    backend = hessians.space.backend
+    for both in hessians.blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], hessians.space.gaps):
+        for name, (lenient, strict) in zip(HESSIANS, both):
             try:
                 backend.cholesky(strict)
             except NotPositiveDefiniteError:
@@ -94,9 +94,14 @@ def _require_no_zero_mode(space: Space) -> None:
                 raise zero_mode() from None
 
 
+def exchange_amplitudes(hessians: Hessians | ProjectedHessians) -> list[Array]:
+    """Return the `ring_amplitudes` of Hessians that may be unstable or singular."""
+    _require_no_zero_mode(hessians)
+    return ring_amplitudes(hessians)
+
+
 def so2_energy(space: Space) -> Correlation:
     """Return the RPAx-SO2 energy, (s/2) tr[K T]."""
-    _require_no_zero_mode(space)
-    pairs = zip(space.probes, ring_amplitudes(space, exchange=True))
+    pairs = zip(space.probes, exchange_amplitudes(hessians_of(space, True)))
     trace = sum(float(((probes.vectors @ amplitudes) * probes.vectors).sum()) for probes, amplitudes in pairs)
     return Correlation(space.spin_factor / 2 * trace, "dense")

@@ -111,7 +111,7 @@ def _dense(space: ExcitationSpace, model: str, points: int) -> Densities:
     return result
 
 
-def _symmetric_response(probes: Array, responses: Array, weights: Array, factors: Array) -> Array:
+def _symmetric_response(factors: Array, probes: Array, responses: Array, weights: Array) -> Array:
     """Return (Q - 1)V, from the responses (Q - 1)v of the probes, as one symmetric matrix would give it.
 
     The factors turn fast among themselves as atoms move, which cancels only then. Between two probes, the
@@ -153,7 +153,7 @@ def _from_probes(space: ExcitationSpace, model: str, points: int, retired: list[
         for matrix in (by_plus, by_minus):
             matrix[: rows.start, rows] = matrix[rows, : rows.start].T
     if solved:
-        result.factors += 2 * _symmetric_response(*map(xp.concatenate, zip(*solved)), space.factors)
+        result.factors += 2 * _symmetric_response(space.factors, *map(xp.concatenate, zip(*solved)))
     result.add_kernel_derivatives(by_plus, by_minus, True)
     return result
 

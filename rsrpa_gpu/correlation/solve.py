@@ -5,13 +5,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from ..errors import ConvergenceError, ResourceError, RsrpaError
-from ..methods import EXCHANGE_MODELS
+from ..methods import EXCHANGE_MODELS, VARIANTS
 from ..settings import Settings
-from . import dense, frequency, mp2, sosex, subspace
-from .space import Correlation, Space
+from . import dense, frequency, mp2, sosex, subspace, variants
+from .space import Correlation, ExcitationSpace, Space
 from .strategy import Sizes, Strategy, choose_strategy
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,11 @@ def _run(space: Space, models: Sequence[str], strategy: Strategy, points: int, t
         return subspace.exchange_energies(space, both, points, tol, strategy.workspace)
     if model == "MP2":
         return {model: mp2.mp2_energy(space)}
+    if model == "RPA-II":
+        return {model: variants.rpa_ii_energy(cast(ExcitationSpace, space), points)}
+    if model in VARIANTS:
+        solver = variants.rpax_ii_energy if model == "RPAx-II" else variants.so1_energy
+        return {model: solver(cast(ExcitationSpace, space))}
     if model == "SOSEX":
         return {model: sosex.dense_energy(space) if is_dense else sosex.iterative_energy(space, tol)}
     if model == "RPAx-SO2":
@@ -73,7 +78,7 @@ def solve(
     """Return each model's energy, or the error that stopped it."""
     results: dict[str, Correlation | RsrpaError] = {}
     # Models with exchange come last, so that the factors of J are not held longer than needed.
-    order = sorted(models, key=lambda model: EXCHANGE_MODELS.index(model) if model in EXCHANGE_MODELS else -1)
+    order = sorted(models, key=lambda model: (model in VARIANTS, model in EXCHANGE_MODELS, model))
     while pending := [model for model in order if model not in results]:
         try:
             run = partial(_run, space, pending, points=settings.quadrature, tol=tol)

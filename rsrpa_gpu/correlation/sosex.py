@@ -10,6 +10,7 @@ from ..numerics.pulay import pulay_weights
 from ..threads import slices
 from . import dense
 from .frequency import rpa_energy
+from .hessians import hessians_of
 from .mp2 import antisymmetrised_trace
 from .space import Correlation, Space
 
@@ -18,7 +19,7 @@ _MAX_STEPS = 100
 
 
 def dense_energy(space: Space) -> Correlation:
-    amplitudes = dense.scatter(space, dense.ring_amplitudes(space, exchange=False))
+    amplitudes = dense.scatter(space, dense.ring_amplitudes(hessians_of(space, exchange=False)))
     return Correlation(antisymmetrised_trace(space, lambda rows, columns, _: amplitudes[rows, columns]), "dense")
 
 

@@ -1,6 +1,6 @@
 """The space of single excitations ia, with everything that a correlation model needs to know."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -113,6 +113,8 @@ class ExcitationSpace(Space):
     factors: Array
     spin_factor: int
     backend: Backend
+    #: Like a channel's pair factors, between its occupied orbitals and the other channel's virtuals.
+    make_flip_factors: Callable[[], Iterable[tuple[Array, Array]]] = tuple
 
     def __post_init__(self) -> None:
         self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])

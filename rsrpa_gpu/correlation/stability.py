@@ -33,7 +33,7 @@ def instability(hessian: str) -> InstabilityError:
 def zero_mode() -> InstabilityError:
     return InstabilityError(
         "A Hessian (A+B or A-B) is singular at full coupling, as for a degenerate open shell on Hartree-Fock "
-        "orbitals, so the SO2 amplitudes are undefined. Try RPAx, or an RSH reference."
+        "orbitals, so the amplitudes of SO2 and RPAx-II are undefined. Try RPAx, or an RSH reference."
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import ResourceError
-from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS
+from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, VARIANTS
 from ..settings import TIGHTEST_TOL, Settings
 from ..units import MEGABYTE
 from .frequency import PIECE
@@ -50,6 +50,7 @@ class Sizes:
     coupling_trace: float  # tr K
     workers: int  # tiles in hand at once
     on_device: bool
+    spin_flips: bool = False  # whether there are two channels
     lowest: float = 1.0  # the lowest Hessian eigenvalue relative to D, once it is known
 
     @property
@@ -78,7 +79,7 @@ def _common_bytes(model: str, solver: str, sizes: Sizes) -> float:
     tiles = 0 if solver == "frequency" else _TILE_ARRAYS * min(sizes.workers * sizes.band, sizes.total) * width
     copies = 1 + (len(sizes.blocks) > 1) if solver == "frequency" else _PROBE_ARRAYS
     probes = 0 if model == "MP2" else copies * sizes.total * rank + _GRAM_ARRAYS * rank**2
-    return 8 * (tiles + probes) + (sizes.pair_bytes if model in EXCHANGE_MODELS else 0)
+    return 8 * (tiles + probes) + (sizes.pair_bytes if model in EXCHANGE_MODELS + VARIANTS else 0)
 
 
 def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strategy:
@@ -137,6 +138,11 @@ def best_strategy(model: str, sizes: Sizes, settings: Settings, tol: float, room
     """Return the fastest solver that the settings allow and `room` bytes can hold, or else the smallest."""
     if model == "MP2":
         return Strategy("direct", _common_bytes(model, "direct", sizes))
+    if model in VARIANTS:
+        # SO2's arrays, and two more of each block. Spin flips are one block, with factors of their own.
+        whole = replace(sizes, blocks=(sizes.total,)) if sizes.spin_flips and model == "RPAx-II" else sizes
+        arrays = _dense("RPAx-SO2", whole, settings, room).bytes + 2 * 8 * sum(n * n for n in whole.blocks)
+        return Strategy("dense", arrays + _common_bytes(model, "dense", sizes) + sizes.spin_flips * sizes.pair_bytes)
     common = {solver: _common_bytes(model, solver, sizes) for solver in ("dense", "subspace", "frequency")}
     dense, iterative = (
         _dense(model, sizes, settings, room - common["dense"]),

@@ -21,7 +21,7 @@ from ..coupled_cluster import ccsd
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..memory import release_freed, resident_bytes
-from ..methods import EXCHANGE_MODELS
+from ..methods import EXCHANGE_MODELS, VARIANTS
 from ..reference.orbitals import Reference, excitation_space
 from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
@@ -76,6 +76,7 @@ class Correlator:
             coupling_trace=space.coupling_trace,
             workers=1 if on_device else thread_count(),
             on_device=on_device,
+            spin_flips=len(channels) == 2,
         )
         sizes = sizes if channels else projected_sizes(sizes, space.size)
         return sizes, self._room()
@@ -139,7 +140,11 @@ class Correlator:
             self.notes.append(
                 f"The λ integrand of {model} is steep, as with a small gap. Check it with more --quadrature points."
             )
-        if self.settings.solver not in ("auto", "dense") and result.solver == "dense" and tol < TIGHTEST_TOL:
+        if self.settings.solver in ("auto", "dense") or result.solver != "dense":
+            return
+        if model in VARIANTS:
+            self.notes.append(f"{model} has the dense solver only, so that was used.")
+        elif tol < TIGHTEST_TOL:
             self.notes.append(
                 f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
             )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..integrals.large import LEADING
-from ..methods import Method
+from ..methods import VARIANTS, Method
 from .needs import Step
 
 #: A three-centre integral takes as long as this many operations of a large matrix product, and so does a
@@ -42,6 +42,8 @@ def _correlation(step: Step, model: str, pairs: int) -> float:
     virtual = size / occupied
     if model == "CCSD(T)":
         return _ITERATIONS * 2 * occupied**2 * virtual**4 + 12 * occupied**3 * virtual**4
+    if model in VARIANTS:  # seven λ, or singlets and triplets with a linear solve each
+        return (7 if model == "RPA-II" else 3) * 2 * _EIGENSOLVER * sum(n**3 for n in step.sizes.blocks)
     if model in ("MP2", "RPA"):
         return size**2 * rank if model == "MP2" else (3 + _FREQUENCIES) * size * rank**2
     if (small := step.truncated(model)) is None:

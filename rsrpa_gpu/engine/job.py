@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Job:
     derivatives: bool = False
     #: Fragments that the source names, where the job has no use for them but to write them out again.
     pieces: tuple[Molecule, ...] = ()
+    #: The order of a many-body expansion, and its subsystems, each as the indices of its fragments.
+    many_body: int = 0
+    groups: tuple[tuple[int, ...], ...] = ()
     #: The positions in the user's own frame.
     given: tuple[Position, ...] = ()
 
@@ -44,9 +48,21 @@ class Job:
         """Whether orbitals are labelled and mirror images computed once. A gradient does neither."""
         return self.settings.symmetry and not self.derivatives
 
-    @property
+    @cached_property
     def parts(self) -> tuple[Molecule, ...]:
-        return (self.whole, *self.fragments)
+        return (self.whole, *self.fragments, *map(self._subsystem, self.groups))
+
+    def _subsystem(self, group: tuple[int, ...]) -> Molecule:
+        members = [self.fragments[k] for k in group]
+        molecule = self.whole.keeping({index for part in members for index in part.real_atoms})
+        return replace(molecule, charge=sum(part.charge for part in members), spin=sum(part.spin for part in members))
+
+    def members(self, index: int) -> list[int]:
+        """Return the indices, among the `mean_field_parts`, of the fragments that a part is made of."""
+        count = len(self.fragments or self.seeds)
+        return [
+            k + 1 for k in (range(count) if index == 0 else self.groups[index - count - 1] if index > count else ())
+        ]
 
     @property
     def mean_field_parts(self) -> tuple[Molecule, ...]:
@@ -54,7 +70,8 @@ class Job:
 
     @property
     def frozen(self) -> list[int]:
-        return frozen_counts(self.whole, self.fragments, self.settings.frozen)
+        counts = frozen_counts(self.whole, self.fragments, self.settings.frozen)
+        return counts + [sum(counts[k + 1] for k in group) for group in self.groups]
 
     @property
     def broken_symmetry(self) -> bool:

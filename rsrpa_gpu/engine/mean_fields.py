@@ -116,7 +116,7 @@ class MeanFields:
                 energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), integrals)
                 reference = replace(reference, energy=energy)
             if index < len(job.parts):
-                fragment_cores = list(cores.values()) if index == 0 else []
+                fragment_cores = [cores[k] for k in job.members(index)] if job.fragments else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
                 results[index] = Converged(
                     valence, scf_energy, reference.spin_squared(self.overlap), counts[index], cores[index]
@@ -138,11 +138,11 @@ class MeanFields:
         others = (density for (part, _), density in self.densities.items() if part == index)
         return self.densities.get((index, kind), next(others, None))
 
-    def _superposition(self, kind: str) -> np.ndarray:
+    def _superposition(self, index: int, kind: str) -> np.ndarray:
         """Add the fragments' densities, turning spins over until they give that of the complex."""
-        spins = [part.spin for part in self.job.fragments or self.job.seeds]
-        flips = enumerate(spin_flips(spins, self.job.whole.spin), start=1)
-        return np.sum([self.densities[index, kind][:: -1 if flip else 1] for index, flip in flips], axis=0)
+        parts, members = self.job.mean_field_parts, self.job.members(index)
+        flips = zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin))
+        return np.sum([self.densities[k, kind][:: -1 if flip else 1] for k, flip in flips], axis=0)
 
     def _solution(
         self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
@@ -160,8 +160,8 @@ class MeanFields:
     def _converge(
         self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
     ) -> Solution:
-        settings, (whole, *pieces) = self.job.settings, self.job.mean_field_parts
-        part, device = pieces[index - 1] if index else whole, "gpu" if on_gpu else "cpu"
+        settings, members = self.job.settings, self.job.members(index)
+        part, device = self.job.mean_field_parts[index], "gpu" if on_gpu else "cpu"
         mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
         if not part.electrons:
             empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
@@ -177,14 +177,14 @@ class MeanFields:
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
             checkpoint.close()  # a named temporary file, which a killed run would leave behind
-        guess = self._superposition(kind) if index == 0 and pieces else self._known_density(index, kind)
+        guess = self._superposition(index, kind) if members else self._known_density(index, kind)
         if guess is not None:
             guess = guess if unrestricted else guess.sum(axis=0)
             guess = gpu.to_device(guess) if on_gpu else guess
-        if isinstance(mf, cpu.TwoLevel) and pieces and integrals.is_large:
+        if isinstance(mf, cpu.TwoLevel) and self.job.members(0) and integrals.is_large:
             mf.keeps_difference = True
-            if index == 0 and len(self._differences) == len(pieces) and not unrestricted:
-                mf.difference = np.sum(list(self._differences.values()), axis=0)
+            if members and self._differences.keys() >= set(members) and not unrestricted:
+                mf.difference = np.sum([self._differences[k] for k in members], axis=0)
         notes = Convergence(mf, mf.kernel, kind != "PBE", has_broken_bond(part), on_cpu if on_gpu else None).run(guess)
         if isinstance(mf, cpu.TwoLevel) and mf.difference is not None and not unrestricted:
             self._differences[index] = mf.difference

@@ -145,6 +145,7 @@ class Step:
             coupling_trace=self.occupied * (_LONG_RANGE_TRACE if self.omega else _FULL_RANGE_TRACE),
             workers=1 if self.on_device else thread_count(),
             on_device=self.on_device,
+            spin_flips=len(self.channels) == 2,
         )
 
     def truncated(self, model: str) -> TruncatedSizes | None:

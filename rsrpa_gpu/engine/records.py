@@ -48,6 +48,7 @@ class Record:
     devices: dict[str, str]  # what each stage then ran on
     notes: tuple[str, ...] = ()
     derivatives: tuple[Derivatives, ...] = ()  # of each part, if they were asked for
+    subsystems: tuple[Energy, ...] = ()  # of a many-body expansion
 
     @property
     def reference_interaction(self) -> float:
@@ -63,7 +64,9 @@ class Record:
 
     def to_stored(self) -> dict[str, Any]:
         """Fields that are not in use are left out, so that earlier releases can share the store."""
-        data = {name: value for name, value in asdict(self).items() if name != "derivatives" or value}
+        data = {
+            name: value for name, value in asdict(self).items() if value or name not in ("derivatives", "subsystems")
+        }
         for part in data["parts"]:
             for name in ("truncation_error", "excitations_kept", "excitations") * (part["excitations"] is None):
                 del part[name]
@@ -71,9 +74,12 @@ class Record:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Record":
-        parts = tuple(Energy(**{**part, "integrand": tuple(part["integrand"])}) for part in data["parts"])
+        parts, subsystems = (
+            tuple(Energy(**{**part, "integrand": tuple(part["integrand"])}) for part in entries)
+            for entries in (data["parts"], data.get("subsystems", ()))
+        )
         derivatives = tuple(Derivatives(**part) for part in data.get("derivatives", ()))
-        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives)
+        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives, subsystems)
 
 
 @dataclass

@@ -136,7 +136,8 @@ class _Run:
         devices = {"integrals": correlator.integrals.device, "scf": scf_device}
         if method.model:
             devices["correlation"] = correlator.device(method.model)
-        return Record(energies, self.backend.name, devices, tuple(dict.fromkeys(correlator.notes)))
+        count, notes = 1 + len(self.job.fragments), tuple(dict.fromkeys(correlator.notes))
+        return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
     def _finish(self, method: Method, record: Record) -> None:
         self.outcome.records[method.name] = record

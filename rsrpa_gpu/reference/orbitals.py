@@ -146,4 +146,6 @@ def excitation_space(reference: Reference, integrals: Integrals, backend: Backen
     if not channels:
         return None
     factors = integrals.excitation_factors(pairs, reference.omega, backend)
-    return ExcitationSpace(channels, factors, 2 // len(reference.spins), backend)
+    flips = [(own[0], other[1]) for own, other in zip(pairs, pairs[::-1])]
+    make_flips = partial(map, partial(integrals.pair_factors, omega=reference.omega, backend=backend), flips)
+    return ExcitationSpace(channels, factors, 2 // len(reference.spins), backend, make_flips)

@@ -39,11 +39,12 @@ def _describe(part: Molecule, frozen: int) -> dict[str, Any]:
 
 
 def describe_system(job: Job) -> dict[str, Any]:
-    whole, *fragments = map(_describe, job.parts, job.frozen)
+    whole, *fragments = map(_describe, (job.whole, *job.fragments), job.frozen)
     return (
         whole
         | {"basis_functions": job.whole.functions, "origins": dict(job.origins)}
         | ({"fragments": fragments} if fragments else {})
+        | ({"subsystems": len(job.parts)} if job.many_body else {})
     )
 
 
@@ -140,12 +141,16 @@ class InteractionResult(Result):
     energies: dict[str, Energy]  # of the complex
     fragment_energies: dict[str, tuple[Energy, ...]]  # each in the basis of the complex
     by_basis: dict[str, "InteractionResult"] = field(default_factory=dict)
+    #: By method: the terms by their order, and the share of each set of fragments, such as "1+3".
+    many_body: dict[str, dict[int, float]] = field(default_factory=dict)
+    many_body_shares: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __getitem__(self, method: str) -> float:
         return self._pick(self.interaction, method)
 
     def to_dict(self) -> dict[str, Any]:
         series = {basis: result.interaction for basis, result in self.by_basis.items()}
+        terms = {name: {str(k): term for k, term in orders.items()} for name, orders in self.many_body.items()}
         return (
             super().to_dict()
             | {
@@ -156,4 +161,5 @@ class InteractionResult(Result):
                 },
             }
             | ({"by_basis": series} if series else {})
+            | ({"many_body": terms, "many_body_shares": self.many_body_shares} if terms else {})
         )

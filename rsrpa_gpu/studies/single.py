@@ -8,12 +8,13 @@ from typing import Any, Unpack
 from ..engine.job import Job
 from ..engine.records import Outcome, Record
 from ..engine.request import Overrides, Source, make_job, read_source
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, InputError
 from ..methods import DEFAULT_METHOD, find_methods
 from ..options import InteractionOptions, Options
 from ..system.basis import BasisChoice
 from .executors import AnyExecutor, Dispatcher
 from .extrapolation import basis_series, cardinal_number, extrapolate
+from .many_body import expanded, many_body_fields
 from .results import EnergyResult, InteractionResult, announce, common_fields
 
 Methods = str | Iterable[str]
@@ -21,7 +22,12 @@ StorePath = str | PathLike[str] | None
 
 
 def make_jobs(
-    source: Source, methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any], counterpoise: bool
+    source: Source,
+    methods: Methods,
+    basis: BasisChoice | None,
+    options: Mapping[str, Any],
+    counterpoise: bool,
+    many_body: int | None = None,
 ) -> list[Job]:
     """Return the checked jobs of a request, one per basis. `options` holds settings and `Overrides`."""
     found, names = find_methods(methods), {field.name for field in fields(Overrides)}
@@ -32,6 +38,9 @@ def make_jobs(
     label, read = (str(source) if isinstance(source, str | PathLike) else "", read_source(source, overrides.unit))
     bases: Sequence[BasisChoice | None] = basis_series(basis) or (basis,)
     jobs = [make_job(read, found, one, overrides, settings, counterpoise) for one in bases]
+    if many_body is not None and len(jobs) > 1:
+        raise InputError("A many-body expansion takes one basis. Run each in turn.")
+    jobs = jobs if many_body is None else [expanded(jobs[0], many_body)]
     return [replace(job, label=f"{label or job.whole.formula} in {job.basis_name}") for job in jobs]
 
 
@@ -42,6 +51,7 @@ def _typed(job: Job, records: dict[str, Record], **common: Any) -> EnergyResult 
         return EnergyResult(energies=energies, **common)
     interactions = {name: record.interaction for name, record in ordered.items()}
     fragments = {name: record.parts[1:] for name, record in ordered.items()}
+    common |= many_body_fields(job, ordered, common["notes"]) if job.many_body else {}
     return InteractionResult(interaction=interactions, energies=energies, fragment_energies=fragments, **common)
 
 
@@ -98,15 +108,16 @@ def interaction(
     basis: BasisChoice | None = None,
     store: StorePath = None,
     executor: AnyExecutor = None,
+    many_body: int | None = None,
     **options: Unpack[InteractionOptions],
 ) -> InteractionResult:
     """Return counterpoise-corrected interaction energies.
 
     `fragments` holds lists of 0-based atom indices, or is text that counts from 1, such as '1-3,4-6'. By
     default they are the source's, or follow from the bonds. Beyond the `options` of `energy` there are
-    `fragment_charges` and `fragment_spins`.
+    `fragment_charges` and `fragment_spins`. `many_body` splits the energy into terms up to that order.
     """
-    jobs = make_jobs(source, methods, basis, {**options, "fragments": fragments}, counterpoise=True)
+    jobs = make_jobs(source, methods, basis, {**options, "fragments": fragments}, True, many_body)
     result = gather(jobs, Dispatcher(store, executor).run(jobs))
     announce(result, has_numbers(result))
     return result
