@@ -75,7 +75,7 @@ class Settings:
 
     def threshold(self, model: str | None) -> float | None:
         """Return the threshold at which a model's space is truncated, if it is."""
-        if self.truncate is None or model not in TRUNCATED_MODELS:
+        if self.truncate is None or model not in (*TRUNCATED_MODELS, "CCSD(T)"):
             return None
         return TRUNCATIONS[self.truncate] if isinstance(self.truncate, str) else self.truncate
 

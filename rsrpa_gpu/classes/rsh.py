@@ -18,7 +18,7 @@ from ..errors import ConvergenceError, InputError, RsrpaWarning
 from ..integrals.base import Integrals
 from ..options import ScfOptions, only
 from ..reference import cpu, gpu
-from ..reference.adoption import ADDITIONS
+from ..reference.adoption import changes_to_hamiltonian
 from ..reference.convergence import set_criteria
 from ..reference.functionals import xc_code
 from ..reference.protocol import KohnSham, MeanField
@@ -52,7 +52,7 @@ class _Driven:
         """PySCF's own gradient serves exact integrals, and an object whose functional or grid the user has changed."""
         mf, settings = cast(KohnSham, self), self.rsrpa_settings
         changed = mf.xc != xc_code("RSH", settings.xc, settings.mu) or getattr(mf.grids, "atom_grid", None)
-        if changed or settings.integrals == "exact" or any(getattr(mf, n, None) for n in ADDITIONS):
+        if changed or settings.integrals == "exact" or changes_to_hamiltonian(mf):
             return super().Gradients()  # type: ignore[misc]
         return gradients.Gradients(mf, gradients.Scanner(mf, None, settings, mf.mol))
 

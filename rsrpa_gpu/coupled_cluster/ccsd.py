@@ -13,6 +13,7 @@ from ..correlation.space import Correlation, require_gap
 from ..errors import ConvergenceError
 from ..numerics.pulay import ScaledDIIS
 from ..units import MEGABYTE
+from .blas import correct_processor
 from .ladder import Ladder
 
 _MAX_CYCLES = 120
@@ -142,6 +143,7 @@ def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float, no
     if spins[0].occupied + spins[-1].occupied < 2:
         return Correlation(0.0, "pyscf")
     require_gap(np.concatenate([spin.gaps for spin in spins]))
+    correct_processor()
     solver, eris = _solver(spins, 0.7 * memory)
     solver.max_memory = lib.current_memory()[0] + (0.3 * memory) / MEGABYTE + 200
     threshold = float(np.clip(tol, 1e-14, 1e-8))

@@ -17,7 +17,7 @@ from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
 from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
 from ..correlation.truncation import truncate
-from ..coupled_cluster import ccsd
+from ..coupled_cluster import ccsd, natural
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..memory import release_freed, resident_bytes
@@ -169,6 +169,8 @@ class Correlator:
             energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
             factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
             spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors))
+        if threshold := self.settings.threshold("CCSD(T)"):
+            return natural.truncated_energy(spins, threshold, tol, room - need, self.notes)
         return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes)
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:

@@ -18,7 +18,7 @@ def _state(whole: Molecule, fragments: Sequence[Molecule]) -> list[str]:
     if fragments:
         groups = ("+".join(str(index + 1) for index in part.real_atoms) for part in fragments)
         words.append(f'fragments="{",".join(groups)}"')
-    for letter, part in zip(ascii_lowercase, fragments):
+    for letter, part in zip(ascii_lowercase, fragments if any(f.charge or f.spin for f in fragments) else ()):
         words += [f"charge_{letter}={part.charge}", f"multiplicity_{letter}={part.spin + 1}"]
     return words
 

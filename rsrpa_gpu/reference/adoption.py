@@ -20,8 +20,9 @@ _LOOSE, _UNCONVERGED = 1e-4, 2e-3
 _ORTHONORMAL, _SAME_ENERGY = 1e-6, 1e-6
 #: Members that building a Fock matrix fills in or changes.
 _WRITTEN_TO = ("scf_summary", "grids", "nlcgrids", "with_df", "with_solvent", "_numint", "_opt")
-#: Members that add terms to the Hamiltonian.
-ADDITIONS = ("with_solvent", "with_x2c", "disp", "mm_mol")
+#: Members that add terms to the Hamiltonian, and methods that users replace to change it.
+_ADDITIONS = ("with_solvent", "with_x2c", "disp", "mm_mol", "nlc", "sigma")
+_HOOKS = ("get_hcore", "get_ovlp", "get_veff", "get_jk", "get_occ", "energy_nuc")
 Copied = TypeVar("Copied")
 
 
@@ -67,11 +68,17 @@ def interaction_range(mf: MeanField) -> float:
     return range_parameter(mf) if is_kohn_sham(mf) else 0.0
 
 
+def changes_to_hamiltonian(mf: MeanField) -> list[str]:
+    return [name for name in _ADDITIONS if getattr(mf, name, None)] + [name for name in _HOOKS if name in vars(mf)]
+
+
 def reference_kind(mf: MeanField) -> tuple[str, dict[str, Any]]:
     """Return which of the engine's references an object is, and the settings that make it."""
-    for name in ADDITIONS:
-        if getattr(mf, name, None):
-            raise InputError(f"An object with {name} has no gradient and no scanner. Use a plain one.")
+    for name in changes_to_hamiltonian(mf):
+        raise InputError(f"This object's {name} changes its Hamiltonian, so it has no gradient. Use a plain one.")
+    kinds = {kind.__name__ for kind in type(mf).__mro__}
+    if "GHF" in kinds or bool(kinds & {"UHF", "UKS"}) != bool(mf.mol.spin):
+        raise InputError("A gradient needs a restricted object for a closed shell, and UHF or UKS for an open one.")
     if not is_kohn_sham(mf):
         return "HF", {}
     if mu := range_parameter(mf):

@@ -47,8 +47,9 @@ class Criteria:
     progress: Progress = field(default_factory=lambda: Progress("SCF"))
 
     def __call__(self, state: dict[str, Any]) -> bool:
-        self.history = history = [*self.history[: state["cycle"]], state["norm_gorb"]]
-        self._report(state["cycle"], state["conv_tol_grad"])
+        cycle = state["cycle"] if "cycle" in state else state["imacro"]  # the second-order solver's name for it
+        self.history = history = [*self.history[:cycle], state["norm_gorb"]]
+        self._report(cycle, state["conv_tol_grad"])
         if len(history) > 4 and min(history[-3:]) > min(history[:-3]) / 2 and history[-1] < self.floor:
             return True
         tightened = state["conv_tol"] < self.default_conv_tol

@@ -190,3 +190,10 @@ def test_a_ghost_takes_its_elements_basis_and_a_finished_model_pickles():
         model = rs.RPAx(mf).run()
         copy = pickle.loads(pickle.dumps(model))
         assert copy.e_tot == model.e_tot and copy.kernel() == pytest.approx(model.e_corr, abs=1e-10)
+
+
+@pytest.mark.parametrize("spin", [0, 2])
+def test_pyscfs_second_order_solver_takes_an_rsh_object(spin):
+    mol = molecule("Li 0 0 0; H 0 0.2 1.6; He 2 0 0", "6-31G", spin=spin)
+    sturdy = rs.RSH(mol, grid_level=1, device="cpu").newton().run()
+    assert sturdy.converged and sturdy.e_tot == pytest.approx(rs.RSH(mol, grid_level=1).run().e_tot, abs=1e-7)

@@ -1,10 +1,12 @@
 """CCSD(T), and the MP2 that it starts from, against PySCF's own."""
 
+import numpy as np
 import pytest
 from molecules import AMINO, LOPSIDED_WATER, NITROGEN, WATER, reference
-from pyscf import cc, mp
+from pyscf import cc, lib, mp
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.coupled_cluster import blas
 
 EXACT = {"integrals": "exact", "device": "cpu"}
 
@@ -27,3 +29,17 @@ def test_ladder_integrals_need_not_be_stored(monkeypatch):
     stored, solver = rs.CCSD_T(mf).kernel(), ccsd._solver
     monkeypatch.setattr(ccsd, "_solver", lambda spins, memory: solver(spins, 0))
     assert rs.CCSD_T(mf).kernel() == pytest.approx(stored, abs=1e-12)
+
+
+@pytest.mark.parametrize(("atoms", "spin"), [(WATER, 0), (AMINO, 1)])
+def test_natural_virtuals_approach_the_whole_space(atoms, spin):
+    mf = reference(atoms, "6-31G*", spin=spin)
+    whole, small, every = (rs.CCSD_T(mf, truncate=threshold).run() for threshold in (None, 2e-5, 1e-16))
+    assert every.e_corr == pytest.approx(whole.e_corr, abs=1e-8) and small.excitations_kept < every.excitations_kept
+    assert 1e-8 < abs(small.e_corr - whole.e_corr) < 3 * small.error_estimate < 0.05 * abs(whole.e_corr)
+
+
+def test_pyscfs_blas_gives_the_same_after_its_processor_is_corrected():
+    matrix = np.random.default_rng(0).normal(size=(70, 70))
+    blas.correct_processor()
+    assert lib.ddot(matrix, matrix) == pytest.approx(matrix @ matrix, abs=1e-12)

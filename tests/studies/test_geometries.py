@@ -50,7 +50,11 @@ def test_objects_have_the_commands_gradient():
     assert rs.MP2(stock).Gradients().kernel() == pytest.approx(stock.MP2(frozen=1).run().Gradients().kernel(), abs=2e-5)
     stock.get_hcore = lambda *_: 1.001 * scf.hf.get_hcore(mol)
     with pytest.raises(rs.InputError, match="Hamiltonian"):
-        rs.MP2(stock.run()).Gradients().kernel()
+        rs.MP2(stock).as_scanner()
+    with pytest.raises(rs.InputError, match="UHF or UKS"):
+        rs.MP2(scf.ROHF(molecule("Li", spin=1))).Gradients()
+    exact = rs.RSH(mol, grid_level=1, integrals="exact").run()
+    assert exact.nuc_grad_method().set(grid_response=True).kernel() == pytest.approx(expected["RSH"], abs=2e-5)
 
 
 def test_an_optimisation_goes_on_and_its_output_is_the_same_system(rsrpa, tmp_path):
