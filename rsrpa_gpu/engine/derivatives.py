@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from pyscf import gto
@@ -10,12 +10,12 @@ from pyscf import gto
 from ..correlation.space import Correlation
 from ..errors import ConvergenceError
 from ..gradients import one_electron
-from ..gradients.lagrangian import Hamiltonian, Lagrangian
+from ..gradients.hamiltonian import Hamiltonian
+from ..gradients.lagrangian import Lagrangian
 from ..integrals.fitted import DifferentiableIntegrals
 from ..methods import Method
 from ..reference.cpu import FastNumInt
 from ..reference.functionals import xc_code
-from ..reference.grids import AtomicGrids
 from ..reference.xc import Grids
 from ..settings import Settings
 from ..system.molecule import Molecule
@@ -34,16 +34,12 @@ class Differentiator:
     grids: Grids
     settings: Settings
 
-    @cached_property
-    def _atomic_grids(self) -> AtomicGrids:
-        return AtomicGrids.of(self.grids.mol, self.grids.level, self.grids.average is not None)
-
     def _hamiltonian(self, mol: gto.Mole, kind: str, omega: float) -> Hamiltonian:
         if kind == "HF":
             return Hamiltonian(mol, self.integrals, omega, True)
         code = xc_code(kind, self.settings.xc, self.settings.mu)
         functional = partial(FastNumInt().eval_xc_eff, code, deriv=2, xctype="GGA")
-        return Hamiltonian(mol, self.integrals, omega, kind == "RSH", functional, self.grids, self._atomic_grids)
+        return Hamiltonian(mol, self.integrals, omega, kind == "RSH", functional, self.grids)
 
     def __call__(
         self, method: Method, molecule: Molecule, part: Converged, correlator: Correlator

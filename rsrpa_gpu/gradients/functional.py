@@ -42,11 +42,20 @@ def _derivatives(functional: SecondDerivatives, density: np.ndarray) -> tuple[np
 class KernelOnGrid:
     """Applies f to changes of the density matrices. f itself is kept from the first call."""
 
-    def __init__(self, quadrature: Quadrature, functional: SecondDerivatives, densities: np.ndarray) -> None:
+    def __init__(
+        self,
+        quadrature: Quadrature,
+        functional: SecondDerivatives,
+        densities: np.ndarray,
+        average: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> None:
+        self._average = average  # about the axis, if the quadrature is a half plane
         self._quadrature, self._functional, self._densities = quadrature, functional, densities
         self._kernels: dict[int, np.ndarray] = {}
 
     def __call__(self, changes: np.ndarray) -> np.ndarray:
+        changes = self._average(changes)
+
         def share(blocks: list[slice]) -> np.ndarray:
             halves = np.zeros(changes.shape)
             for block in blocks:
@@ -63,7 +72,7 @@ class KernelOnGrid:
             return halves
 
         halves = np.asarray(sum(parallel_map(share, self._quadrature.groups)))
-        return np.asarray(halves + halves.swapaxes(1, 2))
+        return self._average(halves + halves.swapaxes(1, 2))
 
 
 @dataclass(frozen=True)

@@ -12,32 +12,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import scf
 
 from ..correlation.densities import Densities
 from ..integrals.factors import Factors, PackedFactors, squares_at_a_time
-from ..integrals.fitted import DifferentiableIntegrals
-from ..reference.grids import AtomicGrids
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
-from ..reference.xc import Density, Grids
+from ..reference.xc import Density
 from ..threads import parallel_map, slices
 from . import one_electron
 from .fitted import cut_derivative, fitted_gradient
-from .functional import FunctionalGradient, KernelOnGrid, SecondDerivatives
+from .hamiltonian import Hamiltonian
 from .response import Response
-
-
-@dataclass(frozen=True)
-class Hamiltonian:
-    """What made the orbitals."""
-
-    mol: gto.Mole
-    integrals: DifferentiableIntegrals
-    omega: float  # of the exchange, and of the correlation
-    has_exchange: bool
-    functional: SecondDerivatives | None = None
-    grids: Grids | None = None
-    atomic_grids: AtomicGrids | None = None
 
 
 @dataclass
@@ -156,11 +141,7 @@ class Lagrangian:
             right.append(skew[spin.virtual, filled])
             labelled = Orbitals(c, levels, np.zeros(len(levels), dtype=int))
             canonical.append(SpinOrbitals(labelled[filled], labelled[spin.virtual]))
-        kernel = rough = None
-        if model.grids and model.functional:
-            kernel = KernelOnGrid(model.grids.fine, model.functional, densities)
-            # A degenerate open shell would turn to follow the coarse grid.
-            rough = KernelOnGrid(model.grids.coarse, model.functional, densities) if len(spins) == 1 else kernel
+        kernel, rough = model.kernels(densities)
         response = Response(model.integrals, canonical, model.omega if model.has_exchange else None, kernel, rough)
         return response.relax(np.array(unrelaxed), right)
 
@@ -233,8 +214,5 @@ class Lagrangian:
         in_energy = model.has_exchange or self.hartree_fock
         self._add_exchange(spins, in_energy / 2 * densities + model.has_exchange * relaxed, by_factors)
         gradient += self._factor_gradient(by_factors)
-        if model.atomic_grids and model.functional:
-            gradient += FunctionalGradient(
-                mol, model.atomic_grids, model.functional, densities, relaxed, not self.hartree_fock
-            )()
+        gradient += model.functional_gradient(densities, relaxed, not self.hartree_fock)
         return gradient, one_electron.dipole(mol, total)

@@ -108,8 +108,9 @@ class AtomicGrids:
     weights: Sequence[np.ndarray]
 
     @classmethod
-    def of(cls, mol: gto.Mole, level: int, axial: bool) -> "AtomicGrids":
+    def of(cls, mol: gto.Mole, level: int, axial: bool, revolved: bool) -> "AtomicGrids":
+        """An `axial` grid is a half plane, unless it is `revolved`."""
         grids = dft.Grids(grid_centres(mol)).set(level=level, verbose=0)
         table = _half_plane_table(grids, level) if axial else grids.gen_atomic_grids(grids.mol)
-        pieces = (revolve(*piece, mol) if axial else piece for piece in zip(*_partition(grids, table, False)))
+        pieces = (revolve(*piece, mol) if revolved else piece for piece in zip(*_partition(grids, table, False)))
         return cls(grids, _atoms_with_points(mol), *zip(*pieces))

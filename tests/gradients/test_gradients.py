@@ -6,6 +6,9 @@ from molecules import LOPSIDED_WATER, NITROGEN, molecule
 from pyscf import scf
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.studies.executors import Dispatcher
+from rsrpa_gpu.studies.gradient import surface_job
+from rsrpa_gpu.studies.surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
 MODELS = "MP2", "RPA", "RPAx", "RPAx-SO2"
@@ -137,3 +140,11 @@ def test_the_subspace_solver_in_a_diffuse_basis():
     mol, methods = molecule(ethene, {"C": "aug-cc-pVDZ", "H": "6-31++G"}), ["RSH+lrRPAx", "RSH+lrRPAx-SO2"]
     dense, subspace = (rs.gradient(mol, methods, grid_level=0, solver=solver) for solver in ("dense", "subspace"))
     assert all(np.abs(dense[name] - subspace[name]).max() < 1e-6 for name in methods)
+
+
+def test_a_linear_radical():
+    """Its open shell may point anywhere, and the grid tells. SCFs that start from each other agree on the place."""
+    mol = molecule("O 0.1 0.2 0.3; H 0.7 0.7 0.8", "STO-3G", spin=1)
+    surface = Surface(surface_job(mol, "RSH+lrRPA", None, {"grid_level": 0}, False), Dispatcher())
+    centre, ahead, behind = surface.at([mol.atom_coords() + k * 1e-3 * direction(mol) for k in (0, 1, -1)])["RSH+lrRPA"]
+    assert np.vdot(centre.gradient, direction(mol)) == pytest.approx((ahead.energy - behind.energy) / 2e-3, abs=2e-6)
