@@ -215,12 +215,10 @@ def geometries(data: Data) -> str:
     rows, text = [], ""
     for name, run in data["rows"].items():
         title = name.replace("_", " ")
-        rows.append(
-            [title, run["basis"], run["steps"], f"{run['force']:.0e}", f"{run['ours']:.3f}", f"{run['published']:.3f}"]
-        )
+        rows.append([title, run["basis"], f"{run['force']:.0e}", f"{run['ours']:.3f}", f"{run['published']:.3f}"])
         if "wavenumbers" in run:
             text += f"\n\n{title}, harmonic frequencies in 1/cm: {', '.join(f'{w:.0f}' for w in run['wavenumbers'])}."
-    return markdown(["complex", "basis", "steps", "last force / Eh/bohr", "distance / Å", "S22"], rows) + text
+    return markdown(["complex", "basis", "last force / Eh/bohr", "distance / Å", "S22"], rows) + text
 
 
 def ledger(data: Data) -> str:

@@ -1,8 +1,6 @@
-"""Geometry optimisation. geomeTRIC takes the steps, in its coordinates for molecules that move as wholes."""
+"""Geometry optimisation: its steps, their files, and the result."""
 
 import logging
-import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, Unpack
@@ -10,23 +8,20 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..engine.request import Source
-from ..errors import ConvergenceError, InputError, RsrpaError, missing_extra
+from ..errors import ConvergenceError, InputError, RsrpaError
 from ..methods import DEFAULT_METHOD
 from ..options import Options
 from ..settings import MAX_FORCE, MAX_STEPS, positive, whole_number
 from ..system.basis import BasisChoice
-from ..units import BOHR_IN_ANGSTROM
 from .executors import AnyExecutor, Dispatcher
 from .gradient import require_free_atoms, surface_fields, surface_job
+from .minimiser import minimise
 from .results import Result, announce
 from .single import StorePath
 from .surface import Point, Surface
 from .trajectory import Trajectory
 
 log = logging.getLogger(__name__)
-
-#: The last step, in angstrom, may be this many times the largest force that is allowed.
-_STEP_PER_FORCE = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,41 +42,6 @@ class OptimizationResult(Result):
         steps = [{"energy": energy, "largest_force": force} for energy, force in self.steps]
         geometry = {"symbols": list(self.symbols), "positions": self.positions.tolist()}
         return super().to_dict() | {"converged": self.converged, "energy": self.energy, **geometry, "steps": steps}
-
-
-def _minimise(evaluate: Callable[[np.ndarray], Point], symbols: list[str], start: np.ndarray, force: float) -> None:
-    try:
-        from geometric import engine, errors, internal, molecule, nifty, params
-        from geometric.optimize import Optimizer
-    except ImportError:
-        raise missing_extra("optimize", "geometric", "optimize") from None
-
-    class Engine(engine.Engine):
-        def calc_new(self, coords: np.ndarray, dirname: str) -> dict[str, object]:
-            point = evaluate(coords.reshape(-1, 3).copy())
-            return {"energy": point.energy, "gradient": point.gradient.ravel().copy()}
-
-    limits = {
-        "gmax": force,
-        "grms": force / 1.5,
-        "dmax": _STEP_PER_FORCE * force,
-        "drms": _STEP_PER_FORCE * force / 1.5,
-    }
-    # subfrctor takes out the grid's small torque, which no step could remove.
-    options = params.OptParams(maxiter=10**9, subfrctor=2, **{f"convergence_{k}": v for k, v in limits.items()})
-    atoms, silenced, nifty.logger.disabled = molecule.Molecule(), nifty.logger.disabled, True
-    atoms.elem, atoms.xyzs = symbols, [start * BOHR_IN_ANGSTROM]
-    try:
-        atoms.build_topology()
-        coordinates = internal.DelocalizedInternalCoordinates(atoms, build=True, connect=False, addcart=False)
-        with tempfile.TemporaryDirectory() as directory:
-            Optimizer(start.flatten(), atoms, coordinates, Engine(atoms), directory, options).optimizeGeometry()
-    except (errors.Error, RuntimeError, np.linalg.LinAlgError) as error:
-        if isinstance(error, RsrpaError):
-            raise
-        raise ConvergenceError(f"geomeTRIC stopped ({error}). Start again from the last geometry.") from None
-    finally:
-        nifty.logger.disabled = silenced
 
 
 @dataclass
@@ -128,7 +88,7 @@ def run_optimization(
     trajectory = None if output is None else Trajectory(output, job)
     walk = _Walk(surface, trajectory, start, whole_number("max_steps", max_steps, 1, 10**6))
     try:
-        _minimise(walk, symbols, start, force)
+        minimise(walk, symbols, start, force)
     except RsrpaError as error:
         errors[job.methods[0].name] = error
     fields: dict[str, Any] = surface_fields(surface) | {"errors": errors}

@@ -11,6 +11,8 @@ from pyscf.hessian import thermo
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.files.reading import read_geometry
+from rsrpa_gpu.studies.minimiser import minimise
+from rsrpa_gpu.studies.surface import Point
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -128,3 +130,22 @@ def test_a_counterpoise_optimisation_ends_at_the_curves_minimum(element, start):
     mol = molecule(f"{element} 0 0 0; {element} 0 0 {start}", "aug-cc-pVDZ")
     expected = rs.curve((element, element), c6=False)["RSH+lrRPAx"].r_e
     assert length(rs.optimize(mol, counterpoise=True).positions) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_beyond_the_inflection_does_not_crawl(seed):
+    """Lennard-Jones atoms, as weakly bound as Ar2. Out there the curvature is negative."""
+    count, visited = 2 + seed, []
+
+    def evaluate(positions):
+        bonds = positions[:, None] - positions
+        squares = (bonds**2).sum(axis=2) + np.diag([np.inf] * count)
+        sixth = (7.1**2 / squares) ** 3
+        visited.append(4e-4 * (sixth**2 - 2 * sixth).sum() / 2)
+        return Point(visited[-1], np.einsum("ij,ijx->ix", 48e-4 * (sixth - sixth**2) / squares, bonds), None)
+
+    corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [-5 / 3, -5 / 3, -5 / 3]]) * 9 / 8**0.5
+    minimise(
+        evaluate, ["Ar"] * count, corners[:count] + 0.1 * np.random.default_rng(seed).normal(size=(count, 3)), 6e-6
+    )
+    assert len(visited) < 15 * count and visited[-1] / 4e-4 == pytest.approx([-1, -3, -6, -9.103852][seed], abs=2e-3)
