@@ -15,10 +15,8 @@ CASES = {"Water_dimer": "aug-cc-pVTZ", "Benzene-methane_complex": "aug-cc-pVDZ"}
 
 def separation(positions: np.ndarray, name: str) -> float:
     """Return the distance between the centroids of the two molecules' heavy atoms, in angstrom."""
-    heavy, first = (
-        np.array(s22.data[name]["symbols"]) != "H",
-        np.arange(len(positions)) < s22.data[name]["dimer atoms"][0],
-    )
+    heavy = s22.create_s22_system(name).numbers > 1
+    first = np.arange(len(positions)) < s22.data[name]["dimer atoms"][0]
     return BOHR_IN_ANGSTROM * float(
         np.linalg.norm(positions[heavy & first].mean(0) - positions[heavy & ~first].mean(0))
     )

@@ -49,8 +49,10 @@ def test_limits_in_mu():
 def test_distant_fragments_add_up(first, spin):
     second = "H 0 0 300; H 0 0 300.74"
     parts = (f"{first}; {second}", spin), (first, spin), (second, 0)
-    whole, one, other = (rs.energy(molecule(atoms, "6-31G", spin=s), ALL, integrals="exact") for atoms, s in parts)
-    for method in ALL:
+    # SO1 is for closed shells, and Be is triplet-unstable.
+    names = [name for name in ALL if not name.endswith(("SO1",) if spin else ("HF+RPAx-II", "HF+RPAx-SO1"))]
+    whole, one, other = (rs.energy(molecule(atoms, "6-31G", spin=s), names, integrals="exact") for atoms, s in parts)
+    for method in names:
         assert whole[method].e_tot == pytest.approx(one[method].e_tot + other[method].e_tot, abs=2e-7), method
 
 
@@ -113,8 +115,11 @@ def test_a_dense_fully_polarised_gas_is_finite(xc):
 
 @pytest.mark.parametrize(("atoms", "charge", "spin"), [("H", 0, 1), ("Li", 0, 1), ("He", 1, 1)])
 def test_one_correlated_electron_has_no_correlation_with_exchange(atoms, charge, spin):
-    result = rs.energy(molecule(atoms, charge=charge, spin=spin), ALL)
+    result = rs.energy(molecule(atoms, charge=charge, spin=spin), [name for name in ALL if "SO1" not in name])
     for name, energy in result.energies.items():
+        if name.endswith("RPA-II"):  # its exchange removes that to second order only
+            assert abs(energy.e_corr) < abs(result[name.removesuffix("-II")].e_corr) / 2
+            continue
         direct = name.endswith("RPA")  # direct RPA correlates an electron with itself
         assert energy.e_corr < -1e-9 if direct else abs(energy.e_corr) < 1e-9, name
         assert energy.s_squared == pytest.approx(0.75, abs=1e-3)
