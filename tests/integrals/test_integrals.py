@@ -142,11 +142,16 @@ def _every_orbital_set():
 
 @pytest.mark.slow
 def test_every_element_of_every_basis_gets_a_fitting_set():
-    count = 0
+    count, refused = 0, set()
     for name, element, shells in _every_orbital_set():
         if shells:
-            check_shells(shells, f"{element} in {name}")
+            try:
+                check_shells(shells, element)
+            except rs.InputError:
+                refused.add((name, element))
+                continue
             encoded = json.dumps(plain(gto.format_basis({element: shells})[element]))
             check_shells(generated.__wrapped__(element, encoded, True), f"the fit of {element} in {name}")
             count += 1
+    assert refused <= {("ccpvdzdk", "Ho"), ("ccpvdzdkh", "Ho")}  # PySCF's file has a column of zeros
     assert count > 20_000
