@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from pyscf import scf
 
+from ..backend.base import Array, Backend
 from ..correlation.densities import Densities
 from ..integrals.factors import Factors, PackedFactors, squares_at_a_time
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
@@ -41,6 +42,18 @@ class _Spin:
     def occupied(self) -> np.ndarray:
         return self.orbitals[:, : self.virtual.start]
 
+    def add_coulomb(self, by_coulomb: Array, factors: Factors, backend: Backend) -> None:
+        """Add the derivatives by L[P, ij] and L[P, ab], from that by J[ia, jb]."""
+        o, v = self.valence, self.virtual
+        shape = o.stop - o.start, v.stop - v.start
+        by_pairs = by_coulomb.reshape(*shape, *shape).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)
+        for block, width, other, matrix in ((o, shape[0], v, by_pairs.T), (v, shape[1], o, by_pairs)):
+            orbitals = self.orbitals[:, other]
+            pairs = factors.transform(orbitals, orbitals, backend).astype(matrix.dtype, copy=False)
+            derivative = backend.to_host(pairs.reshape(len(pairs), -1) @ matrix)
+            self.by_factors.append((block, block, derivative.reshape(-1, width, width)))
+            del pairs
+
     def half_density(self, rows: slice) -> np.ndarray:
         """Return C b for some factors, where the symmetric b [P, p, q] is the derivative by them."""
         half = np.zeros((rows.stop - rows.start, *self.orbitals.shape))
@@ -65,18 +78,7 @@ def _spins(reference: Reference, cores: list[np.ndarray], densities: Densities |
         mixed = backend.to_host(densities.factors[start : start + size]).T.reshape(-1, *shape) / 2
         own.by_factors += [(o, v, mixed), (v, o, mixed.swapaxes(1, 2))]
         if densities.coulomb:
-            by_pairs = (
-                densities.coulomb[channel].reshape(*shape, *shape).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)
-            )
-            for block, other, matrix in ((o, v, by_pairs.T), (v, o, by_pairs)):
-                pairs = factors.transform(orbitals[:, other], orbitals[:, other], backend).astype(
-                    matrix.dtype, copy=False
-                )
-                width = block.stop - block.start
-                own.by_factors.append(
-                    (block, block, backend.to_host(pairs.reshape(len(pairs), -1) @ matrix).reshape(-1, width, width))
-                )
-                del pairs
+            own.add_coulomb(densities.coulomb[channel], factors, backend)
         channel, start = channel + 1, start + size
     return spins
 
