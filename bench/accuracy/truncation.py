@@ -1,6 +1,6 @@
 """The truncated space against the whole one. Restartable; name sets to run only those."""
 
-import sys
+import argparse
 from collections.abc import Iterator
 from typing import Any
 
@@ -69,12 +69,21 @@ def errors(case: Case, methods: list[str], thresholds: tuple[str, ...]) -> Itera
             yield row | {"interaction_error": small[method] - whole[method], "parts": parts}
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="*", default=list(SETS), metavar="SET", help="; ".join(SETS))
+    parser.add_argument("--missing", action="store_true", help="pass over what the saved results have already")
+    arguments = parser.parse_args()
     show_progress()
-    for title in sys.argv[1:] or SETS:
+    for title in arguments.sets:
         cases, methods, thresholds = SETS[title]
-        rows = [row for row in load("accuracy/truncation").get("rows", []) if row["set"] != title]
+        rows = [row for row in load("accuracy/truncation").get("rows", []) if arguments.missing or row["set"] != title]
         for case in cases:
-            rows += [{"set": title, **row} for row in errors(case, methods, thresholds)]
-            save("accuracy/truncation", {"rows": rows})
+            if not any((row["set"], row["name"]) == (title, case[0]) for row in rows):
+                rows += [{"set": title, **row} for row in errors(case, methods, thresholds)]
+                save("accuracy/truncation", {"rows": rows})
     report.update("accuracy/truncation")
+
+
+if __name__ == "__main__":
+    main()

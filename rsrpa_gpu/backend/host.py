@@ -1,9 +1,10 @@
 """The NumPy backend."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import cast
 
 import numpy as np
-from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
+from scipy.linalg import blas, eigh, eigvalsh_tridiagonal, lapack
 
 from ..numerics.frequency_grid import frequency_quadrature
 from ..threads import parallel_map, slices
@@ -49,6 +50,8 @@ class NumpyBackend(Backend):
         return lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
 
     def eigh(self, matrices: Array) -> tuple[Array, Array]:
+        if matrices.dtype == np.float32 and matrices.ndim == 2 and len(matrices) >= _LARGE:  # NumPy would widen it
+            return cast(tuple[Array, Array], eigh(matrices, driver="evd", check_finite=False))
         return np.linalg.eigh(matrices)
 
     def eigvalsh(self, matrix: Array) -> Array:

@@ -103,10 +103,9 @@ def truncate(space: ExcitationSpace, threshold: float, with_coulomb: bool, room:
     gaps, factors, exchanges, coulombs = [], [], [], []
     for channel, rotation in zip(space.channels, rotations):
         virtuals, projected, exchange = kept.pop(0)
-        energies, modes = backend.eigh(_gaps(channel, rotation, virtuals, backend))
-        gaps.append(backend.to_host(energies))
-        factors.append(modes.T @ projected)
-        modes = modes.astype(dtype)
+        energies, modes = backend.eigh(_gaps(channel, rotation, virtuals, backend).astype(dtype, copy=False))
+        gaps.append(backend.to_host(energies).astype(float))
+        factors.append((modes.T @ projected).astype(float))
         exchanges.append(modes.T @ exchange @ modes)
         del exchange
         if with_coulomb:

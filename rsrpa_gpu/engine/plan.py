@@ -184,10 +184,10 @@ class _Room:
         peak = self.base + max(self.scf + integrals + grid, self.correlation + held)
         return Shares(integrals, held, grid, peak, (factors + other_integrals - integrals) * spills)
 
-    def large_shares(self, factors: float, rough: float, grid: float, coulomb: float) -> Shares:
+    def large_shares(self, leading: float, factors: float, rough: float, grid: float, coulomb: float) -> Shares:
         """What every cycle reads comes first: the leading factors, the rough J and the coarse grid."""
         spare = self.budget - self.base - self.scf
-        held = min(factors, self.budget - self.least, max(large.LEADING * factors, spare - rough - grid))
+        held = min(factors, self.budget - self.least, max(leading, spare - rough - grid))
         integrals = min(rough + held, spare)
         grid = min(spare - integrals, grid)
         peak = self.base + max(self.scf + integrals + grid, self.correlation + held)
@@ -239,7 +239,9 @@ def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) ->
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
 
 
-def _host_shares(counts: _Counts, room: _Room, pairs: int, factors: float, coulomb: float, rough: bool) -> Shares:
+def _host_shares(
+    counts: _Counts, room: _Room, pairs: int, rank: int, factors: float, coulomb: float, rough: bool
+) -> Shares:
     """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
     functions, fitting = counts.mol.nao, counts.fitting
     if not rough:
@@ -247,9 +249,9 @@ def _host_shares(counts: _Counts, room: _Room, pairs: int, factors: float, coulo
         return room.shares(factors, coulomb, grid, fitting > 0)
     # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
     staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
-    coarse = _GRID_VALUE_BYTES * functions * COARSE_POINTS * counts.mol.natm
+    coarse = _GRID_VALUE_BYTES / 2 * functions * COARSE_POINTS * counts.mol.natm
     return replace(room, scf=min(room.scf, staying)).large_shares(
-        factors, rough_bytes(counts.auxmol, pairs), coarse, coulomb
+        *large.factor_bytes(rank, pairs), rough_bytes(counts.auxmol, pairs), coarse, coulomb
     )
 
 
@@ -296,7 +298,9 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         raise _too_large(room.least, budget, untruncated)
     rough = is_large and with_scf
     shares = (
-        _host_shares(counts, room, pairs, factors, coulomb, rough) if host_integrals else Shares(0, 0, 0, room.least, 0)
+        _host_shares(counts, room, pairs, rank, factors, coulomb, rough)
+        if host_integrals
+        else Shares(0, 0, 0, room.least, 0)
     )
     require_scratch(shares.scratch)
     remade = 1 - shares.coulomb_scratch / coulomb if rough else None

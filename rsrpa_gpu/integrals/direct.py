@@ -7,6 +7,7 @@ iterates on `RoughCoulomb`, whose few fitting functions are stored.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from pyscf import gto
@@ -17,7 +18,7 @@ from ..progress import counted
 from ..threads import parallel_map, slices
 from .metric import inverse_root, scaled_metric
 from .pairs import HostPairs, Pairs
-from .storage import RowStore, ScratchFile
+from .storage import GradedStore, ScratchFile
 from .three_centre import ThreeCentre
 
 #: By angular momentum: the largest exponent of the rough set, and the least ratio between its exponents.
@@ -117,25 +118,22 @@ class RoughCoulomb:
     def __init__(self, exact: DirectCoulomb, memory: float) -> None:
         self._pairs, (shells, monopoles) = exact.pairs, rough_shells(exact.auxmol)
         root = inverse_root(*scaled_metric(shell_subset(exact.auxmol, shells), 0.0), 0.0)
-        double = RowStore(monopoles, self._pairs.count, memory)
-        single = RowStore(len(root) - monopoles, self._pairs.count, memory - double.held_bytes, np.float32)
-        self._stores = double, single
+        self._store = GradedStore(len(root), self._pairs.count, memory, monopoles)
+        self._edges = 0, monopoles, len(root)
 
         def keep(start: int, block: np.ndarray) -> None:
-            double.write(0, start, root[:monopoles, :monopoles] @ block[:monopoles])
-            for rows in slices(single.rows, 256):  # the root is triangular
-                end = monopoles + rows.stop
-                single.write(rows.start, start, root[monopoles + rows.start : end, :end] @ block[:end])
+            for rows in slices(len(root), 192):  # the root is triangular
+                self._store.write(rows.start, start, root[rows, : rows.stop] @ block[: rows.stop])
 
         exact.for_each(shells, keep)
 
     def __call__(self, density: np.ndarray) -> np.ndarray:
         folded = self._pairs.fold(density[None])[0]
-        vectors = folded, folded.astype(np.float32)
+        vectors = {vector.dtype: vector for vector in (folded, folded.astype(np.float32))}
 
-        def part(piece: tuple[int, slice]) -> np.ndarray:
-            block = self._stores[piece[0]].read(piece[1])
-            return np.asarray((block @ vectors[piece[0]]) @ block)
+        def part(rows: slice) -> np.ndarray:
+            block = self._store.read(rows)
+            return np.asarray((block @ vectors[block.dtype]) @ block)
 
-        pieces = [(kind, rows) for kind, store in enumerate(self._stores) for rows in slices(store.rows, 32)]
+        pieces = [slice(k, min(k + 32, last)) for first, last in pairwise(self._edges) for k in range(first, last, 32)]
         return self._pairs.unpack(sum(parallel_map(part, pieces), np.zeros(len(folded)))[None])[0]

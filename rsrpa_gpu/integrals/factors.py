@@ -50,7 +50,10 @@ class Factors(ABC):
 
 
 class PackedFactors(Factors):
-    """Each L_P is a row of packed pairs. Arguments and results are on the side of the `backend`, like the rows."""
+    """Each L_P is a row of packed pairs. Arguments and results are on the side of the `backend`, like the rows.
+
+    Products are in the precision of the rows that enter them, and their sums in float64.
+    """
 
     def __init__(self, store: Rows, pairs: Pairs, backend: Backend = HOST) -> None:
         self.store, self.rows, self.held_bytes, self.pairs = store, store.rows, store.held_bytes, pairs
@@ -98,7 +101,8 @@ class PackedFactors(Factors):
 
         def tiles(columns: slice) -> None:
             for rows in slices(self.rows, _TILE_ROWS):
-                result[:, columns] += weights[:, rows] @ store.read(rows, columns)
+                tile = store.read(rows, columns)
+                result[:, columns] += weights[:, rows].astype(tile.dtype, copy=False) @ tile
 
         list(parallel_map(tiles, slices(store.columns, BLOCK_BYTES // (8 * min(self.rows, _TILE_ROWS)))))
         return result
@@ -107,15 +111,15 @@ class PackedFactors(Factors):
         """The sum may run `among` some of the factors only."""
         xp, size = self.backend.xp, len(pairs[0][0])
         step = max(1, self._piece_bytes // (8 * size**2))
+        distinct = [pair[: 2 - (pair[0] is pair[1])] for pair in pairs]
 
         def block(_: slice, packed: Array) -> Array:
-            square = np.empty((step, size, size)) if self._on_host else None
-            sides = [
-                [xp.empty((len(packed), c.shape[1], size)) for c in pair[: 2 - (pair[0] is pair[1])]] for pair in pairs
-            ]
+            square = np.empty((step, size, size), packed.dtype) if self._on_host else None
+            rounded = [[c.astype(packed.dtype, copy=False) for c in pair] for pair in distinct]
+            sides = [[xp.empty((len(packed), c.shape[1], size), packed.dtype) for c in pair] for pair in rounded]
             for piece in slices(len(packed), step):
                 matrices = self.pairs.unpack(packed[piece], square)
-                for pair, halves in zip(pairs, sides):
+                for pair, halves in zip(rounded, sides):
                     for orbitals, half in zip(pair, halves):
                         xp.matmul(orbitals.T, matrices, out=half[piece])
             return xp.stack([halves[0].reshape(-1, size).T @ halves[-1].reshape(-1, size) for halves in sides])
@@ -128,14 +132,12 @@ class PackedFactors(Factors):
 
     def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
         own = self.backend
-        result, first, second = (
-            own.xp.empty((self.rows, left.shape[1], right.shape[1])),
-            own.to_device(left),
-            own.to_device(right),
-        )
+        result, sides = own.xp.empty((self.rows, left.shape[1], right.shape[1])), {}
 
         def piece(rows: slice, packed: Array) -> None:
-            result[rows] = transform_squares(self.pairs.unpack(packed), first, second)
+            if packed.dtype not in sides:
+                sides[packed.dtype] = [own.to_device(c.astype(packed.dtype, copy=False)) for c in (left, right)]
+            result[rows] = transform_squares(self.pairs.unpack(packed), *sides[packed.dtype])
 
         list(self._each(piece, squares_at_a_time(len(left), own)))
         return moved(result, own, backend)

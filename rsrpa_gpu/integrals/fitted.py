@@ -17,7 +17,7 @@ from .factors import DeferredFactors, Factors, PackedFactors, moved, squares_at_
 from .fitting import fitting_molecule
 from .metric import inverse_root, scaled_metric
 from .pairs import AllPairs, HostPairs
-from .storage import RowStore
+from .storage import GradedStore, RowStore
 from .three_centre import ThreeCentre
 
 #: The factors of J are made from AO intermediates of at most this size.
@@ -38,13 +38,16 @@ class FittedIntegrals(Integrals):
     def _root(self, auxmol: gto.Mole, omega: float) -> np.ndarray:
         return inverse_root(*scaled_metric(auxmol, omega), omega)
 
+    def _store(self, rows: int, memory: float, omega: float) -> RowStore | GradedStore:
+        return RowStore(rows, self.pairs.count, memory)
+
     def _build(self, omega: float, memory: float, deferred: bool) -> Factors:
         auxmol = self.auxmol(omega)
         memory = min(memory, self.memory - sum(factors.held_bytes for factors in self._factors.values()))
         if self._axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
         root = self._root(auxmol, omega)
-        store = RowStore(auxmol.nao if deferred else len(root), self.pairs.count, memory)
+        store = self._store(auxmol.nao if deferred else len(root), memory, omega)
         ThreeCentre(self.mol, auxmol, omega, self.pairs).for_each(
             lambda start, block: store.write(0, start, block if deferred else root @ block)
         )

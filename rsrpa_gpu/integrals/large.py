@@ -14,10 +14,12 @@ from .direct import DirectCoulomb, RoughCoulomb
 from .factors import PackedFactors
 from .fitted import FittedIntegrals
 from .pairs import ScreenedPairs
+from .storage import GradedStore
 
 #: From this many functions on, the Coulomb tensor passes 2 GB, and reading it costs more than the rough set does.
 LARGE = 450
-#: This part of the long-range factors, the strongest, gives the response of K to a thousandth.
+#: This part of the long-range factors, the strongest, gives the response of K to a thousandth. The others are
+#: so weak that they are kept in float32.
 LEADING = 0.2
 #: This part gives it to a millionth, and serves J between local orbitals, which enters at third order.
 _STRONG = 0.4
@@ -29,12 +31,20 @@ def is_large(mol: gto.Mole, settings: Settings, full_range: bool) -> bool:
     return bool(fitted and mol.nao >= LARGE and not (settings.symmetry and is_axial(mol)))
 
 
+def factor_bytes(rank: int, pairs: int) -> tuple[float, float]:
+    """Return the sizes of the leading long-range factors, and of all."""
+    return 8 * LEADING * rank * pairs, 4 * (1 + LEADING) * rank * pairs
+
+
 class LargeIntegrals(FittedIntegrals):
     is_large = True
 
     def __init__(self, mol: gto.Mole, memory: float, settings: Settings, coulomb_scratch: float) -> None:
         super().__init__(mol, memory, settings, False)
         self.pairs, self._coulomb_scratch = ScreenedPairs(mol), coulomb_scratch
+
+    def _store(self, rows: int, memory: float, omega: float) -> GradedStore:
+        return GradedStore(rows, self.pairs.count, memory, int(LEADING * rows) if omega else rows)
 
     @cached_property
     def _direct(self) -> DirectCoulomb:

@@ -102,3 +102,34 @@ class RowStore:
 
     def _offset(self, row: int, column: int) -> int:
         return self._item * ((row - len(self._held)) * self.columns + column)
+
+
+class GradedStore:
+    """Rows of falling importance: the first `double` are in float64, and the others in float32."""
+
+    def __init__(self, rows: int, columns: int, memory: float, double: int) -> None:
+        self.rows, self.columns = rows, columns
+        self._double = RowStore(double, columns, memory)
+        self._single = RowStore(rows - double, columns, memory - self._double.held_bytes, np.float32)
+
+    @property
+    def held_bytes(self) -> int:
+        return self._double.held_bytes + self._single.held_bytes
+
+    def write(self, first_row: int, first_column: int, block: np.ndarray) -> None:
+        count = max(0, self._double.rows - first_row)
+        self._double.write(first_row, first_column, block[:count])
+        self._single.write(max(0, first_row - self._double.rows), first_column, block[count:])
+
+    def expect(self, blocks: Sequence[slice]) -> None:
+        """The system reads ahead by itself."""
+
+    def read(self, rows: slice, columns: slice = slice(None)) -> np.ndarray:
+        """Return a block, which is in float32 if all its rows are."""
+        edge = self._double.rows
+        if rows.stop <= edge:
+            return self._double.read(rows, columns)
+        single = self._single.read(slice(max(0, rows.start - edge), rows.stop - edge), columns)
+        return (
+            single if rows.start >= edge else np.vstack([self._double.read(slice(rows.start, edge), columns), single])
+        )

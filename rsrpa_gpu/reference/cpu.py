@@ -191,7 +191,8 @@ class TwoLevel(SharedIntegrals):
             return np.asarray(mf.get_grad(dm.mo_coeff, dm.mo_occ, core + potential))
 
         target = mf.conv_tol_grad or mf.conv_tol**0.5
-        return TwoLevelSteps(integrals, grids, functional, omega, gradient, target, self.difference)
+        spins = 1 + isinstance(self, scf.uhf.UHF)
+        return TwoLevelSteps(integrals, grids, functional, omega, spins, gradient, target, self.difference)
 
     def get_veff(self, mol: gto.Mole | None = None, dm: Array = None, *args: Array, **kwargs: Array) -> np.ndarray:
         regular = self._steps and np.ndim(dm) == 2 + isinstance(self, scf.uhf.UHF) and not np.iscomplexobj(dm)

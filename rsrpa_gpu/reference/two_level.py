@@ -14,7 +14,7 @@ from pyscf import lib
 
 from ..integrals.base import Integrals
 from ..numerics.pulay import pulay_weights
-from .xc import Density, Functional, Grids
+from .xc import Changes, Density, Functional, Grids
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,8 @@ _ROUGH_GRADIENT = 1e-4
 _GUESSED_GRADIENT = 2e-5
 #: How much more slowly the difference changes, at best, and the safety factor on what is seen of that.
 _SLOWNESS, _SAFETY = 1.5e-3, 2.0
+#: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
+SINGLE_PRECISION = 2e-6
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class TwoLevelSteps:
         grids: Grids,
         functional: Functional,
         omega: float,
+        spins: int,
         gradient: Callable[[np.ndarray, np.ndarray], np.ndarray],
         target: float,
         difference: np.ndarray | None = None,
@@ -51,6 +54,7 @@ class TwoLevelSteps:
         """`gradient` gives the orbital gradient of a density and potential. `difference` may be a guess."""
         self._integrals, self._grids, self._functional, self._omega = integrals, grids, functional, omega
         self._gradient, self._target = gradient, target
+        self._coarse = Changes(grids.coarse_single if target >= SINGLE_PRECISION else grids.coarse, spins)
         self._started, self._orbitals = False, 1
         self._total, self._coulomb = np.zeros((2, integrals.mol.nao, integrals.mol.nao))
         self.difference = np.zeros((2, 1, 1, 1)) if difference is None else difference
@@ -60,7 +64,7 @@ class TwoLevelSteps:
 
     def _rough(self, density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the potentials, the functional's part of them, and the energies."""
-        total, coarse = density.matrices.sum(axis=0), self._grids.coarse.integrate(density, self._functional)
+        total, coarse = density.matrices.sum(axis=0), self._coarse.integrate(density, self._functional)
         self._coulomb = self._coulomb + self._integrals.rough_coulomb(total - self._total)
         self._total = total
         exchange = np.zeros(density.matrices.shape)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,15 +46,33 @@ class Potential:
     matrices: np.ndarray
 
 
+def _single(array: np.ndarray) -> np.ndarray:
+    """Round to float32 and to multiples of 1e-12, so that no product is a subnormal number, which is slow."""
+    rounded = array.astype(np.float32)
+    rounded += np.float32(2**-16)
+    rounded -= np.float32(2**-16)
+    return rounded
+
+
 class Quadrature:
-    """A grid, with as many of the basis functions' values on it as `memory` bytes can keep."""
+    """A grid, with as many of the basis functions' values on it as `memory` bytes can keep.
+
+    In `single` precision its products take half the time, and it serves only `Changes`.
+    """
 
     def __init__(
-        self, mol: gto.Mole, points: np.ndarray, weights: np.ndarray, memory: float, negligible: float = _NEGLIGIBLE
+        self,
+        mol: gto.Mole,
+        points: np.ndarray,
+        weights: np.ndarray,
+        memory: float,
+        negligible: float = _NEGLIGIBLE,
+        single: bool = False,
     ) -> None:
         kept = np.abs(weights) > 1e-8 * negligible
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
         self._room, self._negligible, self._lock = memory, negligible, threading.Lock()
+        self._rounded = _single if single else np.asarray
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         blocks = slices(len(self.weights), min(4096, max(_FEWEST_POINTS, _BLOCK_SIZE // mol.nao)))
         #: The blocks of points, as threads take them.
@@ -68,15 +86,17 @@ class Quadrature:
         values = self.mol.eval_gto(name, self.points[block], cutoff=1e-5 * self._negligible).swapaxes(1, 2)
         kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > self._negligible)
         kept = kept if len(kept) < _SPARSE * values.shape[1] else np.arange(values.shape[1])
-        values = values if len(kept) == values.shape[1] else values.take(kept, axis=1)
+        values = self._rounded(values if len(kept) == values.shape[1] else values.take(kept, axis=1))
         with self._lock:
             if values.nbytes <= self._room:
                 self._room -= values.nbytes
                 self._values[block.start] = kept, values
         return kept, values
 
-    def integrate(self, density: Density, functional: Functional) -> Potential:
+    def integrate(self, density: Density, functional: Functional, fields: np.ndarray | None = None) -> Potential:
+        """Given another density's weighted `fields` [spin, 4, point], update them and return the matrices' change."""
         spins, size = density.matrices.shape[:2]
+        coefficients = [self._rounded(orbitals) for orbitals in density.orbitals]
 
         def share(blocks: list[slice]) -> tuple[np.ndarray, float, np.ndarray]:
             electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
@@ -84,7 +104,7 @@ class Quadrature:
                 kept, values = self.functions(block)
                 weights = self.weights[block]
                 rho = np.empty((spins, 4, len(weights)))
-                for spin, orbitals in enumerate(density.orbitals):
+                for spin, orbitals in enumerate(coefficients):
                     amplitudes = orbitals[kept].T @ values
                     rho[spin] = np.einsum("ip,xip->xp", amplitudes[0], amplitudes)
                 rho[:, 1:] *= 2
@@ -93,11 +113,14 @@ class Quadrature:
                 energy += float(rho[:, 0].sum(axis=0) * per_electron @ weights)
                 weighted = derivatives.reshape(rho.shape) * weights
                 weighted[:, 0] /= 2  # the matrix is this half plus its transpose
-                if np.abs(weighted).sum() < _NEGLIGIBLE_FIELD:
+                change = weighted if fields is None else weighted - fields[..., block]
+                if (scale := np.abs(change).sum()) < _NEGLIGIBLE_FIELD:
                     continue
+                if fields is not None:
+                    fields[..., block] = weighted
                 where = np.ix_(kept, kept) if len(kept) < size else ...
-                for half, field in zip(halves, weighted):
-                    half[where] += values[0] @ np.einsum("xp,xnp->np", field, values).T
+                for half, field in zip(halves, self._rounded(change / scale)):
+                    half[where] += scale * (values[0] @ np.einsum("xp,xnp->np", field, values).T)
             return electrons, energy, halves
 
         electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
@@ -107,6 +130,22 @@ class Quadrature:
         if not (np.isfinite(energy) and np.isfinite(halves).all()):
             raise ConvergenceError("The functional is not finite on this density. Check mu and the geometry.")
         return Potential(electrons, energy, halves + halves.swapaxes(1, 2))
+
+
+class Changes:
+    """Integrates the densities of one SCF in turn, each as a change from the last.
+
+    A nearly dependent basis magnifies the rounding of a matrix a millionfold. That of a change vanishes with it.
+    """
+
+    def __init__(self, quadrature: Quadrature, spins: int) -> None:
+        self._quadrature, self._fields = quadrature, np.zeros((spins, 4, len(quadrature.weights)))
+        self._matrices = np.zeros(1)
+
+    def integrate(self, density: Density, functional: Functional) -> Potential:
+        change = self._quadrature.integrate(density, functional, self._fields)
+        self._matrices = self._matrices + change.matrices
+        return replace(change, matrices=self._matrices)
 
 
 class Grids:
@@ -125,6 +164,11 @@ class Grids:
     def coarse(self) -> Quadrature:
         share = 1 if self.mol.nao >= large.LARGE else 0.5
         return Quadrature(self.mol, *coarse_points(self.mol), share * self.memory)
+
+    @cached_property
+    def coarse_single(self) -> Quadrature:
+        share = 1 if self.mol.nao >= large.LARGE else 0.5
+        return Quadrature(self.mol, self.coarse.points, self.coarse.weights, share * self.memory, single=True)
 
     @cached_property
     def fine(self) -> Quadrature:
