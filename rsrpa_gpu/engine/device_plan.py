@@ -12,7 +12,7 @@ DEVICE_SHARE = 0.9
 #: Batches in hand at once: one under way, one unpacked, and its half-transformed form with a temporary.
 _BATCHES = 5
 #: gpu4pyscf holds the density, the potential and the kernel on the whole grid.
-_BYTES_PER_POINT = 300
+_BYTES_PER_POINT = 700
 #: Cartesian fitting functions are up to this many times as many as spherical ones.
 _CARTESIAN = 1.5
 

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 from pyscf import gto
-from pyscf.dft import gen_grid
 
 from ..backend.base import Backend
 from ..backend.choice import PlannedDevice
@@ -22,12 +21,13 @@ from ..integrals.fitted import DifferentiableIntegrals
 from ..integrals.fitting import fitting_molecule, fitting_sets
 from ..integrals.metric import attenuated_rank
 from ..integrals.pairs import ScreenedPairs
-from ..integrals.storage import free_scratch, require_scratch
+from ..integrals.storage import free_scratch, require_scratch, scratch_is_memory
 from ..integrals.three_centre import NARROWEST
 from ..memory import default_budget, resident_bytes
 from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, Method
 from ..reference import gpu
-from ..reference.grids import COARSE_POINTS
+from ..reference.grids import standard_point_count
+from ..reference.xc import VALUE_BYTES, coarse_bytes
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
@@ -41,10 +41,7 @@ from .job import Job
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
 _OVERHEAD = 60 * MEGABYTE
 #: Values on the fine grid are used a few times only, so they get no more memory than this.
-_MOST_GRID_BYTES = 2500 * MEGABYTE
-_GRID_VALUE_BYTES = 4 * 8  # a function's value and gradient at a point
-#: Pruning and the light atoms leave a grid about this part of the points that its level allows.
-_PRUNED = 0.42
+_MOST_GRID_BYTES = 1250 * MEGABYTE
 #: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
 _GPU_GRADIENT = 1e-8
 #: Up to this many atoms, the whole plan takes seconds.
@@ -158,11 +155,6 @@ def require_least_memory(molecule: Molecule, settings: Settings) -> None:
             raise _too_large(need, host_budget(settings), False)
 
 
-def _grid_points(mol: gto.Mole, level: int) -> int:
-    """Return a bound, by the unpruned grid of a second-row atom."""
-    return int(mol.natm * gen_grid.RAD_GRIDS[level, 2] * gen_grid.LEBEDEV_ORDER[gen_grid.ANG_ORDER[level, 2]])
-
-
 @dataclass(frozen=True)
 class _Room:
     """The bytes that a job may take, and those that it must: always, in the SCF, and in the correlation step."""
@@ -192,8 +184,9 @@ class _Room:
         grid = min(spare - integrals, grid)
         peak = self.base + max(self.scf + integrals + grid, self.correlation + held)
         scratch = factors + rough - integrals
-        # Reading an integral beats making it again only from the system's file cache, which has the idle memory.
-        cached = max(0, min(coulomb, default_budget() - peak - scratch, (free_scratch() - scratch) / 2))
+        # The system's file cache has the idle memory. A disk is worth its time for the costliest integrals alone.
+        worthwhile = max(default_budget() - peak - scratch, 0 if scratch_is_memory() else min(self.budget, coulomb / 2))
+        cached = max(0, min(coulomb, worthwhile, (free_scratch() - scratch) / 2))
         return Shares(integrals, held, grid, peak, scratch + cached, cached)
 
 
@@ -206,6 +199,7 @@ class _Counts:
     attenuated: gto.Mole | None
     spins: int
     points: int
+    coarse_bytes: float
 
     @classmethod
     def of(cls, job: Job, omega: float) -> "_Counts":
@@ -214,7 +208,14 @@ class _Counts:
             auxmol = fitting_molecule(mol, settings.auxbasis, not omega)
             attenuated = fitting_molecule(mol, settings.auxbasis, False, omega) if omega else auxmol
         spins = 1 + any(map(job.is_unrestricted, job.parts))
-        return cls(mol, auxmol, attenuated, spins, _grid_points(mol, settings.grid_level))
+        return cls(
+            mol,
+            auxmol,
+            attenuated,
+            spins,
+            standard_point_count(mol, settings.grid_level),
+            coarse_bytes(mol, job.tolerances[0]),
+        )
 
     @property
     def fitting(self) -> int:
@@ -245,13 +246,12 @@ def _host_shares(
     """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
     functions, fitting = counts.mol.nao, counts.fitting
     if not rough:
-        grid = min(_GRID_VALUE_BYTES * functions * counts.points, _MOST_GRID_BYTES)
+        grid = counts.coarse_bytes + min(VALUE_BYTES * functions * counts.points, _MOST_GRID_BYTES)
         return room.shares(factors, coulomb, grid, fitting > 0)
     # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
     staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
-    coarse = _GRID_VALUE_BYTES / 2 * functions * COARSE_POINTS * counts.mol.natm
     return replace(room, scf=min(room.scf, staying)).large_shares(
-        *large.factor_bytes(rank, pairs), rough_bytes(counts.auxmol, pairs), coarse, coulomb
+        *large.factor_bytes(rank, pairs), rough_bytes(counts.mol, counts.auxmol, pairs), counts.coarse_bytes, coulomb
     )
 
 
@@ -304,7 +304,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     )
     require_scratch(shares.scratch)
     remade = 1 - shares.coulomb_scratch / coulomb if rough else None
-    seconds = partial(rough_seconds, steps, methods, pairs, fitting, int(_PRUNED * counts.points), remade)
+    seconds = partial(rough_seconds, steps, methods, pairs, fitting, counts.points, remade)
     return Plan(
         omega,
         budget,

@@ -101,7 +101,7 @@ class _Run:
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, settings, self._earlier)
-        grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry)
+        grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry, self.job.tolerances[0])
         converged = {}
         for kind in dict.fromkeys(method.reference for method in methods):
             device = "cpu" if plan.obstacle else "gpu"

@@ -15,14 +15,17 @@ from pyscf import gto
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
 from ..progress import counted
-from ..threads import parallel_map, slices
+from ..system.geometry import ATOMIC_NUMBERS
+from ..system.molecule import from_pyscf
+from ..threads import consecutive, parallel_map, slices
 from .metric import inverse_root, scaled_metric
 from .pairs import HostPairs, Pairs
 from .storage import GradedStore, ScratchFile
 from .three_centre import ThreeCentre
 
 #: By angular momentum: the largest exponent of the rough set, and the least ratio between its exponents.
-_ROUGH = {0: (np.inf, 2.5), 1: (12.0, 3.0), 2: (6.0, 3.0), 3: (1.5, 4.0)}
+#: Past carbon the largest grows as Z², or the set would miss a fiftieth of the response of oxygen's J.
+_ROUGH = {0: (np.inf, 2.5), 1: (17.0, 3.0), 2: (6.0, 3.0), 3: (1.5, 4.0)}
 #: Its most diffuse functions beyond s are passed over.
 _SMALLEST_POLARISATION = 0.14
 #: The s functions in this range of exponents carry nearly all of a molecule's potential.
@@ -41,23 +44,25 @@ def two_pass_coulomb(
 
 
 class DirectCoulomb:
-    """Keeps up to `scratch` bytes of the integrals in a file, and makes the others again for each pass."""
+    """Keeps the costliest `scratch` bytes of the integrals in a file, and makes the others again for each pass."""
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, scratch: float) -> None:
         self.mol, self.auxmol, self.pairs = mol, auxmol, pairs
         self._integrals = ThreeCentre(mol, auxmol, 0.0, pairs)
         self._root = inverse_root(*scaled_metric(auxmol, 0.0), 0.0)
-        self._kept_columns = scratch // (8 * auxmol.nao)
-        self._file = ScratchFile(min(scratch, 8 * auxmol.nao * pairs.count))
+        self._widths = np.array([columns.stop - columns.start for columns, _ in self._integrals.blocks])
+        order = np.argsort(-self._integrals.costs() / self._widths, kind="stable")
+        places = zip(order.tolist(), consecutive((8 * int(auxmol.nao) * self._widths[order]).tolist()))
+        self._places = {number: place for number, place in places if place.stop <= scratch}
+        self._file = ScratchFile(max((place.stop for place in self._places.values()), default=0))
         self._written: set[int] = set()
 
     def _block(self, number: int) -> np.ndarray:
-        columns, rows = self._integrals.blocks[number][0], len(self._root)
         if number in self._written:
-            return self._file.read(8 * rows * columns.start, np.empty((rows, columns.stop - columns.start)))
+            return self._file.read(self._places[number].start, np.empty((len(self._root), self._widths[number])))
         block = self._integrals.block(number)
-        if columns.stop <= self._kept_columns:
-            self._file.write(8 * rows * columns.start, block)
+        if number in self._places:
+            self._file.write(self._places[number].start, block)
             self._written.add(number)
         return block
 
@@ -69,10 +74,8 @@ class DirectCoulomb:
         few.blocks = self._integrals.blocks
 
         def part(number: int) -> None:
-            columns = few.blocks[number][0]
-            consume(
-                columns.start, self._block(number)[rows] if columns.stop <= self._kept_columns else few.block(number)
-            )
+            block = self._block(number)[rows] if number in self._places else few.block(number)
+            consume(few.blocks[number][0].start, block)
 
         list(counted(parallel_map(part, range(len(few.blocks))), "integrals", len(few.blocks)))
 
@@ -87,24 +90,26 @@ def shell_subset(auxmol: gto.Mole, shells: np.ndarray) -> gto.Mole:
     return subset
 
 
-def rough_shells(auxmol: gto.Mole) -> tuple[np.ndarray, int]:
+def rough_shells(mol: gto.Mole, auxmol: gto.Mole) -> tuple[np.ndarray, int]:
     """Return two fifths of the shells, which give the response of J to a thousandth, and how many are monopoles.
 
     The monopoles come first.
     """
     monopoles, others = list[int](), list[int]()
+    scales = {k: max(1, ATOMIC_NUMBERS.get(atom.element, 0) / 6) ** 2 for k, atom in enumerate(from_pyscf(mol).atoms)}
     last: dict[tuple[int, int], float] = {}  # the exponent last kept, by atom and angular momentum
     for shell in sorted(range(auxmol.nbas), key=lambda shell: auxmol.bas_exp(shell).min()):
         momentum, exponent = auxmol.bas_angular(shell), auxmol.bas_exp(shell).min()
         (largest, ratio), key = _ROUGH.get(momentum, (0, 0)), (auxmol.bas_atom(shell), momentum)
+        largest *= scales.get(key[0], 1)  # a diatomic's last centre is no atom
         if max(ratio * last.get(key, 0), _SMALLEST_POLARISATION * (momentum > 0)) < exponent < largest:
             (monopoles if not momentum and _MONOPOLES[0] < exponent < _MONOPOLES[1] else others).append(shell)
             last[key] = exponent
     return np.array(sorted(monopoles) + sorted(others)), len(monopoles)
 
 
-def rough_bytes(auxmol: gto.Mole, pairs: int) -> float:
-    shells, monopoles = rough_shells(auxmol)
+def rough_bytes(mol: gto.Mole, auxmol: gto.Mole, pairs: int) -> float:
+    shells, monopoles = rough_shells(mol, auxmol)
     return 4.0 * pairs * (shell_subset(auxmol, shells).nao + monopoles)
 
 
@@ -116,7 +121,7 @@ class RoughCoulomb:
     """
 
     def __init__(self, exact: DirectCoulomb, memory: float) -> None:
-        self._pairs, (shells, monopoles) = exact.pairs, rough_shells(exact.auxmol)
+        self._pairs, (shells, monopoles) = exact.pairs, rough_shells(exact.mol, exact.auxmol)
         root = inverse_root(*scaled_metric(shell_subset(exact.auxmol, shells), 0.0), 0.0)
         self._store = GradedStore(len(root), self._pairs.count, memory, monopoles)
         self._edges = 0, monopoles, len(root)

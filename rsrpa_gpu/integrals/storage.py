@@ -5,9 +5,11 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+import psutil
 
 from ..backend.base import Array
 from ..errors import ResourceError
@@ -16,6 +18,12 @@ from ..units import MEGABYTE
 
 def free_scratch() -> int:
     return shutil.disk_usage(tempfile.gettempdir()).free
+
+
+def scratch_is_memory() -> bool:
+    directory = Path(tempfile.gettempdir()).resolve()
+    mounts = [mount for mount in psutil.disk_partitions(all=True) if directory.is_relative_to(mount.mountpoint)]
+    return any(mount.fstype == "tmpfs" for mount in sorted(mounts, key=lambda mount: len(mount.mountpoint))[-1:])
 
 
 def require_scratch(size: float) -> None:

@@ -29,6 +29,14 @@ class ThreeCentre:
         width = max(BLOCK_BYTES // (8 * auxmol.nao), NARROWEST * (pairs.symmetry == "s1"))
         self.blocks = pairs.blocks(max(1, min(width, pairs.count // (4 * thread_count()))))
 
+    def costs(self) -> np.ndarray:
+        """Return the relative time of each block. It goes by primitives, so contracted s shells cost most."""
+        shells = self._tables[1]
+        work = shells[:, gto.NPRIM_OF] * (shells[:, gto.ANG_OF] + 1.0)
+        return np.array(
+            [sum(work[a:b].sum() * work[c:d].sum() for a, b, c, d in windows) for _, windows in self.blocks]
+        )
+
     def _window(self, window: Window) -> np.ndarray:
         shells = (*window, *self._fitting_shells)
         return np.asarray(getints3c(self._name, *self._tables, shells, aosym=self._symmetry, **self._shared).T)

@@ -7,7 +7,6 @@ import numpy as np
 from pyscf import dft, gto, scf
 
 from ..backend.base import Array
-from ..integrals import large
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
 from ..numerics.pulay import ScaledDIIS
@@ -58,14 +57,14 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_own": None}
 
-    def own_grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float) -> Grids:
+    def own_grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float, target: float = 0.0) -> Grids:
         if self.shared is not None:
             return self.shared
         if grids.coords is None:
             grids.build(with_non0tab=True)
         if self._own is None or self._own[0] is not grids.weights or self._own[1].mol is not mol:
-            own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False)
-            own.fine = Quadrature(mol, grids.coords, grids.weights, own.memory / 2 * (mol.nao < large.LARGE))
+            own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False, target=target)
+            own.fine = Quadrature(mol, grids.coords, grids.weights, own.fine_bytes)
             self._own = grids.weights, own
         return self._own[1]
 
@@ -180,7 +179,8 @@ class TwoLevel(SharedIntegrals):
         plain = isinstance(numint, FastNumInt) and numint._xc_type(mf.xc) == "GGA" and not mf.do_nlc()
         if not plain or short_range or long_range != (omega > 0) or type(self).get_jk is not SharedIntegrals.get_jk:
             return None  # the user has changed the functional or the integrals
-        integrals, grids = self.two_electron_integrals(), numint.own_grids(mf.mol, mf.grids, mf.max_memory)
+        target, numint._own = mf.conv_tol_grad or mf.conv_tol**0.5, None
+        integrals, grids = self.two_electron_integrals(), numint.own_grids(mf.mol, mf.grids, mf.max_memory, target)
         # A degenerate open shell would turn to follow the coarse grid.
         pays = grids.level > 1 and grids.average is None and not isinstance(self, scf.uhf.UHF)
         if not (pays or integrals.is_large):
@@ -190,7 +190,6 @@ class TwoLevel(SharedIntegrals):
         def gradient(dm: Array, potential: np.ndarray) -> np.ndarray:
             return np.asarray(mf.get_grad(dm.mo_coeff, dm.mo_occ, core + potential))
 
-        target = mf.conv_tol_grad or mf.conv_tol**0.5
         spins = 1 + isinstance(self, scf.uhf.UHF)
         return TwoLevelSteps(integrals, grids, functional, omega, spins, gradient, target, self.difference)
 

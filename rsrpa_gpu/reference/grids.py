@@ -44,6 +44,11 @@ def standard_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
     return grids.coords, grids.weights
 
 
+def standard_point_count(mol: gto.Mole, level: int) -> int:
+    table = dft.Grids(mol).set(level=level, verbose=0).gen_atomic_grids(mol)
+    return sum(len(table[mol.atom_symbol(index)][1]) for index in range(mol.natm))
+
+
 def coarse_points(mol: gto.Mole) -> tuple[np.ndarray, np.ndarray]:
     """Return a grid with a seventh of the default's points, on which the potential's response is right to 2e-4."""
     grids = dft.Grids(grid_centres(mol))

@@ -22,10 +22,11 @@ log = logging.getLogger(__name__)
 _ROUGH_GRADIENT = 1e-4
 #: The same if the difference is known from a complex's fragments.
 _GUESSED_GRADIENT = 2e-5
+#: At this one, a large molecule takes its trailing exchange. That is the largest part of the difference and the
+#: cheapest, and without it the costly J would be taken too far from the solution, and so twice.
+_EXCHANGE_GRADIENT = 1e-2
 #: How much more slowly the difference changes, at best, and the safety factor on what is seen of that.
 _SLOWNESS, _SAFETY = 1.5e-3, 2.0
-#: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
-SINGLE_PRECISION = 2e-6
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,12 @@ class TwoLevelSteps:
         """`gradient` gives the orbital gradient of a density and potential. `difference` may be a guess."""
         self._integrals, self._grids, self._functional, self._omega = integrals, grids, functional, omega
         self._gradient, self._target = gradient, target
-        self._coarse = Changes(grids.coarse_single if target >= SINGLE_PRECISION else grids.coarse, spins)
+        self._coarse = Changes(grids.coarse, spins)
         self._started, self._orbitals = False, 1
         self._total, self._coulomb = np.zeros((2, integrals.mol.nao, integrals.mol.nao))
         self.difference = np.zeros((2, 1, 1, 1)) if difference is None else difference
         self._per_orbital = _ROUGH_GRADIENT if difference is None else _GUESSED_GRADIENT
+        self._lacks_exchange = bool(difference is None and omega and integrals.is_large)
         self.anchor: _Anchor | None = None
         self._reach, self._anchor_gradient = 0.0, 0.0  # the gradient that can be trusted, and the true one before
 
@@ -78,11 +80,14 @@ class TwoLevelSteps:
         )
         return potentials, exchange, energies
 
+    def _trailing(self, density: Density) -> np.ndarray:
+        return -len(density.matrices) / 2 * self._integrals.trailing_exchange(self._omega, density.orbitals)
+
     def _exact(self, density: Density, exchange: np.ndarray) -> _Anchor:
         integrals, matrices = self._integrals, density.matrices
         coulomb = integrals.coulomb(self._total[None])[0] if integrals.is_large else self._coulomb
         if self._omega and integrals.is_large:
-            exchange = exchange - len(exchange) / 2 * integrals.trailing_exchange(self._omega, density.orbitals)
+            exchange = exchange + self._trailing(density)
         fine = self._grids.integrate(density, self._functional)
         energies = np.array([np.vdot(self._total, coulomb) / 2, fine.energy + np.vdot(matrices, exchange) / 2])
         return _Anchor(matrices.copy(), np.array(np.broadcast_arrays(coulomb, fine.matrices + exchange)), energies)
@@ -98,6 +103,10 @@ class TwoLevelSteps:
             reach = max(first, self._target) if self.anchor is None else self._reach * (self._reach > self._target)
             if np.linalg.norm(gradient) < reach:
                 potentials = self._renew(dm, self._exact(density, exchange), rough, gradient)
+                self._lacks_exchange = False
+            elif self._lacks_exchange and np.linalg.norm(gradient) < _EXCHANGE_GRADIENT * self._orbitals**0.5:
+                self.difference, self._lacks_exchange = np.array([0 * exchange, self._trailing(density)]), False
+                potentials = rough + self.difference
         self._started = True
         if self.anchor is not None:  # by the trapezoidal rule, whose error is of third order
             step = density.matrices - self.anchor.density

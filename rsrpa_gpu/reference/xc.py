@@ -13,7 +13,7 @@ from ..integrals import large
 from ..progress import counted
 from ..system.symmetry import AxialAverage, is_axial
 from ..threads import parallel_map, slices
-from .grids import coarse_points, half_plane_points, revolve, standard_points
+from .grids import COARSE_POINTS, coarse_points, half_plane_points, revolve, standard_points
 
 #: Maps densities and gradients on points to the energy per electron and its derivatives.
 Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
@@ -29,6 +29,10 @@ _BLOCK_SIZE = 150_000
 _FEWEST_POINTS = 512
 #: Leaving functions out of a block saves time only if fewer than this part of them stay.
 _SPARSE = 0.85
+#: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
+_SINGLE_PRECISION = 2e-6
+#: A function's value and gradient at a point.
+VALUE_BYTES = 4 * 8
 
 
 @dataclass(frozen=True)
@@ -148,37 +152,41 @@ class Changes:
         return replace(change, matrices=self._matrices)
 
 
-class Grids:
-    """The grids of one geometry, shared by a complex, its fragments and their references."""
+def coarse_bytes(mol: gto.Mole, target: float) -> float:
+    """Return the size of the functions' values on the coarse grid, for an SCF with this target for its gradient."""
+    return float(VALUE_BYTES / (1 + (target >= _SINGLE_PRECISION)) * mol.nao * COARSE_POINTS * mol.natm)
 
-    def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool) -> None:
-        self.mol, self.level, self.memory = mol, level, memory
+
+class Grids:
+    """The grids of one geometry, shared by a complex, its fragments and their references.
+
+    `target` is the smallest orbital gradient that their SCFs must reach.
+    """
+
+    def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool, target: float = 0.0) -> None:
+        self.mol, self.level, self._single = mol, level, target >= _SINGLE_PRECISION
         self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
+        if self.average is None and mol.nao >= large.LARGE:  # the fine grid is used too seldom to keep its values
+            self._first_bytes, self.fine_bytes = memory, 0.0
+        else:
+            self._first_bytes = min(memory / 2, np.inf if self.average else coarse_bytes(mol, target))
+            self.fine_bytes = memory - self._first_bytes
 
     @cached_property
     def half_plane(self) -> Quadrature:
         points, weights = half_plane_points(self.mol, self.level)
-        return Quadrature(self.mol, points, weights, self.memory / 2, _NEGLIGIBLE_ON_AXIS)
+        return Quadrature(self.mol, points, weights, self._first_bytes, _NEGLIGIBLE_ON_AXIS)
 
     @cached_property
     def coarse(self) -> Quadrature:
-        share = 1 if self.mol.nao >= large.LARGE else 0.5
-        return Quadrature(self.mol, *coarse_points(self.mol), share * self.memory)
-
-    @cached_property
-    def coarse_single(self) -> Quadrature:
-        share = 1 if self.mol.nao >= large.LARGE else 0.5
-        return Quadrature(self.mol, self.coarse.points, self.coarse.weights, share * self.memory, single=True)
+        return Quadrature(self.mol, *coarse_points(self.mol), self._first_bytes, single=self._single)
 
     @cached_property
     def fine(self) -> Quadrature:
-        if self.average is not None:
-            return Quadrature(
-                self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.memory / 2
-            )
-        # In a large molecule it is used too seldom to keep its values.
+        if self.average is None:
+            return Quadrature(self.mol, *standard_points(self.mol, self.level), self.fine_bytes)
         return Quadrature(
-            self.mol, *standard_points(self.mol, self.level), self.memory / 2 * (self.mol.nao < large.LARGE)
+            self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.fine_bytes
         )
 
     def integrate(self, density: Density, functional: Functional) -> Potential:

@@ -9,6 +9,7 @@ from rsrpa_gpu.integrals import large
 from rsrpa_gpu.integrals.choice import make_integrals
 from rsrpa_gpu.integrals.fitting import fitting_molecule
 from rsrpa_gpu.integrals.metric import attenuated_rank
+from rsrpa_gpu.integrals.storage import GradedStore
 from rsrpa_gpu.settings import Settings
 
 #: Far enough apart for pairs of functions to be screened.
@@ -56,3 +57,15 @@ def test_too_little_scratch_is_refused_before_the_scf(monkeypatch):
     monkeypatch.setattr("rsrpa_gpu.engine.plan.resident_bytes", lambda: 0)
     with pytest.raises(rs.ResourceError, match="scratch space"):
         rs.energy(GEOMETRIES / "water_dimer.xyz", basis="aug-cc-pVQZ", max_memory=900, device="cpu")
+
+
+@pytest.mark.parametrize("memory", [0, 500, 1e6])
+def test_a_graded_store_rounds_only_its_later_rows(memory):
+    matrix, store = np.random.default_rng(0).normal(size=(9, 20)), GradedStore(9, 20, memory, 4)
+    for rows, start in ((slice(0, 2), 0), (slice(2, 6), 0), (slice(6, 9), 0), (slice(0, 9), 12)):
+        store.write(rows.start, start, matrix[rows, start : start + 12])
+    matrix[4:] = matrix[4:].astype(np.float32)
+    for rows, dtype in ((slice(1, 4), np.float64), (slice(2, 7), np.float64), (slice(4, 9), np.float32)):
+        block = store.read(rows, slice(3, 17))
+        assert block.dtype == dtype and np.array_equal(block, matrix[rows, 3:17])
+    assert store.held_bytes <= memory
