@@ -17,9 +17,9 @@ _INTEGRAL, _GRID_VALUE = 2600, 1200
 _READ = 100
 #: The share of the peak rate at which the products run, with the smaller work between them.
 _EFFICIENCY = 0.8
-_CYCLES, _RENEWALS = 12, 1.5
-#: The coarse grid's share of the points.
-_COARSE = 0.15
+_CYCLES = 13
+#: The coarse grid's share of the fine one's time.
+_COARSE = 0.1
 #: Products with both Hessians, per probe and in float32; frequencies of direct RPA; cycles of SOSEX and CCSD.
 _PRODUCTS, _FREQUENCIES, _ITERATIONS = 16, 12, 12
 #: The neighbours with which an orbital overlaps, counting each pair once, and an eigensolver's cost in n³.
@@ -61,7 +61,7 @@ def _correlation(step: Step, model: str, pairs: int) -> float:
 
 
 def rough_seconds(
-    steps: Sequence[Step], methods: Sequence[Method], pairs: int, fitting: int, points: int, remade: float | None
+    steps: Sequence[Step], methods: Sequence[Method], pairs: int, fitting: int, grid_values: float, remade: float | None
 ) -> float:
     """`remade` is the part of a large molecule's Coulomb integrals that each pass makes again, and else None."""
     functions, rank = steps[0].functions, steps[0].rank or pairs
@@ -70,13 +70,13 @@ def rough_seconds(
     for step in steps:
         filled = step.part.electrons / 2 * (1 + step.job.is_unrestricted(step.part))
         exchange = rank * functions**2 * (3 * filled + _READ)
-        grid = points * functions * (_GRID_VALUE + 2 * functions + 8 * filled)
-        coulomb = 2 * pairs * fitting * (_READ + _INTEGRAL * (remade or 0))
+        grid = grid_values * (_GRID_VALUE + 2 * functions + 8 * filled)
+        coulomb = 2 * pairs * fitting * (_READ + _INTEGRAL * (remade or 0) ** 2)  # the cheapest are made again
         if remade is None:
-            cycle, renewal = exchange + coulomb + 2 * _COARSE * grid, grid
+            cycle, renewal = exchange + coulomb + _COARSE * grid, 2 * grid
         else:
             cycle, renewal = LEADING * (exchange + _READ * pairs * fitting) + _COARSE * grid, exchange + coulomb + grid
-        work += len({method.reference for method in methods}) * (_CYCLES * cycle + _RENEWALS * renewal)
+        work += len({method.reference for method in methods}) * (_CYCLES * cycle + renewal)
         if step.channels and (models := {method.model for method in methods if method.model}):
             work += 2 * exchange + sum(_correlation(step, model, pairs) for model in models)
     return float(work / (_EFFICIENCY * product_rate()))

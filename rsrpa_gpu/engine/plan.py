@@ -27,7 +27,7 @@ from ..memory import default_budget, resident_bytes
 from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, Method
 from ..reference import gpu
 from ..reference.grids import standard_point_count
-from ..reference.xc import VALUE_BYTES, coarse_bytes
+from ..reference.xc import VALUE_BYTES, coarse_bytes, kept_share
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
@@ -226,6 +226,10 @@ class _Counts:
         return int(self.attenuated.nao) if self.attenuated else 0
 
     @property
+    def grid_values(self) -> float:
+        return kept_share(self.mol) * int(self.mol.nao) * self.points
+
+    @property
     def scf_bytes(self) -> float:
         return needs.scf_bytes(self.mol.nao, self.spins, self.fitting, self.points)
 
@@ -244,9 +248,9 @@ def _host_shares(
     counts: _Counts, room: _Room, pairs: int, rank: int, factors: float, coulomb: float, rough: bool
 ) -> Shares:
     """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
-    functions, fitting = counts.mol.nao, counts.fitting
+    fitting = counts.fitting
     if not rough:
-        grid = counts.coarse_bytes + min(VALUE_BYTES * functions * counts.points, _MOST_GRID_BYTES)
+        grid = counts.coarse_bytes + min(VALUE_BYTES * counts.grid_values, _MOST_GRID_BYTES)
         return room.shares(factors, coulomb, grid, fitting > 0)
     # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
     staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
@@ -304,7 +308,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     )
     require_scratch(shares.scratch)
     remade = 1 - shares.coulomb_scratch / coulomb if rough else None
-    seconds = partial(rough_seconds, steps, methods, pairs, fitting, counts.points, remade)
+    seconds = partial(rough_seconds, steps, methods, pairs, fitting, counts.grid_values, remade)
     return Plan(
         omega,
         budget,

@@ -1,5 +1,7 @@
 """The path of large molecules, on small ones, against the path that stores everything."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
@@ -7,9 +9,10 @@ from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
 import rsrpa_gpu as rs
 from rsrpa_gpu.integrals import large
 from rsrpa_gpu.integrals.choice import make_integrals
+from rsrpa_gpu.integrals.direct import DirectCoulomb
 from rsrpa_gpu.integrals.fitting import fitting_molecule
 from rsrpa_gpu.integrals.metric import attenuated_rank
-from rsrpa_gpu.integrals.storage import GradedStore
+from rsrpa_gpu.integrals.storage import GradedStore, scratch_is_memory
 from rsrpa_gpu.settings import Settings
 
 #: Far enough apart for pairs of functions to be screened.
@@ -69,3 +72,21 @@ def test_a_graded_store_rounds_only_its_later_rows(memory):
         block = store.read(rows, slice(3, 17))
         assert block.dtype == dtype and np.array_equal(block, matrix[rows, 3:17])
     assert store.held_bytes <= memory
+
+
+@pytest.mark.parametrize("atoms", [LOPSIDED_WATER, "S 0 0 0; H 0 0.96 0.93; H 0.1 -0.96 0.9"])
+def test_one_exact_coulomb_matrix_converges_the_true_gradient(atoms, monkeypatch):
+    plain, calls, exact = rs.RSH(molecule(atoms, "aug-cc-pVDZ"), device="cpu"), [], DirectCoulomb.__call__
+    plain.two_electron_integrals()
+    monkeypatch.setattr(large, "LARGE", 10)
+    monkeypatch.setattr(DirectCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
+    mf = rs.RSH(plain.mol, device="cpu").run(conv_tol_grad=3e-6)
+    assert len(calls) == 1 and np.linalg.norm(plain.get_grad(mf.mo_coeff, mf.mo_occ)) < 6e-6
+
+
+def test_scratch_that_is_memory_is_told_from_a_disk(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    for inner, outer in (("tmpfs", "ext4"), ("ext4", "tmpfs")):
+        mounts = [SimpleNamespace(mountpoint=str(p), fstype=kind) for p, kind in ((tmp_path, inner), ("/", outer))]
+        monkeypatch.setattr("psutil.disk_partitions", lambda all, mounts=mounts: mounts)
+        assert scratch_is_memory() == (inner == "tmpfs")
