@@ -9,8 +9,8 @@ import numpy as np
 from pyscf import gto, lib
 from pyscf.grad.rhf import GradientsBase
 
+from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.mean_fields import Densities
 from ..engine.records import Record
 from ..engine.request import molecule_of
 from ..engine.runner import run_job
@@ -45,7 +45,7 @@ class Scanner:
     mol: gto.Mole
     e_tot: float | None = None
     converged: bool = True  # a failure is an error
-    _densities: Densities = field(default_factory=dict)
+    _guesses: Guesses = field(default_factory=Guesses)
 
     def __post_init__(self) -> None:
         kind, functional = reference_kind(self.mf)
@@ -56,7 +56,7 @@ class Scanner:
         self._method, self.settings = methods[0], replace(self.settings, symmetry=False, verbose=0, **functional)
         self._functions = self.mol.nao
         if self.mf.mo_coeff is not None:
-            self._densities[0, kind] = read_orbitals(self.mf, 0.0, 0.0).densities
+            self._guesses.densities[0, kind] = read_orbitals(self.mf, 0.0, 0.0).densities
 
     def job(self, derivatives: bool) -> Job:
         molecule, notes = molecule_of(self.mol)
@@ -65,9 +65,9 @@ class Scanner:
     def record(self, geometry: gto.Mole | np.ndarray | str, derivatives: bool) -> Record:
         self.mol = geometry if isinstance(geometry, gto.MoleBase) else self.mol.set_geom_(geometry, inplace=False)
         if self.mol.nao != self._functions:
-            self._functions, self._densities = self.mol.nao, {}
+            self._functions, self._guesses = self.mol.nao, Guesses()
         job = self.job(derivatives)
-        outcome = run_job(job, densities=self._densities)
+        outcome = run_job(job, guesses=self._guesses)
         for error in outcome.errors.values():
             raise error
         record = outcome.records[self._method.name]
@@ -133,7 +133,7 @@ class GradientScanner(Gradients, lib.GradScanner):
 
     def __init__(self, gradients: Gradients) -> None:
         self.__dict__ = gradients.__dict__.copy()
-        self.base = self._scanner = replace(gradients._scanner, _densities={})  # type: ignore[assignment]
+        self.base = self._scanner = replace(gradients._scanner, _guesses=Guesses())  # type: ignore[assignment]
 
     def __call__(self, geometry: gto.Mole | np.ndarray | str) -> tuple[float, np.ndarray]:
         return self._compute(geometry), self.de

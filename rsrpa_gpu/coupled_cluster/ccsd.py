@@ -1,5 +1,6 @@
 """CCSD(T) by PySCF's solver on the CPU, fed with the reference's orbital energies and our factors."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,12 +16,15 @@ from ..numerics.pulay import ScaledDIIS
 from ..units import MEGABYTE
 from .blas import correct_processor
 from .ladder import Ladder
+from .restart import Restart, Shapes
+
+log = logging.getLogger(__name__)
 
 _MAX_CYCLES = 120
 #: No iteration recovers from an amplitude of this size, and a few more cycles would overflow.
 _DIVERGED = 1e10
-#: The level shifts (Eh) of the first attempt and of the second. They change the path, not the solution.
-_LEVEL_SHIFTS = (0.0, 0.5)
+#: That of a second attempt, in Eh. It changes the path, not the solution.
+_LEVEL_SHIFT = 0.5
 _LARGE_AMPLITUDE = 0.5
 
 
@@ -32,6 +36,11 @@ class ActiveOrbitals:
     energies: np.ndarray
     irreps: np.ndarray
     factors: np.ndarray  # L[P, p, q]
+    coefficients: np.ndarray  # in Löwdin's functions
+
+    @property
+    def shapes(self) -> Shapes:
+        return self.coefficients[:, : self.occupied], self.coefficients[:, self.occupied :]
 
     @property
     def gaps(self) -> np.ndarray:
@@ -112,33 +121,43 @@ def _is_excited(eris: Any, t1: Any, t2: Any) -> bool:
     return bool((np.einsum("ijab,iajb->ij", cluster, coupling)[large] > 0).any())
 
 
-def _amplitudes(solver: Any, eris: Any, threshold: float, notes: list[str]) -> tuple[float, Any, Any]:
+def _iterate(solver: Any, eris: Any, threshold: float, start: Any, shift: float = 0.0) -> tuple[float, Any, Any] | None:
+    """Return the energy and the amplitudes, if `start` leads to the ground state."""
+    solver.level_shift, solver.diis = shift, ScaledDIIS(solver, incore=True)
+    with suppress(FloatingPointError):
+        converged, energy, t1, t2 = ccsd.kernel(
+            solver,
+            eris,
+            *start,
+            max_cycle=_MAX_CYCLES,
+            tol=threshold,
+            tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)),
+            verbose=0,
+            callback=_stop_if_diverged,
+        )
+        log.debug("    CCSD: %d cycles", solver.cycles)
+        if converged and not _is_excited(eris, t1, t2):
+            return energy, t1, t2
+    return None
+
+
+def _amplitudes(solver: Any, eris: Any, threshold: float, first_order: Any, notes: list[str]) -> tuple[float, Any, Any]:
     """Solve the CCSD equations. With a small gap, the MP2 guess overshoots, to an excited root or to none."""
-    for shift in _LEVEL_SHIFTS:
-        solver.level_shift, solver.diis = shift, ScaledDIIS(solver, incore=True)
-        start = solver.vector_to_amplitudes(np.zeros(solver.vector_size())) if shift else ()
-        with suppress(FloatingPointError):
-            converged, energy, t1, t2 = ccsd.kernel(
-                solver,
-                eris,
-                *start,
-                max_cycle=_MAX_CYCLES,
-                tol=threshold,
-                tolnormt=min(1e-6, 1e3 * max(threshold, 1e-13)),
-                verbose=0,
-                callback=_stop_if_diverged,
-            )
-            if converged and not _is_excited(eris, t1, t2):
-                if shift:
-                    notes.append("CCSD missed the ground state at first, and was solved again with a level shift.")
-                return energy, t1, t2
+    if solved := _iterate(solver, eris, threshold, first_order):
+        return solved
+    zeros = solver.vector_to_amplitudes(np.zeros(solver.vector_size()))
+    if solved := _iterate(solver, eris, threshold, zeros, _LEVEL_SHIFT):
+        notes.append("CCSD missed the ground state at first, and was solved again with a level shift.")
+        return solved
     raise ConvergenceError(
         "The CCSD amplitudes did not converge to the ground state, as happens with a small gap. "
         "Try RPA, or another spin."
     )
 
 
-def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float, notes: list[str]) -> Correlation:
+def ccsd_t_energy(
+    spins: Sequence[ActiveOrbitals], tol: float, memory: float, notes: list[str], restart: Restart | None = None
+) -> Correlation:
     """Return the CCSD(T) correlation energy. `memory` is what may be used beyond `required_bytes`."""
     if spins[0].occupied + spins[-1].occupied < 2:
         return Correlation(0.0, "pyscf")
@@ -147,7 +166,15 @@ def ccsd_t_energy(spins: Sequence[ActiveOrbitals], tol: float, memory: float, no
     solver, eris = _solver(spins, 0.7 * memory)
     solver.max_memory = lib.current_memory()[0] + (0.3 * memory) / MEGABYTE + 200
     threshold = float(np.clip(tol, 1e-14, 1e-8))
-    energy, t1, t2 = _amplitudes(solver, eris, threshold, notes)
+    shapes, first_order = [spin.shapes for spin in spins], solver.get_init_guess(eris)
+    start = restart.start(shapes, first_order) if restart else None
+    solved = _iterate(solver, eris, threshold, start) if start else None
+    # With large amplitudes there are several roots, and the last geometry must not choose among them.
+    if solved is None or _largest(solver, *solved[1:]) > _LARGE_AMPLITUDE:
+        solved = _amplitudes(solver, eris, threshold, first_order, notes)
+    energy, t1, t2 = solved
+    if restart:
+        restart.keep(shapes, (t1, t2), first_order)
     eris._contract_vvvv_t2 = eris._contract_VVVV_t2 = eris._contract_vvVV_t2 = None
     if spins[0].occupied + spins[-1].occupied > 2:
         if _largest(solver, t1, t2) > _LARGE_AMPLITUDE:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..correlation.space import Correlation, require_gap
 from .ccsd import ActiveOrbitals, ccsd_t_energy
+from .restart import Restart
 
 #: The error's estimate, as a part of what second order adds.
 _ERROR_SHARE = 0.6
@@ -41,18 +42,24 @@ def _kept(spin: ActiveOrbitals, density: np.ndarray, total: int) -> ActiveOrbita
         energies.append(levels)
         irreps.append(np.full(len(levels), spin.irreps[count + members[0]]))
     rotation = np.hstack(columns)
-    return ActiveOrbitals(count, np.hstack(energies), np.hstack(irreps), rotation.T @ spin.factors @ rotation)
+    factors = rotation.T @ spin.factors @ rotation
+    return ActiveOrbitals(count, np.hstack(energies), np.hstack(irreps), factors, spin.coefficients @ rotation)
 
 
 def truncated_energy(
-    spins: Sequence[ActiveOrbitals], threshold: float, tol: float, memory: float, notes: list[str]
+    spins: Sequence[ActiveOrbitals],
+    threshold: float,
+    tol: float,
+    memory: float,
+    notes: list[str],
+    restart: Restart | None,
 ) -> Correlation:
     require_gap(np.concatenate([spin.gaps for spin in spins]))
     whole, densities = _second_order(spins)
     # PySCF needs as many orbitals of one spin as of the other.
     total = max(s.occupied + max(1, int((np.linalg.eigvalsh(d) > threshold).sum())) for s, d in zip(spins, densities))
     small = [_kept(spin, density, total) for spin, density in zip(spins, densities)]
-    rest, result = whole - _second_order(small)[0], ccsd_t_energy(small, tol, memory, notes)
+    rest, result = whole - _second_order(small)[0], ccsd_t_energy(small, tol, memory, notes, restart)
     error, (kept, excitations) = _ERROR_SHARE * abs(rest), (sum(len(s.gaps) for s in one) for one in (small, spins))
     return replace(
         result,

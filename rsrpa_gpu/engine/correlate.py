@@ -18,6 +18,7 @@ from ..correlation.stability import HESSIANS, lowest_eigenvalues
 from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
 from ..correlation.truncation import truncate
 from ..coupled_cluster import ccsd, natural
+from ..coupled_cluster.restart import Restart
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..memory import release_freed, resident_bytes
@@ -81,13 +82,15 @@ class Correlator:
         sizes = sizes if channels else projected_sizes(sizes, space.size)
         return sizes, self._room()
 
-    def energies(self, reference: Reference, models: Sequence[str], tol: float) -> dict[str, Correlation | RsrpaError]:
+    def energies(
+        self, reference: Reference, models: Sequence[str], tol: float, restart: Restart | None = None
+    ) -> dict[str, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
         results: dict[str, Correlation | RsrpaError] = {}
         try:
             results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol)
             if "CCSD(T)" in models:
-                results["CCSD(T)"] = self._coupled_cluster(reference, tol)
+                results["CCSD(T)"] = self._coupled_cluster(reference, tol, restart)
         except RsrpaError as error:
             results = dict.fromkeys(models, error.with_traceback(None)) | results
         for model, result in results.items():
@@ -149,7 +152,7 @@ class Correlator:
                 f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
             )
 
-    def _coupled_cluster(self, reference: Reference, tol: float) -> Correlation:
+    def _coupled_cluster(self, reference: Reference, tol: float, restart: Restart | None) -> Correlation:
         if not any(len(spin.occupied) and len(spin.virtual) for spin in reference.spins):
             return Correlation(0.0, "none")
         ao_factors = self.integrals.factors(reference.omega)
@@ -162,16 +165,17 @@ class Correlator:
                 f"CCSD(T) needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "
                 "Raise --max-memory, or take a smaller basis."
             )
-        spins = []
+        values, vectors = np.linalg.eigh(self.integrals.mol.intor("int1e_ovlp"))
+        spins, root = [], vectors * np.sqrt(values.clip(0)) @ vectors.T
         for spin in reference.spins:
             sets = spin.occupied, spin.virtual.by_irrep()
             coefficients = np.hstack([orbitals.coefficients for orbitals in sets])
             energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
             factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
-            spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors))
+            spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors, root @ coefficients))
         if threshold := self.settings.threshold("CCSD(T)"):
-            return natural.truncated_energy(spins, threshold, tol, room - need, self.notes)
-        return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes)
+            return natural.truncated_energy(spins, threshold, tol, room - need, self.notes, restart)
+        return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes, restart)
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
         """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""

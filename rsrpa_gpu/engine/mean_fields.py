@@ -20,12 +20,11 @@ from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbital
 from ..reference.xc import Grids
 from ..system.fragments import has_broken_bond, spin_flips
 from ..system.symmetry import Operation, equivalence, generators
+from .guesses import Densities
 from .job import Job
 
 log = logging.getLogger(__name__)
 
-#: The α and β density matrices of converged references, by the index of the part and the kind of reference.
-Densities = dict[tuple[int, str], np.ndarray]
 #: Below this <S²>, opposed spins have paired up into a bond, and the reference is a restricted one.
 _PAIRED = 1e-8
 

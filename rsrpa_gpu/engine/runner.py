@@ -10,6 +10,7 @@ from typing import cast
 from ..backend.choice import choose_backend
 from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
+from ..coupled_cluster.restart import Restart
 from ..errors import ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..integrals.fitted import DifferentiableIntegrals
@@ -19,8 +20,9 @@ from ..reference.xc import Grids
 from ..threads import allotted_threads
 from .correlate import Correlator
 from .derivatives import Differentiator
+from .guesses import Guesses
 from .job import Job
-from .mean_fields import Converged, Densities, MeanFields, Solutions
+from .mean_fields import Converged, MeanFields, Solutions
 from .plan import Plan, make_plan, method_groups
 from .records import Energy, Outcome, Record
 
@@ -34,15 +36,15 @@ Listener = Callable[[str, Record], None]
 
 
 def run_job(
-    job: Job, listener: Listener | None = None, densities: Densities | None = None, kept: Solutions | None = None
+    job: Job, listener: Listener | None = None, guesses: Guesses | None = None, kept: Solutions | None = None
 ) -> Outcome:
     """Return a record or an error for each method. A job that cannot start raises ResourceError.
 
-    `densities` may hold those of the same molecule at a nearby geometry, and is updated. So is `kept`, whose
+    `guesses` may be those of the same molecule at a nearby geometry, and are updated. So is `kept`, whose
     solutions spare their SCFs.
     """
     with allotted_threads():
-        return (_GradientRun if job.derivatives else _Run)(job, listener, densities, kept).execute()
+        return (_GradientRun if job.derivatives else _Run)(job, listener, guesses, kept).execute()
 
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
@@ -56,13 +58,11 @@ def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], 
 
 
 class _Run:
-    def __init__(
-        self, job: Job, listener: Listener | None, densities: Densities | None, kept: Solutions | None
-    ) -> None:
-        self.job, self.listener = job, listener
+    def __init__(self, job: Job, listener: Listener | None, guesses: Guesses | None, kept: Solutions | None) -> None:
+        self.job, self.listener, self._guesses = job, listener, guesses
         self.backend, notes = choose_backend(job.settings.device, job.settings.device_memory)
         self.outcome = Outcome(notes=notes)
-        self.mean_fields = MeanFields(job, [], {} if densities is None else densities, kept)
+        self.mean_fields = MeanFields(job, [], guesses.densities if guesses else {}, kept)
         self._earlier: Integrals | None = None
 
     @contextmanager
@@ -152,7 +152,7 @@ class _Run:
         while methods:
             models = [method.model for method in methods if method.model]
             found = {
-                index: correlator.energies(part.reference, models, tol) if models else {}
+                index: correlator.energies(part.reference, models, tol, self._restart(index, methods[0]))
                 for index, part in parts.items()
             }
             unsettled, tighter = [], tol / 3
@@ -174,6 +174,9 @@ class _Run:
                     continue
                 self._finish(method, _with_truncation_note(method, record))
             methods, tol = unsettled, tighter
+
+    def _restart(self, index: int, method: Method) -> Restart | None:
+        return self._guesses.amplitudes[index, method.reference] if self._guesses else None
 
     def _energies(
         self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]

@@ -8,8 +8,8 @@ import numpy as np
 from pyscf.data import elements, radii
 from scipy.spatial.distance import cdist
 
+from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.mean_fields import Densities
 from ..engine.records import Outcome
 from ..engine.request import Source
 from ..errors import InputError, RsrpaError
@@ -136,15 +136,13 @@ def prepare_scan(
     return Scan(jobs[0])
 
 
-def _sample(scan: Scan, dispatcher: Dispatcher, densities: Densities) -> dict[float, Outcome]:
+def _sample(scan: Scan, dispatcher: Dispatcher, guesses: Guesses) -> dict[float, Outcome]:
     """Add points, round by round, until every method that still works has those it needs."""
     done: dict[int, Outcome] = {}
     pending = set(FIRST_STEPS)
     while pending:
         steps = sorted(pending)
-        done |= zip(
-            steps, dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], densities)
-        )
+        done |= zip(steps, dispatcher.run([scan.at(scan.distance(step), scan.job.methods) for step in steps], guesses))
         pending = set()
         for method in scan.job.methods:
             known = {step: o.records[method.name].interaction for step, o in done.items() if method.name in o.records}
@@ -153,12 +151,12 @@ def _sample(scan: Scan, dispatcher: Dispatcher, densities: Densities) -> dict[fl
 
 
 def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher: Dispatcher) -> CurveResult:
-    job, densities = scan.job, Densities()
+    job, guesses = scan.job, Guesses()
     if distances is None:
-        near = _sample(scan, dispatcher, densities)
+        near = _sample(scan, dispatcher, guesses)
     else:
         chosen = _checked_distances(distances)
-        near = dict(zip(chosen, dispatcher.run([scan.at(r, job.methods) for r in chosen], densities)))
+        near = dict(zip(chosen, dispatcher.run([scan.at(r, job.methods) for r in chosen], guesses)))
     obstacle = scan.dispersion_obstacle() or (None if c6 else "it was not asked for")
     correlated = [
         m for m in job.methods if m.model and not obstacle and any(m.name in o.records for o in near.values())
@@ -166,7 +164,7 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
     far = dict(
         zip(
             DISPERSION_DISTANCES,
-            dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], densities),
+            dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], guesses),
         )
     )
     points = tuple(

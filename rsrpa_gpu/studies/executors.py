@@ -9,8 +9,9 @@ from functools import partial
 from os import PathLike
 from typing import Protocol, cast
 
+from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.mean_fields import Densities, Solution
+from ..engine.mean_fields import Solution
 from ..engine.records import Outcome, Record
 from ..engine.runner import run_job
 from ..errors import InputError, ResourceError, RsrpaError, missing_extra
@@ -63,14 +64,14 @@ class Dispatcher:
         self._client = cast(DaskClient, executor) if hasattr(executor, "get_executor") else None
         self.executor = self._client.get_executor(pure=False) if self._client else cast(Executor | None, executor)
 
-    def run(self, jobs: Sequence[Job], densities: Densities | None = None) -> list[Outcome]:
+    def run(self, jobs: Sequence[Job], guesses: Guesses | None = None) -> list[Outcome]:
         """Return an outcome for each job. One that fails does not stop the others."""
         outcomes = [Outcome() for _ in jobs]
         missing = {k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods}
         if self.executor is None:
             for number, (k, job) in enumerate(missing.items(), start=1):
                 log.info("%s", f"[{number}/{len(missing)}] {job.label}" if len(missing) > 1 else job.label)
-                self._run_here(job, outcomes[k], densities)
+                self._run_here(job, outcomes[k], guesses)
         else:
             self._run_remotely(self.executor, missing, outcomes)
         return outcomes
@@ -90,10 +91,10 @@ class Dispatcher:
         if self.store:
             self.store.save(job, METHODS[name.lower()], record, outcome.notes)
 
-    def _run_here(self, job: Job, outcome: Outcome, densities: Densities | None) -> None:
+    def _run_here(self, job: Job, outcome: Outcome, guesses: Guesses | None) -> None:
         try:
             kept = KeptReferences(self.store, job, outcome.notes) if self.store else None
-            outcome.absorb(run_job(job, partial(self._keep, job, outcome), densities, kept))
+            outcome.absorb(run_job(job, partial(self._keep, job, outcome), guesses, kept))
         except Exception as error:
             _fail(job, outcome, error)
 

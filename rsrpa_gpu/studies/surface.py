@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.mean_fields import Densities
 from ..engine.records import Outcome, Record
 from ..system.basis import AtomBases
 from .executors import Dispatcher
@@ -79,7 +79,7 @@ class Surface:
     dispatcher: Dispatcher
     numerical: bool = False
     outcomes: list[Outcome] = field(default_factory=list)
-    _densities: dict[tuple[int, bool], Densities] = field(default_factory=dict)
+    _guesses: dict[tuple[int, bool], Guesses] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.numerical:
@@ -99,8 +99,8 @@ class Surface:
     def _run(self, term: int, jobs: list[Job]) -> list[Outcome]:
         """Each SCF starts from the last one in the same orientation."""
         turned = {_is_turned(job) for job in jobs}
-        densities = self._densities.setdefault((term, turned.pop()), {}) if len(turned) == 1 else None
-        outcomes = self.dispatcher.run(jobs, densities)
+        guesses = self._guesses.setdefault((term, turned.pop()), Guesses()) if len(turned) == 1 else None
+        outcomes = self.dispatcher.run(jobs, guesses)
         self.outcomes += outcomes
         return outcomes
 

@@ -43,3 +43,19 @@ def test_pyscfs_blas_gives_the_same_after_its_processor_is_corrected():
     matrix = np.random.default_rng(0).normal(size=(70, 70))
     blas.correct_processor()
     assert lib.ddot(matrix, matrix) == pytest.approx(matrix @ matrix, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "options"),
+    [(("He", "Ne"), {}), (("He", "Ne"), {"truncate": 1e-4}), (("He", "N"), {"fragment_spins": [0, 3]})],
+)
+def test_a_curve_starts_from_its_last_amplitudes(atoms, options, caplog):
+    def energies_and_cycles(distances):
+        caplog.clear()
+        found = rs.curve(atoms, "HF+CCSD(T)", basis="cc-pVDZ", distances=distances, c6=False, device="cpu", **options)
+        cycles = [record.args[0] for record in caplog.records if "CCSD: " in record.msg]
+        return found.points[-1].interaction["HF+CCSD(T)"], sum(cycles[-3:])
+
+    caplog.set_level("DEBUG", "rsrpa_gpu.coupled_cluster")
+    (alone, cold), (second, warm) = energies_and_cycles([5.4]), energies_and_cycles([5.0, 5.4])
+    assert second == pytest.approx(alone, abs=3e-9) and warm < cold

@@ -1,0 +1,18 @@
+"""What a job leaves for the next one on the same molecule, at a nearby geometry."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..coupled_cluster.restart import Restart
+
+#: The α and β density matrices of converged references, by the index of the part and the kind of reference.
+Densities = dict[tuple[int, str], np.ndarray]
+
+
+@dataclass
+class Guesses:
+    densities: Densities = field(default_factory=dict)
+    #: CCSD's, by the same keys.
+    amplitudes: dict[tuple[int, str], Restart] = field(default_factory=lambda: defaultdict(Restart))
