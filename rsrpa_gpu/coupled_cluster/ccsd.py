@@ -175,6 +175,7 @@ def ccsd_t_energy(
     energy, t1, t2 = solved
     if restart:
         restart.keep(shapes, (t1, t2), first_order)
+    del first_order, start
     eris._contract_vvvv_t2 = eris._contract_VVVV_t2 = eris._contract_vvVV_t2 = None
     if spins[0].occupied + spins[-1].occupied > 2:
         if _largest(solver, t1, t2) > _LARGE_AMPLITUDE:

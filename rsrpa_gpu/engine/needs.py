@@ -65,11 +65,16 @@ def metric_bytes(fitting: int, rank: int) -> float:
     return 8 * max(COULOMB_METRICS * fitting**2, _ATTENUATED_METRICS * rank**2)
 
 
+def block_bytes(functions: int, fitting: int) -> float:
+    """Return what the threads have in hand while they make integrals, or read them from scratch."""
+    return thread_count() * _THREAD_BLOCKS * min(BLOCK_BYTES, 4 * functions**2 * fitting)
+
+
 def scf_bytes(functions: int, spins: int, fitting: int, points: int) -> float:
     """Return the SCF's own needs: DIIS, the grid, and what each thread has in hand."""
-    block, matrix = min(BLOCK_BYTES, 4 * functions**2 * fitting), 8 * spins * functions**2
-    per_thread = _THREAD_BLOCKS * block + _THREAD_MATRICES * matrix + _GRID_BLOCK_BYTES * functions
-    return SCF_MATRICES * matrix + _BYTES_PER_POINT * points + thread_count() * per_thread
+    matrix = 8 * spins * functions**2
+    in_hand = thread_count() * (_THREAD_MATRICES * matrix + _GRID_BLOCK_BYTES * functions)
+    return SCF_MATRICES * matrix + _BYTES_PER_POINT * points + in_hand + block_bytes(functions, fitting)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from ..memory import default_budget, resident_bytes
 from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, Method
 from ..reference import gpu
 from ..reference.grids import standard_point_count
-from ..reference.xc import VALUE_BYTES, coarse_bytes, kept_share
+from ..reference.xc import VALUE_BYTES, coarse_bytes, kept_functions
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
@@ -168,12 +168,15 @@ class _Room:
     def least(self) -> float:
         return self.base + max(self.scf, self.correlation)
 
-    def shares(self, factors: float, other_integrals: float, grid: float, spills: bool) -> Shares:
-        """The factors come first, then the other integrals, then the grid. Exact integrals do not spill."""
+    def shares(self, factors: float, other_integrals: float, grid: float, passing: float, spills: bool) -> Shares:
+        """The factors come first, then the other integrals, then the grid. Exact integrals do not spill.
+
+        The `passing` bytes serve to make the integrals, and are free again when the grid's values are stored.
+        """
         spare, held = self.budget - self.base - self.scf, min(factors, self.budget - self.least)
         integrals = min(other_integrals + held, spare)
         grid = min(spare - integrals, grid)
-        peak = self.base + max(self.scf + integrals + grid, self.correlation + held)
+        peak = self.base + max(self.scf + integrals + max(0, grid - passing), self.correlation + held)
         return Shares(integrals, held, grid, peak, (factors + other_integrals - integrals) * spills)
 
     def large_shares(self, leading: float, factors: float, rough: float, grid: float, coulomb: float) -> Shares:
@@ -199,6 +202,7 @@ class _Counts:
     attenuated: gto.Mole | None
     spins: int
     points: int
+    kept_functions: float  # on a block of points
     coarse_bytes: float
 
     @classmethod
@@ -208,14 +212,8 @@ class _Counts:
             auxmol = fitting_molecule(mol, settings.auxbasis, not omega)
             attenuated = fitting_molecule(mol, settings.auxbasis, False, omega) if omega else auxmol
         spins = 1 + any(map(job.is_unrestricted, job.parts))
-        return cls(
-            mol,
-            auxmol,
-            attenuated,
-            spins,
-            standard_point_count(mol, settings.grid_level),
-            coarse_bytes(mol, job.tolerances[0]),
-        )
+        points, kept = standard_point_count(mol, settings.grid_level), kept_functions(mol)
+        return cls(mol, auxmol, attenuated, spins, points, kept, coarse_bytes(kept, mol.natm, job.tolerances[0]))
 
     @property
     def fitting(self) -> int:
@@ -227,7 +225,7 @@ class _Counts:
 
     @property
     def grid_values(self) -> float:
-        return kept_share(self.mol) * int(self.mol.nao) * self.points
+        return self.kept_functions * self.points
 
     @property
     def scf_bytes(self) -> float:
@@ -245,17 +243,18 @@ def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) ->
 
 
 def _host_shares(
-    counts: _Counts, room: _Room, pairs: int, rank: int, factors: float, coulomb: float, rough: bool
+    counts: _Counts, room: _Room, pairs: int, leading: float, factors: float, coulomb: float, rough: bool
 ) -> Shares:
     """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
     fitting = counts.fitting
     if not rough:
         grid = counts.coarse_bytes + min(VALUE_BYTES * counts.grid_values, _MOST_GRID_BYTES)
-        return room.shares(factors, coulomb, grid, fitting > 0)
+        passing = needs.metric_bytes(fitting, counts.most_factors) + needs.block_bytes(counts.mol.nao, fitting)
+        return room.shares(factors, coulomb, grid, passing, fitting > 0)
     # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
     staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
     return replace(room, scf=min(room.scf, staying)).large_shares(
-        *large.factor_bytes(rank, pairs), rough_bytes(counts.mol, counts.auxmol, pairs), counts.coarse_bytes, coulomb
+        leading, factors, rough_bytes(counts.mol, counts.auxmol, pairs), counts.coarse_bytes, coulomb
     )
 
 
@@ -300,9 +299,9 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     room = _Room(budget, base + device_shares.pinned, scf, host)
     if room.least > budget:
         raise _too_large(room.least, budget, untruncated)
-    rough = is_large and with_scf
+    rough, on_host = is_large and with_scf, large.factor_bytes(rank, pairs) if is_large else (factors, factors)
     shares = (
-        _host_shares(counts, room, pairs, rank, factors, coulomb, rough)
+        _host_shares(counts, room, pairs, *on_host, coulomb, rough)
         if host_integrals
         else Shares(0, 0, 0, room.least, 0)
     )

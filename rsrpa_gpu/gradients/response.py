@@ -7,15 +7,13 @@ n is the occupation. For a closed shell P is of both spins together.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from ..errors import ConvergenceError
 from ..integrals.base import Integrals
-from ..integrals.factors import PackedFactors
-from ..integrals.large import LEADING
+from ..integrals.large import graded_exchange
 from ..reference.orbitals import SpinOrbitals
 from .functional import KernelOnGrid
 
@@ -50,9 +48,8 @@ class Response:
         """Return K/n from the strongest long-range factors, or from the others. Full-range ones are all leading."""
         if self.exchange_omega is None or not (leading or self.exchange_omega):
             return np.zeros((len(halves), 1, 1))
-        factors = cast(PackedFactors, self.integrals.factors(self.exchange_omega))
-        split = max(_FEWEST_FACTORS, int(LEADING * factors.rows)) if self.exchange_omega else factors.rows
-        exchange = factors.exchange(halves, slice(split) if leading else slice(split, None))
+        factors = self.integrals.factors(self.exchange_omega)
+        exchange = graded_exchange(factors, halves, leading, _FEWEST_FACTORS if self.exchange_omega else factors.rows)
         return np.asarray(len(halves) / 2 * (exchange + exchange.swapaxes(1, 2)))
 
     def _rotation_field(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,6 @@ iterates on `RoughCoulomb`, whose few fitting functions are stored.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 from pyscf import gto
@@ -124,7 +123,6 @@ class RoughCoulomb:
         self._pairs, (shells, monopoles) = exact.pairs, rough_shells(exact.mol, exact.auxmol)
         root = inverse_root(*scaled_metric(shell_subset(exact.auxmol, shells), 0.0), 0.0)
         self._store = GradedStore(len(root), self._pairs.count, memory, monopoles)
-        self._edges = 0, monopoles, len(root)
 
         def keep(start: int, block: np.ndarray) -> None:
             for rows in slices(len(root), 192):  # the root is triangular
@@ -140,5 +138,4 @@ class RoughCoulomb:
             block = self._store.read(rows)
             return np.asarray((block @ vectors[block.dtype]) @ block)
 
-        pieces = [slice(k, min(k + 32, last)) for first, last in pairwise(self._edges) for k in range(first, last, 32)]
-        return self._pairs.unpack(sum(parallel_map(part, pieces), np.zeros(len(folded)))[None])[0]
+        return self._pairs.unpack(sum(parallel_map(part, self._store.pieces(32)), np.zeros(len(folded)))[None])[0]

@@ -11,7 +11,7 @@ from ..settings import Settings
 from ..system.symmetry import is_axial
 from .base import Integrals
 from .direct import DirectCoulomb, RoughCoulomb
-from .factors import PackedFactors
+from .factors import Factors, PackedFactors
 from .fitted import FittedIntegrals
 from .pairs import ScreenedPairs
 from .storage import GradedStore
@@ -34,6 +34,14 @@ def is_large(mol: gto.Mole, settings: Settings, full_range: bool) -> bool:
 def factor_bytes(rank: int, pairs: int) -> tuple[float, float]:
     """Return the sizes of the leading long-range factors, and of all."""
     return 8 * LEADING * rank * pairs, 4 * (1 + LEADING) * rank * pairs
+
+
+def graded_exchange(
+    factors: Factors, halves: Sequence[tuple[np.ndarray, np.ndarray]], leading: bool, fewest: int = 0
+) -> np.ndarray:
+    """Return K from the leading long-range factors, which are no fewer than `fewest`, or from the others."""
+    split = max(fewest, int(LEADING * factors.rows))
+    return np.asarray(cast(PackedFactors, factors).exchange(halves, slice(split) if leading else slice(split, None)))
 
 
 class LargeIntegrals(FittedIntegrals):
@@ -61,16 +69,11 @@ class LargeIntegrals(FittedIntegrals):
     def rough_coulomb(self, density: np.ndarray) -> np.ndarray:
         return self._rough(density)
 
-    def _exchange_among(self, omega: float, orbitals: Sequence[np.ndarray], leading: bool) -> np.ndarray:
-        factors = cast(PackedFactors, self.factors(omega))
-        split = int(LEADING * factors.rows)
-        return factors.exchange([(c, c) for c in orbitals], slice(split) if leading else slice(split, None))
-
     def leading_exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
-        return self._exchange_among(omega, orbitals, True)
+        return graded_exchange(self.factors(omega), [(c, c) for c in orbitals], leading=True)
 
     def trailing_exchange(self, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
-        return self._exchange_among(omega, orbitals, False)
+        return graded_exchange(self.factors(omega), [(c, c) for c in orbitals], leading=False)
 
     def strong_factors(self, omega: float) -> int:
         return int(_STRONG * self.factors(omega).rows)

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Protocol
 
@@ -123,6 +124,11 @@ class GradedStore:
     @property
     def held_bytes(self) -> int:
         return self._double.held_bytes + self._single.held_bytes
+
+    def pieces(self, step: int) -> list[slice]:
+        """Cut the rows into blocks of one precision each."""
+        edges = 0, self._double.rows, self.rows
+        return [slice(k, min(k + step, last)) for first, last in pairwise(edges) for k in range(first, last, step)]
 
     def write(self, first_row: int, first_column: int, block: np.ndarray) -> None:
         count = max(0, self._double.rows - first_row)

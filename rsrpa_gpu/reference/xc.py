@@ -29,7 +29,7 @@ _BLOCK_SIZE = 150_000
 _FEWEST_POINTS = 512
 #: Leaving functions out of a block saves time only if fewer than this part of them stay.
 _SPARSE = 0.85
-#: In bohr. With it, `kept_share` is right to about a tenth for water clusters and aromatic stacks.
+#: In bohr. With it, `kept_functions` is right to about a tenth for water clusters and aromatic stacks.
 _BLOCK_RADIUS = 2.0
 #: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
 _SINGLE_PRECISION = 2e-6
@@ -154,17 +154,16 @@ class Changes:
         return replace(change, matrices=self._matrices)
 
 
-def kept_share(mol: gto.Mole) -> float:
-    """Estimate the part of the functions that matter on a block of points."""
+def kept_functions(mol: gto.Mole) -> float:
+    """Estimate how many functions matter on a block of points."""
     reach = np.sqrt([-np.log(_NEGLIGIBLE) / mol.bas_exp(shell).min() for shell in range(mol.nbas)]) + _BLOCK_RADIUS
     near = gto.inter_distance(mol)[:, mol._bas[:, gto.ATOM_OF]] < reach
-    return float((near @ np.diff(mol.ao_loc)).mean() / mol.nao)
+    return float((near @ np.diff(mol.ao_loc)).mean())
 
 
-def coarse_bytes(mol: gto.Mole, target: float) -> float:
-    """Return the size of the functions' values on the coarse grid, for an SCF with this target for its gradient."""
-    values = kept_share(mol) * mol.nao * COARSE_POINTS * mol.natm
-    return float(values * VALUE_BYTES / (2 if target >= _SINGLE_PRECISION else 1))
+def coarse_bytes(functions: float, atoms: int, target: float) -> float:
+    """Return the size of these functions' values on the coarse grid, for an SCF with this target for its gradient."""
+    return float(functions * COARSE_POINTS * atoms * VALUE_BYTES / (2 if target >= _SINGLE_PRECISION else 1))
 
 
 class Grids:
@@ -179,7 +178,8 @@ class Grids:
         if self.average is None and mol.nao >= large.LARGE:  # the fine grid is used too seldom to keep its values
             self._first_bytes, self.fine_bytes = memory, 0.0
         else:
-            self._first_bytes = min(memory / 2, np.inf if self.average else coarse_bytes(mol, target))
+            wanted = np.inf if self.average else coarse_bytes(kept_functions(mol), mol.natm, target)
+            self._first_bytes = min(memory / 2, wanted)
             self.fine_bytes = memory - self._first_bytes
 
     @cached_property

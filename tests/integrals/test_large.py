@@ -12,7 +12,9 @@ from rsrpa_gpu.integrals.choice import make_integrals
 from rsrpa_gpu.integrals.direct import DirectCoulomb
 from rsrpa_gpu.integrals.fitting import fitting_molecule
 from rsrpa_gpu.integrals.metric import attenuated_rank
+from rsrpa_gpu.integrals.pairs import ScreenedPairs
 from rsrpa_gpu.integrals.storage import GradedStore, scratch_is_memory
+from rsrpa_gpu.integrals.three_centre import ThreeCentre
 from rsrpa_gpu.settings import Settings
 
 #: Far enough apart for pairs of functions to be screened.
@@ -37,6 +39,19 @@ def test_screened_integrals_in_memory_on_scratch_and_made_again(memory, scratch)
         np.vdot(density, plain.coulomb(density)), rel=0.02
     )
     assert attenuated_rank(fitting_molecule(mol, None, False, 0.5), 0.5) == plain.factors(0.5).rows
+
+
+def test_the_costliest_coulomb_blocks_are_not_made_again(monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.integrals.three_centre.BLOCK_BYTES", 1)
+    mol = molecule(f"{APART}; Ar 0 5 0", "aug-cc-pVDZ")
+    auxmol, pairs, made, make = fitting_molecule(mol, None, False), ScreenedPairs(mol), [], ThreeCentre.block
+    coulomb, density = DirectCoulomb(mol, auxmol, pairs, 4 * auxmol.nao * pairs.count), np.eye(mol.nao)[None]
+    coulomb(density)
+    monkeypatch.setattr(ThreeCentre, "block", lambda self, number: made.append(number) or make(self, number))
+    coulomb(density)
+    integrals = ThreeCentre(mol, auxmol, 0.0, pairs)
+    per_pair = integrals.costs() / [columns.stop - columns.start for columns, _ in integrals.blocks]
+    assert per_pair[made].max() <= np.delete(per_pair, made).min()
 
 
 @pytest.mark.parametrize("case", ["complex", "radical", "class"])
