@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A process for each core. Each still has two threads, so that the parallel loops are tested, but none of them spins.
+PYTEST := OMP_NUM_THREADS=2 OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
 .PHONY: demo test test-slow lint wheels gpu-report
 
@@ -8,10 +10,10 @@ demo: $(VENV)/.demo
 	$(BIN)/rsrpa interaction examples/geometries/water_dimer.xyz
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(PYTEST)
 
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

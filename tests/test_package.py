@@ -128,4 +128,4 @@ def test_the_oldest_versions_that_are_allowed_pass_the_tests(tmp_path):
     python = tmp_path / "environment/bin/python"
     subprocess.run([python, "-m", "pip", "install", *(name for name in oldest if "==" in name)], check=True)
     subprocess.run([python, "-m", "pip", "install", "--no-deps", "--editable", ROOT], check=True)
-    assert subprocess.run([python, "-m", "pytest", "-x"], cwd=ROOT).returncode == 0
+    assert subprocess.run([python, "-m", "pytest", "-x", "-n", "2"], cwd=ROOT).returncode == 0
