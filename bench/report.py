@@ -168,15 +168,20 @@ def release(data: Data) -> str:
 
 
 def truncated(data: Data) -> str:
+    others = sorted({run["cpu"] for run in data["runs"].values()} - {data["machine"]["cpu"]})
+
     def row(name: str, run: Data) -> list[Any]:
         stages, plan = run["timings"], run["plan"]
         times = f"{run['seconds']:.0f} ({stages['integrals'] + stages['scf']:.0f})", f"{plan.get('cpu_seconds', 0):.0f}"
         memory = f"{run['peak_mb']:.0f}", plan["host_mb"], plan["scratch_mb"]
-        return [name, run["functions"], times[0], times[1].lstrip("0"), *memory, f"{run['value']:.7f}"]
+        title = name + " †" * (run["cpu"] in others)
+        return [title, run["functions"], times[0], times[1].lstrip("0"), *memory, f"{run['value']:.7f}"]
 
     header = ["case", "functions", "seconds (integrals and SCF)", "planned", "peak MB", "planned", "scratch MB", "Eh"]
     text = markdown(header, (row(*item) for item in data["runs"].items()))
-    sizes = sorted(int(name.split()[0]) for name in data["runs"] if name.endswith("waters"))
+    text += f"\n\n† On another machine ({', '.join(others)})." * bool(others)
+    clusters = (name for name, run in data["runs"].items() if name.endswith("waters") and run["cpu"] not in others)
+    sizes = sorted(int(name.split()[0]) for name in clusters)
     if len(sizes) > 1:
         small, big = (data["runs"][f"{size} waters"] for size in sizes[-2:])
         time, memory = (np.log(big[key] / small[key]) / np.log(sizes[-1] / sizes[-2]) for key in ("seconds", "peak_mb"))

@@ -6,7 +6,7 @@ from typing import Any
 from pyscf import gto
 
 from bench import report
-from bench.common import RELEASE, load, released_python, rsrpa, s22_molecule, save
+from bench.common import RELEASE, load, machine, released_python, rsrpa, s22_molecule, save
 from bench.geometries import CORONENE, NAPHTHALENE, stack, water_cluster
 
 CASES = {
@@ -28,7 +28,8 @@ def measure(command: str, mol: gto.Mole, *flags: str, python: str = sys.executab
     run = rsrpa(command, mol, *flags, python=python)
     output = run.pop("output")
     value = output.get("interaction", {}).get("RSH+lrRPAx") or output["energies"]["RSH+lrRPAx"]["e_tot"]
-    return run | {"plan": plan, "timings": output["timings"], "value": value, "functions": int(mol.nao)}
+    found = {"plan": plan, "timings": output["timings"], "value": value}
+    return run | found | {"functions": int(mol.nao), "cpu": machine()["cpu"]}
 
 
 if __name__ == "__main__":
