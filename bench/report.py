@@ -146,7 +146,8 @@ def errors(data: Data) -> str:
 
 def s22(data: Data) -> str:
     complexes, scale = data["complexes"], PER_HARTREE["kcal/mol"]
-    methods = list(next(iter(complexes.values()))["interaction"])
+    every = [c["interaction"] for c in complexes.values()]
+    methods = [method for method in every[0] if all(method in one for one in every)]
     references = [c["reference"] for c in complexes.values()]
     rows = [
         [name.replace("_", " "), *(f"{scale * x:.2f}" for x in (c["reference"], *map(c["interaction"].get, methods)))]

@@ -19,8 +19,10 @@ VARIANTS = ("RPA-II", "RPAx-II", "RPAx-SO1")
 MODELS = ("MP2", "RPA", "RPAx", "SOSEX", "RPAx-SO2", "CCSD(T)", *VARIANTS)
 #: The models that the subspace solver serves. Their Hessians hold the exchange kernel.
 EXCHANGE_MODELS = ("RPAx", "RPAx-SO2")
+#: The models that need J = (ij|ab).
+COULOMB_MODELS = (*EXCHANGE_MODELS, *VARIANTS)
 #: The models whose memory `truncate` reduces. It also speeds up CCSD(T).
-TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX")
+TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX", "RPAx-SO1")
 #: The models that have analytic gradients, as the references alone do.
 DIFFERENTIABLE_MODELS = (None, "MP2", "RPA", *EXCHANGE_MODELS)
 DEFAULT_METHOD = "RSH+lrRPAx"

@@ -13,8 +13,8 @@ from bench.common import STORE, load, s22_molecule, save, show_progress
 from bench.geometries import BENZENE, stack
 
 RPAX, BOTH = ["RSH+lrRPAx"], ("normal", "tight")
-TRIPLE = ("Water_dimer", "Formic_acid_dimer", "Methane_dimer", "Ethene_dimer", "Benzene-water_complex")
 SMALL = ("Water_dimer", "Formic_acid_dimer", "Methane_dimer", "Ethene_dimer")
+FIVE = (*SMALL, "Benzene-water_complex")
 WATER = "O 0 0 0; H 0 0 0.97; H 0.93 0 -0.26"
 Case = tuple[str, gto.Mole, int, dict[str, Any]]
 
@@ -41,7 +41,8 @@ SETS = {
         ["RSH+lrRPAx-SO2", "RSH+lrSOSEX", "HF+RPAx", "HF+RPAx-SO2", "HF+SOSEX"],
         BOTH,
     ),
-    "five, aug-cc-pVTZ": (from_s22(TRIPLE, "aug-cc-pVTZ"), RPAX, BOTH),
+    "five, aug-cc-pVDZ": (from_s22(FIVE, "aug-cc-pVDZ"), ["RSH+lrRPAx-SO1"], BOTH),
+    "five, aug-cc-pVTZ": (from_s22(FIVE, "aug-cc-pVTZ"), RPAX, BOTH),
     "S22, aug-cc-pVDZ": (from_s22(s22.s22, "aug-cc-pVDZ"), RPAX, BOTH),
     "benzene dimer curve": (((f"{r}", stack(BENZENE, r), 12, {}) for r in (3.2, 3.4, 3.7, 4.1)), RPAX, ("normal",)),
 }

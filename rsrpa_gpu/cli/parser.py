@@ -66,7 +66,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     numerics.add_argument(
         "--truncate",
         metavar="|".join([*TRUNCATIONS, "NUMBER", "none"]),
-        help="keep only natural virtuals in RPAx, SO2, SOSEX and CCSD(T) (default: none)",
+        help="keep only natural virtuals in RPAx, SO1, SO2, SOSEX and CCSD(T) (default: none)",
     )
     setting(numerics, "quadrature", int, "points of the coupling-strength integral", "N")
     setting(numerics, "integrals", str, "two-electron integrals")

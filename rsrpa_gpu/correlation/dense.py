@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backend.base import Array, Backend, NotPositiveDefiniteError
 from ..threads import slices
-from .hessians import Hessians, ProjectedHessians, hessians_of
+from .hessians import AnyHessians, hessians_of
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, Space
 from .stability import HESSIANS, MARGIN, ZERO, instability, stable_factor, zero_mode
@@ -36,7 +36,7 @@ def ring_energy(space: Space, exchange: bool, points: int, batch: int) -> Correl
     return integrate_coupling(space.spin_factor / 2 * space.backend.xp.concatenate(traces), space.backend, "dense")
 
 
-def _coupling_traces(hessians: Hessians | ProjectedHessians, couplings: list[float], test_first: bool) -> Array:
+def _coupling_traces(hessians: AnyHessians, couplings: list[float], test_first: bool) -> Array:
     """Return tr[K (Q - 1)] at each λ, but for a first one at which stability alone is tested."""
     space, backend = hessians.space, hessians.space.backend
     traces = backend.xp.zeros(len(couplings) - test_first)
@@ -54,7 +54,7 @@ def _coupling_traces(hessians: Hessians | ProjectedHessians, couplings: list[flo
     return traces
 
 
-def response_blocks(hessians: Hessians | ProjectedHessians, coupling: float) -> list[Array]:
+def response_blocks(hessians: AnyHessians, coupling: float) -> list[Array]:
     """Return Q of each symmetry block."""
     blocks = hessians.blocks([coupling], hessians.space.gaps)
     modes = (excitation_modes(plus[0], minus[0], hessians.space.backend)[1] for plus, minus in blocks)
@@ -77,13 +77,13 @@ def density_matrix(space: Space, exchange: bool, coupling: float) -> np.ndarray:
     return space.spin_factor * (response - np.eye(space.size))
 
 
-def ring_amplitudes(hessians: Hessians | ProjectedHessians) -> list[Array]:
+def ring_amplitudes(hessians: AnyHessians) -> list[Array]:
     """Return T = (Q + 1)⁻¹ (Q - 1) at λ = 1, of each symmetry block."""
     xp = hessians.space.backend.xp
     return [xp.linalg.solve(q + xp.eye(len(q)), q - xp.eye(len(q))) for q in response_blocks(hessians, 1.0)]
 
 
-def _require_no_zero_mode(hessians: Hessians | ProjectedHessians) -> None:
+def _require_no_zero_mode(hessians: AnyHessians) -> None:
     backend = hessians.space.backend
     for both in hessians.blocks([1 / (1 + MARGIN), 1 / (1 - ZERO)], hessians.space.gaps):
         for name, (lenient, strict) in zip(HESSIANS, both):
@@ -94,7 +94,7 @@ def _require_no_zero_mode(hessians: Hessians | ProjectedHessians) -> None:
                 raise zero_mode() from None
 
 
-def exchange_amplitudes(hessians: Hessians | ProjectedHessians) -> list[Array]:
+def exchange_amplitudes(hessians: AnyHessians) -> list[Array]:
     """Return the `ring_amplitudes` of Hessians that may be unstable or singular."""
     _require_no_zero_mode(hessians)
     return ring_amplitudes(hessians)

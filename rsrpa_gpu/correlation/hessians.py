@@ -83,14 +83,15 @@ class Hessians:
 class ProjectedHessians:
     """The same for a projected space, which is small and holds J and X."""
 
-    def __init__(self, space: ProjectedSpace, exchange: bool, dtype: type = np.float64) -> None:
+    def __init__(self, space: ProjectedSpace, exchange: bool, dtype: type, triplet: bool) -> None:
         self.space, self._exchange, self._dtype = space, exchange, dtype
+        self._direct_weight = 0.0 if triplet else 2.0 * space.spin_factor
 
     def blocks(self, couplings: Sequence[float], gaps: np.ndarray) -> list[tuple[Array, Array]]:
         space, backend = self.space, self.space.backend
         factors = space.factors.astype(self._dtype, copy=False)
         plus, minus = factors @ factors.T, backend.xp.zeros((space.size,) * 2, self._dtype)
-        plus *= 2 * space.spin_factor
+        plus *= self._direct_weight
         for rows, exchange, coulomb in zip(space.ranges, space.exchange, space.coulomb if self._exchange else ()):
             plus[rows, rows] -= exchange + coulomb
             minus[rows, rows] = exchange - coulomb
@@ -101,10 +102,13 @@ class ProjectedHessians:
         return [hessians]
 
 
-def hessians_of(space: Space, exchange: bool, dtype: type = np.float64) -> Hessians | ProjectedHessians:
+AnyHessians = Hessians | ProjectedHessians
+
+
+def hessians_of(space: Space, exchange: bool, dtype: type = np.float64, triplet: bool = False) -> AnyHessians:
     if isinstance(space, ProjectedSpace):
-        return ProjectedHessians(space, exchange, dtype)
-    return Hessians(cast(ExcitationSpace, space), exchange, dtype)
+        return ProjectedHessians(space, exchange, dtype, triplet)
+    return Hessians(cast(ExcitationSpace, space), exchange, dtype, triplet)
 
 
 class Kernels(Protocol):
@@ -174,7 +178,7 @@ class RebuiltKernels:
 
 def exchange_kernels(space: Space, dtype: type, stored: bool, triplet: bool = False) -> list[Kernels]:
     """Return the RPAx kernels: one per symmetry block if they are `stored`, else one for the whole space."""
-    hessians = Hessians(cast(ExcitationSpace, space), True, dtype, True) if triplet else hessians_of(space, True, dtype)
+    hessians = hessians_of(space, True, dtype, triplet)
     if not stored and isinstance(hessians, Hessians):
         return [RebuiltKernels(hessians)]
     blocks = hessians.blocks([1.0], 0 * space.gaps)

@@ -34,9 +34,10 @@ def _run(space: Space, models: Sequence[str], strategy: Strategy, points: int, t
         return {model: mp2.mp2_energy(space)}
     if model == "RPA-II":
         return {model: variants.rpa_ii_energy(cast(ExcitationSpace, space), points)}
-    if model in VARIANTS:
-        solver = variants.rpax_ii_energy if model == "RPAx-II" else variants.so1_energy
-        return {model: solver(cast(ExcitationSpace, space))}
+    if model == "RPAx-II":
+        return {model: variants.rpax_ii_energy(cast(ExcitationSpace, space))}
+    if model == "RPAx-SO1":
+        return {model: variants.so1_energy(space)}
     if model == "SOSEX":
         return {model: sosex.dense_energy(space) if is_dense else sosex.iterative_energy(space, tol)}
     if model == "RPAx-SO2":

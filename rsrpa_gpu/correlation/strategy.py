@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import ResourceError
-from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, VARIANTS
+from ..methods import COULOMB_MODELS, TRUNCATED_MODELS, VARIANTS
 from ..settings import TIGHTEST_TOL, Settings
 from ..units import MEGABYTE
 from .frequency import PIECE
@@ -79,7 +79,7 @@ def _common_bytes(model: str, solver: str, sizes: Sizes) -> float:
     tiles = 0 if solver == "frequency" else _TILE_ARRAYS * min(sizes.workers * sizes.band, sizes.total) * width
     copies = 1 + (len(sizes.blocks) > 1) if solver == "frequency" else _PROBE_ARRAYS
     probes = 0 if model == "MP2" else copies * sizes.total * rank + _GRAM_ARRAYS * rank**2
-    return 8 * (tiles + probes) + (sizes.pair_bytes if model in EXCHANGE_MODELS + VARIANTS else 0)
+    return 8 * (tiles + probes) + (sizes.pair_bytes if model in COULOMB_MODELS else 0)
 
 
 def _dense(model: str, sizes: Sizes, settings: Settings, room: float) -> Strategy:

@@ -29,7 +29,7 @@ _OVERLAPPING = 10.0
 _SINGLE_PRECISION = 1e-9
 #: The error's estimate, as a part of what second order adds. It is mostly of third order, which the λ
 #: integral of RPAx weakens.
-_ERROR_SHARES = {"RPAx": 0.2, "RPAx-SO2": 0.6, "SOSEX": 0.6}
+_ERROR_SHARES = {"RPAx": 0.2, "RPAx-SO2": 0.6, "SOSEX": 0.6, "RPAx-SO1": 0.6}
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ from ..backend.base import Array
 from ..errors import InputError, InstabilityError
 from ..progress import counted
 from . import dense
-from .hessians import Hessians
+from .hessians import AnyHessians, Hessians, hessians_of
 from .quadrature import coupling_quadrature, integrate_coupling
-from .space import Correlation, ExcitationSpace
+from .space import Correlation, ExcitationSpace, Space
 from .stability import MARGIN
 
 
-def _kernels(hessians: Hessians) -> list[tuple[Array, Array]]:
+def _kernels(hessians: AnyHessians) -> list[tuple[Array, Array]]:
     return [(plus[0], minus[0]) for plus, minus in hessians.blocks([1.0], 0 * hessians.space.gaps)]
 
 
@@ -40,7 +40,7 @@ def rpa_ii_energy(space: ExcitationSpace, points: int) -> Correlation:
     return integrate_coupling(backend.xp.stack(values), backend, "dense")
 
 
-def _contracted(hessians: Hessians, amplitudes: list[Array]) -> float:
+def _contracted(hessians: AnyHessians, amplitudes: list[Array]) -> float:
     """Return tr[B T]."""
     return sum(
         float(((plus - minus) * block).sum()) / 2 for (plus, minus), block in zip(_kernels(hessians), amplitudes)
@@ -54,7 +54,7 @@ def _spin_instability(kind: str) -> InstabilityError:
     )
 
 
-def _triplet_amplitudes(triplets: Hessians) -> list[Array]:
+def _triplet_amplitudes(triplets: AnyHessians) -> list[Array]:
     try:
         return dense.exchange_amplitudes(triplets)
     except InstabilityError:
@@ -100,9 +100,9 @@ def rpax_ii_energy(space: ExcitationSpace) -> Correlation:
     return Correlation(energy, "dense")
 
 
-def so1_energy(space: ExcitationSpace) -> Correlation:
+def so1_energy(space: Space) -> Correlation:
     if space.spin_factor != 2:
         raise InputError("RPAx-SO1 is defined for closed shells only. Use RPAx-SO2 or RPAx-II.")
-    singlets = Hessians(space, True)
-    pairs = zip(dense.exchange_amplitudes(singlets), _triplet_amplitudes(Hessians(space, True, triplet=True)))
+    singlets = hessians_of(space, True)
+    pairs = zip(dense.exchange_amplitudes(singlets), _triplet_amplitudes(hessians_of(space, True, triplet=True)))
     return Correlation(_contracted(singlets, [singlet - triplet for singlet, triplet in pairs]) / 2, "dense")

@@ -22,7 +22,7 @@ from ..coupled_cluster.restart import Restart
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..memory import release_freed, resident_bytes
-from ..methods import EXCHANGE_MODELS, VARIANTS
+from ..methods import COULOMB_MODELS, VARIANTS
 from ..reference.orbitals import Reference, excitation_space
 from ..settings import TIGHTEST_TOL, Settings
 from ..threads import thread_count
@@ -113,7 +113,7 @@ class Correlator:
         self, space: ExcitationSpace, models: Sequence[str], tol: float
     ) -> dict[str, Correlation | RsrpaError]:
         log.info("  truncating %d excitations", space.size)
-        threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(EXCHANGE_MODELS))
+        threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(COULOMB_MODELS))
         try:
             # J's pairs take the place of the amplitudes, which were about as large as V.
             small = truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._room() / 2))

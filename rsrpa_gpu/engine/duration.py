@@ -37,16 +37,22 @@ def product_rate() -> float:
     return 2 * 900**3 / min(times)
 
 
+def _dense_variant(model: str, blocks: Sequence[int]) -> int:
+    """Seven λ, or singlets and triplets with a linear solve each."""
+    return (7 if model == "RPA-II" else 3) * 2 * _EIGENSOLVER * sum(n**3 for n in blocks)
+
+
 def _correlation(step: Step, model: str, pairs: int) -> float:
     size, rank, occupied = step.size, step.rank or step.size, step.occupied
     virtual = size / occupied
     if model == "CCSD(T)":
         return _ITERATIONS * 2 * occupied**2 * virtual**4 + 12 * occupied**3 * virtual**4
-    if model in VARIANTS:  # seven λ, or singlets and triplets with a linear solve each
-        return (7 if model == "RPA-II" else 3) * 2 * _EIGENSOLVER * sum(n**3 for n in step.sizes.blocks)
+    small = step.truncated(model)
+    if model in VARIANTS and small is None:
+        return _dense_variant(model, step.sizes.blocks)
     if model in ("MP2", "RPA"):
         return size**2 * rank if model == "MP2" else (3 + _FREQUENCIES) * size * rank**2
-    if (small := step.truncated(model)) is None:
+    if small is None:
         return (_ITERATIONS * 4 if model == "SOSEX" else _PRODUCTS) * size**2 * rank / len(step.sizes.blocks)
     factorising = size * (rank * (rank + 2 * small.probes) + small.columns * (small.columns + 4 * small.amplitudes))
     selecting = occupied * (
@@ -55,6 +61,7 @@ def _correlation(step: Step, model: str, pairs: int) -> float:
     exchange = 2 * small.kept * size * small.probes
     coulomb = 2 * occupied * min(occupied / 2, _NEIGHBOURS) * rank * pairs
     solving = (_EIGENSOLVER + 8) * small.kept**3 + _PRODUCTS * small.kept**2 * small.probes
+    solving += _dense_variant(model, [small.kept]) * (model in VARIANTS)
     return (
         small.item / 8 * (factorising + selecting + exchange) + coulomb / 2 + solving + _EIGENSOLVER * small.columns**3
     )

@@ -12,7 +12,7 @@ from ..coupled_cluster import ccsd
 from ..integrals.exact import TRANSFORM_BYTES
 from ..integrals.factors import BLOCK_BYTES
 from ..integrals.fitted import PASS_BYTES
-from ..methods import EXCHANGE_MODELS, Method
+from ..methods import COULOMB_MODELS, EXCHANGE_MODELS, Method
 from ..system.molecule import Molecule
 from ..system.symmetry import generators
 from ..threads import thread_count
@@ -174,7 +174,7 @@ class Step:
         factors = 8 * sizes.total * sizes.rank
         if truncated := self.truncated(model):
             before, on_host = truncated.bytes(self.occupied, sizes.band), self._whole_factorisation()
-            matrices = truncated.item * truncated.kept * (1 + (model in EXCHANGE_MODELS))
+            matrices = truncated.item * truncated.kept * (1 + (model in COULOMB_MODELS))
             held = truncated.kept * (8 * truncated.probes + matrices)
             sizes = projected_sizes(replace(sizes, rank=truncated.probes), truncated.kept)
         best = best_strategy(model, sizes, self.job.settings, self.job.tolerances[1], room - factors - held)

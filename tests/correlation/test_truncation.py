@@ -9,15 +9,18 @@ import rsrpa_gpu as rs
 from rsrpa_gpu.numerics.cauchy import separated_denominators
 from rsrpa_gpu.units import PER_HARTREE
 
-MODELS = [rs.RPAx, rs.RPAxSO2, rs.SOSEX]
 DIMER = GEOMETRIES / "water_dimer.xyz"
+
+
+def models(mf):
+    return [rs.RPAx, rs.RPAxSO2, rs.SOSEX] + [rs.RPAxSO1] * (mf.mol.spin == 0)
 
 
 @pytest.mark.parametrize("solver", ["dense", "subspace"])
 @pytest.mark.parametrize(("atoms", "kind", "spin"), [(LOPSIDED_WATER, "RSH", 0), (AMINO, "RSH", 1), (AMINO, "HF", 1)])
 def test_a_vanishing_threshold_gives_the_whole_space(atoms, kind, spin, solver):
     mf = reference(atoms, "6-31G", kind, spin)
-    for model in MODELS:
+    for model in models(mf) if solver == "dense" else models(mf)[:3]:  # SO1 has no other
         found = model(mf, solver=solver, truncate=1e-15, tol=1e-9).run()
         assert found.e_corr == pytest.approx(model(mf, solver="dense").kernel(), abs=2e-9)
 
@@ -25,7 +28,7 @@ def test_a_vanishing_threshold_gives_the_whole_space(atoms, kind, spin, solver):
 @pytest.mark.parametrize(("atoms", "spin"), [(LOPSIDED_WATER, 0), (AMINO, 1)])
 def test_the_error_falls_with_the_threshold_and_is_estimated(atoms, spin):
     mf = reference(atoms, "aug-cc-pVDZ", "RSH", spin)
-    for model in MODELS:
+    for model in models(mf):
         whole, found = model(mf, solver="dense").kernel(), [model(mf, truncate=t).run() for t in ("loose", "tight")]
         errors = [abs(one.e_corr - whole) for one in found]
         assert errors[1] < min(errors[0], 3e-4 * abs(whole)) and found[0].excitations_kept < found[1].excitations_kept
@@ -58,7 +61,7 @@ def test_a_turned_copy_in_another_order_has_the_same_error(seed):
 
 def test_truncation_on_the_device(cupy):
     for mf in (reference(LOPSIDED_WATER, "6-31G"), reference(AMINO, "6-31G", spin=1)):
-        for model in MODELS:
+        for model in models(mf):
             on_gpu, on_cpu = (model(mf, device=device, truncate="loose").run() for device in ("gpu", "cpu"))
             assert on_gpu.e_corr == pytest.approx(on_cpu.e_corr, abs=1e-7) and on_gpu.device_used == "gpu"
 

@@ -64,6 +64,11 @@ def test_a_triplet_instability_leaves_the_other_methods():
     assert [type(error) for error in found.errors.values()] == [rs.InstabilityError] * 2
 
 
+def test_a_truncated_space_keeps_the_triplet_instability():
+    with pytest.raises(rs.InstabilityError, match="triplet"):
+        rs.energy(dimer("Be", "Be", 4.7, "cc-pVDZ"), "HF+RPAx-SO1", truncate="loose")
+
+
 def test_the_device_gives_the_same(cupy):
     for mf, models in ((reference(WATER, "STO-3G"), VARIANTS), (reference(AMINO, "STO-3G", "HF", 1), VARIANTS[:2])):
         for model in models:
