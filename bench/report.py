@@ -181,10 +181,10 @@ def truncated(data: Data) -> str:
     header = ["case", "functions", "seconds (integrals and SCF)", "planned", "peak MB", "planned", "scratch MB", "Eh"]
     text = markdown(header, (row(*item) for item in data["runs"].items()))
     text += f"\n\n† On another machine ({', '.join(others)})." * bool(others)
-    clusters = (name for name, run in data["runs"].items() if name.endswith("waters") and run["cpu"] not in others)
-    sizes = sorted(int(name.split()[0]) for name in clusters)
-    if len(sizes) > 1:
-        small, big = (data["runs"][f"{size} waters"] for size in sizes[-2:])
+    sizes = sorted(int(name.split()[0]) for name in data["runs"] if name.endswith("waters"))
+    clusters = [data["runs"][f"{size} waters"] for size in sizes[-2:]]
+    if len(clusters) == 2 and clusters[0]["cpu"] == clusters[1]["cpu"]:
+        small, big = clusters
         time, memory = (np.log(big[key] / small[key]) / np.log(sizes[-1] / sizes[-2]) for key in ("seconds", "peak_mb"))
         text += f"\n\nFrom {sizes[-2]} to {sizes[-1]} waters, time has the exponent {time:.1f} and memory {memory:.1f}."
     return text
@@ -201,11 +201,13 @@ def truncation(data: Data) -> str:
         share, ratio = (max(abs(p["error"] / p[name]) for p in parts) for name in ("whole", "estimate"))
         rows.append([*key, len(runs), f"{interaction:.4f}", f"{share:.3%}", f"{ratio:.1f}"])
     header = ["set", "method", "truncate", "complexes", "interaction / kcal/mol", "correlation", "error / estimate"]
-    curve = [row["interaction_error"] for row in data["rows"] if row["set"] == "benzene dimer curve"]
-    step = PER_HARTREE["kcal/mol"] * np.abs(np.diff(curve)).max(initial=0)
-    return markdown(
-        header, rows
-    ) + f"\n\nAlong the curve, the error changes by at most {step:.4f} kcal/mol a step." * bool(curve)
+    steps = [
+        f"{PER_HARTREE['kcal/mol'] * np.abs(np.diff([run['interaction_error'] for run in runs])).max():.4f} ({name})"
+        for (name, _, _), runs in groups.items()
+        if "curve" in name and len(runs) > 1
+    ]
+    changes = f"\n\nBetween neighbouring points, the error changes by at most, in kcal/mol: {'; '.join(steps)}."
+    return markdown(header, rows) + changes * bool(steps)
 
 
 def gradients(data: Data) -> str:

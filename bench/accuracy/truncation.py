@@ -33,6 +33,12 @@ def open_or_charged() -> Iterator[Case]:
         yield name, gto.M(atom=f"{WATER}; {atoms}", basis="aug-cc-pVDZ", verbose=0, **state), 3, options
 
 
+def argon_curve() -> Iterator[Case]:
+    for distance in (6.0, 6.5, 7.0, 7.5, 8.0, 9.0):
+        mol = gto.M(atom=f"Ar 0 0 0; Ar 0 0 {distance}", unit="Bohr", basis="aug-cc-pVTZ", verbose=0)
+        yield f"{distance}", mol, 1, {}
+
+
 #: Each set's complexes, methods and thresholds.
 SETS = {
     "anion, radical": (open_or_charged(), [*RPAX, "RSH+lrRPAx-SO2", "RSH+lrSOSEX"], BOTH),
@@ -45,6 +51,7 @@ SETS = {
     "five, aug-cc-pVTZ": (from_s22(FIVE, "aug-cc-pVTZ"), RPAX, BOTH),
     "S22, aug-cc-pVDZ": (from_s22(s22.s22, "aug-cc-pVDZ"), RPAX, BOTH),
     "benzene dimer curve": (((f"{r}", stack(BENZENE, r), 12, {}) for r in (3.2, 3.4, 3.7, 4.1)), RPAX, ("normal",)),
+    "Ar2 curve, aug-cc-pVTZ": (argon_curve(), ["RSH+lrCCSD(T)"], ("normal",)),
 }
 
 
