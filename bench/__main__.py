@@ -12,6 +12,7 @@ BENCHMARKS = {
     "speed.large": "large jobs, and their memory",
     "speed.release": "small jobs against the last release",
     "speed.truncated": "36 to 96 atoms with --truncate",
+    "speed.coupled_cluster": "CCSD(T) against the last release",
     "speed.sharing": "five methods against one",
     "speed.gradients": "a gradient against its energy",
     "accuracy.geometries": "optimised complexes",
@@ -26,5 +27,5 @@ BENCHMARKS = {
 }
 
 if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
-    sys.exit("\n".join([__doc__, *(f"  {name:22}{text}" for name, text in BENCHMARKS.items())]))
+    sys.exit("\n".join([__doc__, *(f"  {name:23}{text}" for name, text in BENCHMARKS.items())]))
 runpy.run_module(f"bench.{sys.argv.pop(1)}", run_name="__main__")

@@ -168,6 +168,16 @@ def release(data: Data) -> str:
     return markdown(["counterpoise RSH+lrRPAx", f"{RELEASE} / s", "now / s", "ratio", "difference / Eh"], rows)
 
 
+def coupled_cluster(data: Data) -> str:
+    def row(run: Data) -> list[str]:
+        old, new = run["old"], run["new"]
+        times = f"{old['seconds']:.0f}", f"{new['seconds']:.0f}", f"{old['seconds'] / new['seconds']:.1f}"
+        return [run["method"], run["truncate"], *times, f"{abs(new['value'] / old['value'] - 1):.3%}"]
+
+    header = ["method", "truncate", f"{RELEASE} / s", "now / s", "times faster", "difference of the interaction"]
+    return markdown(header, map(row, data["rows"]))
+
+
 def truncated(data: Data) -> str:
     others = sorted({run["cpu"] for run in data["runs"].values()} - {data["machine"]["cpu"]})
 
@@ -251,6 +261,7 @@ SECTIONS = {
             large,
             sharing,
             release,
+            coupled_cluster,
             truncated,
             gradients,
             ledger,
