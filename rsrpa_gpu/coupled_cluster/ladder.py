@@ -1,73 +1,107 @@
-"""The particle-particle ladder of CCSD, Σ_cd t[x, c, d] (ac|bd), from factors and by symmetry blocks."""
+"""The ladder of CCSD, Σ_cd t[x, c, d] (ac|bd), from factors. Each integral is made once, in a tile of like ones."""
+
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from ..threads import parallel_map
+from .blocks import BlockedFactors
+
+#: The most orbitals in a tile.
+_TILE = 32
+
+#: The tiles of (a, c), or of (a, b).
+Pair = tuple[int, int]
+
+
+class _Side:
+    """One electron's tiles, and the factors of their pairs with a ≥ c."""
+
+    def __init__(self, factors: BlockedFactors) -> None:
+        tiles = factors.tiles(_TILE)
+        self.irreps, self.places = [g for g, _ in tiles], [factors.place(tile) for tile in tiles]
+        self.factors = {
+            (a, c): np.ascontiguousarray(factors.blocks[g, h][:, rows, columns])
+            for (c, (h, columns)), (a, (g, rows)) in combinations_with_replacement(enumerate(tiles), 2)
+        }
 
 
 class Ladder:
-    """`left` and `right` are L[P, a, c] and L[P, b, d], with the orbitals sorted by their `irreps`.
+    """`left` and `right` are the factors of (a, c) and of (b, d).
 
     As many of the integrals as `memory` bytes hold are kept, and the others are made again when needed.
     """
 
-    def __init__(
-        self, left: np.ndarray, right: np.ndarray, irreps: tuple[np.ndarray, np.ndarray], memory: float
-    ) -> None:
+    def __init__(self, left: BlockedFactors, right: BlockedFactors, memory: float) -> None:
         self._same = left is right
-        self._irreps = irreps[0]
-        self._group = range(1 << int(max(labels.max(initial=0) for labels in irreps)).bit_length())
-        self._ranges = [[slice(*np.searchsorted(labels, (k, k + 1))) for k in self._group] for labels in irreps]
-        self._factors = [self._compress((left, right), product) for product in self._group]
-        # The integrals of one a take about this many bytes for each b.
-        row_bytes = 1.3 * 8 * left.shape[1] * right.shape[1] / len(self._group)
-        rows = np.arange(1, left.shape[1] + 1) if self._same else np.full(left.shape[1], right.shape[1])
-        self._kept_count = int(np.searchsorted(np.cumsum(rows) * row_bytes, memory))
-        self._kept: dict[int, list[tuple[slice, slice, slice, np.ndarray]]] = {}
-
-    def _compress(self, factors: tuple[np.ndarray, np.ndarray], product: int) -> list[list[np.ndarray]]:
-        """Return [side][irrep of a] -> F[q, a, c] over the few directions q that this product of irreps has."""
-        blocks = [
-            [factor[:, ranges[irrep], ranges[irrep ^ product]] for irrep in self._group]
-            for factor, ranges in zip(factors[: 2 - self._same], self._ranges)
+        self._left = _Side(left)
+        self._right = self._left if self._same else _Side(right)
+        self._quartets = [
+            ((a, c), (b, d))
+            for (a, c), (b, d) in product(self._left.factors, self._right.factors)
+            if self._irrep(a, b) == self._irrep(c, d) and not (self._same and (b, d) > (a, c))
         ]
-        flat = np.hstack([block.reshape(len(block), -1) for side in blocks for block in side])
-        weights, directions = np.linalg.eigh(flat @ flat.T)
-        kept = directions[:, weights > 1e-15 * weights[-1]].T
-        return [[np.tensordot(kept, block, axes=1) for block in side] for side in blocks]
+        sizes = [
+            8 * np.prod(self._left.factors[ac].shape[1:] + self._right.factors[bd].shape[1:]) * len(self._uses(ac, bd))
+            for ac, bd in self._quartets
+        ]
+        self._kept_count = int(np.searchsorted(np.cumsum(sizes), memory))
+        self._kept: dict[int, list[np.ndarray]] = {}
 
-    def _integrals(self, a: int) -> list[tuple[slice, slice, slice, np.ndarray]]:
-        """Return the blocks (b, c, d, W[b, cd]) of (ac|bd), with b ≤ a if the two sides are the same."""
-        if a in self._kept:
-            return self._kept[a]
-        own, (left, right), blocks = int(self._irreps[a]), self._ranges, []
-        for second in self._group:
-            stop = min(right[second].stop, a + 1) if self._same else right[second].stop
-            count = stop - right[second].start
-            for third in self._group if count > 0 else ():
-                factors = self._factors[own ^ third]
-                block = np.tensordot(factors[0][own][:, a - left[own].start], factors[-1][second][:, :count], (0, 0))
-                columns = left[third], right[own ^ second ^ third]
-                blocks.append((slice(right[second].start, stop), *columns, block.swapaxes(0, 1).reshape(count, -1)))
-        if a < self._kept_count:
-            self._kept[a] = blocks
-        return blocks
+    def _irrep(self, a: int, b: int) -> int:
+        return self._left.irreps[a] ^ self._right.irreps[b]
+
+    @staticmethod
+    def _uses(ac: Pair, bd: Pair) -> list[tuple[Pair, Pair]]:
+        """Return the pairs of tiles that (ac|bd) couples: ab with cd, and cb with ad if that is another."""
+        (a, c), (b, d) = ac, bd
+        return [((a, b), (c, d)), ((c, b), (a, d))][: 1 + (a != c and b != d)]
+
+    def _matrices(self, index: int) -> list[np.ndarray]:
+        """Return a quartet's matrix for each of its uses, halved for each symmetry that maps it to itself."""
+        if index in self._kept:
+            return self._kept[index]
+        ac, bd = self._quartets[index]
+        integrals = np.tensordot(self._left.factors[ac], self._right.factors[bd], (0, 0))
+        if halvings := (ac[0] == ac[1] and bd[0] == bd[1]) + (self._same and ac == bd):
+            integrals /= 2**halvings
+        turned = [integrals.transpose(axes) for axes in ((0, 2, 1, 3), (1, 2, 0, 3))[: len(self._uses(ac, bd))]]
+        matrices = [array.reshape(array.shape[0] * array.shape[1], -1) for array in turned]
+        if index < self._kept_count:
+            self._kept[index] = matrices
+        return matrices
+
+    def half(self, t: np.ndarray, irreps: np.ndarray | None = None) -> np.ndarray:
+        """Return the ladder of t[x, c, d], whose rows may have `irreps`.
+
+        With the same factors on both sides, the part in which the two electrons change places is left out.
+        """
+        left, right = self._left.places, self._right.places
+        pairs = list(product(range(len(left)), range(len(right))))
+        rows = {ab: np.arange(len(t)) if irreps is None else np.flatnonzero(irreps == self._irrep(*ab)) for ab in pairs}
+        pieces = {(a, b): t[rows[a, b], left[a], right[b]] for a, b in pairs}
+        flat = {ab: piece.reshape(len(piece), piece.shape[1] * piece.shape[2]) for ab, piece in pieces.items()}
+        sums = {ab: np.zeros(piece.shape) for ab, piece in flat.items()}
+
+        def contract(index: int) -> list[tuple[Pair, np.ndarray]]:
+            terms = []
+            for (ab, cd), matrix in zip(self._uses(*self._quartets[index]), self._matrices(index)):
+                terms += [(ab, flat[cd] @ matrix.T), (cd, flat[ab] @ matrix)]
+            return terms
+
+        for terms in parallel_map(contract, range(len(self._quartets))):
+            for ab, term in terms:
+                sums[ab] += term
+        result = np.zeros(t.shape)
+        for (a, b), total in sums.items():
+            result[rows[a, b], left[a], right[b]] = total.reshape(pieces[a, b].shape)
+        return result
 
     def __call__(self, amplitudes: np.ndarray) -> np.ndarray:
         if not amplitudes.size:
             return np.zeros(amplitudes.shape)
         t = amplitudes.reshape(-1, *amplitudes.shape[-2:])
-        count = len(t)
-        t = np.concatenate([t, t.swapaxes(1, 2)]) if self._same else t  # the transposes give b > a
-        left, right = self._ranges
-        pieces = {(c.start, c.stop, d.start, d.stop): t[:, c, d].reshape(len(t), -1) for c in left for d in right}
-        result = np.zeros(t.shape)
-
-        def row(a: int) -> None:
-            for b, c, d, block in self._integrals(a):
-                result[:, a, b] += pieces[c.start, c.stop, d.start, d.stop] @ block.T
-
-        list(parallel_map(row, range(t.shape[1])))
-        if self._same:
-            result = result[:count] + np.tril(result[count:], -1).swapaxes(1, 2)
-        return result.reshape(amplitudes.shape)
+        if not self._same:
+            return self.half(t).reshape(amplitudes.shape)
+        direct, swapped = np.split(self.half(np.concatenate([t, t.swapaxes(1, 2)])), 2)
+        return np.asarray(direct + swapped.swapaxes(1, 2)).reshape(amplitudes.shape)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..correlation.space import Correlation, require_gap
-from .ccsd import ActiveOrbitals, ccsd_t_energy
+from .ccsd import ccsd_t_energy
+from .orbitals import ActiveOrbitals
 from .restart import Restart
 
 #: The error's estimate, as a part of what second order adds.

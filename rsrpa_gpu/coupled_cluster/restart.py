@@ -27,8 +27,8 @@ class Restart:
     _shapes: Sequence[Shapes] = ()
     _rest: list[np.ndarray] = field(default_factory=list)
 
-    def keep(self, shapes: Sequence[Shapes], solved: Sequence[Any], first_order: Sequence[Any]) -> None:
-        self._shapes, self._rest = shapes, [a - b for a, b in zip(_blocks(solved), _blocks(first_order))]
+    def keep(self, shapes: Sequence[Shapes], rest: Sequence[Any]) -> None:
+        self._shapes, self._rest = shapes, _blocks(rest)
 
     def start(self, shapes: Sequence[Shapes], first_order: Sequence[Any]) -> tuple[Any, Any] | None:
         """Return singles and doubles in the orbitals `shapes`, or None if the last were those of another system."""

@@ -18,6 +18,7 @@ from ..correlation.stability import HESSIANS, lowest_eigenvalues
 from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
 from ..correlation.truncation import truncate
 from ..coupled_cluster import ccsd, natural
+from ..coupled_cluster.orbitals import ActiveOrbitals
 from ..coupled_cluster.restart import Restart
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
@@ -172,7 +173,7 @@ class Correlator:
             coefficients = np.hstack([orbitals.coefficients for orbitals in sets])
             energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
             factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
-            spins.append(ccsd.ActiveOrbitals(len(spin.occupied), energies, irreps, factors, root @ coefficients))
+            spins.append(ActiveOrbitals(len(spin.occupied), energies, irreps, factors, root @ coefficients))
         if threshold := self.settings.threshold("CCSD(T)"):
             return natural.truncated_energy(spins, threshold, tol, room - need, self.notes, restart)
         return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes, restart)

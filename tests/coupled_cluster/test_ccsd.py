@@ -6,7 +6,7 @@ from molecules import AMINO, LOPSIDED_WATER, NITROGEN, WATER, reference
 from pyscf import cc, lib, mp
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.coupled_cluster import blas
+from rsrpa_gpu.coupled_cluster import blas, ccsd, ladder, triples
 
 EXACT = {"integrals": "exact", "device": "cpu"}
 
@@ -22,13 +22,14 @@ def test_mp2_and_ccsd_t_are_those_of_pyscf(atoms, spin, core):
     assert rs.CCSD_T(mf, core, **EXACT).kernel() == pytest.approx(stock.e_corr + stock.ccsd_t(), abs=1e-7)
 
 
-def test_ladder_integrals_need_not_be_stored(monkeypatch):
-    from rsrpa_gpu.coupled_cluster import ccsd
-
-    mf = reference(WATER, "6-31G", "HF")
-    stored, solver = rs.CCSD_T(mf).kernel(), ccsd._solver
-    monkeypatch.setattr(ccsd, "_solver", lambda spins, memory: solver(spins, 0))
-    assert rs.CCSD_T(mf).kernel() == pytest.approx(stored, abs=1e-12)
+@pytest.mark.parametrize(("atoms", "spin"), [(WATER, 0), (LOPSIDED_WATER, 0), (NITROGEN, 0), (AMINO, 1)])
+def test_neither_symmetry_nor_tiles_nor_stored_integrals_change_the_energy(atoms, spin, monkeypatch):
+    mf = reference(atoms, "6-31G", "HF", spin)
+    plain, solve = rs.CCSD_T(mf, symmetry=False, tol=1e-11).kernel(), ccsd.ccsd_t_energy
+    monkeypatch.setattr(ladder, "_TILE", 3)
+    monkeypatch.setattr(triples, "_TILE", 2)
+    monkeypatch.setattr(ccsd, "ccsd_t_energy", lambda spins, tol, memory, *rest: solve(spins, tol, 5000, *rest))
+    assert rs.CCSD_T(mf, tol=1e-11).kernel() == pytest.approx(plain, abs=1e-9)
 
 
 @pytest.mark.parametrize(("atoms", "spin"), [(WATER, 0), (AMINO, 1)])
