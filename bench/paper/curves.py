@@ -62,7 +62,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve: days")
+    parser.add_argument("--methods", nargs="+", choices=NINE, default=NINE, metavar="METHOD")
+    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve: hours")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     parser.add_argument("--missing", action="store_true", help="pass over what the saved results have already")
     arguments = parser.parse_args()
@@ -70,7 +71,7 @@ def main() -> None:
 
     def wanted(name: str, section: str, methods: list[str]) -> list[str]:
         saved = load(f"paper/{name}").get(section, {}) if arguments.missing else {}
-        return [method for method in methods if method not in saved]
+        return [method for method in methods if method in arguments.methods and method not in saved]
 
     with dask_executor(arguments.scheduler) as executor:
         for dimer in arguments.dimers if "curves" in arguments.parts else ():
