@@ -21,6 +21,8 @@ _MU_RANGE = (1e-8, 1e6)
 _TOL_RANGE, _MOST_MEGABYTES = (1e-30, 1e3), 1e15
 #: The least occupation of a natural virtual that is kept.
 TRUNCATIONS = {"loose": 1e-6, "normal": 5e-8, "tight": 5e-9}
+#: CCSD(T) takes this part of each. Its one set for all orbitals loses more of an interaction at a given threshold.
+_ONE_SET_SHARE = 0.1
 _THRESHOLD_RANGE = (1e-16, 1e-2)
 #: An optimisation's defaults. The force, in Eh/bohr, leaves Ar2 within 0.01 bohr of its minimum.
 MAX_STEPS, MAX_FORCE = 200, 6e-6
@@ -77,7 +79,9 @@ class Settings:
         """Return the threshold at which a model's space is truncated, if it is."""
         if self.truncate is None or model not in (*TRUNCATED_MODELS, "CCSD(T)"):
             return None
-        return TRUNCATIONS[self.truncate] if isinstance(self.truncate, str) else self.truncate
+        if isinstance(self.truncate, str):
+            return TRUNCATIONS[self.truncate] * (_ONE_SET_SHARE if model == "CCSD(T)" else 1)
+        return self.truncate
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":

@@ -59,10 +59,8 @@ class BlockedFactors:
         return result
 
 
-def _adapted(blocks: list[np.ndarray], only_irrep: bool) -> list[np.ndarray]:
+def _adapted(blocks: list[np.ndarray]) -> list[np.ndarray]:
     """Turn the P of the blocks of one product of irreps to the few directions that they have."""
-    if only_irrep:
-        return blocks
     norms = sum(np.einsum("Ppq,Ppq->P", block, block) for block in blocks)
     present = norms > _ROUNDING * np.max(norms, initial=0)
     blocks = [block[present] for block in blocks]
@@ -75,13 +73,15 @@ def _adapted(blocks: list[np.ndarray], only_irrep: bool) -> list[np.ndarray]:
 def blocked(factors: Sequence[np.ndarray], irreps: Sequence[np.ndarray]) -> list[BlockedFactors]:
     """Return each spin's factors, with the same P in all, and the orbitals in a stable sort by their `irreps`."""
     group = range(1 << int(max(labels.max(initial=0) for labels in irreps)).bit_length())
+    if len(group) == 1:
+        return [BlockedFactors({(0, 0): np.ascontiguousarray(whole)}, 1) for whole in factors]
     members = [[np.flatnonzero(labels == g) for g in group] for labels in irreps]
     found: list[Blocks] = [{} for _ in factors]
 
     def adapt(total: int) -> None:
         keys = [(spin, g, g ^ total) for spin, g in product(range(len(factors)), group) if g >= g ^ total]
         cut = [factors[spin][:, members[spin][g][:, None], members[spin][h]] for spin, g, h in keys]
-        for (spin, g, h), block in zip(keys, _adapted(cut, len(group) == 1)):
+        for (spin, g, h), block in zip(keys, _adapted(cut)):
             found[spin][g, h] = np.ascontiguousarray(block)
             if g != h:
                 found[spin][h, g] = np.ascontiguousarray(block.swapaxes(1, 2))

@@ -29,10 +29,13 @@ Equations = ClosedShell | OpenShell
 
 
 def required_bytes(occupied: int, virtual: int, rank: int, unrestricted: bool) -> float:
-    """Return the memory without any stored ladder integrals. The ovvv block and its copies dominate."""
+    """Return the memory without any stored ladder integrals: for amplitudes, the ovvv block and the factors."""
     amplitudes, orbitals = (occupied * virtual) ** 2, occupied + virtual
-    closed_shell = 40 * amplitudes + 3 * occupied * virtual**3 + 2.5 * rank * orbitals**2
-    return 8 * closed_shell * (3 if unrestricted else 1) + 200 * MEGABYTE
+    factors = rank * orbitals * (2.5 * orbitals + 8 * occupied)
+    if unrestricted:
+        return 24 * (40 * amplitudes + 3 * occupied * virtual**3 + factors) + 200 * MEGABYTE
+    doubles = 28 * amplitudes + 7 * (occupied * orbitals) ** 2
+    return 8 * (doubles + occupied * virtual**2 * orbitals + factors) + 200 * MEGABYTE
 
 
 def _largest(vector: np.ndarray) -> float:

@@ -42,11 +42,23 @@ def _dense_variant(model: str, blocks: Sequence[int]) -> int:
     return (7 if model == "RPA-II" else 3) * 2 * _EIGENSOLVER * sum(n**3 for n in blocks)
 
 
+def _coupled_cluster(step: Step) -> float:
+    """An open shell has several spin cases, and uses symmetry in its ladder alone."""
+    (occupied, virtual), order = step.channels[0], len(step.sizes.blocks)
+    size, rank = occupied + virtual, step.rank or step.size
+    ladder = size**4 / order * (rank / order / 4 + _ITERATIONS * (_READ / 3 + occupied**2 / order))
+    rings = occupied**2 * size**2 * (30 * _READ + 2 * size + (8 * occupied * virtual + 4 * rank) / order**2)
+    triples = occupied**3 * virtual**3 / order * (3 * virtual / order + _READ)
+    if step.job.is_unrestricted(step.part):
+        return 4 * (ladder + order**2 * triples + _ITERATIONS * rings)
+    return ladder + triples + _ITERATIONS * rings
+
+
 def _correlation(step: Step, model: str, pairs: int) -> float:
     size, rank, occupied = step.size, step.rank or step.size, step.occupied
     virtual = size / occupied
     if model == "CCSD(T)":
-        return _ITERATIONS * 2 * occupied**2 * virtual**4 + 12 * occupied**3 * virtual**4
+        return _coupled_cluster(step)
     small = step.truncated(model)
     if model in VARIANTS and small is None:
         return _dense_variant(model, step.sizes.blocks)

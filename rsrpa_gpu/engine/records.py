@@ -12,7 +12,7 @@ class Energy:
 
     e_ref: float
     e_corr: float
-    #: "dense", "subspace", "frequency", "direct" (MP2), "pyscf" (CCSD(T)) or "none".
+    #: "dense", "subspace", "frequency", "direct" (MP2), "pyscf" (any CCSD(T)) or "none".
     solver: str = "none"
     #: The estimated error of e_corr, from the solver and from any truncation.
     error_estimate: float = 0.0

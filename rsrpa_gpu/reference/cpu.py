@@ -107,7 +107,7 @@ class SharedIntegrals:
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
     _full_range = False
-    _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference"})
+    _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference", "check_convergence"})
 
     def two_electron_integrals(self) -> Integrals:
         if self._integrals is None or not same_functions(self._integrals.mol, self.mol):

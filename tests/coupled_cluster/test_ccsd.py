@@ -1,12 +1,16 @@
 """CCSD(T), and the MP2 that it starts from, against PySCF's own."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
-from molecules import AMINO, LOPSIDED_WATER, NITROGEN, WATER, reference
-from pyscf import cc, lib, mp
+from molecules import AMINO, LOPSIDED_WATER, NITROGEN, WATER, molecule, reference
+from pyscf import cc, lib, mp, scf
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.coupled_cluster import blas, ccsd, ladder, triples
+from rsrpa_gpu.coupled_cluster.orbitals import ActiveOrbitals
+from rsrpa_gpu.coupled_cluster.restart import Restart
 
 EXACT = {"integrals": "exact", "device": "cpu"}
 
@@ -20,6 +24,41 @@ def test_mp2_and_ccsd_t_are_those_of_pyscf(atoms, spin, core):
     assert rs.MP2(mf, core, **EXACT).kernel() == pytest.approx(mp.MP2(mf, frozen=core).kernel()[0], abs=1e-9)
     stock = cc.CCSD(mf, frozen=core).run(conv_tol=1e-9, conv_tol_normt=1e-7)
     assert rs.CCSD_T(mf, core, **EXACT).kernel() == pytest.approx(stock.e_corr + stock.ccsd_t(), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "basis"),
+    [
+        ("H 0 0 0; H 0 0 0.74", "STO-3G"),  # no singles
+        ("He 0 0 0; He 0 0 1.5", "6-31G"),  # irreps without orbitals
+        ("F 0 0 0; H 0 0 0.92", "STO-3G"),  # one virtual
+        ("Ne", "cc-pVDZ"),
+        ("O 0 0 0; H 0.80 0 0.55; H -0.72 0 0.60", "6-31G"),
+        ("N 0.62 0 0; N -0.62 0 0; H 0.9 1 0; H -0.9 -1 0", "6-31G"),
+    ],
+)
+def test_closed_shells_of_any_group_agree_with_pyscf_to_the_last_digits(atoms, basis):
+    mf = scf.RHF(molecule(atoms, basis)).run(conv_tol=1e-13, conv_tol_grad=1e-9)
+    stock = cc.CCSD(mf).run(conv_tol=1e-12, conv_tol_normt=1e-9, max_cycle=200)
+    assert rs.CCSD_T(mf, 0, tol=1e-12, **EXACT).kernel() == pytest.approx(stock.e_corr + stock.ccsd_t(), abs=1e-9)
+
+
+@pytest.mark.parametrize(("occupied", "virtual", "order"), [(10, 14, 1), (2, 70, 1), (6, 40, 2)])
+def test_the_planned_memory_suffices(occupied, virtual, order, monkeypatch):
+    rng, size, rank = np.random.default_rng(0), occupied + virtual, 160
+    irreps = np.r_[np.arange(occupied) % order, np.sort(np.arange(virtual) % order)]
+    monkeypatch.setattr(ladder, "_TILE", 12)  # its temporaries have a fixed allowance, which is left out here
+    monkeypatch.setattr(triples, "_TILE", 20)
+    tracemalloc.start()
+    factors = rng.normal(0, 0.002, (rank, size, size))
+    factors += factors.swapaxes(1, 2)
+    factors *= (np.arange(rank) % order)[:, None, None] == irreps[:, None] ^ irreps
+    spin = ActiveOrbitals(occupied, np.r_[-np.ones(occupied), np.ones(virtual)], irreps, factors, np.eye(size))
+    ccsd.ccsd_t_energy([spin], 1e-12, 0, [], Restart())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    planned = ccsd.required_bytes(occupied, virtual, rank, False) - ccsd.required_bytes(0, 0, 0, False)
+    assert 0.5 * planned / order < peak < planned  # the plan ignores symmetry
 
 
 @pytest.mark.parametrize(("atoms", "spin"), [(WATER, 0), (LOPSIDED_WATER, 0), (NITROGEN, 0), (AMINO, 1)])
