@@ -12,6 +12,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array, Backend
+from ..numerics.svd import thin_svd
 from ..system.symmetry import AxialAverage, angular_labels
 from ..threads import parallel_map
 from .factors import Factors
@@ -92,7 +93,7 @@ class AxialFactors(Factors):
         """An axially symmetric density and its K are diagonal in m, with equal blocks for m and -m."""
         m, columns = self._m, []
         for value in np.unique(m):
-            vectors, norms, _ = np.linalg.svd(orbitals[m == value], full_matrices=False)
+            vectors, norms, _ = thin_svd(orbitals[m == value])
             columns.append(np.zeros((len(m), int((norms > 1e-8).sum()))))
             columns[-1][m == value] = (vectors * norms)[:, norms > 1e-8]
         pure, result = np.hstack(columns), np.zeros((len(m), len(m)))

@@ -8,6 +8,7 @@ from pyscf import gto, lib
 
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
+from ..numerics.svd import thin_svd
 from ..settings import Settings
 from ..system.symmetry import is_axial
 from ..threads import slices
@@ -125,6 +126,6 @@ def _transform_into(result: Array, factors: Factors, packed: Array, orbitals: Ar
 
 def _low_rank(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return A and B, as narrow as rounding allows, with density = A Bᵀ."""
-    left, values, right = np.linalg.svd(density)
+    left, values, right = thin_svd(density)
     kept = values > 1e-14 * values[0]
     return left[:, kept] * values[kept], right[kept].T
