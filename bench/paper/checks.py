@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 import rsrpa_gpu as rs
 from bench.common import load
 from bench.pages import markdown, publish
-from bench.paper.tables import DIMERS, PRINTED, SEVEN
+from bench.paper.tables import DIMERS, NINE, PRINTED
 from rsrpa_gpu.classes.printed import printed_matrices
 from rsrpa_gpu.correlation.plain import printed_energy
 from rsrpa_gpu.methods import METHODS
@@ -97,7 +97,7 @@ def interpolation_bias() -> str:
     observed, shifts = [], []
     for dimer in DIMERS:
         saved = load(f"paper/{dimer}")
-        for method in SEVEN:
+        for method in NINE:
             if (ours := saved["properties"][method])["omega_e"]:
                 observed.append(float(PRINTED[dimer, method]["omega_e_cm-1"]) / ours["omega_e"] - 1)
                 shifts.append([cubic_shift(saved["curves"][method], ours["r_e"], h) for h in SPACINGS])

@@ -12,12 +12,9 @@ from pyscf import gto
 import rsrpa_gpu as rs
 from bench.common import STORE, load, save, show_progress
 from bench.paper import report as paper_report
-from bench.paper.tables import COUPLED_CLUSTER, DIMERS, NINE, PRINTED, SERIES, SEVEN
+from bench.paper.tables import BOTH_WAYS, COUPLED_CLUSTER, DIMERS, HEAVY, NINE, PRINTED, SERIES, SEVEN, TRUNCATED
 from rsrpa_gpu.studies.curve import curve_of
 from rsrpa_gpu.studies.executors import dask_executor
-
-#: CCSD(T) is costly. By default it gets whole curves for the first, and one point for the others.
-CCSD_CURVES, CCSD_POINTS = ["He-He"], ["Be-Be", "Mg-Mg", "Ca-Ca", "He-Ne", "Ne-Ne", "Ar-Ar"]
 
 
 def update(name: str, section: str, values: dict[str, Any]) -> None:
@@ -25,10 +22,15 @@ def update(name: str, section: str, values: dict[str, Any]) -> None:
     save(f"paper/{name}", saved | {section: saved.get(section, {}) | values})
 
 
-def run_curves(dimer: str, methods: list[str], executor: Any) -> None:
+def curve(dimer: str, methods: list[str], executor: Any, truncate: str = "none") -> rs.CurveResult:
+    basis = PRINTED[dimer, "exact"]["basis"]
+    return rs.curve(dimer.split("-"), methods, basis=basis, truncate=truncate, store=STORE, executor=executor)
+
+
+def run_curves(dimer: str, methods: list[str], executor: Any, truncate: str = "none") -> None:
     if not methods:
         return
-    result = rs.curve(dimer.split("-"), methods, basis=PRINTED[dimer, "exact"]["basis"], store=STORE, executor=executor)
+    result = curve(dimer, methods, executor, truncate)
     update(dimer, "properties", {name: asdict(constants) for name, constants in result.properties.items()})
     update(dimer, "curves", {name: curve_of(result.points, name) for name in result.properties})
     update(dimer, "c6_points", {name: curve_of(result.c6_points, name) for name in result.properties})
@@ -38,12 +40,6 @@ def at_printed_minimum(dimer: str, method: str, basis: Any, executor: Any) -> rs
     distance = float(PRINTED[dimer, method]["r_e_bohr"])
     mol = gto.M(atom=list(zip(dimer.split("-"), [(0, 0, 0), (0, 0, distance)])), unit="Bohr", verbose=0)
     return rs.interaction(mol, methods=method, basis=basis, store=STORE, executor=executor)
-
-
-def run_points(dimer: str, methods: list[str], executor: Any) -> None:
-    for method in methods:
-        result = at_printed_minimum(dimer, method, PRINTED[dimer, method]["basis"], executor)
-        update(dimer, "d_e_at_printed_r_e", {method: -result[method]})
 
 
 def run_basis_series(methods: list[str], executor: Any) -> None:
@@ -63,7 +59,6 @@ def main() -> None:
     parser.add_argument("--dimers", nargs="+", choices=DIMERS, default=DIMERS)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--methods", nargs="+", choices=NINE, default=NINE, metavar="METHOD")
-    parser.add_argument("--all-ccsd", action="store_true", help="CCSD(T) for every curve: hours")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     parser.add_argument("--missing", action="store_true", help="pass over what the saved results have already")
     arguments = parser.parse_args()
@@ -79,10 +74,10 @@ def main() -> None:
         if "series" in arguments.parts and "Ar-Ar" in arguments.dimers:
             run_basis_series(wanted("basis-series", "d_e", NINE), executor)
         for dimer in arguments.dimers if "ccsd" in arguments.parts else ():
-            if dimer in CCSD_CURVES or arguments.all_ccsd:
-                run_curves(dimer, wanted(dimer, "properties", COUPLED_CLUSTER), executor)
-            elif dimer in CCSD_POINTS:
-                run_points(dimer, wanted(dimer, "d_e_at_printed_r_e", COUPLED_CLUSTER), executor)
+            for method in wanted(dimer, "properties", COUPLED_CLUSTER):
+                run_curves(dimer, [method], executor, "normal" if method == TRUNCATED and dimer in HEAVY else "none")
+            for method in wanted(dimer, "truncated", [TRUNCATED]) if dimer in BOTH_WAYS else ():
+                update(dimer, "truncated", {method: asdict(curve(dimer, [method], executor, "normal")[method])})
     paper_report.update()
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from bench.common import load
 from bench.pages import markdown, new_figure, publish, save_figure
-from bench.paper.tables import COLUMNS, COUPLED_CLUSTER, DIMERS, NINE, PRINTED, SERIES, SEVEN
+from bench.paper.tables import BOTH_WAYS, COLUMNS, DIMERS, HEAVY, NINE, PRINTED, SERIES, TRUNCATED
 from rsrpa_gpu.cli.plot import draw_curves, method_style
 
 LABELS = {"sigma": "σ", "r_e": "R_e", "d_e": "D_e", "omega_e": "ω_e", "c6": "C6"}
 TOLERANCES = {"sigma": 0.005, "r_e": 0.005, "d_e": 0.02, "omega_e": 0.05, "c6": 0.02}
+GROUPS = {"σ, R_e and D_e": ("sigma", "r_e", "d_e"), "ω_e": ("omega_e",), "C6": ("c6",), "all": tuple(LABELS)}
 FAMILIES = {"rare-gas": DIMERS[:10], "alkaline-earth": DIMERS[10:]}
 
 
@@ -21,7 +22,6 @@ class Entry:
     constant: str
     ran: bool
     ours: float | None
-    mark: str = ""
 
     @property
     def printed(self) -> str:
@@ -40,7 +40,8 @@ class Entry:
 
     @property
     def value(self) -> str:
-        return "none" if self.ours is None else f"{self.ours:.{self.decimals + 1}f}{self.mark}"
+        mark = "†" * (self.method == TRUNCATED and self.dimer in HEAVY)
+        return "none" if self.ours is None else f"{self.ours:.{self.decimals + 1}f}{mark}"
 
     def __str__(self) -> str:
         if not self.ran:
@@ -50,10 +51,8 @@ class Entry:
 
 def _entry(saved: dict, dimer: str, method: str, constant: str) -> Entry:
     scale, properties = 1e3 if constant == "d_e" else 1, saved.get("properties", {}).get(method)
-    if properties:
-        return Entry(dimer, method, constant, True, properties[constant] and scale * properties[constant])
-    point = saved.get("d_e_at_printed_r_e", {}).get(method) if constant == "d_e" else None
-    return Entry(dimer, method, constant, point is not None, point and scale * point, "†")
+    value = properties[constant] if properties else None
+    return Entry(dimer, method, constant, bool(properties), value and scale * value)
 
 
 def _mean_error(entries: list[Entry]) -> str:
@@ -114,16 +113,26 @@ def _basis_series(series: dict[str, dict]) -> str:
     return markdown(["binding energy / mEh", *columns], rows)
 
 
+def _truncation(saved: dict[str, dict]) -> str:
+    rows = []
+    for dimer in BOTH_WAYS:
+        small, whole = (saved[dimer].get(section, {}).get(TRUNCATED) for section in ("truncated", "properties"))
+        if small and whole:
+            rows.append([dimer, *(f"{small[key] / whole[key] - 1:+.2%}" for key in LABELS)])
+    return markdown(["truncated against whole", *LABELS.values()], rows)
+
+
 def update() -> None:
     saved = {dimer: load(f"paper/{dimer}") for dimer in DIMERS}
     entries = {(d, m, key): _entry(saved[d], d, m, key) for d in DIMERS for m in NINE for key in COLUMNS}
     counts = []
-    for title, methods in (("the seven methods without CCSD(T)", SEVEN), ("the two with CCSD(T)", COUPLED_CLUSTER)):
-        listed = [entry for entry in entries.values() if entry.method in methods]
+    for title, constants in GROUPS.items():
+        listed = [entry for entry in entries.values() if entry.constant in constants]
         ran = [entry for entry in listed if entry.ran]
         agreeing = sum(entry.agrees for entry in ran)
         counts.append([title, len(listed), len(ran), f"{agreeing} ({agreeing / len(ran):.1%})" if ran else ""])
     publish("paper.md", "summary", markdown(["numbers", "in the paper", "run", "agreeing"], counts))
+    publish("paper.md", "truncation", _truncation(saved))
     misses = (
         [
             e.dimer,

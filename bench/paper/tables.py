@@ -12,3 +12,6 @@ NINE = [method for dimer, method in PRINTED if dimer == DIMERS[0] and method != 
 COUPLED_CLUSTER = [method for method in NINE if "CCSD" in method]
 SEVEN = [method for method in NINE if method not in COUPLED_CLUSTER]
 SERIES = ["aug-cc-pVTZ", "aug-cc-pVQZ", "aug-cc-pV5Z"]
+#: This method is run with --truncate normal for the heavy dimers, and both ways for some lighter ones.
+TRUNCATED = "RSH+lrCCSD(T)"
+HEAVY, BOTH_WAYS = ["Ne-Ar", "Ne-Kr", "Ar-Ar", "Ar-Kr", "Kr-Kr"], ["He-Ar", "Ne-Ne"]
