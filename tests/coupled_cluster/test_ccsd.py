@@ -99,3 +99,9 @@ def test_a_curve_starts_from_its_last_amplitudes(atoms, options, caplog):
     caplog.set_level("DEBUG", "rsrpa_gpu.coupled_cluster")
     (alone, cold), (second, warm) = energies_and_cycles([5.4]), energies_and_cycles([5.0, 5.4])
     assert second == pytest.approx(alone, abs=3e-9) and warm < cold
+
+
+def test_a_named_truncation_is_the_number_in_the_manual():
+    mf = reference(WATER, "cc-pVDZ")
+    named, numbered, wider = (rs.CCSD_T(mf, truncate=level).run() for level in ("loose", 1e-7, 1e-6))
+    assert named.excitations_kept == numbered.excitations_kept > wider.excitations_kept
