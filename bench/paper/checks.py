@@ -1,4 +1,4 @@
-"""Second routes to the constants on which we and the paper differ. It rewrites two tables in docs/paper.md."""
+"""Second routes to the constants on which we and the paper differ. It rewrites three tables in docs/paper.md."""
 
 from functools import cache
 
@@ -27,6 +27,14 @@ DISPERSION_MISSES = (
     ("Ne-Ne", "PBE+RPA"),
     ("Ne-Ne", "HF+MP2"),
     ("Ne-Ne", "RSH+lrRPAx"),
+)
+MIXED_MISSES = (
+    ("He-Ne", "HF+CCSD(T)"),
+    ("He-Ne", "RSH+lrCCSD(T)"),
+    ("He-Ar", "HF+CCSD(T)"),
+    ("He-Kr", "HF+CCSD(T)"),
+    ("Ne-Ar", "HF+CCSD(T)"),
+    ("Ar-Kr", "HF+CCSD(T)"),
 )
 SPACINGS = (0.1, 0.2, 0.25, 0.3)
 #: The distance of the two point dipoles, in bohr. Terms beyond R^-6 are a millionth there.
@@ -84,6 +92,17 @@ def second_routes() -> str:
     return markdown(["dimer", "method", "check", "our curve", "second route", "paper"], rows)
 
 
+def mixed_dispersion() -> str:
+    """Compare the C6 of a mixed dimer with the geometric mean of the two pure ones, which bounds it."""
+    rows = []
+    for dimer, method in MIXED_MISSES:
+        three = [dimer, *(f"{element}-{element}" for element in dimer.split("-"))]
+        sources = [[load(f"paper/{name}")["properties"][method]["c6"] for name in three]]
+        sources += [[float(PRINTED[name, column]["c6_au"]) for name in three] for column in (method, "exact")]
+        rows.append([dimer, method, *(f"{mixed / np.sqrt(one * other):.3f}" for mixed, one, other in sources)])
+    return markdown(["C6 / geometric mean", "method", "ours", "paper", "estimated exact"], rows)
+
+
 def cubic_shift(curve: list[list[float]], r_e: float, spacing: float) -> float:
     """Return the relative change of ω_e if it is taken from a cubic through four multiples of `spacing`."""
     fit = LocalFit(*map(np.array, curve), r_e)
@@ -111,4 +130,5 @@ def interpolation_bias() -> str:
 
 if __name__ == "__main__":
     publish("paper.md", "checks", second_routes())
+    publish("paper.md", "mixed", mixed_dispersion())
     publish("paper.md", "cubic", interpolation_bias())
