@@ -4,11 +4,15 @@ import numpy as np
 
 from bench import report
 from bench.common import STACKED_BENZENE, backends, dgemm_rate, s22_molecule, save, timed
+from bench.geometries import NAPHTHALENE, stack
 from bench.spaces import Case
 from rsrpa_gpu.backend.base import Backend
 from rsrpa_gpu.correlation import dense, frequency, mp2
 from rsrpa_gpu.correlation.hessians import exchange_kernels
+from rsrpa_gpu.integrals.large import LargeIntegrals
+from rsrpa_gpu.memory import default_budget
 from rsrpa_gpu.reference.orbitals import excitation_space
+from rsrpa_gpu.settings import Settings
 
 
 def measure(case: Case, backend: Backend) -> list[dict]:
@@ -47,9 +51,21 @@ def measure(case: Case, backend: Backend) -> list[dict]:
     return [row | {"dgemm_gflops": rate / 1e9} for row in rows]
 
 
+def large_exchange(rate: float) -> dict:
+    """All long-range factors of the naphthalene dimer. The time does not depend on the orbitals' values."""
+    mol, settings = stack(NAPHTHALENE), Settings()
+    integrals = LargeIntegrals(mol, default_budget(), settings, 0)
+    orbitals = np.random.default_rng(0).normal(size=(mol.nao, mol.nelectron // 2))
+    operations = 3 * integrals.factors(settings.mu).rows * mol.nao * orbitals.size
+    seconds = timed(integrals.exchange, (orbitals @ orbitals.T)[None], settings.mu, [orbitals])[1]
+    row = {"stage": "SCF exchange, naphthalene dimer (mostly float32)", "device": "cpu", "seconds": seconds}
+    return row | {"share": operations / seconds / rate, "dgemm_gflops": rate / 1e9}
+
+
 if __name__ == "__main__":
     benzene = Case.converged(s22_molecule(STACKED_BENZENE, "aug-cc-pVDZ", first_fragment=True))
     measured = [row for backend in backends() for row in measure(benzene, backend)]
+    measured.append(large_exchange(1e9 * measured[0]["dgemm_gflops"]))
     print(*measured, sep="\n")
     save("speed/stages", {"rows": measured})
     report.update("speed/stages")

@@ -1,6 +1,7 @@
 """RSH+lrRPAx of large molecules with --truncate normal, as whole commands. Name cases to run only those."""
 
 import sys
+import tempfile
 from typing import Any
 
 from pyscf import gto
@@ -22,21 +23,32 @@ CASES = {
 }
 
 
-def measure(command: str, mol: gto.Mole, *flags: str, python: str = sys.executable) -> dict[str, Any]:
-    flags = (*flags, "--no-symmetry", "--device", "cpu")
+def measure(
+    command: str, mol: gto.Mole, *flags: str, method: str = "RSH+lrRPAx", python: str = sys.executable
+) -> dict[str, Any]:
+    flags = (*flags, "--method", method, "--no-symmetry", "--device", "cpu")
     plan = rsrpa(command, mol, *flags, "--dry-run", python=python)["output"]["dry_run"][0]["plans"][0]
     run = rsrpa(command, mol, *flags, python=python)
     output = run.pop("output")
-    value = output.get("interaction", {}).get("RSH+lrRPAx") or output["energies"]["RSH+lrRPAx"]["e_tot"]
+    value = output.get("interaction", {}).get(method) or output["energies"][method]["e_tot"]
     found = {"plan": plan, "timings": output["timings"], "value": value}
     return run | found | {"functions": int(mol.nao), "cpu": machine()["cpu"]}
+
+
+def keep(name: str, run: dict[str, Any]) -> None:
+    save("speed/truncated", {"runs": load("speed/truncated").get("runs", {}) | {name: run}})
+    report.update("speed/truncated")
 
 
 if __name__ == "__main__":
     for case in sys.argv[1:] or CASES:
         name, command, mol, megabytes = CASES[case]
-        runs = {name: measure(command, mol, "--truncate", "normal", "--max-memory", str(megabytes))}
+        with tempfile.TemporaryDirectory() as store:
+            flags = "--max-memory", str(megabytes), "--store", store
+            keep(name, measure(command, mol, "--truncate", "normal", *flags))
+            if case == "coronene":
+                for method in ("RSH+lrRPA", "RSH+lrMP2"):
+                    run = measure(command, mol, *flags, method=method)
+                    keep(f"the same with {method}, whole, on the stored SCFs", run)
         if case == "naphthalene":
-            runs[f"the same with {RELEASE}, whole"] = measure(command, mol, python=released_python())
-        save("speed/truncated", {"runs": load("speed/truncated").get("runs", {}) | runs})
-        report.update("speed/truncated")
+            keep(f"the same with {RELEASE}, whole", measure(command, mol, python=released_python()))
