@@ -1,4 +1,4 @@
-"""Each stage's rate as a share of the DGEMM rate, for benzene in aug-cc-pVDZ without symmetry."""
+"""Each stage's rate as a share of the DGEMM rate, without symmetry: benzene, and a large molecule's exchange."""
 
 import numpy as np
 
