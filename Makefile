@@ -9,10 +9,10 @@ PYTEST := OMP_NUM_THREADS=2 OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN
 demo: $(VENV)/.demo
 	$(BIN)/rsrpa interaction examples/geometries/water_dimer.xyz
 
-test: $(VENV)/.test
+test: wheels
 	$(PYTEST)
 
-test-slow: $(VENV)/.test
+test-slow: wheels
 	$(PYTEST) -m slow
 
 lint: $(VENV)/.test
@@ -28,9 +28,9 @@ gpu-report:
 	$(BIN)/python -m pip install --quiet --editable ".[cuda$(CUDA)]"
 	$(BIN)/python -m bench gpu_report
 
-# The released CuPy and gpu4pyscf, against which the tests check their stand-ins. Nothing is installed.
-wheels: $(BIN)/python
-	$(BIN)/python -m pip download --quiet --no-deps --dest build/wheels "cupy-cuda12x>=14.2" "gpu4pyscf-cuda12x>=1.9"
+# The released gpu4pyscf and NVRTC that the tests run, about 350 MB. Nothing is installed.
+wheels: $(VENV)/.test
+	$(BIN)/python tests/standin/wheels.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

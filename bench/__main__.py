@@ -22,6 +22,7 @@ BENCHMARKS = {
     "paper.curves": "the paper's tables and figures",
     "paper.checks": "second routes to the paper's constants",
     "speed.ledger": "counts of what a GPU run leaves to the host",
+    "speed.checks": "the host's time for the checks of a job on a GPU",
     "gpu_report": "test and time a GPU, for the maintainers",
     "report": "rewrite the manual's tables from the saved results",
 }

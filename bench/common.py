@@ -17,7 +17,7 @@ from ase.data import s22
 from pyscf import gto
 
 from rsrpa_gpu.backend.base import Backend
-from rsrpa_gpu.backend.choice import choose_backend, gpu_name, gpu_obstacle
+from rsrpa_gpu.backend.choice import gpu_name, gpu_obstacle, make_backend
 from rsrpa_gpu.studies.results import versions
 from rsrpa_gpu.studies.store import write_atomically
 from rsrpa_gpu.threads import thread_count
@@ -40,7 +40,7 @@ def s22_molecule(name: str, basis: str, first_fragment: bool = False) -> gto.Mol
 
 def backends() -> list[Backend]:
     """Return the CPU backend, and the GPU's where there is one."""
-    return [choose_backend(device)[0] for device in (("cpu",) if gpu_obstacle() else ("cpu", "gpu"))]
+    return [make_backend(device) for device in (("cpu",) if gpu_obstacle() else ("cpu", "gpu"))]
 
 
 def timed(function: Callable[..., Any], *arguments: Any, backend: Backend | None = None) -> tuple[Any, float]:

@@ -25,7 +25,10 @@ def compare(mol: gto.Mole, truncate: str | None) -> list[list[str]]:
     rows = [
         [stage, f"{seconds:.2f}", f"{on_cpu.timings[stage]:.2f}", f"{on_cpu.timings[stage] / max(seconds, 1e-3):.1f}"]
         for stage, seconds in on_gpu.timings.items()
+        if stage != "check"
     ]
+    check = on_gpu.timings["check"]
+    rows.append(["check", f"{check:.2f}", "", f"{check / sum(on_gpu.timings.values()):.1%} of the job"])
     return [*rows, ["difference / Eh", f"{abs(on_gpu['RSH+lrRPAx'] - on_cpu['RSH+lrRPAx']):.1e}", "", ""]]
 
 
@@ -61,7 +64,7 @@ SECTIONS = {
 
 if __name__ == "__main__":
     if obstacle := gpu_obstacle():
-        sys.exit(f"There is no usable GPU, so there is nothing to report: {obstacle}.")
+        sys.exit(f"There is no usable GPU, so there is nothing to report: {obstacle.cause}.")
     text = "# GPU report\n"
     for title, section in SECTIONS.items():
         print(title, flush=True)

@@ -249,6 +249,14 @@ def ledger(data: Data) -> str:
     return markdown(header, rows)
 
 
+def checks(data: Data) -> str:
+    rows = (
+        [row["system"], row["functions"], f"{row['check']:.2f}", row["job"], f"{row['check'] / row['job']:.3%}"]
+        for row in data["rows"]
+    )
+    return markdown(["counterpoise RSH+lrRPAx", "functions", "check / s", "job on the CPU, planned / s", "share"], rows)
+
+
 SECTIONS = {
     **{
         f"speed/{table.__name__}": table
@@ -262,6 +270,7 @@ SECTIONS = {
             sharing,
             release,
             coupled_cluster,
+            checks,
             truncated,
             gradients,
             ledger,
@@ -278,8 +287,8 @@ def update(name: str) -> None:
             f"with a GPU ({machine['gpu']})." if machine["gpu"] else "without a GPU."
         )
         folder, section = name.split("/")
-        page = "gpu.md" if section == "ledger" else "performance.md" if folder == "speed" else "accuracy.md"
-        timed = page == "performance.md"
+        page = "gpu.md" if section in ("ledger", "checks") else "performance.md" if folder == "speed" else "accuracy.md"
+        timed = folder == "speed" and section != "ledger"
         publish(page, section, SECTIONS[name](data) + footer * timed)
 
 

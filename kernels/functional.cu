@@ -17,42 +17,43 @@
 #define EMPTY 1e-14     // a thinner density has no energy
 #define MINORITY 1e-13  // the least part of the density that a spin keeps, so that its powers have derivatives
 
-// A value with its derivatives by three variables: two densities and a squared gradient. ORDER is 1 or 2.
+// A value with three of its derivatives. The variables are two densities and a squared gradient.
+//   ORDER 1: the first derivatives by the three variables
+//   ORDER 2: the first derivatives by two chosen ones, x and y, and the second derivative by x and y
+// A jet that held all second derivatives at once would not fit a thread's registers.
 template <int ORDER>
 struct Jet {
-    double value, slope[3], curve[3][3];
+    double value, slope[3];
 };
 #define JET template <int ORDER> __device__ Jet<ORDER>
 #define EACH(k) for (int k = 0; k < 3; ++k)
+// For a loop around the functional, which the compiler would otherwise copy for each turn.
+#define EACH_IN_TURN(k) _Pragma("unroll 1") EACH(k)
 
-JET variable(double value, int which) {
-    Jet<ORDER> x = {};
-    x.value = value;
-    if (which >= 0) x.slope[which] = 1;
-    return x;
+// The variable numbered `which`. At order 2, x and y are the numbers of the chosen two.
+JET variable(double value, int which, int x, int y) {
+    if (ORDER == 1) return {value, {double(which == 0), double(which == 1), double(which == 2)}};
+    return {value, {double(which == x), double(which == y), 0}};
 }
 
 // f(x), from f and its two derivatives at x's value.
 JET chain(const Jet<ORDER>& x, double f, double df, double ddf) {
-    Jet<ORDER> y = {};
-    y.value = f;
+    Jet<ORDER> y = {f};
     EACH(k) y.slope[k] = df * x.slope[k];
-    if (ORDER > 1) EACH(k) EACH(l) y.curve[k][l] = df * x.curve[k][l] + ddf * x.slope[k] * x.slope[l];
+    if (ORDER > 1) y.slope[2] += ddf * x.slope[0] * x.slope[1];
     return y;
 }
 
 JET operator+(Jet<ORDER> a, const Jet<ORDER>& b) {
     a.value += b.value;
     EACH(k) a.slope[k] += b.slope[k];
-    if (ORDER > 1) EACH(k) EACH(l) a.curve[k][l] += b.curve[k][l];
     return a;
 }
 
 JET operator*(const Jet<ORDER>& a, const Jet<ORDER>& b) {
-    Jet<ORDER> y = chain(a, a.value * b.value, b.value, 0);
-    EACH(k) y.slope[k] += a.value * b.slope[k];
-    if (ORDER > 1)
-        EACH(k) EACH(l) y.curve[k][l] += a.value * b.curve[k][l] + a.slope[k] * b.slope[l] + b.slope[k] * a.slope[l];
+    Jet<ORDER> y = {a.value * b.value};
+    EACH(k) y.slope[k] = a.value * b.slope[k] + b.value * a.slope[k];
+    if (ORDER > 1) y.slope[2] += a.slope[0] * b.slope[1] + b.slope[0] * a.slope[1];
     return y;
 }
 
@@ -91,7 +92,7 @@ JET attenuation(const Jet<ORDER>& a) {
         return 1 - 8.0 / 3 * a * (sqrt(PI) * error_function(0.5 / a) + (2 * a - 4 * cube) * exponential(-1 * y) - 3 * a + 4 * cube);
     }
     // For large mu the terms above cancel. This is their series, -2 sum_k (-y)^k / ((2k + 1) (k + 2)!).
-    Jet<ORDER> sum = {}, term = variable<ORDER>(-1, -1);
+    Jet<ORDER> sum = {}, term = {-1};
     for (int k = 1; k <= 18; ++k) {
         term = -1.0 / (k + 2) * term * y;
         sum = sum + 1.0 / (2 * k + 1) * term;
@@ -175,58 +176,83 @@ JET correlation(const Jet<ORDER>& first, const Jet<ORDER>& second, const Jet<ORD
     return n * (gas + scale * log_one_plus(beta * t2 / (1 + at2 * at2 / (1 + at2))));
 }
 
-// Adds a term's derivatives to those by the components x[spin][4] of a point. Its variables are the density of each
-// spin, and the squared gradient of the spins from `low` to `high`.
-template <int ORDER>
-__device__ void add(const Jet<ORDER>& term, const double* gradient, int low, int high, int spins, long long points,
-                    double* first, double* second) {
-    for (int m = 4 * low; m < 4 * high + 4; ++m) {
-        const int k = m % 4 ? 2 : m / 4;
-        const double dk = m % 4 ? 2 * gradient[m % 4 - 1] : 1;
-        first[m * points] += term.slope[k] * dk;
-        for (int n = 4 * low; ORDER > 1 && n < 4 * high + 4; ++n) {
-            const int l = n % 4 ? 2 : n / 4;
-            const double dl = n % 4 ? 2 * gradient[n % 4 - 1] : 1, bend = m % 4 && m % 4 == n % 4 ? 2 : 0;
-            second[(m * 4 * spins + n) * points] += term.curve[k][l] * dk * dl + term.slope[2] * bend;
-        }
-    }
-}
+// The densities and gradients of one point.
+struct Point {
+    int spins;
+    double total, densities[2];
+    double gradients[3][3], squares[3];  // of each spin, and last of both
+};
 
-template <int ORDER>
-__device__ void evaluate(const double* rho, long long points, int spins, double mu, bool local, double* energy,
-                         double* first, double* second) {
-    double total = 0, sum = 0, gradients[3][3] = {}, squares[3] = {};  // of each spin, and last of both
+__device__ Point read_point(const double* rho, long long points, int spins) {
+    Point point = {spins};
     for (int spin = 0; spin < spins; ++spin) {
-        total += rho[4 * spin * points];
-        EACH(x) gradients[2][x] += gradients[spin][x] = rho[(4 * spin + x + 1) * points];
+        point.total += point.densities[spin] = rho[4 * spin * points];
+        EACH(x) point.gradients[2][x] += point.gradients[spin][x] = rho[(4 * spin + x + 1) * points];
     }
-    EACH(k) EACH(x) squares[k] += gradients[k][x] * gradients[k][x];
-    if (total > EMPTY) {
-        Jet<ORDER> densities[2];  // each spin's own
-        const double share = spins == 1 ? 0.5 : 1;
-        for (int spin = 0; spin < spins; ++spin) {
-            densities[spin] = share * variable<ORDER>(fmax(rho[4 * spin * points], MINORITY * total), spin);
-            if (densities[spin].value < EMPTY) continue;
-            // Exchange acts within a spin, as half that of twice its density.
-            const Jet<ORDER> sigma = 4 * share * share * variable<ORDER>(squares[spin], 2);
-            const Jet<ORDER> term = 0.5 / share * exchange(2 * densities[spin], sigma, mu, local);
-            sum += term.value;
-            add(term, gradients[spin], spin, spin, spins, points, first, second);
-        }
-        const Jet<ORDER> term = correlation(densities[0], densities[spins - 1], variable<ORDER>(squares[2], 2), mu, local);
-        sum += term.value;
-        add(term, gradients[2], 0, spins - 1, spins, points, first, second);
-    }
-    *energy = total > EMPTY ? sum / total : 0;
+    EACH(k) EACH(x) point.squares[k] += point.gradients[k][x] * point.gradients[k][x];
+    return point;
 }
 
-// `first` and `second` must hold zeros. `second` is not touched at order 1.
-#define FUNCTIONAL(name, ORDER)                                                                             \
-    extern "C" __global__ void name(const double* rho, long long points, long long spins, double mu,        \
-                                    long long local, double* energy, double* first, double* second) {       \
-        const long long p = (long long)blockIdx.x * THREADS + threadIdx.x;                                  \
-        if (p < points) evaluate<ORDER>(rho + p, points, (int)spins, mu, local, energy + p, first + p, second + p); \
-    }
+// The energy has three terms: the exchange of each spin, and last the correlation. Term t depends on the density of
+// each spin that it involves (variables 0 and 1) and on squares[t] (variable 2).
+#define CORRELATION 2
 
-FUNCTIONAL(short_range_order1, 1)
-FUNCTIONAL(short_range_order2, 2)
+__device__ bool involves(const Point& point, int term, int spin) {
+    return spin < point.spins && (term == CORRELATION || term == spin);
+}
+
+JET term_energy(const Point& point, int term, double mu, bool local, int x, int y) {
+    const double share = point.spins == 1 ? 0.5 : 1, least = MINORITY * point.total;
+    const int last = point.spins - 1;
+    const Jet<ORDER> up = share * variable<ORDER>(fmax(point.densities[0], least), 0, x, y);
+    const Jet<ORDER> down = share * variable<ORDER>(fmax(point.densities[last], least), last, x, y);
+    const Jet<ORDER> sigma = variable<ORDER>(point.squares[term], 2, x, y), own = term ? down : up;
+    if (term == CORRELATION) return correlation(up, down, sigma, mu, local);
+    if (term > last || own.value < EMPTY) return {};
+    // Exchange acts within a spin, as half that of twice its density.
+    return 0.5 / share * exchange(2 * own, 4 * share * share * sigma, mu, local);
+}
+
+// A component m = 4 spin + (0, x, y or z) of rho enters a term through this variable, with this derivative.
+__device__ int variable_of(int m) { return m % 4 ? 2 : m / 4; }
+__device__ double derivative_by(int m, const double* gradient) { return m % 4 ? 2 * gradient[m % 4 - 1] : 1; }
+
+// `first` must hold zeros.
+extern "C" __global__ void short_range_order1(const double* rho, long long points, long long spins, double mu,
+                                              long long local, double* energy, double* first) {
+    const long long p = (long long)blockIdx.x * THREADS + threadIdx.x;
+    if (p >= points) return;
+    const Point point = read_point(rho + p, points, (int)spins);
+    energy[p] = 0;
+    if (point.total <= EMPTY) return;
+    EACH_IN_TURN(term) {
+        const Jet<1> jet = term_energy<1>(point, term, mu, local, 0, 0);
+        energy[p] += jet.value / point.total;
+        for (int m = 0; m < 4 * spins; ++m)
+            if (involves(point, term, m / 4))
+                first[m * points + p] += jet.slope[variable_of(m)] * derivative_by(m, point.gradients[term]);
+    }
+}
+
+// `second` must hold zeros.
+extern "C" __global__ void short_range_order2(const double* rho, long long points, long long spins, double mu,
+                                              long long local, double* second) {
+    const long long p = (long long)blockIdx.x * THREADS + threadIdx.x;
+    if (p >= points) return;
+    const Point point = read_point(rho + p, points, (int)spins);
+    if (point.total <= EMPTY) return;
+    EACH_IN_TURN(term) EACH_IN_TURN(x) EACH_IN_TURN(y) {
+        if (y < x || (x < 2 && !involves(point, term, x)) || (y < 2 && !involves(point, term, y))) continue;
+        const Jet<2> jet = term_energy<2>(point, term, mu, local, x, y);
+        const double* gradient = point.gradients[term];
+        for (int m = 0; m < 4 * spins; ++m)
+            for (int n = 0; n < 4 * spins; ++n) {
+                const int k = variable_of(m), l = variable_of(n);
+                if (!involves(point, term, m / 4) || !involves(point, term, n / 4)) continue;
+                if ((k != x || l != y) && (k != y || l != x)) continue;
+                const double bend = m % 4 && m % 4 == n % 4 ? 2 : 0;  // of the squared gradient itself
+                second[(m * 4 * spins + n) * points + p] +=
+                    jet.slope[2] * derivative_by(m, gradient) * derivative_by(n, gradient) + jet.slope[0] * bend;
+            }
+    }
+}

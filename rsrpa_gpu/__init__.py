@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from .errors import ConvergenceError, InputError, InstabilityError, ResourceError, RsrpaError, RsrpaWarning
+from .errors import ConvergenceError, DeviceError, InputError, InstabilityError, ResourceError, RsrpaError, RsrpaWarning
 from .version import VERSION as __version__
 
 if _TYPE_CHECKING:
@@ -44,6 +44,7 @@ __all__ = [
     "Constants",
     "ConvergenceError",
     "CurveResult",
+    "DeviceError",
     "Energy",
     "EnergyResult",
     "FrequencyResult",

@@ -21,6 +21,10 @@ class InstabilityError(RsrpaError):
     """The reference is unstable, so the correlation energy is undefined."""
 
 
+class DeviceError(RsrpaError):
+    """The GPU has computed something else than the CPU does, so none of its results can be trusted."""
+
+
 class RsrpaWarning(UserWarning):
     """A result was obtained, but something about it needs the user's attention."""
 

@@ -1,20 +1,21 @@
 import gc
 import json
-import sys
 
 import pytest
-from molecules import STANDIN
+from emulation import emulated
+from wheels import GPU4PYSCF
 
 from rsrpa_gpu.backend.choice import gpu_obstacle
 from rsrpa_gpu.cli.main import main
 
 NO_GPU = gpu_obstacle()
+REAL = pytest.param("real", marks=pytest.mark.gpu)
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if NO_GPU and item.get_closest_marker("gpu"):
-            item.add_marker(pytest.mark.skip(reason=f"needs a real GPU: {NO_GPU}"))
+            item.add_marker(pytest.mark.skip(reason=f"needs a real GPU: {NO_GPU.cause}"))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -25,26 +26,30 @@ def quick_collections():
 
 
 @pytest.fixture
-def standin(monkeypatch):
-    """Put the stand-ins in the place of CuPy and gpu4pyscf, and return that of CuPy."""
-
-    def loaded():
-        return [name for name in sys.modules if name.split(".")[0] in ("cupy", "cupyx", "gpu4pyscf")]
-
-    for name in loaded():
-        monkeypatch.delitem(sys.modules, name)
-    monkeypatch.syspath_prepend(STANDIN)
-    import cupy
-
-    yield cupy
-    for name in loaded():
-        del sys.modules[name]
+def standin():
+    """The stand-in for CuPy, under the newest gpu4pyscf."""
+    with emulated() as cupy:
+        yield cupy
 
 
-@pytest.fixture(params=["standin", pytest.param("real", marks=pytest.mark.gpu)])
+def _on(request):
+    if request.param == "real":
+        yield pytest.importorskip("cupy")
+    else:
+        with emulated(GPU4PYSCF[request.param]) as cupy:
+            yield cupy
+
+
+@pytest.fixture(params=["newest", REAL])
 def cupy(request):
     """Run a test on the stand-in, and again on a real device where there is one."""
-    return request.getfixturevalue("standin") if request.param == "standin" else pytest.importorskip("cupy")
+    yield from _on(request)
+
+
+@pytest.fixture(params=["oldest", "newest", REAL])
+def each_gpu4pyscf(request):
+    """Like `cupy`, and with the oldest gpu4pyscf that we allow too."""
+    yield from _on(request)
 
 
 @pytest.fixture

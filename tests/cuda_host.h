@@ -6,7 +6,6 @@
 #include <ucontext.h>
 
 #include <functional>
-#include <vector>
 
 #define __global__
 #define __device__ static
@@ -17,20 +16,42 @@ static Index threadIdx, blockIdx;
 
 namespace host {
 constexpr size_t STACK = 1 << 16;
-struct Thread { ucontext_t context; Index index; bool done; };
-static ucontext_t scheduler;
+struct Thread { void* place[5]; Index index; bool done; };
+static void* scheduler[5];
 static Thread* current;
 static std::function<void()> body;
 
-static void enter() { body(); current->done = true; }
+// Unlike swapcontext, these make no system call, and so are twenty times faster.
+__attribute__((noipa)) static void jump(void** to) { __builtin_longjmp(to, 1); }
+__attribute__((noipa)) static void hand_over(void** from, void** to) {
+    if (!__builtin_setjmp(from)) jump(to);
+}
+
+// The life of a thread, which serves every block of every launch.
+static void serve() {
+    for (Thread* self = current;; self->done = true) {
+        hand_over(self->place, scheduler);
+        body();
+    }
+}
+
+// Gives a thread its stack, and runs it up to its first wait.
+__attribute__((noipa)) static void start(Thread* thread) {
+    static ucontext_t context;
+    getcontext(&context);
+    context.uc_stack = {malloc(STACK), 0, STACK};
+    makecontext(&context, serve, 0);
+    current = thread;
+    if (!__builtin_setjmp(scheduler)) setcontext(&context);
+}
 
 // The grid is followed by the block in `shape`. With `reverse` the threads run last to first, so a missing
 // barrier changes the result.
 static void launch(const long long* shape, bool reverse, std::function<void()> kernel) {
+    static Thread threads[1024];
+    static size_t started = 0;
     const size_t count = shape[3] * shape[4] * shape[5];
-    static std::vector<char> stacks(1024 * STACK);
-    std::vector<Thread> threads(count);
-    for (Thread& thread : threads) getcontext(&thread.context);
+    while (started < count) start(&threads[started++]);
     body = kernel;
     for (long long block = 0; block < shape[0] * shape[1] * shape[2]; ++block) {
         blockIdx = {unsigned(block % shape[0]), unsigned(block / shape[0] % shape[1]), unsigned(block / shape[0] / shape[1])};
@@ -38,16 +59,12 @@ static void launch(const long long* shape, bool reverse, std::function<void()> k
             Thread& thread = threads[reverse ? count - 1 - k : k];
             thread.index = {unsigned(k % shape[3]), unsigned(k / shape[3] % shape[4]), unsigned(k / shape[3] / shape[4])};
             thread.done = false;
-            thread.context.uc_stack = {&stacks[k * STACK], 0, STACK};
-            thread.context.uc_link = &scheduler;
-            makecontext(&thread.context, enter, 0);
         }
         for (size_t finished = 0; finished < count;) {
-            for (Thread& thread : threads) {
-                current = &thread;
-                threadIdx = thread.index;
-                swapcontext(&scheduler, &thread.context);
-                finished += thread.done;
+            for (current = threads; current < threads + count; ++current) {
+                threadIdx = current->index;
+                hand_over(scheduler, current->place);
+                finished += current->done;
             }
             if (finished && finished < count) {
                 fputs("some threads of a block skipped a barrier\n", stderr);
@@ -66,4 +83,4 @@ static void launch_without_barriers(const long long* shape, bool, std::function<
 }
 }  // namespace host
 
-static void __syncthreads() { swapcontext(&host::current->context, &host::scheduler); }
+static void __syncthreads() { host::hand_over(host::current->place, host::scheduler); }

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rsrpa_gpu.backend.base import Assembly, Tile
-from rsrpa_gpu.correlation.hessians import block_layout
+from rsrpa_gpu.backend.base import Assembly, Layout, Tile
 
 
 def check_assembly(backend, dtype, blocks):
@@ -13,7 +12,7 @@ def check_assembly(backend, dtype, blocks):
     direct, gaps = rng.normal(size=(size, size)).astype(dtype), rng.uniform(1, 2, size)
     labels = rng.integers(blocks, size=size)
     members = [np.flatnonzero(labels == label) for label in range(blocks)]
-    layout = block_layout(members, backend)
+    layout = Layout.of(members, backend)
     plus, minus = (backend.to_device(np.full((3, layout.offsets[-1]), np.nan, dtype)) for _ in range(2))
     target = Assembly(4.0, backend.to_device(couplings), backend.to_device(gaps), layout, plus, minus)
     coulomb, exchange = np.zeros((2, size, size))
@@ -88,9 +87,12 @@ def check_all(backend):
 if __name__ == "__main__":
     import sys
 
+    from emulation import emulated
+
     from rsrpa_gpu.backend.device import CupyBackend
 
-    device = CupyBackend()
-    if "overrun" in sys.argv:  # shows that the sanitizer is awake
-        device.weighted_sums(device.xp.ones((1, 200)), device.xp.ones(250))
-    check_all(device)
+    with emulated():
+        device = CupyBackend()
+        if "overrun" in sys.argv:  # shows that the sanitizer is awake
+            device.weighted_sums(device.xp.ones((1, 200)), device.xp.ones(250))
+        check_all(device)

@@ -1,12 +1,14 @@
 """What an algorithm may ask of the hardware, beyond the array functions in `xp`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+
+from ..errors import ResourceError
 
 #: A NumPy or CuPy array, whichever the backend in hand makes.
 Array = Any
@@ -27,6 +29,15 @@ class Layout:
     block_of: Array  # per row, int64
     row_start: Array  # per row, where it starts, int64
     position: Array  # per row, its index within its block, int64
+
+    @classmethod
+    def of(cls, members: Sequence[np.ndarray], backend: "Backend") -> "Layout":
+        offsets = np.cumsum([0] + [len(rows) ** 2 for rows in members]).tolist()
+        block_of, row_start, position = np.empty((3, sum(map(len, members))), dtype=np.int64)
+        for block, rows in enumerate(members):
+            block_of[rows], position[rows] = block, np.arange(len(rows))
+            row_start[rows] = offsets[block] + len(rows) * np.arange(len(rows))
+        return cls(list(members), offsets, *map(backend.to_device, (block_of, row_start, position)))
 
     def view(self, storage: Array, block: int) -> Array:
         """Return one block of each matrix in `storage`, as (matrices, size, size)."""
@@ -64,6 +75,8 @@ class Backend(ABC):
     xp: Any
     #: How many bytes of operands a batched operation should take at once.
     batch_bytes: int
+    #: The time that checks against the host have taken.
+    check_seconds = 0.0
 
     @abstractmethod
     def to_device(self, array: np.ndarray) -> Array: ...
@@ -78,9 +91,13 @@ class Backend(ABC):
     def synchronise(self) -> None:  # noqa: B027  (the host has nothing to wait for)
         """Wait until the work that was queued is done."""
 
-    def session(self) -> AbstractContextManager[object]:
-        """Return the context within which a calculation allocates."""
-        return nullcontext()
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """The context within which a calculation allocates. Running out of memory ends it with ResourceError."""
+        try:
+            yield
+        except MemoryError:
+            raise ResourceError("The machine ran out of memory. Set a lower --max-memory.") from None
 
     @abstractmethod
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:

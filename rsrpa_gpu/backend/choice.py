@@ -1,4 +1,4 @@
-"""Finding a usable GPU, and choosing the backend."""
+"""Finding a usable GPU, and making the backend of a device."""
 
 import os
 
@@ -8,33 +8,42 @@ from .base import Backend
 from .device import CupyBackend, batch_bytes
 from .gpu4pyscf import import_obstacle
 from .host import NumpyBackend
+from .libraries import REINSTALL, Obstacle, summary
+
+_FIND_DEVICE = "Run on a node with an NVIDIA GPU, and check nvidia-smi and CUDA_VISIBLE_DEVICES there"
 
 
-def gpu_obstacle() -> str | None:
-    """Return what stands in the way of using a GPU, or None if a kernel of ours runs on one."""
+def device_obstacle() -> Obstacle | None:
+    """Return why CuPy sees no GPU, or None. This does not start the device."""
     try:
         import cupy
-    except ModuleNotFoundError:
-        return "CuPy is not installed (install the extra 'cuda12' or 'cuda13')"
     except (ImportError, OSError, RuntimeError) as error:
-        return f"CuPy cannot load its CUDA libraries ({_summary(error)})"
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return Obstacle("CuPy is not installed", "Install the extra 'cuda12' or 'cuda13'")
+        return Obstacle(f"CuPy cannot load its CUDA libraries ({summary(error)})", REINSTALL)
     try:
         if not cupy.cuda.runtime.getDeviceCount():
-            return "no CUDA device is visible"
+            return Obstacle("no CUDA device is visible", _FIND_DEVICE)
     except RuntimeError as error:
-        return f"no CUDA driver or device was found ({_summary(error)})"
-    if os.environ.get("CUPY_TF32", "0") != "0":
-        return "CUPY_TF32 is set, which makes float32 products too coarse (unset it)"
-    try:
-        backend = CupyBackend()
-        backend.to_host(backend.weighted_sums(cupy.ones((1, 1)), cupy.ones(1)))
-    except Exception as error:  # the driver, the compiler and the allocator each have their own errors
-        return f"a test kernel did not run on the device ({_summary(error)})"
+        return Obstacle(f"no CUDA driver or device was found ({summary(error)})", _FIND_DEVICE)
     return None
 
 
-def _summary(error: Exception) -> str:
-    return " ".join(str(error).split())[:160] or type(error).__name__
+def gpu_obstacle() -> Obstacle | None:
+    """Return what stands in the way of using a GPU, or None if a kernel of ours runs on one."""
+    if obstacle := device_obstacle():
+        return obstacle
+    if os.environ.get("CUPY_TF32", "0") != "0":
+        return Obstacle("CUPY_TF32 is set, which makes float32 products too coarse", "Unset it")
+    try:
+        backend = CupyBackend()
+        backend.to_host(backend.weighted_sums(backend.xp.ones((1, 1)), backend.xp.ones(1)))
+    except Exception as error:  # the driver, the compiler and the allocator each have their own errors
+        return Obstacle(
+            f"a test kernel did not run on the device ({summary(error)})",
+            "Check that the device has memory free, and that the extra ('cuda12' or 'cuda13') suits it and its driver",
+        )
+    return None
 
 
 def gpu_name() -> str:
@@ -56,23 +65,11 @@ class PlannedDevice(NumpyBackend):
         return int(self._size)
 
 
-def planning_backend(device: str, megabytes: float | None) -> tuple[Backend, list[str]]:
-    """Like `choose_backend`, but a GPU of a stated size need not be there."""
-    if device == "gpu" and megabytes and gpu_obstacle():
-        return PlannedDevice(megabytes * MEGABYTE), [f"There is no GPU here. The plan is for one of {megabytes:g} MB."]
-    return choose_backend(device, megabytes)
-
-
-def choose_backend(device: str, megabytes: float | None = None) -> tuple[Backend, list[str]]:
-    """Return the backend for 'auto', 'cpu' or 'gpu', and for 'auto' a note on the choice."""
+def make_backend(device: str, megabytes: float | None = None) -> Backend:
+    """Return the backend of 'cpu', or of 'gpu' with a cap on its memory."""
     if device == "cpu":
-        return NumpyBackend(), []
-    obstacle = gpu_obstacle()
-    if obstacle is None:
-        import_obstacle()  # before any session, as the import changes the allocator and the pool's limit
-        return CupyBackend(megabytes and megabytes * MEGABYTE), [
-            f"Device 'auto' chose the GPU ({gpu_name()})."
-        ] if device == "auto" else []
-    if device == "gpu":
-        raise ResourceError(f"A GPU was asked for, but {obstacle}. Mend that, or use --device cpu.")
-    return NumpyBackend(), [f"Device 'auto' chose the CPU: {obstacle}."]
+        return NumpyBackend()
+    if obstacle := gpu_obstacle():
+        raise ResourceError(f"A GPU was asked for, but {obstacle.cause}. {obstacle.remedy}, or use --device cpu.")
+    import_obstacle()  # before any session, as the import changes the allocator and the pool's limit
+    return CupyBackend(megabytes and megabytes * MEGABYTE)

@@ -1,5 +1,7 @@
 """The CuPy backend, and the launches of our CUDA kernels."""
 
+import re
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import resources
@@ -7,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, ResourceError
+from ..units import MEGABYTE
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 
 _TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
@@ -15,6 +18,12 @@ _TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
 _JACOBI_ORDER = 64
 _LONGEST_GRID_Y = 65_535
 KERNEL_SOURCES = ("assemble", "reduce", "pairs", "functional")
+#: How the runtime, the driver, and cuBLAS, cuSOLVER and cuTENSOR say it. CuPy raises each as a RuntimeError.
+_OUT_OF_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|STATUS_ALLOC_FAILED")
+
+_lock = threading.Lock()
+#: For each open session, the allocator and the pool's limit that came before it.
+_displaced: list[tuple[Any, int]] = []
 
 
 def batch_bytes(device_bytes: float) -> int:
@@ -42,21 +51,53 @@ class CupyBackend(Backend):
         self.batch_bytes = batch_bytes(min(cap or np.inf, cupy.cuda.runtime.memGetInfo()[1]))
 
     @contextmanager
-    def session(self) -> Iterator[None]:
-        """gpu4pyscf sends large requests around the pool, where they escape the cap and fail with no MemoryError."""
-        pool = self.xp.get_default_memory_pool()
-        limit = pool.get_limit()
-        pool.set_limit(size=int(self._cap or limit))
+    def _pooled(self) -> Iterator[None]:
+        """Send every request through the pool, under the cap. gpu4pyscf's allocator sends large ones around it.
+
+        The allocator is that of the whole process, since gpu4pyscf integrates the functional in threads of its own.
+        """
+        cuda, pool = self.xp.cuda, self.xp.get_default_memory_pool()
+        with _lock:
+            _displaced.append((cuda.get_allocator(), pool.get_limit()))
+            cuda.set_allocator(pool.malloc)
+            pool.set_limit(size=int(self._cap or pool.get_limit()))
         try:
-            with self.xp.cuda.using_allocator(pool.malloc):
-                yield
+            yield
         finally:
-            pool.set_limit(size=limit)
+            with _lock:
+                allocator, limit = _displaced.pop()
+                cuda.set_allocator(allocator)
+                pool.set_limit(size=limit)
+            self.xp.get_default_pinned_memory_pool().free_all_blocks()
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        try:
+            with self._pooled():
+                yield
+        except (MemoryError, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):
+                raise
+            raise ResourceError(
+                "The job ran out of memory on the GPU or the host. If other programs share them, set --device-memory "
+                "and --max-memory to what those leave. If not, use --truncate normal, a smaller basis or --device cpu."
+            ) from None
 
     def pinned(self, shape: tuple[int, int]) -> np.ndarray:
-        import cupyx
-
-        return np.asarray(cupyx.empty_pinned(shape)) if min(shape) else np.empty(shape)
+        """Return page-locked host memory. It is not from CuPy's pool, which rounds up to a power of two."""
+        size = 8 * shape[0] * shape[1]
+        if not size:
+            return np.empty(shape)
+        try:
+            memory = self.xp.cuda.PinnedMemory(size)
+        except RuntimeError as error:
+            if not _OUT_OF_MEMORY.search(str(error)):
+                raise
+            raise ResourceError(
+                f"The host cannot pin the {size / MEGABYTE:.0f} MB of factors that the GPU has no room for. Ask for "
+                "more host memory or a larger GPU, or use --device cpu, which keeps them in scratch."
+            ) from None
+        return np.ndarray(shape, np.float64, self.xp.cuda.PinnedMemoryPointer(memory, 0))
 
     def start_upload(self, pinned: np.ndarray) -> Callable[[], Array]:
         """Copy beside the work that is queued next. The function returned makes later work wait for the array."""
@@ -72,7 +113,11 @@ class CupyBackend(Backend):
         return arrive
 
     def to_device(self, array: np.ndarray) -> Array:
-        return self.xp.asarray(np.ascontiguousarray(array))
+        """`cupy.asarray` would go through a pinned buffer of up to twice the size, which its pool then keeps."""
+        array = np.ascontiguousarray(array)
+        copy = self.xp.empty(array.shape, array.dtype)
+        copy.set(array)
+        return copy
 
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(self.xp.asnumpy(array))
@@ -185,10 +230,11 @@ class CupyBackend(Backend):
         """Return the energy per electron and its derivatives by rho [spin, 4, point], as PySCF's `eval_xc_eff` does."""
         rho, points = self._packed(rho[..., :4, :]), rho.shape[-1]
         energy, first = self.xp.empty(points), self.xp.zeros(rho.shape)
-        second = self.xp.zeros((*rho.shape[:-1], *rho.shape)) if order > 1 else None
-        scalars = np.int64(points), np.int64(rho.ndim - 1), np.float64(mu), np.int64(local)
-        arguments = rho, *scalars, energy, first, first if second is None else second
-        self._launch(
-            "functional", f"short_range_order{max(1, order)}", (-(-points // _POINTS),), (_POINTS,), *arguments
-        )
+        shape = (-(-points // _POINTS),), (_POINTS,)
+        given = rho, np.int64(points), np.int64(rho.ndim - 1), np.float64(mu), np.int64(local)
+        self._launch("functional", "short_range_order1", *shape, *given, energy, first)
+        if order < 2:
+            return energy, first, None
+        second = self.xp.zeros((*rho.shape[:-1], *rho.shape))
+        self._launch("functional", "short_range_order2", *shape, *given, second)
         return energy, first, second

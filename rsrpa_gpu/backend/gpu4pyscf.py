@@ -1,39 +1,88 @@
 """Importing gpu4pyscf, and its limits, which it does not check itself."""
 
+import ctypes.util
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyscf
 from pyscf import gto
 
+from . import libraries
+from .libraries import REINSTALL, Obstacle
+
+#: We use its internals, so only the versions that the tests run are accepted. The extras have the same bounds.
+OLDEST, NEWEST = "1.9.0", "1.9.4"
 _HIGHEST_ORBITAL, _HIGHEST_FITTING = 4, 6
-_OLDEST_VERSION = (1, 9)
 
 
-def import_obstacle() -> str | None:
-    """Import it for one device, or return why that is impossible.
+@contextmanager
+def _one_device() -> Iterator[None]:
+    """It would spread over all visible devices, and a dask-cuda worker sees those of the other workers too.
 
-    It would spread over all visible devices, and a dask-cuda worker sees those of the other workers too. It takes
-    its settings from PySCF's, once.
+    It takes its settings from PySCF's, once.
     """
-    unset = "gpu4pyscf" not in sys.modules and not hasattr(pyscf.__config__, "num_devices")
-    if unset:
-        pyscf.__config__.num_devices = 1
+    if hasattr(pyscf.__config__, "num_devices"):
+        yield
+        return
+    pyscf.__config__.num_devices = 1
     try:
-        import gpu4pyscf
-    except (ImportError, OSError, RuntimeError) as error:
-        return f"gpu4pyscf cannot be imported ({error})"
+        yield
     finally:
-        if unset:
-            del pyscf.__config__.num_devices
-    if tuple(map(int, re.findall(r"\d+", gpu4pyscf.__version__)[:2])) < _OLDEST_VERSION:
-        return f"gpu4pyscf {gpu4pyscf.__version__} is older than 1.9"
+        del pyscf.__config__.num_devices
+
+
+@contextmanager
+def _cusolver_of_cupy() -> Iterator[None]:
+    """It asks the system for an unversioned libcusolver.so, which pip's package lacks.
+
+    It hands CuPy's handles to that library, so CuPy's copy is the right one even where a toolkit has another.
+    """
+    path, find_library = libraries.load("cusolver").found, ctypes.util.find_library
+    ctypes.util.find_library = lambda name: path if path and name == "cusolver" else find_library(name)
+    try:
+        yield
+    finally:
+        ctypes.util.find_library = find_library
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def import_obstacle() -> Obstacle | None:
+    """Import it for one device, or return why that is impossible."""
+    if sys.modules.get("gpu4pyscf") is None:
+        for name in libraries.CUTENSOR:
+            libraries.load(name)
+        try:
+            with _one_device(), _cusolver_of_cupy():
+                import gpu4pyscf  # noqa: F401
+        except Exception as error:  # its import loads a dozen libraries, each with errors of its own
+            return Obstacle(f"gpu4pyscf cannot be imported ({libraries.summary(error)})", REINSTALL)
+    version = getattr(sys.modules["gpu4pyscf"], "__version__", "0")
+    if not _numbers(OLDEST) <= _numbers(version) <= _numbers(NEWEST):
+        return Obstacle(f"gpu4pyscf is at version {version}, and only {OLDEST} to {NEWEST} are supported", REINSTALL)
     return None
 
 
-def basis_obstacle(mol: gto.Mole, auxmol: gto.Mole | None) -> str | None:
+def uses_cutensor() -> bool:
+    """Say whether the imported gpu4pyscf has found cuTENSOR."""
+    from gpu4pyscf.lib import cutensor
+
+    return cutensor.cutensor is not None
+
+
+def basis_obstacle(mol: gto.Mole, auxmol: gto.Mole | None) -> Obstacle | None:
     if mol._bas[:, gto.ANG_OF].max() > _HIGHEST_ORBITAL:
-        return "gpu4pyscf takes orbital functions up to g only, and this basis has h functions or higher"
+        return Obstacle(
+            "gpu4pyscf takes orbital functions up to g only, and this basis has h functions or higher",
+            "To stay on the GPU, take a basis that ends at g",
+        )
     if auxmol is not None and auxmol._bas[:, gto.ANG_OF].max() > _HIGHEST_FITTING:
-        return "gpu4pyscf takes fitting functions up to i only, and this fitting basis goes higher"
+        return Obstacle(
+            "gpu4pyscf takes fitting functions up to i only, and this fitting basis goes higher",
+            "To stay on the GPU, give an --auxbasis that ends at i",
+        )
     return None

@@ -161,15 +161,16 @@ class _AdiabaticModel(Model):
         correlator, reference = self._prepare(keep_orbitals=True)
         if correlator.settings.threshold(self._model):
             raise InputError("P belongs to the whole space. Set truncate to None.")
-        space = correlator.space(reference)
-        if space is None:
-            return np.zeros((0, 0))
-        try:
-            return dense.density_matrix(space, self._model == "RPAx", float(coupling))
-        except MemoryError:
-            raise ResourceError(
-                f"P has order {space.size}, and does not fit in memory. Take a smaller basis."
-            ) from None
+        with correlator.backend.session():
+            space = correlator.space(reference)
+            if space is None:
+                return np.zeros((0, 0))
+            try:
+                return dense.density_matrix(space, self._model == "RPAx", float(coupling))
+            except MemoryError:
+                raise ResourceError(
+                    f"P has order {space.size}, and does not fit in memory. Take a smaller basis."
+                ) from None
 
 
 class RPA(_AdiabaticModel):
@@ -234,4 +235,5 @@ def stability(
     The keys are "singlet" and "triplet" for a closed shell, and "spin-conserving" otherwise.
     """
     correlator, reference = RPAx(mf, frozen, device=device, **options)._prepare()
-    return correlator.stability(reference)
+    with correlator.backend.session():
+        return correlator.stability(reference)

@@ -9,10 +9,11 @@ from pyscf import gto
 from pyscf.grad.rhf import GradientsBase
 from pyscf.lib import logger
 
-from ..backend.base import Array
-from ..backend.choice import choose_backend
+from ..backend.base import Array, Backend
+from ..backend.choice import make_backend
 from ..backend.device import CupyBackend
 from ..engine import own_objects
+from ..engine.placement import AUTO
 from ..engine.request import inherited_options
 from ..errors import ConvergenceError, InputError, RsrpaWarning
 from ..integrals.base import Integrals
@@ -31,15 +32,17 @@ class _Driven:
 
     rsrpa_settings: Settings
 
+    def _backend(self) -> Backend:
+        device = "cpu" if isinstance(self, cpu.SharedIntegrals) else "gpu"
+        return make_backend(device, self.rsrpa_settings.device_memory)
+
     def scf(self, dm0: Array = None, **options: object) -> float:
         mf, parent = cast(MeanField, self), cast(MeanField, super())
         if mf.max_cycle <= 0:  # PySCF's way to ask for the energy of a guess
             return parent.kernel(dm0, **options)
-        unrestricted = bool(mf.mol.spin)
-        twin = partial(cpu.mean_field, mf.mol, "RSH", self.rsrpa_settings, unrestricted)
         try:
-            on_host = isinstance(self, cpu.SharedIntegrals)
-            notes = own_objects.converge(mf, partial(parent.kernel, **options), dm0, None if on_host else twin)
+            iterate = partial(parent.kernel, **options)
+            notes = own_objects.converge(mf, iterate, dm0, self.rsrpa_settings, self._backend())
         except ConvergenceError as error:  # as in PySCF, `converged` tells, and the models refuse it
             mf.converged, notes = False, [str(error)]
         for note in notes:
@@ -62,8 +65,7 @@ class _Driven:
         mf = cast(MeanField, self)
         cap = inherited_options(mf).get("max_memory", self.rsrpa_settings.max_memory)
         settings = replace(self.rsrpa_settings, max_memory=cast(float | None, cap))
-        backend = choose_backend("cpu" if isinstance(self, cpu.SharedIntegrals) else "gpu", settings.device_memory)[0]
-        return own_objects.planned_integrals(mf.mol, settings, backend)
+        return own_objects.planned_integrals(mf.mol, settings, self._backend())
 
 
 class RestrictedRSH(_Driven, cpu.RestrictedKS):
@@ -86,9 +88,10 @@ def RSH(
     given = inherited_options(mol) | only(options, ScfOptions.__annotations__, "RSH")
     settings = Settings.from_options({"mu": mu, "xc": xc, "device": device, **given})
     job, unrestricted = own_objects.scf_job(mol, settings), bool(mol.spin)
-    backend, notes = choose_backend(settings.device, settings.device_memory)
+    backend, notes = own_objects.scf_backend(job)
     obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
-    for note in (*job.notes, *[f"The RSH SCF runs on the CPU: {obstacle}."] * bool(obstacle)):
+    notes += [f"The RSH SCF runs on the CPU: {obstacle.cause}. {obstacle.remedy}."] if obstacle else []
+    for note in (*job.notes, *(note for note in notes if not note.startswith(AUTO))):
         warnings.warn(note, RsrpaWarning, stacklevel=2)
     if backend.name == "gpu" and not obstacle:
         mf = gpu.mean_field(mol, "RSH", settings, unrestricted, cast(CupyBackend, backend))
@@ -99,6 +102,6 @@ def RSH(
     cast(_Driven, mf).rsrpa_settings = settings
     mf.verbose, mf.max_memory = settings.verbose, settings.max_memory or mf.max_memory
     set_criteria(mf, job.tolerances[0], unrestricted)
-    for note in notes:
-        logger.note(mf, note)
+    if settings.device == "auto":
+        logger.note(mf, "%s", notes[0])
     return mf

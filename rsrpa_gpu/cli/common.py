@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-from ..backend.choice import choose_backend, planning_backend
+from ..backend.choice import make_backend
 from ..engine.job import Job
-from ..engine.plan import make_plan, method_groups
+from ..engine.placement import Placer
+from ..engine.plan import method_groups
 from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
 from ..settings import Settings
@@ -38,7 +39,7 @@ def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
 @contextmanager
 def dispatcher(arguments: Namespace) -> Iterator[Dispatcher]:
     if arguments.scheduler is None and arguments.device.lower() == "gpu":
-        choose_backend("gpu")  # one message now, instead of one per calculation
+        make_backend("gpu")  # one message now, instead of one per calculation
     with dask_executor(arguments.scheduler) as executor:
         yield Dispatcher(arguments.store, executor)
 
@@ -110,11 +111,9 @@ def dry_run(jobs: Sequence[Job]) -> Report:
     """Report the plan of each job, without running it."""
     planned, paragraphs = [], []
     for job in jobs:
-        backend, notes = planning_backend(job.settings.device, job.settings.device_memory)
-        notes += job.notes
-        plans: list[dict[str, Any]] = [
-            make_plan(job, omega, methods, backend).to_dict() for omega, methods in method_groups(job).items()
-        ]
+        placement = Placer(job, method_groups(job)).place(dry_run=True)
+        backend, notes = placement.backend, list(dict.fromkeys([*placement.notes, *placement.warnings(), *job.notes]))
+        plans: list[dict[str, Any]] = [plan.to_dict() for plan in placement.plans]
         system, settings = describe_system(job), resolved_settings(job)
         planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})
         rows = [

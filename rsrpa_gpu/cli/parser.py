@@ -139,7 +139,9 @@ def build_parser() -> argparse.ArgumentParser:
         if each is not stability:
             _add_dispatch(each)
     command("qcschema", "run a QCSchema input, and print the QCSchema result").add_argument("file", metavar="FILE")
-    command("doctor", "versions, devices and a small test calculation").add_argument("--json", action="store_true")
+    doctor = command("doctor", "versions, libraries, devices and small test calculations")
+    doctor.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
+    doctor.add_argument("--device", choices=("auto", "gpu"), default="auto", help="with gpu, having none is a failure")
     return parser
 
 

@@ -17,8 +17,13 @@ class ProgressHandler(logging.Handler):
         super().__init__()
         self._start, self._terminal = time.time(), sys.stderr.isatty()
         self._bar_shown, self._last_lines = False, dict[str, float]()
+        self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:  # each job of a curve has the same ones
+            if record.getMessage() in self._warned:
+                return
+            self._warned.add(record.getMessage())
         stage, share = getattr(record, "progress", ("", 0.0))
         line = f"{record.created - self._start:7.1f} s  {plain_text(record.getMessage())}"
         self._erase_bar()

@@ -12,17 +12,8 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from ..backend.base import Array, Assembly, Backend, Layout, Tile
+from ..backend.base import Array, Assembly, Layout, Tile
 from .space import ExcitationSpace, ProjectedSpace, Space
-
-
-def block_layout(members: Sequence[np.ndarray], backend: Backend) -> Layout:
-    offsets = np.cumsum([0] + [len(rows) ** 2 for rows in members]).tolist()
-    block_of, row_start, position = np.empty((3, sum(map(len, members))), dtype=np.int64)
-    for block, rows in enumerate(members):
-        block_of[rows], position[rows] = block, np.arange(len(rows))
-        row_start[rows] = offsets[block] + len(rows) * np.arange(len(rows))
-    return Layout(list(members), offsets, *map(backend.to_device, (block_of, row_start, position)))
 
 
 @dataclass(frozen=True)
@@ -74,7 +65,7 @@ class Hessians:
     def blocks(self, couplings: Sequence[float], gaps: np.ndarray) -> list[tuple[Array, Array]]:
         """Return A+B and A-B of each symmetry block, stacked over λ. Zero `gaps` give λG₊ and λG₋."""
         backend = self.space.backend
-        layout = block_layout(self.space.blocks, backend)
+        layout = Layout.of(self.space.blocks, backend)
         target = self.target(couplings, gaps, layout, layout.offsets[-1])
         list(backend.map(lambda band: self.fill(band, target), bands(self.space)))
         return [(layout.view(target.plus, k), layout.view(target.minus, k)) for k in range(len(layout.members))]
@@ -142,7 +133,7 @@ class RebuiltKernels:
     def __init__(self, hessians: Hessians) -> None:
         self._hessians, self._space = hessians, hessians.space
         self.gaps, self.dtype = hessians.space.gaps, hessians.dtype
-        layout = block_layout([np.arange(self._space.size)], self._space.backend)
+        layout = Layout.of([np.arange(self._space.size)], self._space.backend)
         self._template = hessians.target([1.0], 0 * self.gaps, layout, 0)
 
     def _rows(self, band: Band) -> StoredKernels:

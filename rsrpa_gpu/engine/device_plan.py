@@ -13,6 +13,10 @@ DEVICE_SHARE = 0.9
 _BATCHES = 5
 #: gpu4pyscf holds the density, the potential and the kernel on the whole grid.
 _BYTES_PER_POINT = 700
+#: It works on blocks of 4096 points, with the functions' values and gradients and two more such arrays.
+_BLOCK_BYTES_PER_FUNCTION = 8 * 4096 * 6
+#: Each of its evaluators of integrals has a workspace for each multiprocessor, of which a card has up to 192.
+_EVALUATOR_BYTES = 8 * 25_600 * 192
 #: Cartesian fitting functions are up to this many times as many as spherical ones.
 _CARTESIAN = 1.5
 
@@ -23,6 +27,7 @@ class DeviceShares:
     factors: float = 0  # those of them that stay through the correlation step
     pinned: float = 0  # the other factors, in host memory
     peak: float = 0
+    remade: float = 0  # the part of the Coulomb integrals that each pass makes again
 
 
 def device_room(backend: Backend) -> float:
@@ -33,7 +38,8 @@ def scf_bytes(functions: int, spins: int, fitting: int, rank: int, points: int) 
     """Return what an SCF on the device needs beside its stored integrals."""
     # The metric's root is kept for gpu4pyscf's functions, with the matrix that leads to those.
     metric = needs.metric_bytes(fitting, rank) + 2 * 8 * _CARTESIAN * fitting**2
-    return 8 * needs.SCF_MATRICES * spins * functions**2 + metric + _BYTES_PER_POINT * points
+    grid = _BYTES_PER_POINT * points + _BLOCK_BYTES_PER_FUNCTION * functions if points else 0
+    return 8 * needs.SCF_MATRICES * spins * functions**2 + metric + grid + _EVALUATOR_BYTES
 
 
 def device_shares(
@@ -49,4 +55,6 @@ def device_shares(
         )
     held = min(factors, room - least)
     integrals = min(held + _CARTESIAN * coulomb, room - batches - scf)
-    return DeviceShares(integrals, held, factors - held, batches + max(scf + integrals, correlation + held))
+    peak = batches + max(scf + integrals, correlation + held)
+    remade = 1 - (integrals - held) / (_CARTESIAN * coulomb) if coulomb else 0.0
+    return DeviceShares(integrals, held, factors - held, peak, remade)

@@ -16,6 +16,7 @@ from ..reference import cpu, gpu
 from ..reference.adoption import hartree_fock_energy
 from ..reference.convergence import Convergence, set_criteria
 from ..reference.frozen_core import freeze
+from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.xc import Grids
 from ..system.fragments import has_broken_bond, spin_flips
@@ -67,6 +68,7 @@ class MeanFields:
     kept: Solutions | None = None
     #: For each part of a large molecule, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
+    _kernel_is_checked: bool = False
 
     @cached_property
     def mol(self) -> gto.Mole:
@@ -172,6 +174,9 @@ class MeanFields:
             if on_gpu
             else on_cpu()
         )
+        if on_gpu:
+            check_mean_field(mf, on_gpu, with_kernel=not self._kernel_is_checked)
+            self._kernel_is_checked = kind == "RSH"
         set_criteria(mf, self.job.tolerances[0], unrestricted)
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):

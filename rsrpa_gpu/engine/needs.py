@@ -133,6 +133,11 @@ class Step:
         return sum(occupied for occupied, _ in self.channels)
 
     @property
+    def filled(self) -> float:
+        """The occupied orbitals of the SCF, of both spins if they differ."""
+        return self.part.electrons if self.job.is_unrestricted(self.part) else self.part.electrons / 2
+
+    @property
     def size(self) -> int:
         return sum(occupied * virtual for occupied, virtual in self.channels)
 

@@ -1,20 +1,25 @@
 """The engine's steps for mean-field objects that the user holds: their SCF, and their correlation step."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 from pyscf import gto
 
 from ..backend.base import Array, Backend
-from ..backend.choice import choose_backend
-from ..errors import InputError
+from ..backend.check import check_kernels
+from ..backend.choice import device_obstacle, make_backend
+from ..backend.device import CupyBackend
+from ..errors import InputError, ResourceError
 from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..methods import Method
 from ..reference import cpu, gpu
 from ..reference.adoption import is_kohn_sham, own_reference, with_model_energy
 from ..reference.convergence import Convergence
+from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Reference
 from ..reference.protocol import MeanField
 from ..settings import Settings
@@ -24,8 +29,11 @@ from ..threads import allotted_threads
 from .correlate import Correlator
 from .job import Job
 from .mean_fields import MeanFields
+from .placement import AUTO, Placer, auto_notes, host_stages
 from .plan import make_plan
 from .request import molecule_of
+
+log = logging.getLogger(__name__)
 
 _RSH = Method("RSH", "RSH")
 
@@ -35,16 +43,38 @@ def scf_job(mol: gto.Mole, settings: Settings) -> Job:
     return Job(molecule, (), (_RSH,), settings, notes=tuple(notes))
 
 
+def scf_backend(job: Job) -> tuple[Backend, list[str]]:
+    """Return the backend of an RSH object, and for 'auto' the notes on the choice.
+
+    A job that is too large is refused when it runs, as the user may yet raise the object's `max_memory`.
+    """
+    settings = job.settings
+    if settings.device != "auto":
+        return make_backend(settings.device, settings.device_memory), []
+    if obstacle := device_obstacle():  # which needs no plan
+        return make_backend("cpu"), auto_notes(obstacle)
+    try:
+        placement = Placer(job, {settings.mu: [_RSH]}).place()
+    except ResourceError:
+        return make_backend("cpu"), [f"{AUTO} the CPU: the job fits neither device within the present caps."]
+    return placement.backend, list(placement.notes)
+
+
 def planned_integrals(mol: gto.Mole, settings: Settings, backend: Backend) -> Integrals:
     """Return the integrals of an RSH SCF, within the plan that a command would make."""
     return make_plan(scf_job(mol, settings), settings.mu, [_RSH], backend).integrals(mol.copy(), settings)
 
 
 def converge(
-    mf: MeanField, iterate: Callable[[Array], object], guess: Array, host_twin: Callable[[], MeanField] | None
+    mf: MeanField, iterate: Callable[[Array], object], guess: Array, settings: Settings, backend: Backend
 ) -> list[str]:
-    with allotted_threads():
-        return Convergence(mf, iterate, True, has_broken_bond(from_pyscf(mf.mol)), host_twin).run(guess)
+    with allotted_threads(), backend.session():
+        unrestricted = bool(mf.mol.spin)
+        twin = partial(cpu.mean_field, mf.mol, "RSH", settings, unrestricted) if backend.name == "gpu" else None
+        if isinstance(backend, CupyBackend):  # on a plain object, since the user may have changed theirs
+            check_kernels(backend)
+            check_mean_field(gpu.mean_field(mf.mol, "RSH", settings, unrestricted, backend), backend)
+        return Convergence(mf, iterate, True, has_broken_bond(from_pyscf(mf.mol)), twin).run(guess)
 
 
 def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
@@ -59,19 +89,25 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
     molecule, lost_cores = molecule_of(mf.mol)
     molecule = replace(molecule, spin=abs(len(reference.spins[0].occupied) - len(reference.spins[-1].occupied)))
     method = Method(model, "RSH" if reference.omega else "HF", model)
+    if settings.device == "auto" and isinstance(mf, gpu.DeviceJK):  # its integrals are there already
+        settings = replace(settings, device="gpu")
     job = Job(molecule, (), (method,), replace(settings, symmetry=symmetry))
-    backend = choose_backend(settings.device, settings.device_memory)[0]
-    plan = make_plan(job, reference.omega, job.methods, backend, with_scf=False)
+    placement = Placer(job, {reference.omega: job.methods}, with_scf=False).place()
+    backend, (plan,) = placement.backend, placement.plans
+    for warning in placement.warnings():
+        log.warning("%s", warning)
+    notes += [note for note in placement.notes if not note.startswith(AUTO)] + host_stages(plan, method, "ran")
     own = getattr(mf, "rsrpa_settings", None) if reference.omega else None
     usable = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and backend.name == "gpu")
     with backend.session():
+        if isinstance(backend, CupyBackend):
+            check_kernels(backend)
         if own and usable and (own.integrals, own.auxbasis) == (settings.integrals, settings.auxbasis):
             integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
         else:
             integrals = plan.integrals(mf.mol.copy(), settings)
         integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals, settings)
-    reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol, 0), integrals)
+        reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol, 0), integrals)
     steps = MeanFields(job, notes + lost_cores, {})
-    return Correlator(integrals, backend, settings, plan.budget, steps.notes), steps.correlated_orbitals(reference, 0)[
-        0
-    ]
+    valence = steps.correlated_orbitals(reference, 0)[0]
+    return Correlator(integrals, backend, settings, plan.budget, steps.notes), valence

@@ -1,8 +1,7 @@
 """The plan: how a job shares out its memory, worked out from its sizes before anything heavy runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from pyscf import gto
@@ -10,6 +9,7 @@ from pyscf import gto
 from ..backend.base import Backend
 from ..backend.choice import PlannedDevice
 from ..backend.device import CupyBackend
+from ..backend.libraries import Obstacle
 from ..errors import ResourceError
 from ..integrals import large
 from ..integrals.base import Integrals
@@ -35,7 +35,7 @@ from ..threads import thread_count
 from ..units import MEGABYTE
 from . import device_plan, needs
 from .device_plan import DeviceShares
-from .duration import rough_seconds
+from .duration import Workload
 from .job import Job
 
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
@@ -46,8 +46,6 @@ _MOST_GRID_BYTES = 1250 * MEGABYTE
 _GPU_GRADIENT = 1e-8
 #: Up to this many atoms, the whole plan takes seconds.
 _QUICK_PLAN = 100
-#: A gradient takes about this many times as long as its energy.
-_GRADIENT_COST = 3
 _PART_MATRICES = 4  # each part keeps two densities, its orbitals, and their copy without the core
 
 
@@ -73,12 +71,24 @@ class Plan:
     backend: Backend
     on_device: DeviceShares
     #: Why the integrals and the SCF cannot be on the device.
-    obstacle: str | None
+    obstacle: Obstacle | None
     fitting_functions: int
     excitations: int
     solvers: dict[str, str]
-    seconds: Callable[[], float]  # on the CPU, roughly
+    workload: Workload
+    #: The part of a large molecule's Coulomb integrals that each pass on the host makes again, and else None.
+    remade: float | None
     derivatives: bool
+
+    @property
+    def methods(self) -> Sequence[Method]:
+        return self.workload.methods
+
+    def seconds(self) -> float:
+        """Return a rough time on the plan's own backend."""
+        if self.obstacle:
+            return self.workload.host_seconds(self.remade, self.backend)
+        return self.workload.device_seconds(self.backend, self.on_device.remade, self.on_device.pinned)
 
     def integrals(self, mol: gto.Mole, settings: Settings, earlier: Integrals | None = None) -> Integrals:
         """Return the integrals, with the factors of the correlation step made."""
@@ -121,7 +131,7 @@ class Plan:
         return {
             **sizes,
             **megabytes,
-            "cpu_seconds": float(f"{self.seconds() * (_GRADIENT_COST if self.derivatives else 1):.2g}"),
+            "cpu_seconds": float(f"{self.workload.host_seconds(self.remade):.2g}"),
         }
 
 
@@ -232,13 +242,13 @@ class _Counts:
         return needs.scf_bytes(self.mol.nao, self.spins, self.fitting, self.points)
 
 
-def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> str | None:
+def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
     if backend.name != "gpu":
-        return "there is no device"
+        return Obstacle("the job is on the CPU", "Use --device gpu")
     if job.derivatives:
-        return "a gradient needs its integrals there"
+        return Obstacle("a gradient needs its integrals there", "Give the job as many cores as you can")
     if job.tolerances[0] < _GPU_GRADIENT:
-        return "distant atoms need an SCF converged to rounding"
+        return Obstacle("distant atoms need an SCF converged to rounding", "If you need no C6, use --no-c6")
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
 
 
@@ -307,7 +317,6 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     )
     require_scratch(shares.scratch)
     remade = 1 - shares.coulomb_scratch / coulomb if rough else None
-    seconds = partial(rough_seconds, steps, methods, pairs, fitting, counts.grid_values, remade)
     return Plan(
         omega,
         budget,
@@ -318,6 +327,7 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         fitting,
         steps[0].size,
         solvers,
-        seconds,
+        Workload(steps, methods, pairs, fitting, counts.grid_values, with_scf),
+        remade,
         job.derivatives,
     )

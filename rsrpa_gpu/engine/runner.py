@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import cast
 
-from ..backend.choice import choose_backend
+from ..backend.check import check_kernels
 from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
-from ..errors import ResourceError, RsrpaError
+from ..errors import DeviceError, RsrpaError
 from ..integrals.base import Integrals
 from ..integrals.fitted import DifferentiableIntegrals
 from ..memory import release_freed
@@ -23,7 +23,8 @@ from .derivatives import Differentiator
 from .guesses import Guesses
 from .job import Job
 from .mean_fields import Converged, MeanFields, Solutions
-from .plan import Plan, make_plan, method_groups
+from .placement import Placer, host_stages
+from .plan import Plan, method_groups
 from .records import Energy, Outcome, Record
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,8 @@ def run_job(
     job: Job, listener: Listener | None = None, guesses: Guesses | None = None, kept: Solutions | None = None
 ) -> Outcome:
     """Return a record or an error for each method. A job that cannot start raises ResourceError.
+
+    A device that fails a check raises DeviceError, which voids all that `listener` and `kept` have been given.
 
     `guesses` may be those of the same molecule at a nearby geometry, and are updated. So is `kept`, whose
     solutions spare their SCFs.
@@ -60,59 +63,58 @@ def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], 
 class _Run:
     def __init__(self, job: Job, listener: Listener | None, guesses: Guesses | None, kept: Solutions | None) -> None:
         self.job, self.listener, self._guesses = job, listener, guesses
-        self.backend, notes = choose_backend(job.settings.device, job.settings.device_memory)
-        self.outcome = Outcome(notes=notes)
+        self.placement = Placer(job, method_groups(job)).place()
+        self.backend, self.outcome = self.placement.backend, Outcome(notes=list(self.placement.notes))
         self.mean_fields = MeanFields(job, [], guesses.densities if guesses else {}, kept)
         self._earlier: Integrals | None = None
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """The time of the device's checks is kept apart from that of the stage in which they fall."""
+        start, checks_before = time.perf_counter(), self.backend.check_seconds
         try:
             yield
         finally:
             self.backend.synchronise()
-            self.outcome.timings[stage] = self.outcome.timings.get(stage, 0) + time.perf_counter() - start
+            seconds = time.perf_counter() - start - (self.backend.check_seconds - checks_before)
+            self.outcome.timings[stage] = self.outcome.timings.get(stage, 0) + seconds
 
     def execute(self) -> Outcome:
-        groups = method_groups(self.job)
-        plans = [make_plan(self.job, omega, methods, self.backend) for omega, methods in groups.items()]
-        for plan, methods in zip(plans, groups.values()):
+        for warning in self.placement.warnings():
+            log.warning("%s", warning)
+        if isinstance(self.backend, CupyBackend):
+            with self.backend.session():
+                check_kernels(self.backend)
+        for plan in self.placement.plans:
             try:
                 with self.backend.session():
-                    self._run_group(plan, methods)
-            except MemoryError:
-                self._fail(
-                    methods,
-                    ResourceError("The machine ran out of memory. Set a lower --max-memory or --device-memory."),
-                )
+                    self._run_group(plan)
             except RsrpaError as error:
-                self._fail(methods, error)
+                self._fail(plan.methods, error)
             release_freed()
+        if self.backend.check_seconds:
+            self.outcome.timings["check"] = self.backend.check_seconds
         return self.outcome
 
     def _fail(self, methods: Sequence[Method], error: RsrpaError) -> None:
+        if isinstance(error, DeviceError):
+            raise error
         for method in methods:
             if method.name not in self.outcome.records:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))
 
-    def _run_group(self, plan: Plan, methods: Sequence[Method]) -> None:
-        settings, mol = self.job.settings, self.mean_fields.mol
+    def _run_group(self, plan: Plan) -> None:
+        settings, mol, methods = self.job.settings, self.mean_fields.mol, plan.methods
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, settings, self._earlier)
         grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry, self.job.tolerances[0])
-        converged = {}
+        on_gpu, converged = None if plan.obstacle else cast(CupyBackend, self.backend), {}
         for kind in dict.fromkeys(method.reference for method in methods):
-            device = "cpu" if plan.obstacle else "gpu"
-            displaced = f"The {kind} SCF ran on the CPU: {plan.obstacle}. The host made the integrals too, once."
-            notes = self.mean_fields.notes = [displaced] * (device != self.backend.name)
+            notes = self.mean_fields.notes = []
             try:
                 with self._timed("scf"):
-                    parts = self.mean_fields.converge_all(
-                        kind, integrals, grids, None if plan.obstacle else cast(CupyBackend, self.backend)
-                    )
-                converged[kind] = parts, device, notes
+                    converged[kind] = self.mean_fields.converge_all(kind, integrals, grids, on_gpu), notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         self._end_scf(plan, integrals, grids)
@@ -121,22 +123,23 @@ class _Run:
             correlated = any(method.model not in (None, "CCSD(T)") for method in methods)
             integrals = plan.for_correlation(integrals, settings) if correlated else integrals
         release_freed()
-        for kind, (parts, device, notes) in converged.items():
+        for kind, (parts, notes) in converged.items():
             # CCSD(T) takes far longer than the rest, so those are finished and reported first.
             for slow in (False, True):
                 batch = [m for m in methods if m.reference == kind and (m.model == "CCSD(T)") == slow]
                 correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
                 with self._timed("correlation"):
-                    self._correlate(batch, parts, correlator, device)
+                    self._correlate(batch, parts, correlator, plan)
 
     def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
         integrals.keep_only(plan.omega)
 
-    def _record(self, method: Method, energies: tuple[Energy, ...], correlator: Correlator, scf_device: str) -> Record:
-        devices = {"integrals": correlator.integrals.device, "scf": scf_device}
+    def _record(self, method: Method, energies: tuple[Energy, ...], correlator: Correlator, plan: Plan) -> Record:
+        devices = {"integrals": correlator.integrals.device, "scf": "cpu" if plan.obstacle else "gpu"}
         if method.model:
             devices["correlation"] = correlator.device(method.model)
-        count, notes = 1 + len(self.job.fragments), tuple(dict.fromkeys(correlator.notes))
+        count = 1 + len(self.job.fragments)
+        notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes]))
         return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
     def _finish(self, method: Method, record: Record) -> None:
@@ -145,7 +148,7 @@ class _Run:
             self.listener(method.name, record)
 
     def _correlate(
-        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
     ) -> None:
         """Solve, and again with a tighter tolerance where the solver's error would blur an interaction."""
         tol = self.job.tolerances[1]
@@ -162,7 +165,7 @@ class _Run:
                 except RsrpaError as error:
                     self._fail([method], error)
                     continue
-                record = self._record(method, energies, correlator, scf_device)
+                record = self._record(method, energies, correlator, plan)
                 allowed = _allowed_error(record)
                 if (
                     sum(energy.error_estimate - energy.truncation_error for energy in energies) > allowed
@@ -201,7 +204,7 @@ class _GradientRun(_Run):
         self._differentiator = Differentiator(cast(DifferentiableIntegrals, integrals), grids, self.job.settings)
 
     def _correlate(
-        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
     ) -> None:
         for method in methods:
             try:
@@ -213,7 +216,7 @@ class _GradientRun(_Run):
                 self._fail([method], error)
                 continue
             energies = self._energies(method, parts, {k: {method.model or "": r[0]} for k, r in enumerate(results)})
-            record = self._record(method, energies, correlator, scf_device)
+            record = self._record(method, energies, correlator, plan)
             self._finish(method, replace(record, derivatives=tuple(result[1] for result in results)))
 
 
@@ -223,7 +226,7 @@ class _StabilityRun(_Run):
         self.report: dict[str, dict[str, dict[str, float]]] = {}
 
     def _correlate(
-        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, scf_device: str
+        self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
     ) -> None:
         for method in methods:
             self.report[method.reference] = correlator.stability(parts[0].reference)

@@ -15,11 +15,11 @@ from ..settings import Settings
 from ..threads import slices
 from .base import Integrals
 from .direct import two_pass_coulomb
-from .evaluator import DevicePairs, DeviceThreeCentre
+from .evaluator import DeviceThreeCentre
 from .factors import Factors, PackedFactors
 from .fitted import FittedIntegrals
 from .metric import inverse_root, unit_scale
-from .pairs import HostPairs
+from .pairs import DevicePairs, HostPairs
 
 
 class DeviceStore:

@@ -16,6 +16,7 @@ from ..backend.host import HOST
 from ..progress import counted
 from ..system.geometry import ATOMIC_NUMBERS
 from ..system.molecule import from_pyscf
+from ..system.shells import shell_subset
 from ..threads import consecutive, parallel_map, slices
 from .metric import inverse_root, scaled_metric
 from .pairs import HostPairs, Pairs
@@ -81,12 +82,6 @@ class DirectCoulomb:
     def __call__(self, densities: np.ndarray) -> np.ndarray:
         columns = [block[0] for block in self._integrals.blocks]
         return np.asarray(two_pass_coulomb(densities, self._block, columns, self._root, self.pairs, HOST))
-
-
-def shell_subset(auxmol: gto.Mole, shells: np.ndarray) -> gto.Mole:
-    subset = auxmol.copy(deep=False)
-    subset._bas = auxmol._bas[shells]
-    return subset
 
 
 def rough_shells(mol: gto.Mole, auxmol: gto.Mole) -> tuple[np.ndarray, int]:

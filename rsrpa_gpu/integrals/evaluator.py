@@ -6,8 +6,10 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array
+from ..backend.check import checking
 from ..backend.device import CupyBackend
-from .pairs import Pairs
+from .pairs import DevicePairs
+from .sample import Cross, check_metric
 
 
 def segmented(mol: gto.Mole) -> gto.Mole:
@@ -20,29 +22,16 @@ def segmented(mol: gto.Mole) -> gto.Mole:
     return copy
 
 
-class DevicePairs(Pairs):
-    """Pairs (p, q) in any order, on the device. Those that are `mirrored` also stand for (q, p)."""
-
-    def __init__(self, first: Array, second: Array, mirrored: Array, size: int, backend: CupyBackend) -> None:
-        self._first, self._second, self._mirrored, self._backend = first, second, mirrored, backend
-        self.count = len(first)
-        self._columns = backend.xp.full((size, size), -1, dtype=np.int64)
-        self._columns[second, first] = self._columns[first, second] = backend.xp.arange(self.count)
-
-    def fold(self, densities: Array) -> Array:
-        return densities[:, self._first, self._second] + densities[:, self._second, self._first] * self._mirrored
-
-    def unpack(self, packed: Array, out: Array = None) -> Array:
-        return self._backend.unpack(packed, self._columns)
-
-
 class DeviceThreeCentre:
-    """(P|pq) in blocks of pairs. P runs over gpu4pyscf's own Cartesian functions, until `folded` undoes that."""
+    """(P|pq) in blocks of pairs. P runs over gpu4pyscf's own Cartesian functions, until `folded` undoes that.
+
+    A sample of the blocks is checked against the host when the last of them is first made.
+    """
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, backend: CupyBackend) -> None:
         from gpu4pyscf.df import int3c2e_bdiv
 
-        xp, self._auxmol, self._omega = backend.xp, auxmol, omega
+        xp, self._auxmol, self._omega, self._backend = backend.xp, auxmol, omega, backend
         options = int3c2e_bdiv.Int3c2eOpt(segmented(mol), auxmol).build()
         coefficients = options.aux_coeff
         self._evaluate, order, offsets, _ = options.int3c2e_evaluator(
@@ -58,15 +47,28 @@ class DeviceThreeCentre:
         mirrored = xp.ones(len(addresses))
         mirrored[within_shells] = 0
         self.pairs = DevicePairs(addresses // mol.nao, addresses % mol.nao, mirrored, mol.nao, backend)
+        self._unchecked = set(range(len(self.columns)))
+        with checking(backend):
+            self._sample = Cross(mol, auxmol, omega, self.pairs, self._coefficients, backend)
 
     def metric(self) -> Array:
         from gpu4pyscf.df import int3c2e_bdiv
 
-        return int3c2e_bdiv.int2c2e(self._auxmol, omega=self._omega)
+        metric = int3c2e_bdiv.int2c2e(self._auxmol, omega=self._omega)
+        with checking(self._backend):
+            check_metric(metric, self._auxmol, self._omega, self._backend)
+        return metric
 
     def folded(self, root: Array) -> Array:
         """Return a matrix that acts on the fitting functions as one that acts on the rows of a block."""
         return root @ self._coefficients.T
 
     def block(self, number: int) -> Array:
-        return self._evaluate(shl_pair_batch_id=number).T
+        block = self._evaluate(shl_pair_batch_id=number).T
+        if number in self._unchecked:
+            with checking(self._backend):
+                self._sample.take(self.columns[number], block)
+                if len(self._unchecked) == 1:
+                    self._sample.check()
+            self._unchecked.remove(number)
+        return block

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import gto, lib, scf
 
 from ..backend.base import Array
+from ..backend.device import CupyBackend
 
 #: A range of first shells and one of second shells.
 Window = tuple[int, int, int, int]
@@ -124,3 +125,20 @@ class ScreenedPairs(HostPairs):
                 blocks.append((slice(start, stop), windows))
                 start, windows = stop, []
         return [*blocks, (slice(start, self.count), windows)]
+
+
+class DevicePairs(Pairs):
+    """Pairs (p, q) in any order, on the device. Those that are `mirrored` also stand for (q, p)."""
+
+    def __init__(self, first: Array, second: Array, mirrored: Array, size: int, backend: CupyBackend) -> None:
+        self._first, self._second, self._mirrored, self._backend = first, second, mirrored, backend
+        self.count = len(first)
+        #: The column of each pq, or -1 where it was screened away.
+        self.columns = backend.xp.full((size, size), -1, dtype=np.int64)
+        self.columns[second, first] = self.columns[first, second] = backend.xp.arange(self.count)
+
+    def fold(self, densities: Array) -> Array:
+        return densities[:, self._first, self._second] + densities[:, self._second, self._first] * self._mirrored
+
+    def unpack(self, packed: Array, out: Array = None) -> Array:
+        return self._backend.unpack(packed, self.columns)

@@ -6,10 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 from pyscf import gto, lib
+from pyscf.dft import libxc
 
 from ..backend.base import Array
+from ..backend.check import require_finite
 from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
+from ..backend.libraries import Obstacle
 from ..integrals.device import DeviceIntegrals
 from ..integrals.fitting import fitting_molecule
 from ..settings import CHOICES, Settings
@@ -20,7 +23,7 @@ from .grids import grid_centres
 from .protocol import MeanField
 
 
-def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> str | None:
+def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> Obstacle | None:
     """Return why gpu4pyscf cannot do this SCF, or None. For `planning` alone it need not be installed."""
     auxmol = fitting_molecule(mol, settings.auxbasis, reference != "RSH") if settings.integrals == "fitted" else None
     return (None if planning else import_obstacle()) or basis_obstacle(mol, auxmol)
@@ -32,16 +35,19 @@ class DeviceFunctional(ShortRangeEvaluation):
     backend: CupyBackend
 
     def eval_xc_eff(self, xc_code: str, rho: Array, *args: Array, **options: Array) -> Sequence[Array]:
+        """The kernel follows `mf.omega`, as the exchange does. gpu4pyscf's own functionals have not always done so."""
         deriv = args[0] if args else options.get("deriv", 1)
-        mu = cast(Any, self).rsh_and_hybrid_coeff(xc_code)[0]
-        kind = next((kind for kind in CHOICES["xc"] if xc_code == functionals.xc_code("RSH", kind, mu)), None)
-        if kind is None or deriv > 2 or options.get("omega"):  # the user has changed the functional
+        stated, mu = libxc.rsh_coeff(xc_code)[0], cast(Any, self).rsh_and_hybrid_coeff(xc_code)[0]
+        kind = next((kind for kind in CHOICES["xc"] if xc_code == functionals.xc_code("RSH", kind, stated)), None)
+        if kind is None or deriv > 2:  # the user has changed the functional, or wants a third derivative
             return super().eval_xc_eff(xc_code, rho, *args, **options)
-        return [*self.backend.short_range_functional(rho, mu, kind == "srLDA", deriv), None]
+        return [*self.backend.short_range_functional(rho, options.get("omega") or mu, kind == "srLDA", deriv), None]
 
     def to_cpu(self) -> FastNumInt:
         """A plain NumInt would turn srLDA into another functional."""
-        return FastNumInt()
+        twin = FastNumInt()
+        twin.omega = cast(Any, self).omega
+        return twin
 
 
 class DeviceJK:
@@ -59,54 +65,76 @@ class DeviceJK:
             self.rsrpa_integrals = self.new_integrals()
         return self.rsrpa_integrals
 
-    def get_j(self, mol: gto.Mole, dm: Array, hermi: int = 1, omega: float | None = None) -> Array:
-        return (
-            self.two_electron_integrals().device_coulomb(dm.reshape(-1, *dm.shape[-2:]), omega or 0.0).reshape(dm.shape)
-        )
+    def _is_fitted(self, mol: gto.Mole, dm: Array, omega: float) -> bool:
+        """Say whether our factors serve a request. gpu4pyscf's exact integrals serve the others."""
+        return omega >= 0 and dm.dtype.kind != "c" and same_functions(mol, self.mol)
+
+    def _density(self, dm: Array) -> Array:
+        if dm is None:
+            return cast(MeanField, self).make_rdm1()
+        return dm if hasattr(dm, "ndim") else to_device(dm)  # a pair of matrices
+
+    def get_j(self, mol: gto.Mole | None = None, dm: Array = None, hermi: int = 1, omega: float | None = None) -> Array:
+        mol, dm = mol or self.mol, self._density(dm)
+        if not self._is_fitted(mol, dm, omega or 0.0):
+            return cast(Any, super()).get_j(mol, dm, hermi, omega)
+        matrices = to_device(dm).reshape(-1, *dm.shape[-2:])
+        return _like(dm, self.two_electron_integrals().device_coulomb(matrices, omega or 0.0))
 
     def get_k(
         self,
-        mol: gto.Mole,
-        dm: Array,
+        mol: gto.Mole | None = None,
+        dm: Array = None,
         hermi: int = 1,
         omega: float | None = None,
         lr_factor: float | None = None,
         sr_factor: float | None = None,
     ) -> Array:
-        integrals, omega = self.two_electron_integrals(), omega or 0.0
-        if omega < 0 or (omega and sr_factor):
+        mol, dm, omega = mol or self.mol, self._density(dm), omega or 0.0
+        if not self._is_fitted(mol, dm, omega) or (omega and sr_factor):
             return cast(Any, super()).get_k(mol, dm, hermi, omega, lr_factor, sr_factor)
+        integrals = self.two_electron_integrals()
         if not omega and self.rsrpa_without_full_range:
-            return integrals.backend.xp.zeros(dm.shape)
-        matrices = dm.reshape(-1, *dm.shape[-2:])
+            return _like(dm, integrals.backend.xp.zeros(dm.shape))
+        matrices = to_device(dm).reshape(-1, *dm.shape[-2:])
         pairs = [(c, c) for c in self.rsrpa_orbitals or ()] or [_split(m, hermi, integrals.backend) for m in matrices]
         weight = next(factor for factor in (lr_factor, sr_factor, 1.0) if factor is not None)
-        return weight * integrals.factors(omega).exchange(pairs).reshape(dm.shape)
+        return _like(dm, weight * integrals.factors(omega).exchange(pairs))
 
     def get_jk(
         self,
-        mol: gto.Mole,
-        dm: Array,
+        mol: gto.Mole | None = None,
+        dm: Array = None,
         hermi: int = 1,
         with_j: bool = True,
         with_k: bool = True,
         omega: float | None = None,
+        lr_factor: float | None = None,
+        sr_factor: float | None = None,
     ) -> tuple[Array, Array]:
         coulomb = self.get_j(mol, dm, hermi, omega) if with_j else None
-        return coulomb, self.get_k(mol, dm, hermi, omega) if with_k else None
+        return coulomb, self.get_k(mol, dm, hermi, omega, lr_factor, sr_factor) if with_k else None
 
-    def get_veff(self, mol: gto.Mole | None = None, dm: Array = None, *_: Array, hermi: int = 1, **__: Array) -> Array:
+    def get_veff(
+        self,
+        mol: gto.Mole | None = None,
+        dm: Array = None,
+        dm_last: Array = None,
+        vhf_last: Array = None,
+        hermi: int = 1,
+    ) -> Array:
         """Build from the whole density, never from its change, which has lost the low rank."""
-        dm = cast(MeanField, self).make_rdm1() if dm is None else dm
-        if getattr(dm, "mo_coeff", None) is not None:
-            backend = self.two_electron_integrals().backend
+        backend, dm = self.two_electron_integrals().backend, density_on_device(self._density(dm))
+        if getattr(dm, "mo_coeff", None) is not None and dm.ndim == 2 + cast(Any, self).istype("UHF"):
             spins = zip(dm.mo_coeff, dm.mo_occ) if dm.ndim == 3 else [(dm.mo_coeff, dm.mo_occ)]
             counts = ((c, n, int(np.flatnonzero(backend.to_host(n)).max(initial=-1)) + 1) for c, n in spins)
             self.rsrpa_orbitals = [c[:, :count] * backend.xp.sqrt(n[:count]) for c, n, count in counts]
         try:
-            return cast(Any, super()).get_veff(mol or self.mol, dm, hermi=hermi)
+            potential = cast(Any, super()).get_veff(mol or self.mol, dm, hermi=hermi)
         finally:
             self.rsrpa_orbitals = None
+        require_finite("the potential of an SCF cycle", potential, backend)
+        return potential
 
     def gen_response(self, *args: Array, **kwargs: Array) -> Callable[[Array], Array]:
         """gpu4pyscf's response of a long-range hybrid builds the full-range exchange too, and multiplies it by zero."""
@@ -122,6 +150,11 @@ class DeviceJK:
                 self.rsrpa_without_full_range = False
 
         return response
+
+
+def _like(dm: Array, matrices: Array) -> Array:
+    """Return matrices in the shape of a density, and on its side."""
+    return matrices.get().reshape(dm.shape) if isinstance(dm, np.ndarray) else matrices.reshape(dm.shape)
 
 
 def _split(matrix: Array, hermi: int, backend: CupyBackend) -> tuple[Array, Array]:
@@ -168,7 +201,17 @@ def mean_field(
     return cast(MeanField, mf)
 
 
-def to_device(array: np.ndarray) -> Array:
+def to_device(array: Array) -> Array:
     import cupy
 
     return cupy.asarray(array)
+
+
+def density_on_device(dm: Array) -> Array:
+    """Move a density matrix, and the orbitals with which it may be tagged."""
+    from gpu4pyscf.lib.cupy_helper import tag_array
+
+    if not isinstance(dm, np.ndarray):
+        return dm
+    tags = {name: to_device(getattr(dm, name)) for name in ("mo_coeff", "mo_occ") if hasattr(dm, name)}
+    return tag_array(to_device(np.asarray(dm)), **tags)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -14,7 +14,7 @@ from ..engine.job import Job
 from ..engine.mean_fields import Solution
 from ..engine.records import Outcome, Record
 from ..engine.runner import run_job
-from ..errors import InputError, ResourceError, RsrpaError, missing_extra
+from ..errors import DeviceError, InputError, ResourceError, RsrpaError, missing_extra
 from ..methods import METHODS
 from .kept_references import KeptReferences
 from .store import Store
@@ -94,7 +94,8 @@ class Dispatcher:
     def _run_here(self, job: Job, outcome: Outcome, guesses: Guesses | None) -> None:
         try:
             kept = KeptReferences(self.store, job, outcome.notes) if self.store else None
-            outcome.absorb(run_job(job, partial(self._keep, job, outcome), guesses, kept))
+            with self.store.revocable() if self.store else nullcontext():
+                outcome.absorb(run_job(job, partial(self._keep, job, outcome), guesses, kept))
         except Exception as error:
             _fail(job, outcome, error)
 
@@ -155,4 +156,7 @@ def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:
             f"The calculation stopped unexpectedly ({type(error).__name__}: {error}). Rerun it with --verbose 5."
         )
         error.__cause__ = cause
+    if isinstance(error, DeviceError):  # it voids the methods that had finished too
+        for method in job.methods:
+            outcome.records.pop(method.name, None)
     outcome.errors |= {method.name: error for method in job.methods if method.name not in outcome.records}

@@ -12,7 +12,7 @@ from ..engine.job import Job
 from ..engine.mean_fields import Solution
 from ..methods import Method
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
-from .store import Store, digest, entry_key, write_atomically
+from .store import Store, digest, entry_key
 
 _FOLDER = "references"
 #: An archive keeps its own checksums, so damage shows as one of these.
@@ -71,7 +71,7 @@ class KeptReferences:
         path, key = self._place(*which, solution.device)
         try:
             path.parent.mkdir(exist_ok=True)
-            write_atomically(path, _packed(solution, key))
+            self.store.write(path, _packed(solution, key))
         except OSError as error:
             self.notes.append(f"A reference could not be written to the store ({error.strerror}).")
 

@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import Any, TypeVar
 
 from ..engine.job import Job
+from ..engine.placement import AUTO
 from ..engine.records import Energy, Outcome
 from ..errors import RsrpaError, RsrpaWarning
 from ..methods import find_methods
@@ -113,7 +114,7 @@ def announce(result: Result, anything_done: bool) -> None:
     if result.errors and not anything_done:
         raise next(iter(result.errors.values()))
     failures = (f"{name} failed: {error}" for name, error in result.errors.items())
-    for message in (*failures, *(note for note in result.notes if not note.startswith("Device 'auto'"))):
+    for message in (*failures, *(note for note in result.notes if not note.startswith(AUTO))):
         warnings.warn(message, RsrpaWarning, stacklevel=3)
 
 

@@ -8,14 +8,15 @@ import hashlib
 import json
 import os
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..engine.job import Job
 from ..engine.records import Record
-from ..errors import InputError
+from ..errors import DeviceError, InputError
 from ..integrals.fitting import fitting_sets
 from ..methods import Method
 from .corrections import corrections
@@ -63,10 +64,26 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
 class Store:
     def __init__(self, directory: str | PathLike[str]) -> None:
         self.directory = Path(directory)
+        self._written: list[Path] = []
         try:
             self.directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
+
+    def write(self, path: Path, content: str | bytes) -> None:
+        write_atomically(path, content)
+        self._written.append(path)
+
+    @contextmanager
+    def revocable(self) -> Iterator[None]:
+        """If a device fails its check within, take back what has been written since the start."""
+        self._written.clear()
+        try:
+            yield
+        except DeviceError:
+            for path in self._written:
+                path.unlink(missing_ok=True)
+            raise
 
     def _path(self, key: dict[str, Any]) -> Path:
         return self.directory / f"{digest(key)[:32]}.json"
@@ -97,7 +114,7 @@ class Store:
         key = entry_key(job, method, record.backend)
         content = {"format": FORMAT, "key": key, "record": record.to_stored()}
         try:
-            write_atomically(self._path(key), json.dumps({**content, "checksum": digest(content)}))
+            self.write(self._path(key), json.dumps({**content, "checksum": digest(content)}))
         except OSError as error:
             notes.append(f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them.")
 

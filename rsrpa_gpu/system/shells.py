@@ -99,3 +99,10 @@ def core_share(encoded: str, element: str) -> float:
     state = np.linalg.eigh(kinetic + nuclear)[1][:, 0]
     exact = -(ATOMIC_NUMBERS[element] ** 2) / 2
     return float(max(state @ (kinetic + nuclear) @ state / exact, np.linalg.eigvalsh(nuclear)[0] / (2 * exact)))
+
+
+def shell_subset(mol: gto.Mole, shells: np.ndarray) -> gto.Mole:
+    """Return the same atoms with only these of their shells, in this order."""
+    subset = mol.copy(deep=False)
+    subset._bas = mol._bas[shells]
+    return subset

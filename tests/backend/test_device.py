@@ -57,11 +57,12 @@ def test_rsh_is_an_object_of_gpu4pyscf(cupy, atoms, spin, xc):
     assert rs.RPAx(on_gpu).run().e_tot == pytest.approx(rs.RPAx(on_cpu, device="cpu").run().e_tot, abs=2e-6)
 
 
-def test_interaction_on_every_reference(cupy):
+def test_interaction_on_every_reference(each_gpu4pyscf, caplog):
     mol, methods = molecule("He 0 0 0; H 0 0.37 2.5; H 0 -0.37 2.6"), "RSH+lrRPAx,HF+MP2,PBE+RPA,HF+CCSD(T)"
-    on_gpu, on_cpu = (rs.interaction(mol, methods=methods, device=device) for device in ("auto", "cpu"))
+    with pytest.warns(rs.RsrpaWarning, match=r"CCSD\(T\) ran on the CPU"):
+        on_gpu, on_cpu = (rs.interaction(mol, methods=methods, grid_level=1, device=d) for d in ("gpu", "cpu"))
     assert on_gpu.devices == {"integrals": "gpu", "scf": "gpu", "correlation": "cpu+gpu"}
-    assert any("chose the GPU" in note for note in on_gpu.notes)
+    assert "CCSD(T) will run on the CPU" in caplog.text
     assert on_gpu.interaction == pytest.approx(on_cpu.interaction, abs=2e-7)
 
 
@@ -75,14 +76,13 @@ def test_h_functions_keep_the_scf_on_the_cpu(cupy):
         assert isinstance(rs.RSH(mol, device="gpu").run().mo_coeff, np.ndarray)
 
 
-@pytest.mark.slow
-def test_doctor_compares_the_devices(cupy, rsrpa):
-    status, report, _ = rsrpa("doctor", "--json")
-    assert status == 0
-    assert sum(check["ok"] for check in report["checks"] if check["name"].startswith("GPU")) == 3
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Leave the kernels' small cases out of the counts."""
+    monkeypatch.setattr("rsrpa_gpu.engine.own_objects.check_kernels", lambda backend: None)
 
 
-def test_factors_go_to_the_device_once_and_only_small_things_come_back(standin):
+def test_factors_go_to_the_device_once_and_only_small_things_come_back(standin, unchecked):
     mf = reference(LOPSIDED_WATER, "cc-pVDZ")
     rs.RPAx(mf, solver="dense", device="gpu").run()
     size, state = 4 * 19, standin.state
@@ -92,7 +92,7 @@ def test_factors_go_to_the_device_once_and_only_small_things_come_back(standin):
     assert all(len(shape) == 2 for shape in state.eigh_shapes)  # too large for the batched Jacobi solver
 
 
-def test_subspace_solver_makes_no_transfer_per_probe(standin):
+def test_subspace_solver_makes_no_transfer_per_probe(standin, unchecked):
     rs.RPAx(reference(LOPSIDED_WATER, "cc-pVDZ"), solver="subspace", device="gpu").run()
     rounds, state = standin.state.launches["precondition_float32"], standin.state
     assert 0 < rounds < 76 / 4  # each launch serves many of the 76 probes

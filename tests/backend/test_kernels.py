@@ -1,31 +1,31 @@
 """The CUDA sources: compiled for real architectures, and executed on the host or a device."""
 
 import os
-import shutil
+import re
 import subprocess
 import sys
 
 import pytest
+import wheels
 from kernel_cases import check_all
 from molecules import ROOT, STANDIN
+from nvrtc import compile_source
 
-from rsrpa_gpu.backend.device import CupyBackend
+from rsrpa_gpu.backend.device import KERNEL_SOURCES, CupyBackend, kernel_source
 from rsrpa_gpu.backend.host import NumpyBackend
 
-NVCC = shutil.which("nvcc") or shutil.which("nvcc", path="/usr/local/cuda/bin")
+
+@pytest.mark.parametrize(("major", "architecture"), [(12, "sm_75"), (12, "sm_90"), (13, "sm_80"), (13, "sm_120")])
+@pytest.mark.parametrize("name", KERNEL_SOURCES)
+def test_nvrtc_compiles_it_without_a_warning_or_a_spill(name, major, architecture):
+    status, log, size = compile_source(wheels.nvrtc(major), architecture, kernel_source(name))
+    assert status == 0 and size > 0 and "warning" not in log, log
+    assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}, log
 
 
-@pytest.mark.skipif(not NVCC, reason="nvcc is not installed")
-@pytest.mark.parametrize("architecture", ["sm_80", "sm_90", "sm_120"])
-@pytest.mark.parametrize("source", sorted((ROOT / "kernels").glob("*.cu")), ids=lambda path: path.name)
-def test_compiles_without_warnings(source, architecture, tmp_path):
-    if architecture not in subprocess.run([NVCC, "--list-gpu-code"], capture_output=True, text=True).stdout.split():
-        pytest.skip(f"this nvcc does not know {architecture}")
-    output = tmp_path / "kernel.cubin"
-    subprocess.run(
-        [NVCC, "-cubin", f"-arch={architecture}", "-Werror", "all-warnings", source, "-o", output], check=True
-    )
-    assert output.stat().st_size > 0
+def test_nvrtc_refuses_what_only_nvcc_would_take():
+    status, log, _ = compile_source(wheels.nvrtc(12), "sm_80", "#include <math.h>")
+    assert status != 0 and "math.h" in log
 
 
 def test_numpy_backend_meets_the_same_cases():

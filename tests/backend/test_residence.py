@@ -4,13 +4,19 @@ import json
 import os
 import subprocess
 import sys
+from bisect import bisect
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, molecule
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.integrals.device import DeviceIntegrals
+from rsrpa_gpu.backend.choice import make_backend
+from rsrpa_gpu.backend.device import CupyBackend
+from rsrpa_gpu.engine.plan import make_plan
+from rsrpa_gpu.integrals.device import DeviceIntegrals, DeviceStore
+from rsrpa_gpu.studies.single import make_jobs
 
 COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
 QUICK = {"grid_level": 1, "device": "gpu"}
@@ -49,7 +55,7 @@ def test_waits_do_not_grow_with_the_orbitals(standin):
 def test_factors_that_the_host_makes_cross_once(standin):
     basis = {"O": "6-31G", "H": "6-31G", "He": [[0, [2.0, 1.0]], [0, [0.4, 1.0]], [5, [1.0, 1.0]]]}
     mol = molecule(COMPLEX, basis)
-    with pytest.warns(rs.RsrpaWarning, match="host made the integrals too, once"):
+    with pytest.warns(rs.RsrpaWarning, match="The integrals and the RSH SCF ran on the CPU"):
         found = rs.interaction(mol, methods="RSH+lrRPAx", **QUICK)
     assert sum(size > 8 * 100 * mol.nao * (mol.nao + 1) // 2 for size in standin.state.uploads) == 1
     expected = rs.interaction(mol, methods="RSH+lrRPAx", **{**QUICK, "device": "cpu"})
@@ -60,13 +66,25 @@ def test_three_caps_hold_and_give_the_same_energy(standin, rsrpa, tmp_path):
     molecule(COMPLEX).tofile(str(path := tmp_path / "complex.xyz"))
     flags = "energy", path, "--basis", "cc-pVDZ", "--grid-level", "0", "--device", "gpu", "--json"
     energies, streamed = [], []
-    for cap in (400, 14.5, 12.2):
+    caps = np.arange(20, 200, 0.02)
+    least = caps[bisect(caps, False, key=lambda cap: rsrpa(*flags, "--device-memory", cap, "--dry-run")[0] == 0)]
+    for cap in (400, least + 2, least + 0.2):
         plan = rsrpa(*flags, "--device-memory", cap, "--dry-run")[1]["dry_run"][0]["plans"][0]
         standin.reset()
         energies.append(rsrpa(*flags, "--device-memory", cap)[1]["energies"]["RSH+lrRPAx"]["e_tot"])
         assert standin.state.peak <= 1e6 * (plan["device_mb"] + 0.5) and plan["device_mb"] <= cap
         streamed.append(standin.state.streamed > 0)
     assert streamed == [False, False, True] and np.ptp(energies) < 1e-7
+
+
+def test_pinned_memory_stays_within_the_plan(standin):
+    job = make_jobs(molecule(COMPLEX), "RSH+lrRPAx", None, QUICK, counterpoise=False)[0]
+    backend = make_backend("gpu")
+    plan = make_plan(job, 0.5, job.methods, backend)
+    half = plan.on_device.factors / 2
+    with backend.session():
+        replace(plan, on_device=replace(plan.on_device, factors=half)).integrals(job.whole.to_pyscf(), job.settings)
+    assert 0.5 * half < standin.state.pinned_peak <= half
 
 
 @pytest.mark.parametrize("atoms", [COMPLEX, f"{AMINO}; He 0.3 2.4 1"], ids=["closed", "open"])
@@ -91,13 +109,47 @@ def test_the_second_order_solver_builds_no_full_range_exchange(standin, monkeypa
     assert sturdy.kernel(turned, mf.mo_occ) == pytest.approx(mf.e_tot, abs=1e-8) and asked == {0.5}
 
 
-def test_gpu4pyscf_gets_one_device_and_its_allocator_no_say(standin):
-    standin.reset(devices=4)
+def test_gpu4pyscfs_allocator_has_no_say_in_any_thread(standin):
+    """It integrates the functional in a thread of its own, and would send those buffers around the cap."""
     rs.energy(molecule("He"), **QUICK)
-    assert sys.modules["gpu4pyscf"].num_devices == 1
-    standin.reset(capacity=2e4, reported=8e9)
+    from gpu4pyscf.lib.cupy_helper import set_conditional_mempool_malloc
+
+    def own_allocator(size):
+        raise AssertionError(f"{size} bytes went around the pool")
+
+    mf = rs.RSH(molecule(LOPSIDED_WATER, "STO-3G"), **QUICK)
+    try:
+        standin.cuda.set_allocator(lambda size: size < 100_000 or own_allocator(size))
+        before = standin.cuda.get_allocator()
+        assert rs.energy(mf.mol, **QUICK)["RSH+lrRPAx"].e_ref == pytest.approx(mf.kernel(), abs=1e-8)
+        assert standin.cuda.get_allocator() is before and standin.state.limit == 0
+    finally:
+        set_conditional_mempool_malloc()
+
+
+@pytest.mark.parametrize("capacity", [2e5, 5e6, 2.3e7, 2.7e7])
+def test_running_out_at_any_stage_is_our_own_error(standin, capacity):
+    standin.reset(capacity=capacity, reported=8e9)
     with pytest.raises(rs.ResourceError, match="device-memory"):
         rs.energy(molecule(LOPSIDED_WATER), **QUICK)
+    with pytest.raises(rs.ResourceError, match="device-memory"):
+        rs.RSH(molecule(LOPSIDED_WATER), **QUICK).run()
+
+
+def test_a_librarys_own_failure_to_allocate_is_our_error_too(standin):
+    with pytest.raises(rs.ResourceError, match="device-memory"), CupyBackend().session():
+        raise RuntimeError("CUBLAS_STATUS_ALLOC_FAILED")
+    with pytest.raises(RuntimeError, match="EXECUTION_FAILED"), CupyBackend().session():
+        raise RuntimeError("CUBLAS_STATUS_EXECUTION_FAILED")
+
+
+def test_pinned_memory_is_taken_to_the_byte_and_given_back(standin):
+    standin.reset(pinnable=8 * 1100 * 130)
+    store = DeviceStore(1100, 130, 0, CupyBackend())
+    with pytest.raises(rs.ResourceError, match=r"cannot pin .* --device cpu"):
+        DeviceStore(1, 130, 0, CupyBackend())
+    del store
+    assert standin.state.pinned == 0
 
 
 @pytest.mark.slow
@@ -125,6 +177,6 @@ def test_the_report_compares_the_stages(cupy, monkeypatch):
     from bench import gpu_report
 
     rows = gpu_report.compare(molecule("He 0 0 0; He 0 0 3; He 0 3 0", "6-31G"), None)
-    assert [row[0] for row in rows] == ["integrals", "scf", "correlation", "difference / Eh"] and float(
+    assert [row[0] for row in rows] == ["integrals", "scf", "correlation", "check", "difference / Eh"] and float(
         rows[-1][1]
     ) < 1e-7

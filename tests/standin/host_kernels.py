@@ -38,7 +38,7 @@ def compiled(source):
     flags = ["-fsanitize=address", "--param=asan-stack=0", "-g"] if os.environ.get("STANDIN_ASAN") else []
     with tempfile.TemporaryDirectory() as directory:
         library = f"{directory}/kernels.so"
-        command = ["g++", "-O1", "-shared", "-fPIC", *flags, "-include", str(HEADER), "-x", "c++", "-", "-o", library]
+        command = ["g++", "-O2", "-shared", "-fPIC", *flags, "-include", str(HEADER), "-x", "c++", "-", "-o", library]
         subprocess.run(command, input="\n".join([source, *wrappers]), text=True, check=True)
         return ctypes.CDLL(library), signatures
 

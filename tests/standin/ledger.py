@@ -3,7 +3,7 @@
     python ledger.py interaction FILE ...
 
 NumPy's `@` cannot be patched, so the package is loaded with its products, factorisations and integrals rewritten
-as calls that count.
+as calls that count. What gpu4pyscf and PySCF do on the host within their own functions is not seen.
 """
 
 import ast
@@ -15,17 +15,19 @@ from collections import Counter
 from contextlib import contextmanager, redirect_stdout
 from importlib.machinery import SourceFileLoader
 
-import cupy
 import numpy as np
 
 #: The operations of a factorisation, in units of rows × columns × the smaller of the two.
 FACTORISATIONS = {"eigh": 10, "eigvalsh": 2, "svd": 10, "qr": 4, "inv": 2, "solve": 2, "cholesky": 1, "dsytrf": 1}
 FACTORISATIONS |= {"dpotrf": 1, "dtrtri": 1, "dpstrf": 1, "expm": 10}
+INTEGRALS = ("intor", "intor_by_shell", "getints3c", "aux_e2", "get_hcore", "eval_gto")
 
 
 def _count(result, operations):
-    first = result[0] if isinstance(result, tuple) else result
-    cupy.state.count("device" if isinstance(first, cupy.ndarray) else "host", operations)
+    """The stand-in counts the device's own."""
+    cupy, first = sys.modules.get("cupy"), result[0] if isinstance(result, tuple) else result
+    if cupy and not isinstance(first, cupy.ndarray):
+        cupy.count("host", operations)
     return result
 
 
@@ -38,8 +40,8 @@ def call(name, function, *args, **kwargs):
     result = function(*args, **kwargs)
     if name in FACTORISATIONS:
         return _count(result, FACTORISATIONS[name] * args[0].size * min(args[0].shape[-2:]))
-    if name in ("intor", "getints3c", "get_hcore", "eval_gto"):
-        return _count(result, cupy.INTEGRAL * result.size)
+    if name in INTEGRALS:
+        return _count(result, sys.modules["cupy"].INTEGRAL * result.size)
     if name == "einsum":
         return _count(result, 2 * max(operand.size for operand in args[1:]))
     return _count(result, 2 * result.size * args[0].shape[-1 if name == "matmul" else 0])
@@ -56,7 +58,7 @@ class Counting(ast.NodeTransformer):
         self.generic_visit(node)
         *path, name = ast.unparse(node.func).split(".")
         factorises = name in FACTORISATIONS and path[-1:] in (["linalg"], ["lapack"])
-        if factorises or name in ("intor", "getints3c", "get_hcore", "eval_gto", "einsum", "matmul", "tensordot"):
+        if factorises or name in (*INTEGRALS, "einsum", "matmul", "tensordot"):
             node.func, node.args = ast.Name("ledger_call", ast.Load()), [ast.Constant(name), node.func, *node.args]
         return node
 
@@ -73,9 +75,7 @@ def install():
     SourceFileLoader.get_code = get_code
 
 
-def run(words):
-    install()
-    from rsrpa_gpu.backend.device import CupyBackend
+def run(words, cupy):
     from rsrpa_gpu.cli.main import main
     from rsrpa_gpu.engine.runner import _Run
 
@@ -90,7 +90,6 @@ def run(words):
         state.stage = "other"
 
     _Run._timed = staged
-    CupyBackend._diagonalise = lambda self, solver, matrices: call(solver.name, solver, matrices)
     with redirect_stdout(output):
         status = main([*words, "--device", "gpu", "--json", "--quiet"])
     operations = {side: {} for side in ("host", "device")}
@@ -101,4 +100,8 @@ def run(words):
 
 
 if __name__ == "__main__":
-    print(json.dumps(run(sys.argv[1:])))
+    install()  # before the emulation imports the package
+    from emulation import emulated
+
+    with emulated() as cupy:
+        print(json.dumps(run(sys.argv[1:], cupy)))

@@ -3,7 +3,8 @@
 from contextlib import contextmanager
 
 import cupy
-import numpy as np
+import scipy.linalg as host_linalg
+from absent import module
 
 
 @contextmanager
@@ -15,5 +16,5 @@ def errstate(*, linalg):
         cupy.state.checked = before
 
 
-def empty_pinned(shape, dtype=float):
-    return np.full(shape, np.nan, dtype)
+_FUNCTIONS = {name: cupy.lifted(getattr(host_linalg, name)) for name in ("expm", "solve_triangular", "block_diag")}
+scipy = module("cupyx.scipy", linalg=module("cupyx.scipy.linalg", **_FUNCTIONS))

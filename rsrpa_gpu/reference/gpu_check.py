@@ -1,0 +1,159 @@
+"""The check of what an SCF on the device is built from, against PySCF's values. The fitted integrals have their own.
+
+It runs gpu4pyscf's own routines on the job's molecule, and compares a sample that the host makes quickly.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscf import dft, gto, lib, scf
+from pyscf.dft import gen_grid
+
+from ..backend.base import Array
+from ..backend.check import checking, require_agreement, require_finite
+from ..backend.device import CupyBackend
+from ..integrals.metric import attenuated
+from ..integrals.sample import TOLERANCE, class_pairs, functions_in
+from ..system.shells import shell_subset
+from . import gpu
+from .cpu import FastNumInt
+from .functionals import range_parameter, xc_code
+from .xc import Density, Potential, Quadrature
+
+#: The two programs integrate a core potential on different radial grids.
+_CORE_POTENTIAL = 1e-5
+#: Of the largest element. libxc and our kernel treat thin densities differently, and round differently at large mu.
+_FUNCTIONAL = 1e-7
+#: gpu4pyscf's grids come in multiples of this many points. The sample has at least 8 for each atom.
+_ALIGNMENT, _POINTS_PER_ATOM = 256, 8
+_ORBITALS = 4
+
+
+def check_mean_field(mf: Any, backend: CupyBackend, with_kernel: bool = True) -> None:
+    """Check an object from `gpu.mean_field` before its SCF. One check of the functional's kernel serves a job."""
+    kohn_sham = hasattr(mf, "xc")
+    if kohn_sham:
+        mf.grids.build()  # which the SCF then uses
+    with checking(backend):
+        _check_one_electron(mf, backend)
+        if not isinstance(mf, gpu.DeviceJK):
+            _check_four_centre(mf, backend)
+        if kohn_sham:
+            _check_partition(mf.grids, backend)
+            _check_quadrature(mf, backend)
+        if kohn_sham and with_kernel and (mu := range_parameter(mf)):
+            _check_kernel(mu, backend)
+
+
+def host_one_electron(mol: gto.Mole) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return places in a flattened matrix, and the overlap and the core Hamiltonian there.
+
+    They are the block of each shell with itself, which has its norm, and a block of each class.
+    """
+    pairs, starts = [*((shell, shell) for shell in range(mol.nbas)), *class_pairs(mol)], mol.ao_loc
+    places = [np.add.outer(mol.nao * np.arange(*starts[i : i + 2]), np.arange(*starts[j : j + 2])) for i, j in pairs]
+
+    def blocks(name: str) -> np.ndarray:
+        return np.concatenate([mol.intor_by_shell(name, pair).ravel() for pair in pairs])
+
+    core = blocks("int1e_kin") + blocks("int1e_nuc")
+    if mol.has_ecp():
+        core += np.concatenate([mol.intor("ECPscalar", shls_slice=(i, i + 1, j, j + 1)).ravel() for i, j in pairs])
+    return np.concatenate([block.ravel() for block in places]), blocks("int1e_ovlp"), core
+
+
+def _check_one_electron(mf: Any, backend: CupyBackend) -> None:
+    places, overlap, core = host_one_electron(mf.mol)
+
+    def compare(what: str, matrix: Array, expected: np.ndarray, tolerance: float) -> None:
+        found = backend.to_host(matrix.ravel()[backend.to_device(places)])
+        require_agreement(what, found, expected, tolerance * np.abs(expected).clip(1))
+        asymmetry = backend.to_host(abs(matrix - matrix.T).max())
+        require_agreement(what, asymmetry, 0.0, tolerance * max(1, np.abs(expected).max()))
+
+    compare("overlap integrals", mf.get_ovlp(), overlap, TOLERANCE)
+    if mf.mol.has_ecp():
+        compare("one-electron and core-potential integrals", mf.get_hcore(), core, _CORE_POTENTIAL)
+    else:
+        compare("one-electron integrals", mf.get_hcore(), core, TOLERANCE)
+
+
+def _test_orbitals(spins: int, functions: int) -> np.ndarray:
+    """Unlike a molecule's own, these hold every function, and have small coefficients in any basis."""
+    return np.random.default_rng(0).uniform(-1, 1, (spins, functions, _ORBITALS))
+
+
+def _check_four_centre(mf: Any, backend: CupyBackend) -> None:
+    """A density within a few shells has a J and a K there that need no other shells."""
+    mol, shells = mf.mol, np.unique(class_pairs(mf.mol))
+    few = shell_subset(mol, shells)
+    inside = functions_in(mol, shells)
+    within, density = np.ix_(inside, inside), np.zeros((mol.nao, mol.nao))
+    orbitals = _test_orbitals(1, len(inside))[0]
+    density[within] = orbitals @ orbitals.T
+    omega = mf._numint.rsh_and_hybrid_coeff(mf.xc)[0] if hasattr(mf, "xc") else 0.0
+    found = mf.get_j(mol, backend.to_device(density), 1), mf.get_k(mol, backend.to_device(density), 1, omega)
+    coulomb = np.einsum("pqrs,rs->pq", few.intor("int2e"), density[within])
+    exchange = np.einsum("prqs,rs->pq", attenuated(few, omega).intor("int2e"), density[within])
+    for what, matrix, expected in zip(("the Coulomb matrix", "the exchange matrix"), found, (coulomb, exchange)):
+        require_finite(what, matrix, backend)
+        require_agreement(what, backend.to_host(matrix)[within], expected, TOLERANCE * np.abs(coulomb).max())
+
+
+def _check_partition(grids: Any, backend: CupyBackend) -> None:
+    """Compare the shares that each atom has of a few points around it."""
+    what, mol, host = "the weights of the grid", grids.mol, dft.Grids(grids.mol)
+    require_finite(what, grids.weights, backend)
+    around = np.random.default_rng(0).uniform(-2, 2, (4, 3)), np.ones(4)
+    symbols = {mol.atom_symbol(atom) for atom in range(mol.natm)}
+    table = dict.fromkeys(symbols, tuple(map(backend.to_device, around)))
+    found = grids.get_partition(mol, table, grids.radii_adjust, grids.atomic_radii, grids.becke_scheme)[1]
+    expected = gen_grid.get_partition(mol, dict.fromkeys(symbols, around), host.radii_adjust, host.atomic_radii)[1]
+    require_agreement(what, backend.to_host(found), expected, TOLERANCE)
+
+
+def block_size(mol: gto.Mole) -> int:
+    return int(_ALIGNMENT * -(-_POINTS_PER_ATOM * mol.natm // _ALIGNMENT))
+
+
+def probe_density(functions: int, unrestricted: bool) -> np.ndarray:
+    orbitals, occupations = _test_orbitals(2, functions), np.ones((2, _ORBITALS))
+    return scf.uhf.make_rdm1(orbitals, occupations) if unrestricted else scf.hf.make_rdm1(orbitals[0], occupations[0])
+
+
+def host_quadrature(mol: gto.Mole, points: np.ndarray, weights: np.ndarray, xc: str, dm: np.ndarray) -> Potential:
+    orbitals = list(np.reshape(dm.mo_coeff, (-1, mol.nao, _ORBITALS)))  # type: ignore[attr-defined]
+    density = Density(np.reshape(dm, (-1, mol.nao, mol.nao)), orbitals)
+    functional = partial(FastNumInt().eval_xc_eff, xc, deriv=1, xctype="GGA")
+    with lib.with_omp_threads(1):  # for so few points, waking the other threads would take most of the time
+        return Quadrature(mol, points, weights, 0, negligible=1e-14).integrate(density, functional)
+
+
+def _check_quadrature(mf: Any, backend: CupyBackend) -> None:
+    """Integrate the functional over a block of points that is drawn from all over the job's grid."""
+    mol, block, unrestricted = mf.mol, type(mf.grids)(mf.mol), mf.istype("UHF")
+    chosen = backend.to_device(np.random.default_rng(0).integers(len(mf.grids.weights), size=block_size(mol)))
+    block.coords, block.weights = mf.grids.coords[chosen], mf.grids.weights[chosen]
+    dm, integrate = probe_density(mol.nao, unrestricted), mf._numint.nr_uks if unrestricted else mf._numint.nr_rks
+    electrons, energy, matrices = integrate(mol, block, mf.xc, gpu.density_on_device(dm))
+    host = host_quadrature(mol, backend.to_host(block.coords), backend.to_host(block.weights), mf.xc, dm)
+    what, total, expected = (
+        "the functional on a block of the grid",
+        host.electrons.sum(),
+        host.matrices.reshape(dm.shape),
+    )
+    require_agreement(what, np.ravel(electrons), host.electrons, TOLERANCE * total)
+    require_agreement(what, energy, host.energy, _FUNCTIONAL * total)
+    require_agreement(what, backend.to_host(matrices), expected, _FUNCTIONAL * max(1, np.abs(expected).max()))
+
+
+def _check_kernel(mu: float, backend: CupyBackend) -> None:
+    """Compare both orders of derivatives. The quadrature needs only the first."""
+    for shape in ((4, 131), (2, 4, 131)):
+        rho = np.random.default_rng(0).uniform(0.1, 1, shape)
+        found = backend.short_range_functional(backend.to_device(rho), mu, False, 2)
+        with lib.with_omp_threads(1):
+            expected = FastNumInt().eval_xc_eff(xc_code("RSH", "srPBE", mu), rho, deriv=2, xctype="GGA")
+        for ours, theirs in zip(found, expected):
+            require_agreement("the kernel of the functional", backend.to_host(ours), theirs, _FUNCTIONAL)
