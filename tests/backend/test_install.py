@@ -22,6 +22,7 @@ with (
     mock.patch("ctypes.util.find_library", return_value=None),  # as on a system without a toolkit
     mock.patch("cupy.cuda.runtime.getDeviceCount", return_value=4),
     mock.patch("cupy.cuda.runtime.getDeviceProperties", return_value=sizes),
+    mock.patch("cupy.cuda.runtime.deviceCanAccessPeer"),
     mock.patch("cupy.get_default_memory_pool"),
 ):
     assert import_obstacle() is None, import_obstacle()
