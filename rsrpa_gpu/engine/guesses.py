@@ -1,4 +1,4 @@
-"""What a job leaves for the next one on the same molecule, at a nearby geometry."""
+"""What a job leaves for the next one on the same molecule, at a nearby geometry. It keeps them on one state."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -14,5 +14,7 @@ Densities = dict[tuple[int, str], np.ndarray]
 @dataclass
 class Guesses:
     densities: Densities = field(default_factory=dict)
+    #: Those of the densities that were led down from a saddle point, which a fresh start might not find again.
+    descended: set[tuple[int, str]] = field(default_factory=set)
     #: CCSD's, by the same keys.
     amplitudes: dict[tuple[int, str], Restart] = field(default_factory=lambda: defaultdict(Restart))

@@ -68,7 +68,7 @@ class Job:
     def mean_field_parts(self) -> tuple[Molecule, ...]:
         return (*self.parts, *self.seeds)
 
-    @property
+    @cached_property
     def frozen(self) -> list[int]:
         counts = frozen_counts(self.whole, self.fragments, self.settings.frozen)
         return counts + [sum(counts[k + 1] for k in group) for group in self.groups]
@@ -80,6 +80,10 @@ class Job:
 
     def is_unrestricted(self, part: Molecule) -> bool:
         return part.spin > 0 or (part is self.whole and self.broken_symmetry)
+
+    @property
+    def has_open_shell(self) -> bool:
+        return any(part.spin for part in (self.whole, *self.fragments, *self.seeds))
 
     @property
     def atom_distance(self) -> float | None:

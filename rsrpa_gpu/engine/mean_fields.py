@@ -18,16 +18,22 @@ from ..reference.convergence import Convergence, set_criteria
 from ..reference.frozen_core import freeze
 from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
+from ..reference.protocol import MeanField
 from ..reference.xc import Grids
 from ..system.fragments import has_broken_bond, spin_flips
-from ..system.symmetry import Operation, equivalence, generators
-from .guesses import Densities
+from ..system.symmetry import Operation, generators, mirror_images
+from .guesses import Densities, Guesses
 from .job import Job
 
 log = logging.getLogger(__name__)
 
 #: Below this <S²>, opposed spins have paired up into a bond, and the reference is a restricted one.
 _PAIRED = 1e-8
+#: A complex holds at least this part of each occupied orbital of a fragment whose state it shares.
+_SAME_STATE = 0.9
+#: A fragment's energy changes by less than this (Eh) when its open shell only turns among the ghosts.
+_DEGENERATE = 1e-3
+_ONE_STATE = "It stays on the state of the geometries before it. To take the lower one, start anew from this geometry."
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Solution:
     reference: Reference
     notes: tuple[str, ...]
     device: str
+    #: False for one that was left on a saddle point, or that an earlier release stored without a test.
+    is_minimum: bool = True
 
 
 class Solutions(Protocol):
@@ -56,15 +64,26 @@ class Converged:
     spin_squared: float
     frozen: int
     cores: list[np.ndarray]  # the frozen orbitals, α and β
+    is_minimum: bool
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What the SCFs of one kind of reference share."""
+
+    kind: str
+    integrals: Integrals
+    grids: Grids
+    on_gpu: CupyBackend | None
 
 
 @dataclass
 class MeanFields:
-    """Converges the references of a job. `densities` carries starting points from one SCF to the next."""
+    """Converges the references of a job. `guesses` carries starting points from one SCF to the next."""
 
     job: Job
     notes: list[str]
-    densities: Densities
+    guesses: Guesses
     kept: Solutions | None = None
     #: For each part of a large molecule, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
@@ -78,52 +97,88 @@ class MeanFields:
     def overlap(self) -> np.ndarray:
         return np.asarray(self.mol.intor("int1e_ovlp"))
 
+    @property
+    def densities(self) -> Densities:
+        return self.guesses.densities
+
     @cached_property
     def twins(self) -> dict[int, tuple[int, Operation]]:
         """For each part that is the image of an earlier fragment: that fragment, and the operation."""
-        found: dict[int, tuple[int, Operation]] = {}
-        parts = self.job.parts if self.job.uses_symmetry else ()
-        for second in range(2, len(parts)):
-            for first in range(1, second):
-                if first not in found and (operation := equivalence(parts[first], parts[second])):
-                    found[second] = first, operation
-        return found
+        found = mirror_images(self.job.parts[1:]) if self.job.uses_symmetry and self.job.fragments else {}
+        return {second + 1: (first + 1, operation) for second, (first, operation) in found.items()}
 
-    def converge_all(
-        self, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
-    ) -> dict[int, Converged]:
+    def converge_all(self, stage: Stage) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
-        job, counts = self.job, self.job.frozen
-        parts = job.mean_field_parts
+        job, counts, kind = self.job, self.job.frozen, stage.kind
+        order, solutions = [*range(1, len(job.mean_field_parts)), 0], {}
+        for index in order:
+            if index in self.twins:
+                self._mirror(index, kind)
+            else:
+                solutions[index] = self._solution(index, stage)
+        self._differences.clear()
+        self._align_fragments(solutions, stage)
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
-        for index in [*range(1, len(parts)), 0]:
+        for index in order:
             if index in self.twins:
                 first, operation = self.twins[index]
-                self.densities[index, kind] = np.array(
-                    [operation.apply(operation.apply(d).T) for d in self.densities[first, kind]]
-                )
-                if first in self._differences:
-                    turned = [
-                        [operation.apply(operation.apply(d).T) for d in spins] for spins in self._differences[first]
-                    ]
-                    self._differences[index] = np.array(turned)
                 cores[index] = [operation.apply(core) for core in cores[first]]
                 continue
-            reference = self._solution(index, kind, integrals, grids, on_gpu).reference
-            self.densities[index, kind], scf_energy = reference.densities, reference.energy
-            if kind == "PBE" and any(method.model and method.reference == kind for method in job.methods):
-                mol = parts[index].to_pyscf()
-                energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), integrals)
-                reference = replace(reference, energy=energy)
+            solution = solutions.pop(index)
+            self.notes += solution.notes
             if index < len(job.parts):
+                reference = self._with_model_energy(solution.reference, index, stage)
                 fragment_cores = [cores[k] for k in job.members(index)] if job.fragments else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
+                energy, spin_squared = solution.reference.energy, reference.spin_squared(self.overlap)
                 results[index] = Converged(
-                    valence, scf_energy, reference.spin_squared(self.overlap), counts[index], cores[index]
+                    valence, energy, spin_squared, counts[index], cores[index], solution.is_minimum
                 )
-        self._differences.clear()
         return results
+
+    def _mirror(self, index: int, kind: str) -> None:
+        first, operation = self.twins[index]
+        self.densities[index, kind] = operation.image(self.densities[first, kind])
+        if first in self._differences:
+            self._differences[index] = operation.image(self._differences[first])
+
+    def _with_model_energy(self, reference: Reference, index: int, stage: Stage) -> Reference:
+        """On PBE orbitals, correlation adds to their Hartree-Fock energy."""
+        if stage.kind != "PBE" or not any(method.model and method.reference == "PBE" for method in self.job.methods):
+            return reference
+        mol = self.job.parts[index].to_pyscf()
+        energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), stage.integrals)
+        return replace(reference, energy=energy)
+
+    def _align_fragments(self, solutions: dict[int, Solution], stage: Stage) -> None:
+        """Put each open-shell fragment into the state that it has in the complex, or say that it has none there.
+
+        Alone among ghosts, a degenerate shell points anywhere. In the complex it has turned to where it is lowest.
+        """
+        whole = solutions[0].reference.densities
+        for index, flip in self._flips(0) if self.job.fragments else ():
+            own = whole[::-1] if flip else whole
+            if not self.job.parts[index].spin or index in self.twins:
+                continue
+            if solutions[index].reference.share_within(own, self.overlap) > _SAME_STATE:
+                continue
+            trial = self._converge(index, stage, self._restricted_to(index, own), "It is in the complex's state.")
+            before = solutions[index]
+            share = before.reference.share_within(own, self.overlap)
+            is_closer = trial.reference.share_within(own, self.overlap) > share + 1 - _SAME_STATE
+            if is_closer and abs(trial.reference.energy - before.reference.energy) < _DEGENERATE:
+                solutions[index] = self._keep(index, stage.kind, replace(trial, notes=before.notes))
+            elif (0, stage.kind) in self.guesses.descended:
+                self.notes.append(
+                    f"The complex is in another state than its fragment {self.job.parts[index].formula}, so the "
+                    "interaction includes that change of state. Check the fragments' charges and spins."
+                )
+
+    def _restricted_to(self, index: int, densities: np.ndarray) -> np.ndarray:
+        """Return the part of the densities that is on a fragment's own atoms."""
+        own = np.isin(self.mol._bas[:, gto.ATOM_OF], self.job.parts[index].real_atoms).repeat(np.diff(self.mol.ao_loc))
+        return np.asarray(densities * np.outer(own, own))
 
     def correlated_orbitals(
         self, reference: Reference, index: int, fragment_cores: Sequence[list[np.ndarray]] = ()
@@ -135,66 +190,75 @@ class MeanFields:
         valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
         return valence.with_symmetry(generators(part) if job.uses_symmetry else [], self.overlap), core
 
-    def _known_density(self, index: int, kind: str) -> np.ndarray | None:
+    def _flips(self, index: int) -> list[tuple[int, bool]]:
+        """Return the fragments of a part, each with whether its spin is turned over to give that of the part."""
+        parts, members = self.job.mean_field_parts, self.job.members(index)
+        return list(zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin)))
+
+    def _first_density(self, index: int, kind: str) -> np.ndarray | None:
+        """A complex starts from its fragments, unless that has led it to a saddle point before."""
+        if self.job.members(index) and (index, kind) not in self.guesses.descended:
+            return np.sum([self.densities[k, kind][:: -1 if flip else 1] for k, flip in self._flips(index)], axis=0)
         others = (density for (part, _), density in self.densities.items() if part == index)
         return self.densities.get((index, kind), next(others, None))
 
-    def _superposition(self, index: int, kind: str) -> np.ndarray:
-        """Add the fragments' densities, turning spins over until they give that of the complex."""
-        parts, members = self.job.mean_field_parts, self.job.members(index)
-        flips = zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin))
-        return np.sum([self.densities[k, kind][:: -1 if flip else 1] for k, flip in flips], axis=0)
+    def _solution(self, index: int, stage: Stage) -> Solution:
+        kind, part = stage.kind, self.job.mean_field_parts[index]
+        stored = None if self.kept is None else self.kept.get((kind, index))
+        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" if stored else "")
+        if stored and stored.is_minimum:
+            self.densities[index, kind] = stored.reference.densities
+            return stored
+        guess = stored.reference.densities if stored else self._first_density(index, kind)
+        reason_to_stay = _ONE_STATE if (index, kind) in self.densities else None
+        return self._keep(index, kind, self._converge(index, stage, guess, reason_to_stay))
 
-    def _solution(
-        self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
-    ) -> Solution:
-        part = self.job.mean_field_parts[index]
-        solution = None if self.kept is None else self.kept.get((kind, index))
-        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" * bool(solution))
-        if solution is None:
-            solution = self._converge(index, kind, integrals, grids, on_gpu)
-            if self.kept is not None:
-                self.kept[kind, index] = solution
-        self.notes += solution.notes
+    def _keep(self, index: int, kind: str, solution: Solution) -> Solution:
+        self.densities[index, kind] = solution.reference.densities
+        if self.kept is not None:
+            self.kept[kind, index] = solution
         return solution
 
-    def _converge(
-        self, index: int, kind: str, integrals: Integrals, grids: Grids, on_gpu: CupyBackend | None
-    ) -> Solution:
-        settings, members = self.job.settings, self.job.members(index)
-        part, device = self.job.mean_field_parts[index], "gpu" if on_gpu else "cpu"
-        mol, omega = part.to_pyscf(settings.verbose), settings.mu if kind == "RSH" else 0.0
-        if not part.electrons:
-            empty = Orbitals(np.zeros((mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
-            return Solution(Reference(float(mol.energy_nuc()), omega, (SpinOrbitals(empty, empty),)), (), device)
-        unrestricted = self.job.is_unrestricted(part)
-        on_cpu = partial(cpu.mean_field, mol, kind, settings, unrestricted, integrals, grids)
-        mf = (
-            gpu.mean_field(mol, kind, settings, unrestricted, on_gpu, cast(DeviceIntegrals, integrals))
-            if on_gpu
-            else on_cpu()
-        )
+    def _mean_field(self, index: int, stage: Stage, on_gpu: CupyBackend | None) -> MeanField:
+        part, settings = self.job.mean_field_parts[index], self.job.settings
+        mol, unrestricted = part.to_pyscf(settings.verbose), self.job.is_unrestricted(part)
         if on_gpu:
+            mf = gpu.mean_field(mol, stage.kind, settings, unrestricted, on_gpu, cast(DeviceIntegrals, stage.integrals))
             check_mean_field(mf, on_gpu, with_kernel=not self._kernel_is_checked)
-            self._kernel_is_checked = kind == "RSH"
+            self._kernel_is_checked = stage.kind == "RSH"
+        else:
+            mf = cpu.mean_field(mol, stage.kind, settings, unrestricted, stage.integrals, stage.grids)
         set_criteria(mf, self.job.tolerances[0], unrestricted)
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
             checkpoint.close()  # a named temporary file, which a killed run would leave behind
-        guess = self._superposition(index, kind) if members else self._known_density(index, kind)
-        if guess is not None:
-            guess = guess if unrestricted else guess.sum(axis=0)
-            guess = gpu.to_device(guess) if on_gpu else guess
-        if isinstance(mf, cpu.TwoLevel) and self.job.members(0) and integrals.is_large:
+        return mf
+
+    def _converge(self, index: int, stage: Stage, guess: np.ndarray | None, reason_to_stay: str | None) -> Solution:
+        part, members = self.job.mean_field_parts[index], self.job.members(index)
+        omega, device = self.job.settings.mu if stage.kind == "RSH" else 0.0, "gpu" if stage.on_gpu else "cpu"
+        if not part.electrons:
+            empty = Orbitals(np.zeros((self.mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
+            energy = float(part.to_pyscf().energy_nuc())
+            return Solution(Reference(energy, omega, (SpinOrbitals(empty, empty),)), (), device)
+        mf, unrestricted = self._mean_field(index, stage, stage.on_gpu), self.job.is_unrestricted(part)
+        if guess is not None and not unrestricted:
+            guess = guess.sum(axis=0)
+        if isinstance(mf, cpu.TwoLevel) and self.job.members(0) and stage.integrals.is_large:
             mf.keeps_difference = True
             if members and self._differences.keys() >= set(members) and not unrestricted:
                 mf.difference = np.sum([self._differences[k] for k in members], axis=0)
-        notes = Convergence(mf, mf.kernel, kind != "PBE", has_broken_bond(part), on_cpu if on_gpu else None).run(guess)
+        twin = partial(self._mean_field, index, stage, None) if stage.on_gpu else None
+        exchange_omega = None if stage.kind == "PBE" else omega
+        convergence = Convergence(mf, mf.kernel, exchange_omega, has_broken_bond(part), twin, reason_to_stay)
+        notes = convergence.run(guess)
+        if convergence.descended:
+            self.guesses.descended.add((index, stage.kind))
         if isinstance(mf, cpu.TwoLevel) and mf.difference is not None and not unrestricted:
             self._differences[index] = mf.difference
         reference = read_orbitals(mf, mf.e_tot, omega)
         if unrestricted and not part.spin and reference.spin_squared(self.overlap) < _PAIRED:
             reference = replace(reference, spins=reference.spins[:1])
-        if dropped := mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual):
-            notes.append(f"The basis is nearly dependent: {dropped} of {mol.nao} combinations are left out.")
-        return Solution(reference, tuple(notes), device)
+        if dropped := self.mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual):
+            notes.append(f"The basis is nearly dependent: {dropped} of {self.mol.nao} combinations are left out.")
+        return Solution(reference, tuple(notes), device, is_minimum=not convergence.stayed)

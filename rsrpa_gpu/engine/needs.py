@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from ..integrals.factors import BLOCK_BYTES
 from ..integrals.fitted import PASS_BYTES
 from ..methods import COULOMB_MODELS, EXCHANGE_MODELS, Method
 from ..system.molecule import Molecule
-from ..system.symmetry import generators
 from ..threads import thread_count
 from .job import Job
 
@@ -116,12 +116,13 @@ class Step:
     job: Job
     part: Molecule
     frozen: int
+    order: int  # of the part's group of symmetry
     functions: int
     rank: int  # of the factors, or 0 for exact integrals
     omega: float
     on_device: bool
 
-    @property
+    @cached_property
     def channels(self) -> list[tuple[int, int]]:
         """The numbers of correlated occupied and of virtual orbitals."""
         counts = [(self.part.electrons + sign * self.part.spin) // 2 for sign in (1, -1)]
@@ -141,12 +142,12 @@ class Step:
     def size(self) -> int:
         return sum(occupied * virtual for occupied, virtual in self.channels)
 
-    @property
+    @cached_property
     def sizes(self) -> Sizes:
         size, rank = self.size, self.rank or self.size
         # A closed shell's blocks are about equal. An open shell may break the symmetry.
         symmetric = self.job.uses_symmetry and not self.job.is_unrestricted(self.part)
-        order = 2 ** len(generators(self.part)) if symmetric else 1
+        order = self.order if symmetric else 1
         return Sizes(
             blocks=(math.ceil(size / order * (_LARGEST_BLOCK if order > 1 else 1)), *[size // order] * (order - 1)),
             rank=rank,

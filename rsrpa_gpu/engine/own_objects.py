@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 from pyscf import gto
 
@@ -17,7 +17,7 @@ from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..methods import Method
 from ..reference import cpu, gpu
-from ..reference.adoption import is_kohn_sham, own_reference, with_model_energy
+from ..reference.adoption import interaction_range, is_kohn_sham, own_reference, with_model_energy
 from ..reference.convergence import Convergence
 from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Reference
@@ -27,6 +27,7 @@ from ..system.fragments import has_broken_bond
 from ..system.molecule import from_pyscf
 from ..threads import allotted_threads
 from .correlate import Correlator
+from .guesses import Guesses
 from .job import Job
 from .mean_fields import MeanFields
 from .placement import AUTO, Placer, auto_notes, host_stages
@@ -69,12 +70,23 @@ def converge(
     mf: MeanField, iterate: Callable[[Array], object], guess: Array, settings: Settings, backend: Backend
 ) -> list[str]:
     with allotted_threads(), backend.session():
-        unrestricted = bool(mf.mol.spin)
-        twin = partial(cpu.mean_field, mf.mol, "RSH", settings, unrestricted) if backend.name == "gpu" else None
-        if isinstance(backend, CupyBackend):  # on a plain object, since the user may have changed theirs
+        unrestricted, twin = bool(mf.mol.spin), None
+        if isinstance(backend, CupyBackend):
             check_kernels(backend)
+            # On a plain object, since the user may have changed theirs.
             check_mean_field(gpu.mean_field(mf.mol, "RSH", settings, unrestricted, backend), backend)
-        return Convergence(mf, iterate, True, has_broken_bond(from_pyscf(mf.mol)), twin).run(guess)
+            integrals = mf.two_electron_integrals() if isinstance(mf, gpu.DeviceJK) else None
+            twin = partial(_host_twin, mf, settings, integrals)
+        chosen = guess is not None or "get_occ" in vars(mf)
+        reason = "It was left there, as you have chosen its first density or its occupations." if chosen else None
+        omega = interaction_range(mf) or None
+        return Convergence(mf, iterate, omega, has_broken_bond(from_pyscf(mf.mol)), twin, reason).run(guess)
+
+
+def _host_twin(mf: Any, settings: Settings, integrals: Integrals | None) -> MeanField:
+    twin: Any = cpu.mean_field(mf.mol, "RSH", settings, bool(mf.mol.spin), integrals)
+    twin.xc, twin._numint.omega, twin.verbose = mf.xc, mf.omega, 0
+    return cast(MeanField, twin)
 
 
 def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
@@ -108,6 +120,6 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
             integrals = plan.integrals(mf.mol.copy(), settings)
         integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals, settings)
         reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol, 0), integrals)
-    steps = MeanFields(job, notes + lost_cores, {})
+    steps = MeanFields(job, notes + lost_cores, Guesses())
     valence = steps.correlated_orbitals(reference, 0)[0]
     return Correlator(integrals, backend, settings, plan.budget, steps.notes), valence

@@ -31,6 +31,7 @@ from ..reference.xc import VALUE_BYTES, coarse_bytes, kept_functions
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
+from ..system.symmetry import group_orders
 from ..threads import thread_count
 from ..units import MEGABYTE
 from . import device_plan, needs
@@ -284,7 +285,8 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
     pairs = mol.nao * (mol.nao + 1) // 2 + (0 if host_integrals else sum(map(int, np.diff(mol.ao_loc) ** 2)) // 2)
     pairs = ScreenedPairs(mol).count if is_large and host_integrals else pairs
     rank = attenuated_rank(counts.attenuated, omega) if is_large else rank
-    steps = [needs.Step(job, *part, mol.nao, rank, omega, on_device) for part in zip(job.parts, job.frozen)]
+    parts = zip(job.parts, job.frozen, group_orders(job.parts))
+    steps = [needs.Step(job, part, frozen, order, mol.nao, rank, omega, on_device) for part, frozen, order in parts]
     factors = 8.0 * pairs * rank if fitting else float(packed_bytes(mol.nao))
     coulomb = (8.0 * pairs * fitting if fitting else factors) * (omega > 0 and with_scf)
     # On a device, the solvers leave half of the room to factors that would otherwise be streamed.

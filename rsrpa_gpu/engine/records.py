@@ -49,6 +49,8 @@ class Record:
     notes: tuple[str, ...] = ()
     derivatives: tuple[Derivatives, ...] = ()  # of each part, if they were asked for
     subsystems: tuple[Energy, ...] = ()  # of a many-body expansion
+    #: Whether its SCFs are known to be minima. Releases before 0.2 did not say, and did not always test.
+    is_minimum: bool = False
 
     @property
     def reference_interaction(self) -> float:
@@ -79,7 +81,8 @@ class Record:
             for entries in (data["parts"], data.get("subsystems", ()))
         )
         derivatives = tuple(Derivatives(**part) for part in data.get("derivatives", ()))
-        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives, subsystems)
+        is_minimum = data.get("is_minimum", False)
+        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives, subsystems, is_minimum)
 
 
 @dataclass

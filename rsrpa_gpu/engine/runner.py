@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import cast
@@ -22,7 +22,7 @@ from .correlate import Correlator
 from .derivatives import Differentiator
 from .guesses import Guesses
 from .job import Job
-from .mean_fields import Converged, MeanFields, Solutions
+from .mean_fields import Converged, MeanFields, Solutions, Stage
 from .placement import Placer, host_stages
 from .plan import Plan, method_groups
 from .records import Energy, Outcome, Record
@@ -32,22 +32,28 @@ log = logging.getLogger(__name__)
 #: The solvers' summed errors may be at most this part of an interaction energy.
 _SIGNAL_SHARE = 1e-3
 _UNCANCELLED, _TRUNCATION_SHARE = 0.1, 0.02
+#: In Eh. A degenerate shell that points another way changes its energy on the grid by less.
+_SAME_STATE = 5e-6
 #: Told of each method's record as soon as it is finished.
 Listener = Callable[[str, Record], None]
 
 
 def run_job(
-    job: Job, listener: Listener | None = None, guesses: Guesses | None = None, kept: Solutions | None = None
+    job: Job,
+    listener: Listener | None = None,
+    guesses: Guesses | None = None,
+    kept: Solutions | None = None,
+    doubtful: Mapping[str, Record] | None = None,
 ) -> Outcome:
     """Return a record or an error for each method. A job that cannot start raises ResourceError.
 
     A device that fails a check raises DeviceError, which voids all that `listener` and `kept` have been given.
 
     `guesses` may be those of the same molecule at a nearby geometry, and are updated. So is `kept`, whose
-    solutions spare their SCFs.
+    solutions spare their SCFs. A `doubtful` record, by method, is served if the SCFs come out as they were for it.
     """
     with allotted_threads():
-        return (_GradientRun if job.derivatives else _Run)(job, listener, guesses, kept).execute()
+        return (_GradientRun if job.derivatives else _Run)(job, listener, guesses, kept).execute(doubtful or {})
 
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
@@ -55,7 +61,7 @@ def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], 
     kinds = dict.fromkeys(method.reference for method in job.methods)
     run = _StabilityRun(replace(job, methods=tuple(Method(kind, kind, "RPAx") for kind in kinds)))
     with allotted_threads():
-        for error in run.execute().errors.values():
+        for error in run.execute({}).errors.values():
             raise error
     return run.report, run.outcome.notes
 
@@ -65,7 +71,7 @@ class _Run:
         self.job, self.listener, self._guesses = job, listener, guesses
         self.placement = Placer(job, method_groups(job)).place()
         self.backend, self.outcome = self.placement.backend, Outcome(notes=list(self.placement.notes))
-        self.mean_fields = MeanFields(job, [], guesses.densities if guesses else {}, kept)
+        self.mean_fields = MeanFields(job, [], guesses or Guesses(), kept)
         self._earlier: Integrals | None = None
 
     @contextmanager
@@ -79,7 +85,7 @@ class _Run:
             seconds = time.perf_counter() - start - (self.backend.check_seconds - checks_before)
             self.outcome.timings[stage] = self.outcome.timings.get(stage, 0) + seconds
 
-    def execute(self) -> Outcome:
+    def execute(self, doubtful: Mapping[str, Record]) -> Outcome:
         for warning in self.placement.warnings():
             log.warning("%s", warning)
         if isinstance(self.backend, CupyBackend):
@@ -88,11 +94,13 @@ class _Run:
         for plan in self.placement.plans:
             try:
                 with self.backend.session():
-                    self._run_group(plan)
+                    self._run_group(plan, doubtful)
             except RsrpaError as error:
                 self._fail(plan.methods, error)
             release_freed()
-        if self.backend.check_seconds:
+        if self.outcome.reused == len(self.job.methods):  # as for any job that the store has served
+            self.outcome.timings.clear()
+        elif self.backend.check_seconds:
             self.outcome.timings["check"] = self.backend.check_seconds
         return self.outcome
 
@@ -103,7 +111,7 @@ class _Run:
             if method.name not in self.outcome.records:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))
 
-    def _run_group(self, plan: Plan) -> None:
+    def _run_group(self, plan: Plan, doubtful: Mapping[str, Record]) -> None:
         settings, mol, methods = self.job.settings, self.mean_fields.mol, plan.methods
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
@@ -114,9 +122,13 @@ class _Run:
             notes = self.mean_fields.notes = []
             try:
                 with self._timed("scf"):
-                    converged[kind] = self.mean_fields.converge_all(kind, integrals, grids, on_gpu), notes
+                    converged[kind] = self.mean_fields.converge_all(Stage(kind, integrals, grids, on_gpu)), notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
+        for method in methods:
+            if method.name in doubtful and method.reference in converged:
+                self._confirm(method, doubtful[method.name], *converged[method.reference])
+        methods = [method for method in methods if method.name not in self.outcome.records]
         self._end_scf(plan, integrals, grids)
         del grids
         with self._timed("integrals"):
@@ -131,6 +143,17 @@ class _Run:
                 with self._timed("correlation"):
                     self._correlate(batch, parts, correlator, plan)
 
+    def _confirm(self, method: Method, record: Record, parts: dict[int, Converged], notes: list[str]) -> None:
+        """Serve a stored record if it was on the states that the SCFs have found now."""
+        stored = (*record.parts, *record.subsystems)
+        found = {index: part.reference.energy if method.model else part.scf_energy for index, part in parts.items()}
+        if any(abs(energy - stored[index].e_ref) > _SAME_STATE for index, energy in found.items()):
+            self.outcome.notes.append(f"The stored {method.name} result was on another state, and is computed again.")
+            return
+        self.outcome.reused += 1
+        notes = list(dict.fromkeys([*record.notes, *notes]))
+        self._finish(method, replace(record, notes=tuple(notes)), parts)
+
     def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
         integrals.keep_only(plan.omega)
 
@@ -142,7 +165,8 @@ class _Run:
         notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes]))
         return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
-    def _finish(self, method: Method, record: Record) -> None:
+    def _finish(self, method: Method, record: Record, parts: dict[int, Converged]) -> None:
+        record = replace(record, is_minimum=all(part.is_minimum for part in parts.values()))
         self.outcome.records[method.name] = record
         if self.listener:
             self.listener(method.name, record)
@@ -175,7 +199,7 @@ class _Run:
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                self._finish(method, _with_truncation_note(method, record))
+                self._finish(method, _with_truncation_note(method, record), parts)
             methods, tol = unsettled, tighter
 
     def _restart(self, index: int, method: Method) -> Restart | None:
@@ -217,7 +241,7 @@ class _GradientRun(_Run):
                 continue
             energies = self._energies(method, parts, {k: {method.model or "": r[0]} for k, r in enumerate(results)})
             record = self._record(method, energies, correlator, plan)
-            self._finish(method, replace(record, derivatives=tuple(result[1] for result in results)))
+            self._finish(method, replace(record, derivatives=tuple(result[1] for result in results)), parts)
 
 
 class _StabilityRun(_Run):

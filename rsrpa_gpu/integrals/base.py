@@ -57,6 +57,11 @@ class Integrals(ABC):
     def factors(self, omega: float) -> Factors:
         """Return L such that (pq|rs) = Σ_P L[P, pq] L[P, rs]."""
 
+    def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
+        """Return (pq|rs) among a few orbitals, on the host, as exactly as the `strong_factors` give it."""
+        factors = self.factors(omega).leading(self.strong_factors(omega)).transform(orbitals, orbitals, HOST)
+        return np.tensordot(factors, factors, (0, 0))
+
     @abstractmethod
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
         """Return V[ia, P], the channels stacked, such that (ia|jb) = Σ_P V[ia, P] V[jb, P]."""

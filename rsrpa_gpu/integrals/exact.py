@@ -64,6 +64,9 @@ class ExactIntegrals(Integrals):
         mol = attenuated(self.mol, omega)
         return ao2mo.general(mol, orbitals, compact=compact, max_memory=TRANSFORM_BYTES / MEGABYTE)
 
+    def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
+        return self._transform((orbitals,) * 4, omega, False).reshape((orbitals.shape[1],) * 4)
+
     def factors(self, omega: float) -> Factors:
         rows = _cholesky_columns(attenuated(self.mol, omega).intor("int2e", aosym="s4")).T
         store = RowStore(len(rows), rows.shape[1], rows.nbytes)

@@ -9,6 +9,7 @@ from pyscf.dft import libxc
 
 from ..errors import ConvergenceError, InputError
 from ..integrals.base import Integrals
+from . import saddle
 from .functionals import range_parameter, spin_polarisation_fault
 from .orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
 from .protocol import KohnSham, MeanField
@@ -104,13 +105,27 @@ def _shallow(original: Copied) -> Copied:
     return original.copy() if hasattr(original, "copy") else copy.copy(original)
 
 
-def _fock_and_energy(mf: MeanField) -> tuple[np.ndarray, float]:
-    """Return the Fock matrices and the energy of the object's own orbitals, by its own Hamiltonian."""
+def _quiet_twin(mf: MeanField) -> MeanField:
     twin = _shallow(mf)
     for name in _WRITTEN_TO:
         if getattr(mf, name, None) is not None:
             setattr(twin, name, _shallow(getattr(mf, name)))
     twin.verbose = 0
+    return twin
+
+
+def _saddle_note(twin: MeanField) -> list[str]:
+    """Test an open shell. Its state is the user's choice, so it stays."""
+    try:
+        if saddle.softest_mode(twin).curvature >= saddle.STEEP:
+            return []
+    except NotImplementedError:
+        return ["This object has no response function, so it was not tested for a saddle point."]
+    return ["The SCF is on a saddle point, so a lower state exists. Yours is used: mf.stability() gives the way down."]
+
+
+def _fock_and_energy(twin: MeanField) -> tuple[np.ndarray, float]:
+    """Return the Fock matrices and the energy of the object's own orbitals, by its own Hamiltonian."""
     density, core = twin.make_rdm1(), twin.get_hcore()
     potential = twin.get_veff(twin.mol, density)
     fock = on_host(twin.get_fock(core, twin.get_ovlp(), potential, density))
@@ -130,7 +145,8 @@ def own_reference(mf: MeanField, notes: list[str]) -> Reference:
     """Return the canonical orbitals and the SCF energy of an object, if it is converged, whatever its flag says."""
     check_orbitals(mf)
     reference = read_orbitals(mf, mf.e_tot, interaction_range(mf))
-    focks, energy = _fock_and_energy(mf)
+    twin = _quiet_twin(mf)
+    focks, energy = _fock_and_energy(twin)
     blocks = [s.virtual.coefficients.T @ fock @ s.occupied.coefficients for s, fock in zip(reference.spins, focks)]
     norm = 2 / len(blocks) * float(np.sqrt(sum(np.vdot(block, block) for block in blocks)))
     per_orbital = norm / max(1, mf.mol.nelectron / 2) ** 0.5
@@ -146,6 +162,8 @@ def own_reference(mf: MeanField, notes: list[str]) -> Reference:
         reference = replace(reference, energy=energy)
     if is_kohn_sham(mf) and reference.omega and reference.spin_squared(on_host(mf.get_ovlp())) > 1e-6:
         notes += spin_polarisation_fault(mf)
+    if len(reference.spins) == 2 and not hasattr(mf, "rsrpa_settings"):  # ours have been tested when they ran
+        notes += _saddle_note(twin)
     # The last diagonalisation of an SCF is one density behind, by about the gradient.
     tolerance = 1e-5 + 10 * norm
     spins = (

@@ -4,7 +4,7 @@ import copy
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pyscf import scf
@@ -12,8 +12,9 @@ from pyscf import scf
 from ..backend.base import Array
 from ..errors import ConvergenceError
 from ..progress import Progress
-from . import gpu, saddle
-from .orbitals import on_host
+from ..threads import serial_blas
+from . import cpu, gpu, saddle, valence
+from .orbitals import on_host, read_orbitals
 from .protocol import MeanField
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 _STALLED_GRADIENT = {False: 1e-7, True: 1e-5}
 #: An empty orbital may lie this far (Eh) below an occupied one, which is the blur of a degenerate pair.
 _INVERSION = 1e-4
-_MAX_DESCENTS = 6
+_MAX_DESCENTS = 8
 #: A descent counts if it gains this much, in Eh.
 _LOWER = 1e-7
 #: Gaps below these, with and without long-range exchange, give cause to test for a saddle point. Ca2 has 0.18
@@ -31,6 +32,13 @@ _LOWER = 1e-7
 _SMALL_GAP, _SMALL_KOHN_SHAM_GAP = 0.15, 0.03
 #: So do more cycles than this to a gradient of 1e-4, where ten are usual.
 _SLOW_CYCLES, _SLOW_GRADIENT = 25, 1e-4
+#: So does an estimate of the lowest triplet below the first of these, in up to this many functions, where the test
+#: takes seconds. Below the second it does at any size: a way down within the singlets begins about there.
+_SOFT_TRIPLET, _LOW_TRIPLET, _FEW_FUNCTIONS = 0.01, -0.1, 150
+#: The angle, in radians, by which the orbitals are turned off a saddle point.
+_STEP = 0.6
+#: A soft turn counts if it gains this much, in Eh. Less is the grid's preference for some directions.
+_LOWER_WHEN_TURNED = 2e-6
 _RESULTS = ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged")
 
 
@@ -97,7 +105,8 @@ def _second_order(mf: MeanField, coefficients: Array, occupations: Array) -> Mea
     # Its line search cannot resolve smaller changes, so DIIS does the last digits.
     sturdy.conv_tol, sturdy.conv_tol_grad = max(mf.conv_tol, 1e-9), max(mf.conv_tol_grad or 0, 1e-5)
     sturdy.check_convergence = None
-    sturdy.kernel(coefficients, occupations)
+    with serial_blas():
+        sturdy.kernel(coefficients, occupations)
     return sturdy
 
 
@@ -125,27 +134,28 @@ class Convergence:
     mf: MeanField
     #: Runs DIIS on `mf` from a density matrix, or from PySCF's guess for None.
     iterate: Callable[[Array], object]
-    has_exchange: bool
+    #: The range of the reference's exchange: 0 for Hartree-Fock, and None without any.
+    exchange_omega: float | None
     #: Whether the geometry alone gives cause to test for a saddle point.
     broken_bond: bool
     #: For an object on the device, makes the same SCF on the host, which tests for saddle points.
     host_twin: Callable[[], MeanField] | None = None
+    #: Why the SCF must keep to the state of its first density, even on a saddle point. None lets it go down.
+    reason_to_stay: str | None = None
     notes: list[str] = field(default_factory=list)
+    #: Whether it has been led down from a saddle point, and whether it has been left on one.
+    descended: bool = False
+    stayed: bool = False
 
     def run(self, guess: Array = None) -> list[str]:
-        """Run DIIS, and if that fails a second-order solver. Then leave any saddle point that it has cause to."""
+        """Run DIIS, and if that fails a second-order solver. Then test an open shell, or a closed one with cause."""
         mf = self.mf
-        self.iterate(guess)
-        if self.host_twin and not mf.converged and _is_unrestricted(mf):  # gpu4pyscf cannot see that it has stalled
-            mf.conv_tol_grad = max(mf.conv_tol_grad or 0, _STALLED_GRADIENT[True])
-            mf.conv_tol = max(mf.conv_tol, mf.conv_tol_grad / 100)
-            self.iterate(mf.make_rdm1())
+        self._iterate_patiently(guess)
         history = getattr(getattr(mf, "check_convergence", None), "history", [])
         slow = sum(gradient > _SLOW_GRADIENT for gradient in history) > _SLOW_CYCLES or not _settled(mf)
         if not _settled(mf):
             self._retry()
-        gap = -_inversion(mf)[0]
-        if slow or self.broken_bond or gap < (_SMALL_GAP if self.has_exchange else _SMALL_KOHN_SHAM_GAP):
+        if _is_unrestricted(mf) or slow or self.broken_bond or self._is_soft():
             self._leave_saddle_points()
         if not _settled(mf):
             self.notes.append(
@@ -153,6 +163,24 @@ class Convergence:
                 "found an excited state. Check the charge and spin."
             )
         return self.notes
+
+    def _iterate_patiently(self, guess: Array) -> None:
+        mf = self.mf
+        self.iterate(guess)
+        if self.host_twin and not mf.converged and _is_unrestricted(mf):  # gpu4pyscf cannot see that it has stalled
+            mf.conv_tol_grad = max(mf.conv_tol_grad or 0, _STALLED_GRADIENT[True])
+            mf.conv_tol = max(mf.conv_tol, mf.conv_tol_grad / 100)
+            self.iterate(mf.make_rdm1())
+
+    def _is_soft(self) -> bool:
+        """Say whether a closed shell's orbitals give cause for the test."""
+        mf, omega = self.mf, self.exchange_omega
+        if -_inversion(mf)[0] < (_SMALL_KOHN_SHAM_GAP if omega is None else _SMALL_GAP):
+            return True
+        owner = mf if isinstance(mf, cpu.SharedIntegrals | gpu.DeviceJK) else self._on_host()
+        integrals = cast(cpu.SharedIntegrals, owner).two_electron_integrals()
+        triplet = valence.lowest_triplet(mf.mol, read_orbitals(mf, 0.0, 0.0).spins[0], integrals, omega)
+        return triplet < (_SOFT_TRIPLET if mf.mol.nao <= _FEW_FUNCTIONS else _LOW_TRIPLET)
 
     def _retry(self) -> None:
         log.info("  the SCF did not converge with DIIS; retrying with the second-order solver")
@@ -169,7 +197,7 @@ class Convergence:
     def _polish(self, sturdy: MeanField) -> None:
         """Let DIIS do the last digits, unless it leaves the second-order solver's solution."""
         self._take(sturdy)
-        self.iterate(self.mf.make_rdm1())
+        self._iterate_patiently(self.mf.make_rdm1())
         if not (_settled(self.mf) and self.mf.e_tot < sturdy.e_tot + _LOWER):
             self._take(sturdy)
             self.notes.append(f"The SCF reached an orbital gradient of {sturdy.conv_tol_grad:g} only.")
@@ -188,26 +216,49 @@ class Convergence:
             setattr(twin, name, on_host(getattr(self.mf, name)) if name.startswith("mo_") else getattr(self.mf, name))
         return twin
 
+    def _softest_mode(self, triplet: bool = False) -> saddle.Mode:
+        host = self._on_host()
+        with cast(cpu.SharedIntegrals, host).rough_coulomb(), serial_blas():
+            return saddle.softest_mode(host, triplet)
+
     def _leave_saddle_points(self) -> None:
         log.info("  testing the SCF for a saddle point")
-        host = self._on_host()
-        best, start = host, self.mf.e_tot
-        for _ in range(_MAX_DESCENTS):
-            if (rotation := saddle.lowest_rotation(best)) is None:
+        start, mode = self.mf.e_tot, self._softest_mode()
+        for _ in range(0 if self.reason_to_stay else _MAX_DESCENTS):
+            if not (self._descend(mode) if mode.curvature < saddle.STEEP else self._turn(mode)):
                 break
-            trial = _second_order(host, saddle.rotated(best, rotation), best.mo_occ)
-            if not (trial.converged and trial.e_tot < best.e_tot - _LOWER):
-                break
-            best = trial
-        if rotation is not None:
-            self.notes.append("The SCF is on a saddle point, and no way down was found. Check the charge and spin.")
-        elif not _is_unrestricted(best) and saddle.lowest_rotation(best, triplet=True) is not None:
+            self.descended, mode = True, self._softest_mode()
+        if self.descended:
+            gain = start - self.mf.e_tot
+            self.notes.append(f"The SCF ended on a saddle point, and was followed {gain:.1e} Eh downhill.")
+        if mode.curvature < saddle.STEEP:
+            self.stayed = True
+            reason = self.reason_to_stay or "No way down was found. Check the charge and spin."
+            self.notes.append(f"The SCF is on a saddle point, so a lower state exists. {reason}")
+        elif not _is_unrestricted(self.mf) and self._softest_mode(triplet=True).curvature < saddle.STEEP:
             self.notes.append(
                 "The restricted SCF is unstable towards an unrestricted one of lower energy, which is no pure "
                 "singlet and was not followed. For a broken bond, give open-shell fragments and spin 0."
             )
-        if best is not host:
-            self._polish(best)
-            self.notes.append(
-                f"The SCF ended on a saddle point, and was followed {start - best.e_tot:.1e} Eh downhill."
-            )
+
+    def _descend(self, mode: saddle.Mode) -> bool:
+        """Step off the saddle point, and minimise from there. DIIS alone could climb back."""
+        host = self._on_host()
+        for angle in (_STEP, _STEP / 3):
+            trial = _second_order(host, mode.turned(host, angle), host.mo_occ)
+            if trial.converged and trial.e_tot < host.e_tot - _LOWER:
+                self._polish(trial)
+                return True
+        return False
+
+    def _turn(self, mode: saddle.Mode) -> bool:
+        """A soft mode has its minimum a quarter turn away. Go there, and keep the result if it is lower."""
+        if mode.curvature > saddle.SOFT or mode.is_free:
+            return False
+        host, before = self._on_host(), {name: getattr(self.mf, name) for name in _RESULTS}
+        self._iterate_patiently(np.asarray(cast(Any, host).make_rdm1(mode.turned(host, np.pi / 2), host.mo_occ)))
+        if _settled(self.mf) and self.mf.e_tot < before["e_tot"] - _LOWER_WHEN_TURNED:
+            return True
+        for name, value in before.items():
+            setattr(self.mf, name, value)
+        return False

@@ -1,5 +1,7 @@
 """PySCF's mean-field classes, fed with our integrals and our quadrature."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, cast
 
@@ -107,6 +109,7 @@ class SharedIntegrals:
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
     _full_range = False
+    _rough = False
     _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference", "check_convergence"})
 
     def two_electron_integrals(self) -> Integrals:
@@ -116,6 +119,15 @@ class SharedIntegrals:
 
     def new_integrals(self) -> Integrals:
         return default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
+
+    @contextmanager
+    def rough_coulomb(self) -> Iterator[None]:
+        """Within, a large molecule's J is the rough one, which gives a response to a thousandth."""
+        self._rough = True
+        try:
+            yield
+        finally:
+            del self._rough
 
     def __getstate__(self) -> dict[str, object]:
         """Integrals hold files, and are made again when they are needed."""
@@ -140,7 +152,9 @@ class SharedIntegrals:
         if with_k:
             density = _density(dm)
             exchange = integrals.exchange(matrices, omega or 0.0, density.orbitals if density else None).reshape(shape)
-        if with_j:
+        if with_j and self._rough and integrals.is_large and not omega:
+            coulomb = np.reshape([integrals.rough_coulomb(matrix) for matrix in matrices], shape)
+        elif with_j:
             coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
         return coulomb, exchange
 

@@ -73,6 +73,11 @@ class Reference:
         shared = np.sum((alpha.coefficients.T @ overlap @ beta.coefficients) ** 2)
         return float(projection**2 + (len(alpha) + len(beta)) / 2 - shared)
 
+    def share_within(self, densities: np.ndarray, overlap: np.ndarray) -> float:
+        """Return the least part that any occupied orbital has within the α or β space of other densities."""
+        duals = [overlap @ spin.occupied.coefficients for spin in (self.spins[0], self.spins[-1])]
+        return min(float(np.linalg.eigvalsh(c.T @ d @ c).min(initial=1)) for c, d in zip(duals, densities))
+
     def split_core(self, count: int, scores: Sequence[np.ndarray] | None) -> tuple["Reference", list[np.ndarray]]:
         """Freeze the orbitals of each spin that score highest, or the lowest. Also return the α and β cores."""
         spins, cores = [], []

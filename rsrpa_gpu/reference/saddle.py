@@ -4,63 +4,87 @@ For a real rotation x[a, i] of occupied into virtual orbitals, the energy's curv
 
     (A+B) x = (ε_a - ε_i) x + C_vᵀ G[δD] C_o        δD = n (C_v x C_oᵀ + transpose)
 
-with the reference's own response G and occupation n. This runs on PySCF's objects, on the host.
+with the reference's own response G and occupation n.
 """
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from pyscf import lib, scf
+from pyscf import gto, lib, scf
 
-from .orbitals import read_orbitals
+from . import gpu
+from .orbitals import SpinOrbitals, on_host, read_orbitals
+from .protocol import MeanField
 
-#: A curvature (Eh) above this is flat: the grid alone bends the turning of a degenerate shell by 1e-4.
-_FLAT = -1e-3
-#: The angle, in radians, by which the orbitals are turned off a saddle point.
-_STEP = 0.6
+#: A curvature (Eh) below this is a way down for certain.
+STEEP = -1e-3
+#: Up to this one it may be: the open shell of an atom turns so softly beside another. A coarse grid bends a turn
+#: that costs nothing by as much, so only the energy can tell.
+SOFT = -2e-5
+#: The random vectors from which the search starts.
+_STARTS = 3
 
 
-def lowest_rotation(mf: scf.hf.SCF, triplet: bool = False) -> list[np.ndarray] | None:
-    """Return a rotation, per spin, along which the energy falls, or None if there is none.
+@dataclass(frozen=True)
+class Mode:
+    """The softest rotation, as x[a, i] of each spin and of unit norm."""
 
-    With `triplet`, a closed shell's α and β orbitals turn in opposite ways.
-    """
+    curvature: float
+    rotations: list[np.ndarray]
+    #: Whether it only turns an atom, or a linear molecule about its axis, which costs nothing.
+    is_free: bool = False
+
+    def turned(self, mf: scf.hf.SCF, angle: float) -> np.ndarray:
+        """Return the orbitals after a turn by this many radians."""
+        orbitals, spins = [], zip(np.array(mf.mo_coeff, ndmin=3), np.array(mf.mo_energy, ndmin=2))
+        for x, (coefficients, energies), filling in zip(self.rotations, spins, np.array(mf.mo_occ, ndmin=2)):
+            order = np.argsort(energies, kind="stable")  # as `read_orbitals` has them
+            generator = np.zeros((len(order),) * 2)
+            generator[np.ix_(order[filling[order] < 0.5], order[filling[order] > 0.5])] = angle * x
+            orbitals.append(coefficients @ scipy.linalg.expm(generator - generator.T))
+        return np.reshape(orbitals, np.shape(mf.mo_coeff))
+
+
+def _free_turns(mol: gto.Mole, spins: Sequence[SpinOrbitals]) -> np.ndarray:
+    """Return, as orthonormal rows, the x of the rotations in space that leave every centre where it is."""
+    centre = mol.atom_coords().mean(axis=0)
+    offsets = mol.atom_coords() - centre
+    moments, axes = np.linalg.eigh(np.sum(offsets**2) * np.eye(3) - offsets.T @ offsets)
+    with mol.with_common_origin(centre):
+        generators = np.tensordot(axes[:, moments < 1e-8].T, mol.intor("int1e_cg_irxp"), 1)
+    blocks = [s.virtual.coefficients.T @ generators @ s.occupied.coefficients for s in spins]
+    rows = np.hstack([block.reshape(len(block), block.shape[1] * block.shape[2]) for block in blocks])
+    _, norms, directions = np.linalg.svd(rows, full_matrices=False)
+    return np.asarray(directions[norms > 0.1])
+
+
+def softest_mode(mf: MeanField, triplet: bool = False) -> Mode:
+    """With `triplet`, a closed shell's α and β orbitals turn in opposite ways."""
     spins = read_orbitals(mf, mf.e_tot, 0.0).spins
     gaps = [spin.virtual.energies[:, None] - spin.occupied.energies for spin in spins]
     diagonal, occupation = np.concatenate([gap.ravel() for gap in gaps]), 2 / len(spins)
     if not diagonal.size:
-        return None
+        return Mode(np.inf, gaps)
     response = mf.gen_response(hermi=1, **({"singlet": False} if triplet else {}))
+    to_its_side = np.asarray if isinstance(mf, scf.hf.SCF) else gpu.to_device
 
     def unpacked(vector: np.ndarray) -> list[np.ndarray]:
         return [part.reshape(gap.shape) for part, gap in zip(np.split(vector, [gaps[0].size]), gaps)]
 
     def product(vector: np.ndarray) -> np.ndarray:
-        halves = np.array(
-            [s.virtual.coefficients @ x @ s.occupied.coefficients.T for s, x in zip(spins, unpacked(vector))]
-        )
-        change = occupation * (halves + halves.swapaxes(1, 2))
-        fields = np.reshape(response(change if len(spins) == 2 else change[0]), change.shape)
-        parts = [
-            (s.virtual.coefficients.T @ field @ s.occupied.coefficients).ravel() for s, field in zip(spins, fields)
-        ]
-        return diagonal * vector + np.concatenate(parts)
+        halves = [s.virtual.coefficients @ x @ s.occupied.coefficients.T for s, x in zip(spins, unpacked(vector))]
+        change = occupation * np.array([half + half.T for half in halves])
+        fields = on_host(response(to_its_side(change if len(spins) == 2 else change[0]))).reshape(change.shape)
+        parts = [s.virtual.coefficients.T @ field @ s.occupied.coefficients for s, field in zip(spins, fields)]
+        return diagonal * vector + np.concatenate([part.ravel() for part in parts])
 
     # The way down often breaks a symmetry. Random vectors, weighted towards small gaps, have every symmetry.
-    weights = 1 / (diagonal - diagonal.min() + 0.05)
-    start = np.random.default_rng(0).standard_normal((min(3, diagonal.size), diagonal.size)) * weights**2
+    weights = 1 / (diagonal - diagonal.min() + 0.3)
+    start = np.random.default_rng(0).standard_normal((min(_STARTS, diagonal.size), diagonal.size)) * weights**4
     curvature, vector = lib.davidson(
-        product, list(start), lambda residual, *_: residual * weights, tol=1e-5, max_space=30, verbose=0
+        product, list(start), lambda residual, *_: residual * weights, tol=2e-6, max_space=40, max_cycle=100, verbose=0
     )
-    return unpacked(vector) if curvature < _FLAT else None
-
-
-def rotated(mf: scf.hf.SCF, rotations: list[np.ndarray]) -> np.ndarray:
-    """Return the orbitals after a step along a `lowest_rotation`."""
-    turned = []
-    for x, coefficients, occupations in zip(
-        rotations, *(np.array(a, ndmin=n) for a, n in ((mf.mo_coeff, 3), (mf.mo_occ, 2)))
-    ):
-        generator = np.zeros((len(occupations),) * 2)
-        generator[np.ix_(occupations < 0.5, occupations > 0.5)] = _STEP * x
-        turned.append(coefficients @ scipy.linalg.expm(generator - generator.T))
-    return np.reshape(turned, np.shape(mf.mo_coeff))
+    free = _free_turns(mf.mol, spins)
+    return Mode(float(curvature), unpacked(vector), is_free=bool(np.sum((free @ vector) ** 2) > 0.9))

@@ -8,7 +8,7 @@ from ..engine.job import Job
 from ..integrals.fitting import needs_inner_shells
 from ..methods import Method
 from ..system.core import S_BLOCK, atomic_cores
-from ..system.fragments import has_broken_bond
+from ..system.fragments import has_broken_bond, has_ordinary_bonds
 from ..system.geometry import ATOMIC_NUMBERS
 from ..system.molecule import Molecule
 
@@ -94,6 +94,14 @@ def _levels_may_cross(part: Molecule) -> bool:
         valence += [_DEEP_VALENCE.get(element, 0.5), _OPEN_F_SHELL * (57 < number < 72), _STRIPPED * metal_cation]
     alone = len({element for element, _ in atoms}) == 1 and max(valence) != _OPEN_F_SHELL
     return not alone and min(cores) < max(valence) + _SHIFT
+
+
+def is_ordinary(job: Job, part: Molecule) -> bool:
+    """Say whether a part's SCF can be taken for a minimum, though the release that stored it made no test.
+
+    Any other is tested when it is next asked for, and its results are served if it holds. So this needs no word.
+    """
+    return not job.is_unrestricted(part) and has_ordinary_bonds(part)
 
 
 def corrections(job: Job, method: Method) -> list[str]:

@@ -1,10 +1,11 @@
 """Running jobs here or on an executor, and only those parts of them that the store lacks."""
 
+import copy
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from typing import Protocol, cast
@@ -29,6 +30,8 @@ class DaskClient(Protocol):
 
 
 _Solved = dict[tuple[str, int], Solution]
+#: From a worker: the outcome, the references that are new to the store, and the guesses for the next geometry.
+_Returned = tuple[Outcome, _Solved, Guesses | None]
 AnyExecutor = Executor | DaskClient | None
 #: Seconds between looks at whether the scheduler is still there.
 _PATIENCE = 1.0
@@ -54,6 +57,30 @@ def dask_executor(address: str | None) -> Iterator[DaskClient | None]:
         yield client
 
 
+@dataclass
+class _Task:
+    """What is left of a job, and its outcome so far."""
+
+    job: Job
+    outcome: Outcome = field(default_factory=Outcome)
+    #: Stored records whose SCFs are not known to be minima.
+    doubtful: dict[str, Record] = field(default_factory=dict)
+
+    def fail(self, error: BaseException) -> None:
+        if not isinstance(error, RsrpaError):
+            log.debug("unexpected failure", exc_info=error)
+            cause = error
+            error = RsrpaError(
+                f"The calculation stopped unexpectedly ({type(error).__name__}: {error}). Rerun it with --verbose 5."
+            )
+            error.__cause__ = cause
+        for method in self.job.methods:
+            if isinstance(error, DeviceError):  # it voids the methods that had finished too
+                self.outcome.records.pop(method.name, None)
+            if method.name not in self.outcome.records:
+                self.outcome.errors[method.name] = error
+
+
 class Dispatcher:
     """Only this process touches the store, so workers need no shared disk."""
 
@@ -65,39 +92,59 @@ class Dispatcher:
         self.executor = self._client.get_executor(pure=False) if self._client else cast(Executor | None, executor)
 
     def run(self, jobs: Sequence[Job], guesses: Guesses | None = None) -> list[Outcome]:
-        """Return an outcome for each job. One that fails does not stop the others."""
-        outcomes = [Outcome() for _ in jobs]
-        missing = {k: rest for k, job in enumerate(jobs) if (rest := self._fill_from_store(job, outcomes[k])).methods}
+        """Return an outcome for each job. One that fails does not stop the others.
+
+        With `guesses`, the jobs are geometries of one system, and keep to the state of the first.
+        """
+        tasks = [self._task(job, guesses) for job in jobs]
+        missing = [task for task in tasks if task.job.methods]
+        if missing and self.store and not self.store.is_writable():
+            log.warning("The store %s cannot be written to, so these results will not be kept.", self.store.directory)
         if self.executor is None:
-            for number, (k, job) in enumerate(missing.items(), start=1):
-                log.info("%s", f"[{number}/{len(missing)}] {job.label}" if len(missing) > 1 else job.label)
-                self._run_here(job, outcomes[k], guesses)
+            for number, task in enumerate(missing, start=1):
+                log.info("%s", f"[{number}/{len(missing)}] {task.job.label}" if len(missing) > 1 else task.job.label)
+                self._run_here(task, guesses)
+        elif missing and guesses is not None and missing[0].job.has_open_shell:
+            first = 0 if guesses.densities else 1  # which settles the state for the others
+            for batch in (missing[:first], missing[first:]):
+                self._run_remotely(self.executor, batch, guesses)
         else:
-            self._run_remotely(self.executor, missing, outcomes)
-        return outcomes
+            self._run_remotely(self.executor, missing, None)
+        return [task.outcome for task in tasks]
 
-    def _fill_from_store(self, job: Job, outcome: Outcome) -> Job:
-        """Return what is left of the job."""
+    def _task(self, job: Job, guesses: Guesses | None) -> _Task:
+        """Take from the store what it has of a job."""
+        task = _Task(job)
         if self.store is None:
-            return job
+            return task
         for method in job.methods:
-            if record := self.store.load(job, method, outcome.notes):
-                outcome.records[method.name] = record
-                outcome.reused += 1
-        return replace(job, methods=tuple(method for method in job.methods if method.name not in outcome.records))
+            record = self.store.load(job, method, task.outcome.notes)
+            if record and record.is_minimum:
+                task.outcome.records[method.name] = record
+                task.outcome.reused += 1
+            elif record:
+                task.doubtful[method.name] = record
+        task.job = replace(job, methods=tuple(m for m in job.methods if m.name not in task.outcome.records))
+        if guesses is not None and job.has_open_shell and not task.job.methods:
+            KeptReferences(self.store, job, task.outcome.notes).pass_on(guesses)
+        return task
 
-    def _keep(self, job: Job, outcome: Outcome, name: str, record: Record) -> None:
-        outcome.records[name] = record
+    def _keep(self, task: _Task, name: str, record: Record) -> None:
+        task.outcome.records[name] = record
         if self.store:
-            self.store.save(job, METHODS[name.lower()], record, outcome.notes)
+            self.store.save(task.job, METHODS[name.lower()], record, task.outcome.notes)
 
-    def _run_here(self, job: Job, outcome: Outcome, guesses: Guesses | None) -> None:
+    def _kept(self, task: _Task) -> KeptReferences | None:
+        return KeptReferences(self.store, task.job, task.outcome.notes) if self.store else None
+
+    def _run_here(self, task: _Task, guesses: Guesses | None) -> None:
         try:
-            kept = KeptReferences(self.store, job, outcome.notes) if self.store else None
             with self.store.revocable() if self.store else nullcontext():
-                outcome.absorb(run_job(job, partial(self._keep, job, outcome), guesses, kept))
+                task.outcome.absorb(
+                    run_job(task.job, partial(self._keep, task), guesses, self._kept(task), task.doubtful)
+                )
         except Exception as error:
-            _fail(job, outcome, error)
+            task.fail(error)
 
     def _lost_scheduler(self) -> ResourceError | None:
         if self._client is None or self._client.status == "running":
@@ -107,56 +154,46 @@ class Dispatcher:
         )
         return ResourceError(f"The Dask scheduler has gone away. Start it again. {kept}")
 
-    def _run_remotely(self, executor: Executor, jobs: dict[int, Job], outcomes: list[Outcome]) -> None:
-        futures: dict[Future[tuple[Outcome, _Solved]], int] = {}
+    def _run_remotely(self, executor: Executor, tasks: list[_Task], guesses: Guesses | None) -> None:
+        futures: dict[Future[_Returned], _Task] = {}
         try:
-            for k, job in jobs.items():
-                kept = KeptReferences(self.store, job, outcomes[k].notes).loaded() if self.store else None
+            for task in tasks:
+                kept = self._kept(task)
+                arguments = task.job, copy.deepcopy(guesses), kept.loaded() if kept else None, task.doubtful
                 try:
-                    futures[executor.submit(_run_on_worker, job, kept)] = k
+                    futures[executor.submit(_run_on_worker, *arguments)] = task
                 except Exception as error:  # a broken pool, or a closed client
-                    _fail(job, outcomes[k], self._lost_scheduler() or error)
+                    task.fail(self._lost_scheduler() or error)
             while futures:
                 wait(futures, _PATIENCE, FIRST_COMPLETED)
                 lost = self._lost_scheduler()  # whose futures may never finish
                 for future in [future for future in futures if future.done() or lost]:
-                    k = futures.pop(future)
-                    self._collect(future, jobs[k], outcomes[k])
-                    log.info("[%d/%d] ended %s", len(jobs) - len(futures), len(jobs), jobs[k].label)
+                    task = futures.pop(future)
+                    self._collect(future, task, guesses if task is tasks[-1] else None)
+                    log.info("[%d/%d] ended %s", len(tasks) - len(futures), len(tasks), task.job.label)
         finally:
             for future in futures:
                 future.cancel()
 
-    def _collect(self, future: Future[tuple[Outcome, _Solved]], job: Job, outcome: Outcome) -> None:
+    def _collect(self, future: Future[_Returned], task: _Task, guesses: Guesses | None) -> None:
+        """Take in a task's results. If `guesses` are given, they become the ones that it has left."""
         try:
-            finished, solved = future.result(timeout=0)
+            finished, solved, left = future.result(timeout=0)
         except (Exception, CancelledError) as error:
-            _fail(job, outcome, self._lost_scheduler() or error)
+            task.fail(self._lost_scheduler() or error)
             return
         for name, record in finished.records.items():
-            self._keep(job, outcome, name, record)
-        for which, solution in solved.items():
-            if self.store:
-                KeptReferences(self.store, job, outcome.notes)[which] = solution
-        outcome.absorb(finished)
+            self._keep(task, name, record)
+        if kept := self._kept(task):
+            for which, solution in solved.items():
+                kept[which] = solution
+        if guesses is not None and left is not None:
+            guesses.densities, guesses.descended = left.densities, left.descended
+        task.outcome.absorb(finished)
 
 
-def _run_on_worker(job: Job, kept: _Solved | None) -> tuple[Outcome, _Solved]:
-    """Return the outcome, and the references that are new to the store."""
-    known = set(kept or ())
-    outcome = run_job(job, None, None, kept)
-    return outcome, {which: solution for which, solution in (kept or {}).items() if which not in known}
-
-
-def _fail(job: Job, outcome: Outcome, error: BaseException) -> None:
-    if not isinstance(error, RsrpaError):
-        log.debug("unexpected failure", exc_info=error)
-        cause = error
-        error = RsrpaError(
-            f"The calculation stopped unexpectedly ({type(error).__name__}: {error}). Rerun it with --verbose 5."
-        )
-        error.__cause__ = cause
-    if isinstance(error, DeviceError):  # it voids the methods that had finished too
-        for method in job.methods:
-            outcome.records.pop(method.name, None)
-    outcome.errors |= {method.name: error for method in job.methods if method.name not in outcome.records}
+def _run_on_worker(job: Job, guesses: Guesses | None, kept: _Solved | None, doubtful: dict[str, Record]) -> _Returned:
+    known = dict(kept or {})
+    outcome = run_job(job, None, guesses, kept, doubtful)
+    new = {which: solution for which, solution in (kept or {}).items() if solution is not known.get(which)}
+    return outcome, new, guesses and Guesses(guesses.densities, guesses.descended)

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..engine.guesses import Guesses
 from ..engine.job import Job
 from ..engine.mean_fields import Solution
 from ..methods import Method
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
+from .corrections import is_ordinary
 from .store import Store, digest, entry_key
 
 _FOLDER = "references"
@@ -22,13 +24,15 @@ _DAMAGED = (OSError, ValueError, KeyError, EOFError, NotImplementedError, Runtim
 def _packed(solution: Solution, key: dict[str, object]) -> bytes:
     reference, arrays, buffer = solution.reference, {}, io.BytesIO()
     head = {"key": key, "energy": reference.energy, "omega": reference.omega, "notes": solution.notes}
+    head["is_minimum"] = solution.is_minimum
     for number, orbitals in enumerate(o for spin in reference.spins for o in (spin.occupied, spin.virtual)):
         arrays[f"orbitals{number}"] = np.vstack([orbitals.energies, orbitals.coefficients])
     np.savez(buffer, head=json.dumps(head), **arrays)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 
-def _unpacked(path: Path, key: dict[str, object]) -> Solution:
+def _unpacked(path: Path, key: dict[str, object], is_ordinary: bool) -> Solution:
+    """A release that did not say whether it had found a minimum is believed if the part `is_ordinary`."""
     with np.load(path) as archive:
         head = json.loads(str(archive["head"]))
         arrays = [archive[f"orbitals{number}"] for number in range(len(archive.files) - 1)]
@@ -36,7 +40,8 @@ def _unpacked(path: Path, key: dict[str, object]) -> Solution:
         raise ValueError
     sets = [Orbitals(array[1:], array[0], np.zeros(array.shape[1], dtype=int)) for array in arrays]
     spins = tuple(SpinOrbitals(*pair) for pair in zip(sets[::2], sets[1::2]))
-    return Solution(Reference(head["energy"], head["omega"], spins), tuple(head["notes"]), str(key["device"]))
+    reference = Reference(head["energy"], head["omega"], spins)
+    return Solution(reference, tuple(head["notes"]), str(key["device"]), head.get("is_minimum", is_ordinary))
 
 
 @dataclass
@@ -60,7 +65,7 @@ class KeptReferences:
         for device in ("gpu", "cpu") if self.job.settings.device != "cpu" else ("cpu",):
             path, key = self._place(*which, device)
             try:
-                return _unpacked(path, key)
+                return _unpacked(path, key, is_ordinary(self.job, self.job.mean_field_parts[which[1]]))
             except (FileNotFoundError, NotADirectoryError):
                 continue
             except _DAMAGED:
@@ -80,3 +85,9 @@ class KeptReferences:
         kinds, count = {method.reference for method in self.job.methods}, len(self.job.mean_field_parts)
         found = {(kind, index): self.get((kind, index)) for kind in kinds for index in range(count)}
         return {which: solution for which, solution in found.items() if solution}
+
+    def pass_on(self, guesses: Guesses) -> None:
+        """Let the next geometry go on from the state of this one, as if it had just been computed."""
+        for (kind, index), solution in self.loaded().items():
+            guesses.densities[index, kind] = solution.reference.densities
+            guesses.descended.add((index, kind))  # as it may have

@@ -6,10 +6,8 @@ two runs that write it write the same. It carries its key and a checksum, so dam
 
 import hashlib
 import json
-import os
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,7 +17,8 @@ from ..engine.records import Record
 from ..errors import DeviceError, InputError
 from ..integrals.fitting import fitting_sets
 from ..methods import Method
-from .corrections import corrections
+from ..outputs import creation_fault, write_atomically
+from .corrections import corrections, is_ordinary
 
 FORMAT = 1
 #: Part of every key. A change that moves all numbers raises it. One that moves some goes into corrections.py.
@@ -70,6 +69,9 @@ class Store:
         except OSError as error:
             raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
 
+    def is_writable(self) -> bool:
+        return creation_fault(self.directory) is None
+
     def write(self, path: Path, content: str | bytes) -> None:
         write_atomically(path, content)
         self._written.append(path)
@@ -99,7 +101,8 @@ class Store:
                 if entry["checksum"] == digest(content) and entry["key"] == key:
                     if entry["format"] > FORMAT:
                         raise InputError(f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store.")
-                    return Record.from_dict(entry["record"])
+                    ordinary = "is_minimum" not in entry["record"] and all(is_ordinary(job, p) for p in job.parts)
+                    return Record.from_dict({"is_minimum": ordinary, **entry["record"]})
             except FileNotFoundError:
                 continue
             except InputError:
@@ -117,18 +120,3 @@ class Store:
             self.write(self._path(key), json.dumps({**content, "checksum": digest(content)}))
         except OSError as error:
             notes.append(f"Results could not be written to the store ({error.strerror}), so a rerun will repeat them.")
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".partial")
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        # mkstemp makes a private file, and a store may be shared: follow its directory.
-        os.chmod(temporary, path.parent.stat().st_mode & 0o666)
-        os.replace(temporary, path)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary)

@@ -98,9 +98,12 @@ class Surface:
 
     def _run(self, term: int, jobs: list[Job]) -> list[Outcome]:
         """Each SCF starts from the last one in the same orientation."""
-        turned = {_is_turned(job) for job in jobs}
-        guesses = self._guesses.setdefault((term, turned.pop()), Guesses()) if len(turned) == 1 else None
-        outcomes = self.dispatcher.run(jobs, guesses)
+        found: dict[int, Outcome] = {}
+        for turned in dict.fromkeys(map(_is_turned, jobs)):
+            alike = {k: job for k, job in enumerate(jobs) if _is_turned(job) == turned}
+            guesses = self._guesses.setdefault((term, turned), Guesses())
+            found |= zip(alike, self.dispatcher.run(list(alike.values()), guesses))
+        outcomes = [found[k] for k in range(len(jobs))]
         self.outcomes += outcomes
         return outcomes
 

@@ -13,8 +13,9 @@ import numpy as np
 from ..engine.job import Job
 from ..errors import InputError
 from ..files.writing import xyz_frame
+from ..outputs import write_atomically
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
-from .store import digest, entry_key, write_atomically
+from .store import digest, entry_key
 from .surface import Point
 
 _FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angstrom

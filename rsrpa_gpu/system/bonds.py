@@ -47,6 +47,14 @@ def pieces(elements: Sequence[str], positions: np.ndarray, apart: Sequence[str] 
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
+def bond_orders(elements: Sequence[str], positions: np.ndarray) -> np.ndarray:
+    """Return Pauling's orders of each atom's bonds to its nearest neighbours: e times less for each 0.3 angstrom."""
+    if len(elements) < 2:
+        return np.zeros((len(elements), 0))
+    (nearest, stretch), radii = _neighbours(elements, positions), _radii(elements)
+    return np.asarray(np.exp((1 - stretch) * (radii[:, None] + radii[nearest]) * BOHR_IN_ANGSTROM / 0.3))
+
+
 def _name(centres: Sequence[Centre], index: int) -> str:
     line = centres[index].line
     return f"{index + 1} ({centres[index].element}{f', line {line}' if line else ''})"

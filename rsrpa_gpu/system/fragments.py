@@ -8,12 +8,20 @@ from pyscf.data.elements import CONFIGURATION
 
 from ..errors import InputError
 from ..settings import whole_number
-from .bonds import pieces
+from .bonds import bond_orders, pieces
 from .core import S_BLOCK
 from .geometry import ATOMIC_NUMBERS, Geometry
 from .molecule import Molecule
 
 _NOBLE_GASES = ("He", "Ne", "Ar", "Kr", "Xe", "Rn")
+_VALENCES = {
+    **dict.fromkeys(("H", "F", "Cl", "Br", "I"), 1),
+    **dict.fromkeys(("O", "S", "Se", "Te"), 2),
+    **dict.fromkeys(("B", "Al", "N", "P", "As"), 3),
+    **dict.fromkeys(("C", "Si", "Ge"), 4),
+}
+#: The part of its valence that an atom's bond orders reach in any ordinary molecule.
+_LEAST_BONDING = 0.65
 
 
 def _bonded_groups(molecule: Molecule, apart: Sequence[str] = ()) -> list[tuple[int, ...]]:
@@ -41,6 +49,17 @@ def has_broken_bond(molecule: Molecule) -> bool:
         by_hund = sum(min(count, places - count) for count, places in filling)
         unpaired.append(by_hund if len(group) == 1 else sum(numbers) % 2)
     return sum(map(bool, unpaired)) > 1 and sum(unpaired) - abs(molecule.charge) > molecule.spin
+
+
+def has_ordinary_bonds(molecule: Molecule) -> bool:
+    """Say whether each atom has about the bonds that its valence asks for, and none is a transition metal."""
+    elements = [molecule.atoms[index].element for index in molecule.real_atoms]
+    orders, lacking = bond_orders(elements, molecule.positions[molecule.real_atoms]), 0.0
+    for element, bonds in zip(elements, orders):
+        if element not in (*_VALENCES, *_NOBLE_GASES, *S_BLOCK) or (element == "H" and (bonds > 0.3).sum() > 1):
+            return False
+        lacking += max(0, _LEAST_BONDING * _VALENCES.get(element, 0) - bonds.sum())
+    return lacking <= _LEAST_BONDING * abs(molecule.charge)
 
 
 def fragment_groups(molecule: Molecule, stated: Geometry) -> Sequence[Sequence[int]]:

@@ -4,12 +4,12 @@ Only these leave the integration grid unchanged, so only they hold to rounding i
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from pyscf import gto
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from .molecule import Molecule
 
@@ -27,6 +27,10 @@ class Operation:
     def apply(self, coefficients: np.ndarray) -> np.ndarray:
         return (self.signs[:, None] * coefficients)[self.images]
 
+    def image(self, matrices: np.ndarray) -> np.ndarray:
+        """Return the images of a stack of matrices over the functions."""
+        return np.asarray((matrices * np.outer(self.signs, self.signs))[..., self.images[:, None], self.images])
+
 
 def standard_orientation(molecule: Molecule) -> Molecule:
     """Put a linear molecule on the z axis. Any other stays as it is."""
@@ -43,51 +47,67 @@ def is_axial(mol: gto.Mole) -> bool:
     return not (mol.cart or mol.atom_coords()[:, :2].any())
 
 
-def _atom_images(source: Molecule, target: Molecule, matrix: np.ndarray) -> np.ndarray | None:
-    """Return where each atom goes if `matrix`, about the centroid, turns `source` into `target`."""
-    centred = source.positions - source.positions.mean(axis=0)
-    distances = cdist(centred @ matrix, centred)
-    images = distances.argmin(axis=1)
-    if distances.min(axis=1).max() > _TOLERANCE or len(set(images)) < len(images):
-        return None
-    for atom, image in zip(source.atoms, images):
-        twin = target.atoms[image]
-        if (atom.element, atom.ghost, atom.shells, atom.core_potential) != (
-            twin.element,
-            twin.ghost,
-            twin.shells,
-            twin.core_potential,
-        ):
-            return None
-    return images
+def _frame_images(molecule: Molecule) -> dict[int, np.ndarray]:
+    """Return where each centre goes, under the sign changes of the axes (by their index) that keep the centres.
 
-
-def _operations_between(source: Molecule, target: Molecule, mol: gto.Mole) -> Iterator[tuple[int, Operation]]:
-    """Yield the sign changes of the axes, by their index, that turn `source` into `target`."""
-    starts = mol.aoslice_by_atom()[:, 2:]
-    powers = _parities(mol)
+    Ghosts count as atoms here, so this serves a complex and all its parts.
+    """
+    centred, atoms, found = molecule.positions - molecule.positions.mean(axis=0), molecule.atoms, {}
+    tree = KDTree(centred)
     for code, signs in enumerate(_SIGNS):
-        images = _atom_images(source, target, np.diag(signs))
-        if images is not None:
-            functions = np.concatenate([np.arange(*starts[image]) for image in images])
-            yield code, Operation(functions, (signs**powers).prod(axis=1))
+        distances, images = tree.query(centred * signs)
+        keeps_places = distances.max() <= _TOLERANCE and len(set(images)) == len(images)
+        if keeps_places and all(
+            (a.element, a.shells) == (atoms[k].element, atoms[k].shells) for a, k in zip(atoms, images)
+        ):
+            found[code] = images
+    return found
+
+
+def _turns_into(source: Molecule, target: Molecule, images: np.ndarray) -> bool:
+    twins = (target.atoms[image] for image in images)
+    return all((a.ghost, a.core_potential) == (b.ghost, b.core_potential) for a, b in zip(source.atoms, twins))
+
+
+def _operations(molecule: Molecule) -> Iterator[tuple[int, np.ndarray, Operation]]:
+    """Yield the `_frame_images`, each with its action on the functions."""
+    mol = molecule.to_pyscf()
+    starts, powers = mol.aoslice_by_atom()[:, 2:], _parities(mol)
+    for code, images in _frame_images(molecule).items():
+        functions = np.concatenate([np.arange(*starts[image]) for image in images])
+        yield code, images, Operation(functions, (_SIGNS[code] ** powers).prod(axis=1))
+
+
+def group_orders(parts: Sequence[Molecule]) -> list[int]:
+    """Return the order of each one's subgroup of D2h, for parts of one complex."""
+    frame = _frame_images(parts[0]).values()
+    return [sum(_turns_into(part, part, images) for images in frame) for part in parts]
 
 
 def generators(molecule: Molecule) -> list[Operation]:
     """Return independent operations that generate the molecule's subgroup of D2h."""
     found, group = [], {0}
-    for code, operation in _operations_between(molecule, molecule, molecule.to_pyscf()):
-        if code not in group:
+    for code, images, operation in _operations(molecule):
+        if code not in group and _turns_into(molecule, molecule, images):
             found.append(operation)
             group |= {code ^ member for member in group}
     return found
 
 
-def equivalence(first: Molecule, second: Molecule) -> Operation | None:
-    """Return an operation that turns one fragment, ghosts included, into another of the same complex."""
-    if (first.charge, first.spin) != (second.charge, second.spin):
-        return None
-    return next((operation for _, operation in _operations_between(first, second, first.to_pyscf())), None)
+def mirror_images(parts: Sequence[Molecule]) -> dict[int, tuple[int, Operation]]:
+    """For each part of one complex that is the image of an earlier one: the first such, and the operation."""
+    operations, found = list(_operations(parts[0])), {}
+    originals: dict[tuple[frozenset[int], int, int], int] = {}
+    for second, part in enumerate(parts):
+        real = part.real_atoms
+        for _, images, operation in operations:
+            first = originals.get((frozenset(images[real].tolist()), part.charge, part.spin))
+            if first is not None and _turns_into(parts[first], part, images):
+                found[second] = first, operation
+                break
+        else:
+            originals[frozenset(real), part.charge, part.spin] = second
+    return found
 
 
 def angular_labels(mol: gto.Mole) -> np.ndarray:

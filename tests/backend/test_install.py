@@ -29,7 +29,8 @@ with (
 import gpu4pyscf
 assert gpu4pyscf.__config__.num_devices == 1 and gpu4pyscf.lib.cutensor.cutensor is cupyx.cutensor
 for name in KERNEL_SOURCES:
-    assert compiler.compile_using_nvrtc(kernel_source(name), ("-ftz=true",), "80")[0]
+    with mock.patch.object(compiler, "_get_arch_for_options_for_nvrtc", return_value=("-arch=sm_80", "cubin")):
+        assert compiler.compile_using_nvrtc(kernel_source(name), ("-ftz=true",))[0]
 for name in sys.argv[1:]:
     eval(name)
 print(json.dumps(sorted({line.split()[-1] for line in open("/proc/self/maps") if "/lib" in line})))

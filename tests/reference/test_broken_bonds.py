@@ -80,7 +80,7 @@ def test_the_scf_on_the_device_leaves_a_saddle_point(cupy):
 
 
 def test_a_sound_molecule_is_not_tested_for_a_saddle_point(monkeypatch):
-    monkeypatch.delattr("rsrpa_gpu.reference.saddle.lowest_rotation")
+    monkeypatch.delattr("rsrpa_gpu.reference.saddle.softest_mode")
     assert not rs.interaction(GEOMETRIES / "water_dimer.xyz", methods="HF,RSH,PBE", basis="6-31G").errors
 
 
