@@ -1,5 +1,6 @@
 """An ASE calculator, for energies, forces and dipoles. Needs the extra 'ase'."""
 
+import json
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -40,6 +41,10 @@ class RSRPA(Calculator):
     def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:
         super().__init__(method=method, **options)
 
+    def todict(self, skip_default: bool = True) -> dict[str, object]:
+        """Return the settings that ASE writes into a trajectory, which takes plain data only."""
+        return dict(json.loads(json.dumps(super().todict(skip_default), default=str)))
+
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         """ASE does not watch `atoms.info`, where the charge and spin may stand."""
         stated = [stated_values(one.info, from_ase(one)) for one in (atoms, self.atoms) if one is not None]
@@ -53,6 +58,7 @@ class RSRPA(Calculator):
         system_changes: Sequence[str] = all_changes,
     ) -> None:
         super().calculate(atoms, properties, system_changes)
+        self.atoms.set_constraint()  # of our own copy: ASE applies them to the forces
         options = dict(self.parameters)
         method, *others = find_methods(options.pop("method"))
         if others:

@@ -6,6 +6,7 @@ import unicodedata
 from os import PathLike
 
 from .errors import InputError
+from .outputs import mark_input
 
 MAX_FILE_BYTES = 10_000_000
 _MARKS = (
@@ -27,6 +28,7 @@ def read_text(path: str | PathLike[str], limit: int = MAX_FILE_BYTES, whole: boo
 
     A file of over `limit` bytes is refused, unless it is not wanted `whole`.
     """
+    mark_input(path)
     try:
         if str(path) == "-":
             data = sys.stdin.buffer.read(limit + whole)

@@ -1,14 +1,21 @@
 """rsrpa batch."""
 
 from argparse import Namespace
+from collections.abc import Mapping
 
+from ..engine.request import Source
 from ..errors import RsrpaError
 from ..files.known_values import read_known_values
+from ..outputs import check_outputs
 from ..settings import choose
-from ..studies.batch import BatchResult, batch_jobs, read_entries, run_batch
+from ..studies.batch import BatchResult, batch_requests, read_entries, run_batch
+from ..system.geometry import Geometry
 from ..units import PER_HARTREE
-from .common import dispatcher, dry_run, origins, request
-from .report import Report, check_writable, number, table, write_csv
+from .common import dispatcher, origins, request
+from .dry_run import dry_run
+from .report import Report, number, table, write_csv
+
+_PLANNED_ONE_BY_ONE = 25
 
 
 def _columns(result: BatchResult) -> dict[str, dict[str, float]]:
@@ -38,6 +45,27 @@ def _footer(result: BatchResult) -> list[str]:
     return [f"note: {note}" for note in dict.fromkeys(notes)]
 
 
+def _dry_run(arguments: Namespace, sources: Mapping[str, Source | RsrpaError], counterpoise: bool) -> Report:
+    """In a long batch, the first entry with some atoms and state is planned for all that have them."""
+    alike: dict[object, list[str]] = {}
+    for name, source in sources.items():
+        kind: object = name
+        if isinstance(source, Geometry) and len(sources) > _PLANNED_ONE_BY_ONE:
+            kind = tuple(centre.label for centre in source.centres), source.charge, source.spin
+        alike.setdefault(kind, []).append(name)
+    requests = batch_requests(
+        {names[0]: sources[names[0]] for names in alike.values()}, *request(arguments), counterpoise
+    )
+    check_outputs(arguments.csv)
+    jobs, repeats = [], []
+    for entry, names in zip(requests.values(), alike.values()):
+        if isinstance(entry, RsrpaError):
+            raise entry
+        jobs += entry
+        repeats += [len(names)] * len(entry)
+    return dry_run(jobs, repeats)
+
+
 def run(arguments: Namespace) -> Report:
     entries = read_entries(arguments.files, arguments.unit)
     sources, counterpoise = entries.sources, not arguments.energy
@@ -46,14 +74,12 @@ def run(arguments: Namespace) -> Report:
     )
     scale, form = PER_HARTREE[unit], ".8f" if unit == "Eh" else ".4f"
     known = read_known_values(arguments.reference, entries.aliases) if arguments.reference else {}
-    check_writable(arguments.csv)
     if arguments.dry_run:
-        return dry_run(
-            [job for entry in sources.items() for job in batch_jobs(*entry, *request(arguments), counterpoise)]
-        )
+        return _dry_run(arguments, sources, counterpoise)
+    requests = batch_requests(sources, *request(arguments), counterpoise)
+    check_outputs(arguments.csv)
     with dispatcher(arguments) as runner:
-        in_hartree = {name: value / scale for name, value in known.items()}
-        result = run_batch(sources, *request(arguments), counterpoise, in_hartree, runner)
+        result = run_batch(requests, {name: value / scale for name, value in known.items()}, runner)
     columns = _columns(result)
     rows: list[list] = [
         [name, *(column[name] * scale if name in column else None for column in columns.values())] for name in sources

@@ -1,32 +1,18 @@
 """What the calculating commands share: their options, their dispatcher, and the frame of their reports."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
 from ..backend.choice import make_backend
-from ..engine.job import Job
-from ..engine.placement import Placer
-from ..engine.plan import method_groups
 from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
 from ..settings import Settings
 from ..studies.executors import Dispatcher, dask_executor
-from ..studies.results import SCHEMA_VERSION, Result, describe_system, resolved_settings
-from ..studies.single import gather, has_numbers, make_jobs
-from .report import REFUSED, Report, error_status, table
-
-_PLAN_COLUMNS = {
-    "excitations": "excitations",
-    "fitting_functions": "fitting functions",
-    "host_mb": "host memory / MB",
-    "device_mb": "device / MB",
-    "scratch_mb": "scratch / MB",
-    "budget_mb": "budget / MB",
-    "cpu_seconds": "rough CPU time / s",
-}
+from ..studies.results import Result
+from .report import REFUSED, Report, error_status
 
 
 def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
@@ -94,33 +80,3 @@ def framed(result: Result, paragraphs: list[list[str]], anything_done: bool) -> 
         raise errors[0]
     failures = [f"{name}: {error}" for name, error in result.errors.items()]
     return Report(result.to_dict(), [heading(result.system, result.settings), *paragraphs, _footer(result)], failures)
-
-
-def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], counterpoise: bool) -> Report:
-    """Run one geometry. `tabulate` makes the table of a result, under a title."""
-    jobs = make_jobs(arguments.file, *request(arguments), counterpoise, getattr(arguments, "many_body", None))
-    if arguments.dry_run:
-        return dry_run(jobs)
-    with dispatcher(arguments) as runner:
-        result = gather(jobs, runner.run(jobs))
-    series = [tabulate(one, basis) for basis, one in result.by_basis.items()]
-    return framed(result, [*series, tabulate(result, "basis-set limit" if series else "method")], has_numbers(result))
-
-
-def dry_run(jobs: Sequence[Job]) -> Report:
-    """Report the plan of each job, without running it."""
-    planned, paragraphs = [], []
-    for job in jobs:
-        placement = Placer(job, method_groups(job)).place(dry_run=True)
-        backend, notes = placement.backend, list(dict.fromkeys([*placement.notes, *placement.warnings(), *job.notes]))
-        plans: list[dict[str, Any]] = [plan.to_dict() for plan in placement.plans]
-        system, settings = describe_system(job), resolved_settings(job)
-        planned.append({"system": system, "settings": settings, "device": backend.name, "plans": plans, "notes": notes})
-        rows = [
-            [name, solver, *(f"{plan[key]:.0f}" for key in _PLAN_COLUMNS)]
-            for plan in plans
-            for name, solver in plan["solvers"].items()
-        ]
-        header = ["method", "solver", *_PLAN_COLUMNS.values()]
-        paragraphs += [heading(system, settings), table(header, rows), [f"note: {note}" for note in notes]]
-    return Report({"schema_version": SCHEMA_VERSION, "dry_run": planned}, paragraphs)

@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 
-from ..studies.curve import CurveResult, prepare_scan, run_scan
-from .common import dispatcher, dry_run, framed, request
+from ..outputs import check_outputs
+from ..studies.curve import CurveResult, prepare_scan, run_scan, typical_points
+from .common import dispatcher, framed, request
+from .dry_run import dry_run
 from .plot import check_plot, plot_curves
-from .report import Report, check_writable, number, table, write_csv
+from .report import Report, number, table, write_csv
 
 
 def _constants(result: CurveResult) -> list[str]:
@@ -26,6 +28,8 @@ def _constants(result: CurveResult) -> list[str]:
 
 def _remarks(result: CurveResult) -> list[str]:
     lines = [f"masses, by default of the most abundant isotopes: {result.masses[0]:.6f} and {result.masses[1]:.6f} u"]
+    if result.settings["truncate"] and result.c6_points:
+        lines.append("C6 is from the whole space, as the truncation's noise would swamp the distant points")
     for name, constants in result.properties.items():
         for reason in dict.fromkeys(constants.reasons.values()):
             missing = ", ".join(key for key, why in constants.reasons.items() if why == reason)
@@ -36,11 +40,12 @@ def _remarks(result: CurveResult) -> list[str]:
 def run(arguments: Namespace) -> Report:
     source = arguments.system[0] if len(arguments.system) == 1 else arguments.system
     scan = prepare_scan(source, *request(arguments))
-    check_writable(arguments.csv)
     check_plot(arguments.plot)
-    if arguments.dry_run:
-        return dry_run([scan.at(scan.distance(0), scan.job.methods)])
+    check_outputs(arguments.csv, arguments.plot)
     distances = arguments.distances and [distance for group in arguments.distances for distance in group]
+    if arguments.dry_run:
+        jobs, repeats = zip(*typical_points(scan, distances, arguments.c6))
+        return dry_run(jobs, repeats, "" if distances else ", if the curve takes the usual number of points")
     with dispatcher(arguments) as runner:
         result = run_scan(scan, distances, arguments.c6, runner)
     names = list(result.properties)

@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from ..studies.results import EnergyResult
-from .common import run_single
 from .report import Report, number, table
+from .single import run_single
 
 
 def _table(result: EnergyResult, title: str) -> list[str]:

@@ -1,15 +1,15 @@
 """rsrpa frequencies."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from ..errors import InputError
 from ..studies.frequencies import Vibrations, run_frequencies
 from ..studies.surface import Surface
+from ..system.molecule import Molecule
 from ..units import PER_HARTREE
 from .common import framed
 from .gradient import on_surface
-from .report import Report, check_writable, number, table
+from .report import Report, number, table, write_result
 
 
 def _table(name: str, found: Vibrations) -> list[str]:
@@ -20,18 +20,23 @@ def _table(name: str, found: Vibrations) -> list[str]:
     return [title, *table(["mode", "frequency / 1/cm", "intensity / km/mol"], rows)]
 
 
+def _masses(molecule: Molecule) -> list[str]:
+    rows = (
+        [f"{k + 1} {atom.element}", f"{mass:.6f}", "the input" if atom.mass else "the most abundant isotope"]
+        for k, (atom, mass) in enumerate(zip(molecule.atoms, molecule.masses))
+    )
+    return table(["atom", "mass / u", "from"], rows)
+
+
 def run(arguments: Namespace) -> Report:
     def report(surface: Surface) -> Report:
         if arguments.molden and len(surface.job.methods) > 1:
             raise InputError("A Molden file holds the modes of one method. Name one, or use --json.")
         result = run_frequencies(surface)
-        found = framed(result, [_table(*item) for item in result.vibrations.items()], bool(result.vibrations))
+        tables = [_table(*item) for item in result.vibrations.items()]
+        found = framed(result, [_masses(surface.job.whole), *tables], bool(result.vibrations))
         for name in result.vibrations if arguments.molden else ():
-            try:
-                Path(arguments.molden).write_text(result.molden(name))
-            except OSError as error:
-                found.failures.append(f"Cannot write {arguments.molden}: {error.strerror}.")
+            found.failures += write_result(arguments.molden, result.molden(name))
         return found
 
-    check_writable(arguments.molden)
-    return on_surface(arguments, report, lambda job: 1 + 6 * len(job.whole.atoms))
+    return on_surface(arguments, report, [arguments.molden], lambda job: 1 + 6 * len(job.whole.atoms))

@@ -6,22 +6,32 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..engine.job import Job
+from ..outputs import FilePath, check_outputs
 from ..studies.executors import Dispatcher
 from ..studies.gradient import run_gradient, surface_job
 from ..studies.surface import Surface
-from .common import dispatcher, dry_run, framed, request
+from .common import dispatcher, framed, request
+from .dry_run import dry_run
 from .report import Report, table
 
 
-def on_surface(arguments: Namespace, work: Callable[[Surface], Report], geometries: Callable[[Job], int]) -> Report:
-    """Do a command's `work`, or plan it. It needs the gradient at this many `geometries`."""
+def on_surface(
+    arguments: Namespace,
+    work: Callable[[Surface], Report],
+    outputs: Sequence[FilePath | None] = (),
+    geometries: Callable[[Job], int] = lambda _: 1,
+) -> Report:
+    """Do a command's `work`, or plan it. It writes the `outputs`, and needs the gradient at this many `geometries`."""
     job = surface_job(arguments.file, *request(arguments), arguments.counterpoise)
+    check_outputs(*outputs)
     if not arguments.dry_run:
         with dispatcher(arguments) as runner:
             return work(Surface(job, runner, arguments.numerical))
-    report = dry_run([term for term, _ in Surface(job, Dispatcher(), arguments.numerical).terms])
-    count = report.data["geometries"] = geometries(job) * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
-    report.paragraphs.append([f"geometries{' per step' * (arguments.command == 'optimize')}: {count}"])
+    terms = [term for term, _ in Surface(job, Dispatcher(), arguments.numerical).terms]
+    count = geometries(job) * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
+    is_walk = arguments.command == "optimize"
+    report = dry_run(terms, [count] * len(terms), " for each step, of which a complex takes 10 to 50" * is_walk)
+    report.data["geometries"] = count
     return report
 
 
@@ -42,4 +52,4 @@ def _report(surface: Surface) -> Report:
 
 
 def run(arguments: Namespace) -> Report:
-    return on_surface(arguments, _report, lambda _: 1)
+    return on_surface(arguments, _report)

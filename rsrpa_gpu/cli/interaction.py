@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from ..studies.results import InteractionResult
 from ..units import PER_HARTREE
-from .common import run_single
 from .report import Report, table
+from .single import run_single
 
 _UNITS = ("mEh", "kcal/mol", "kJ/mol")
 

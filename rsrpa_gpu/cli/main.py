@@ -2,33 +2,76 @@
 
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 
-from ..errors import RsrpaError
+from ..errors import ResourceError, RsrpaError
+from ..outputs import protecting_inputs
+from ..temporary import temporary_directory
 from .parser import parse_arguments
 from .progress import ProgressHandler
-from .report import FAILED, INTERRUPTED, error_status, plain_text
+from .report import FAILED, error_status, plain_text
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which a batch system sends before it kills a job."""
+
+
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):  # there is nowhere else to say it
+        print(f"rsrpa: {plain_text(message)}", file=sys.stderr, flush=True)
+
+
+def _print_result(text: str) -> bool:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python would try the rest again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
+            _say(f"error: Cannot write the result to standard output: {error.strerror}. --store keeps it for a rerun.")
+        return False
+    return True
 
 
 def _run(words: Sequence[str]) -> int:
     arguments = parse_arguments(words)
+    temporary_directory()  # PySCF cannot be imported without one
     logger, handler = logging.getLogger("rsrpa_gpu"), ProgressHandler()
     quiet, verbose = getattr(arguments, "quiet", True), getattr(arguments, "verbose", 0)
     logger.setLevel(logging.DEBUG if verbose >= 5 else logging.WARNING if quiet else logging.INFO)
     logger.addHandler(handler)
     try:
-        with redirect_stdout(sys.stderr):  # whatever a library prints must not get into the result
+        with protecting_inputs(), redirect_stdout(sys.stderr):  # what a library prints must not get into the result
             report = import_module(f".{arguments.command}", __package__).run(arguments)
+    except OSError as error:
+        raise ResourceError(f"The system refused a request ({error}). Check the disks, and TMPDIR.") from None
     finally:
         logger.removeHandler(handler)
         handler.close()
-    print(report.render(getattr(arguments, "json", True)), flush=True)
+    printed = _print_result(report.render(getattr(arguments, "json", True)))
     for message in report.failures:
-        print(f"rsrpa: error: {plain_text(message)}", file=sys.stderr)
-    return FAILED if report.failures else 0
+        _say(f"error: {message}")
+    return FAILED if report.failures or not printed else 0
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -36,13 +79,12 @@ def main(words: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _run(sys.argv[1:] if words is None else words)
+        with _ending_on_sigterm():
+            return _run(sys.argv[1:] if words is None else words)
     except RsrpaError as error:
-        print(f"rsrpa: error: {plain_text(str(error))}", file=sys.stderr)
+        _say(f"error: {error}")
         return error_status(error)
-    except KeyboardInterrupt:
-        print("rsrpa: interrupted. With --store, finished results are kept for the next run.", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as head, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
+    except KeyboardInterrupt as stop:
+        terminated = isinstance(stop, Terminated)
+        _say(f"interrupted{' by SIGTERM' * terminated}. With --store, finished results are kept for the next run.")
+        return 128 + (signal.SIGTERM if terminated else signal.SIGINT)

@@ -1,5 +1,6 @@
 """Plots of curves."""
 
+import io
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from itertools import pairwise
@@ -12,7 +13,7 @@ from ..errors import InputError, missing_extra
 from ..methods import METHODS, MODELS
 from ..studies.constants import LocalFit, local_minima
 from ..studies.curve import CurveResult, curve_of
-from .report import check_writable, plain_text
+from .report import plain_text, write_result
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
 _PALETTE = "#777777", "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#56B4E9", "#882255", "#999933"
@@ -25,7 +26,6 @@ def check_plot(path: str | None) -> None:
         return
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot tell the plot's format from {path}. End the name in .png, .svg or .pdf.")
-    check_writable(path)
     if find_spec("matplotlib") is None:
         raise missing_extra("--plot", "matplotlib", "plot")
 
@@ -64,8 +64,6 @@ def plot_curves(result: CurveResult, path: str) -> list[str]:
     fragments = " + ".join(part["formula"] for part in result.system["fragments"])
     axes.set_title(plain_text(f"{fragments}, {result.settings['basis']}"), parse_math=False, fontsize=11)
     axes.legend(frameon=False, fontsize=8)
-    try:
-        figure.savefig(path, dpi=300)
-    except OSError as error:
-        return [f"Cannot write {path}: {error.strerror}."]
-    return []
+    picture = io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=300)
+    return write_result(path, picture.getvalue())

@@ -4,6 +4,7 @@ import logging
 import shutil
 import sys
 import time
+from contextlib import suppress
 
 from .report import plain_text
 
@@ -20,6 +21,10 @@ class ProgressHandler(logging.Handler):
         self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # a full log must not end the job
+            self._show(record)
+
+    def _show(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:  # each job of a curve has the same ones
             if record.getMessage() in self._warned:
                 return

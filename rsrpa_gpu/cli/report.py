@@ -1,15 +1,16 @@
 """What a command hands back, and the text, tables and CSV files that it is made of."""
 
 import csv
+import io
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, ResourceError, RsrpaError
+from ..outputs import write_atomically
 
-FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+FAILED, REFUSED = 1, 2
 
 
 def error_status(error: RsrpaError) -> int:
@@ -47,24 +48,22 @@ def number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def check_writable(path: str | None) -> None:
-    """Refuse an output path now, rather than after the calculation."""
-    if path is not None and (Path(path).is_dir() or not Path(path).parent.is_dir()):
-        raise InputError(f"Cannot write {path}. Give a file in a directory that exists.")
+def write_result(path: str, content: str | bytes) -> list[str]:
+    """Write a file, and return the failure if that is impossible: the result is still to be printed."""
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        return [f"Cannot write {path}: {error.strerror}."]
+    return []
 
 
 def write_csv(path: str, rows: Iterable[Sequence[Any]]) -> list[str]:
-    """Write rows, and return the failure if that is impossible: the result is still to be printed."""
-
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return value
         # A spreadsheet would run such text as a formula.
         return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + plain_text(value)
 
-    try:
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([map(cell, row) for row in rows])
-    except OSError as error:
-        return [f"Cannot write {path}: {error.strerror}."]
-    return []
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows([map(cell, row) for row in rows])
+    return write_result(path, text.getvalue())

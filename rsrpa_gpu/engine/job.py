@@ -42,6 +42,8 @@ class Job:
     groups: tuple[tuple[int, ...], ...] = ()
     #: The positions in the user's own frame.
     given: tuple[Position, ...] = ()
+    #: What the source asks of an optimisation, such as "Line 9 asks for a scan".
+    constraints: tuple[str, ...] = ()
 
     @property
     def uses_symmetry(self) -> bool:

@@ -9,6 +9,7 @@ from ..backend.host import NumpyBackend
 from ..backend.libraries import Obstacle
 from ..errors import ResourceError
 from ..methods import Method
+from ..temporary import ignored_tmpdir, temporary_directory
 from ..units import MEGABYTE
 from .duration import DEVICE_START
 from .job import Job
@@ -30,6 +31,9 @@ class Placement:
     def seconds(self) -> float:
         start = DEVICE_START if self.backend.name == "gpu" else 0.0
         return start + sum(plan.seconds() for plan in self.plans)
+
+    def noting(self, *notes: str) -> "Placement":
+        return replace(self, notes=(*notes, *self.notes))
 
     def warnings(self) -> list[str]:
         """Return what the user should know before the job starts."""
@@ -67,25 +71,28 @@ class Placer:
             return self._faster()
         if dry_run and device == "gpu" and megabytes and gpu_obstacle():
             planned = self._on(PlannedDevice(megabytes * MEGABYTE))
-            return replace(planned, notes=(f"There is no GPU here. The plan is for one of {megabytes:g} MB.",))
+            return planned.noting(f"There is no GPU here. The plan is for one of {megabytes:g} MB.")
         return self._on(make_backend(device, megabytes))
 
     def _on(self, backend: Backend) -> Placement:
         plans = [make_plan(self.job, omega, methods, backend, self.with_scf) for omega, methods in self.groups.items()]
-        return Placement(backend, plans)
+        fault = ignored_tmpdir()
+        return Placement(
+            backend, plans, (f"{fault}, so temporary files go to {temporary_directory()}.",) if fault else ()
+        )
 
     def _host(self, reason: str, *warnings: str) -> Placement:
-        return replace(self._on(NumpyBackend()), notes=(f"{AUTO} the CPU: {reason}.", *warnings))
+        return self._on(NumpyBackend()).noting(f"{AUTO} the CPU: {reason}.", *warnings)
 
     def _faster(self) -> Placement:
         if obstacle := device_obstacle():
-            return replace(self._on(NumpyBackend()), notes=tuple(auto_notes(obstacle)))
+            return self._on(NumpyBackend()).noting(*auto_notes(obstacle))
         try:
             on_host = self._on(NumpyBackend())
         except ResourceError:
             on_host = None
         if on_host and on_host.seconds < DEVICE_START:
-            return replace(on_host, notes=(f"{AUTO} the CPU: it should finish before the GPU has started.",))
+            return on_host.noting(f"{AUTO} the CPU: it should finish before the GPU has started.")
         if obstacle := gpu_obstacle():
             return self._host(obstacle.cause, f"There is a GPU, but {obstacle.cause}. {obstacle.remedy}.")
         try:
@@ -93,15 +100,13 @@ class Placer:
         except ResourceError as error:
             return self._host(f"the job does not fit the GPU ({str(error).partition('. ')[0]})")
         if on_host is None:
-            return replace(on_device, notes=(f"{AUTO} the GPU ({gpu_name()}): the job does not fit the host alone.",))
+            return on_device.noting(f"{AUTO} the GPU ({gpu_name()}): the job does not fit the host alone.")
         times = (
             f"by estimate, the GPU ({gpu_name()}) takes {on_device.seconds:.0f} s and the CPU {on_host.seconds:.0f} s"
         )
         if on_device.seconds < on_host.seconds:
-            return replace(on_device, notes=(f"{AUTO} the GPU: {times}.",))
-        return replace(
-            on_host, notes=(f"{AUTO} the CPU: {times}.", *_faults(plan.obstacle for plan in on_device.plans))
-        )
+            return on_device.noting(f"{AUTO} the GPU: {times}.")
+        return on_host.noting(f"{AUTO} the CPU: {times}.", *_faults(plan.obstacle for plan in on_device.plans))
 
 
 def auto_notes(obstacle: Obstacle) -> list[str]:

@@ -176,7 +176,8 @@ def make_job(
         with suppress(InputError):  # such as a charge that is not shared out, which only counterpoise needs
             job = replace(job, pieces=tuple(_in_states(molecule, stated, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
-    return replace(job, notes=(*stated.notes, *_spin_notes(job, stated))).moved_to(whole.positions)
+    notes = *stated.notes, *(f"{text}, which is not applied." for text in stated.constraints), *_spin_notes(job, stated)
+    return replace(job, notes=notes, constraints=stated.constraints).moved_to(whole.positions)
 
 
 def _basis_name(basis: object) -> str:

@@ -14,22 +14,27 @@ import psutil
 
 from ..backend.base import Array
 from ..errors import ResourceError
+from ..temporary import ignored_tmpdir, temporary_directory
 from ..units import MEGABYTE
 
 
 def free_scratch() -> int:
-    return shutil.disk_usage(tempfile.gettempdir()).free
+    return shutil.disk_usage(temporary_directory()).free
 
 
 def scratch_is_memory() -> bool:
-    directory = Path(tempfile.gettempdir()).resolve()
+    directory = Path(temporary_directory()).resolve()
     mounts = [mount for mount in psutil.disk_partitions(all=True) if directory.is_relative_to(mount.mountpoint)]
     return any(mount.fstype == "tmpfs" for mount in sorted(mounts, key=lambda mount: len(mount.mountpoint))[-1:])
 
 
 def require_scratch(size: float) -> None:
     """Refuse if the scratch directory cannot take `size` bytes."""
-    directory = tempfile.gettempdir()
+    directory = temporary_directory()
+    if size > 0 and (fault := ignored_tmpdir()):
+        raise ResourceError(
+            f"The job needs {size / MEGABYTE:.0f} MB of scratch space, but {fault}. Mend or unset TMPDIR."
+        )
     if size > 0 and size > free_scratch():
         raise ResourceError(
             f"The job needs {size / MEGABYTE:.0f} MB of scratch space, more than is free in {directory}. "
@@ -43,7 +48,7 @@ class ScratchFile:
     def __init__(self, size: float) -> None:
         if size > 0:
             require_scratch(size)
-            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            self._file = tempfile.TemporaryFile(buffering=0, dir=temporary_directory())  # noqa: SIM115
             weakref.finalize(self, self._file.close)
 
     def write(self, offset: int, array: np.ndarray) -> None:

@@ -13,7 +13,6 @@ from ..engine.job import Job
 from ..engine.request import Source
 from ..errors import InputError, RsrpaError
 from ..files.reading import read_frames
-from ..methods import find_methods
 from ..system.basis import BasisChoice
 from .executors import Dispatcher
 from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
@@ -94,39 +93,36 @@ def read_entries(paths: Iterable[str | PathLike[str]], unit: str | None) -> Entr
     return entries
 
 
-def batch_jobs(
-    name: str,
-    source: Source | RsrpaError,
-    methods: Methods,
-    basis: BasisChoice | None,
-    options: Mapping[str, object],
-    counterpoise: bool,
-) -> list[Job]:
-    if isinstance(source, RsrpaError):
-        raise source
-    jobs = make_jobs(source, methods, basis, options, counterpoise)
-    return [replace(job, label=f"{name} in {job.basis_name}") for job in jobs]
+#: The jobs of each entry, one per basis, or the error that refused it.
+Requests = dict[str, list[Job] | RsrpaError]
 
 
-def run_batch(
+def batch_requests(
     sources: Mapping[str, Source | RsrpaError],
     methods: Methods,
     basis: BasisChoice | None,
     options: Mapping[str, object],
     counterpoise: bool,
-    known_values: Mapping[str, float],
-    dispatcher: Dispatcher,
-) -> BatchResult:
-    names = [method.name for method in find_methods(methods)]
-    requests, refused = {}, {}
+) -> Requests:
+    requests: Requests = {}
     for name, source in sources.items():
         try:
-            requests[name] = batch_jobs(name, source, names, basis, options, counterpoise)
+            if isinstance(source, RsrpaError):
+                raise source
+            jobs = make_jobs(source, methods, basis, options, counterpoise)
+            requests[name] = [replace(job, label=f"{name} in {job.basis_name}") for job in jobs]
         except RsrpaError as error:
-            refused[name] = error
+            requests[name] = error
+    return requests
+
+
+def run_batch(entries: Requests, known_values: Mapping[str, float], dispatcher: Dispatcher) -> BatchResult:
+    refused = {name: entry for name, entry in entries.items() if isinstance(entry, RsrpaError)}
+    requests = {name: entry for name, entry in entries.items() if not isinstance(entry, RsrpaError)}
     if not requests:
         raise next(iter(refused.values()), InputError("No geometry was given."))
+    names = [method.name for method in next(iter(requests.values()))[0].methods]
     outcomes = iter(dispatcher.run([job for jobs in requests.values() for job in jobs]))
     results = refused | {name: gather(jobs, [next(outcomes) for _ in jobs]) for name, jobs in requests.items()}
-    known = {name: known_values[name] for name in sources if name in known_values}
-    return BatchResult(names, {name: results[name] for name in sources}, known)
+    known = {name: known_values[name] for name in entries if name in known_values}
+    return BatchResult(names, {name: results[name] for name in entries}, known)

@@ -26,6 +26,8 @@ from .single import Methods, StorePath, make_jobs
 DISPERSION_DISTANCES = (30.0, 35.0, 40.0, 45.0, 50.0, 55.0, 60.0)
 #: Each step of the lattice changes the closest contact by this part.
 _STEP = 0.07
+#: The points that a curve with one well takes, if they are chosen as it takes shape.
+_USUAL_POINTS = 11
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,10 @@ class Scan:
         )
         return replace(job, methods=tuple(methods), label=f"{job.whole.formula} at {distance:g} bohr")
 
+    def far(self, distance: float, methods: Sequence[Method]) -> Job:
+        """Return a point for C6. Its interaction is below a truncation's noise of 1e-9 Eh, so it has the whole space."""
+        return replace(self.at(distance, methods), settings=replace(self.job.settings, truncate=None))
+
     def dispersion_obstacle(self) -> str | None:
         """Say why the long-range interaction is not the correlation energy's -C6/R⁶, if it is not."""
         job = self.job
@@ -136,6 +142,17 @@ def prepare_scan(
     return Scan(jobs[0])
 
 
+def typical_points(scan: Scan, distances: Sequence[float] | None, c6: bool) -> list[tuple[Job, int]]:
+    """Return a job for the points of the well and one for those of C6, each with their number."""
+    chosen = _checked_distances(distances) if distances else None
+    near = scan.at(chosen[0] if chosen else scan.distance(0), scan.job.methods)
+    points = [(near, len(chosen) if chosen else _USUAL_POINTS)]
+    correlated = [method for method in scan.job.methods if method.model]
+    if c6 and correlated and not scan.dispersion_obstacle():
+        points.append((scan.far(DISPERSION_DISTANCES[0], correlated), len(DISPERSION_DISTANCES)))
+    return points
+
+
 def _sample(scan: Scan, dispatcher: Dispatcher, guesses: Guesses) -> dict[float, Outcome]:
     """Add points, round by round, until every method that still works has those it needs."""
     done: dict[int, Outcome] = {}
@@ -164,7 +181,7 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
     far = dict(
         zip(
             DISPERSION_DISTANCES,
-            dispatcher.run([scan.at(r, correlated) for r in DISPERSION_DISTANCES if correlated], guesses),
+            dispatcher.run([scan.far(r, correlated) for r in DISPERSION_DISTANCES if correlated], guesses),
         )
     )
     points = tuple(

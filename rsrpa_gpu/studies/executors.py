@@ -1,6 +1,7 @@
 """Running jobs here or on an executor, and only those parts of them that the store lacks."""
 
 import copy
+import errno
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -67,6 +68,8 @@ class _Task:
     doubtful: dict[str, Record] = field(default_factory=dict)
 
     def fail(self, error: BaseException) -> None:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            error = ResourceError(f"A disk is full ({error}). Make room, or set TMPDIR to a larger one.")
         if not isinstance(error, RsrpaError):
             log.debug("unexpected failure", exc_info=error)
             cause = error

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
-from pyscf.hessian import thermo
 
 from ..engine.request import Source
 from ..files.writing import molden_modes
@@ -15,6 +14,7 @@ from ..system.molecule import Molecule
 from ..units import HARTREE_IN_WAVENUMBERS
 from .executors import AnyExecutor, Dispatcher
 from .gradient import require_free_atoms, surface_fields, surface_job
+from .normal_modes import normal_modes
 from .results import Result, announce
 from .single import Methods, StorePath
 from .surface import Point, Surface, central_differences, displaced
@@ -61,12 +61,11 @@ class FrequencyResult(Result):
         return super().to_dict() | {"vibrations": vibrations, "masses": self._molecule.masses.tolist()}
 
 
-def _analyse(molecule: Molecule, centre: Point, others: list[Point]) -> Vibrations:
-    count, hessian = len(molecule.atoms), central_differences([point.gradient.ravel() for point in others], _STEP)
+def _analyse(molecule: Molecule, centre: Point, others: list[Point], notes: list[str]) -> Vibrations:
+    hessian = central_differences([point.gradient.ravel() for point in others], _STEP)
     hessian = (hessian + hessian.T) / 2
-    blocks = hessian.reshape(count, 3, count, 3).transpose(0, 2, 1, 3)
-    found = thermo.harmonic_analysis(molecule.to_pyscf(), blocks, imaginary_freq=False, mass=molecule.masses)
-    wavenumbers, modes, intensities = found["freq_wavenumber"], found["norm_mode"], None
+    wavenumbers, modes = normal_modes(molecule.positions, molecule.masses, hessian, notes)
+    intensities = None
     if centre.dipole is not None:
         slopes = modes.reshape(len(modes), -1) @ central_differences([point.dipole for point in others], _STEP)
         intensities = _INTENSITY_UNIT * (slopes**2).sum(axis=1)
@@ -79,8 +78,10 @@ def run_frequencies(surface: Surface) -> FrequencyResult:
     require_free_atoms(surface.job, "vibrations")
     molecule = surface.job.whole.moved_to(positions := np.array(surface.job.given))
     points = surface.at([positions, *displaced(positions, _STEP)])
-    vibrations = {name: _analyse(molecule, centre, others) for name, (centre, *others) in points.items()}
+    notes: list[str] = []
+    vibrations = {name: _analyse(molecule, centre, others, notes) for name, (centre, *others) in points.items()}
     fields = surface_fields(surface)
+    fields["notes"] += tuple(dict.fromkeys(notes))
     for name, found in vibrations.items():
         if found.largest_force > _STATIONARY:
             fields["notes"] += (

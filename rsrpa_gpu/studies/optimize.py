@@ -10,12 +10,13 @@ import numpy as np
 from ..engine.request import Source
 from ..errors import ConvergenceError, InputError, RsrpaError
 from ..methods import DEFAULT_METHOD
+from ..optimiser.search import minimise
 from ..options import Options
+from ..outputs import protecting_inputs
 from ..settings import MAX_FORCE, MAX_STEPS, positive, whole_number
 from ..system.basis import BasisChoice
 from .executors import AnyExecutor, Dispatcher
 from .gradient import require_free_atoms, surface_fields, surface_job
-from .minimiser import minimise
 from .results import Result, announce
 from .single import StorePath
 from .surface import Point, Surface
@@ -53,7 +54,6 @@ class _Walk:
     positions: np.ndarray
     steps_left: int
     steps: list[tuple[float, float]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     def _compute(self, positions: np.ndarray) -> Point:
         if not self.steps_left:
@@ -73,7 +73,7 @@ class _Walk:
         origin = ", from the trajectory" * bool(known)
         log.info("step %d: %.9f Eh, largest force %.1e%s", len(self.steps), *self.steps[-1], origin)
         if self.trajectory:
-            self.trajectory.save(positions, point, known is None, self.notes)
+            self.trajectory.save(positions, point, known is None)
         return point
 
 
@@ -82,6 +82,8 @@ def run_optimization(
 ) -> OptimizationResult:
     job, force = surface.job, positive("max_force", max_force, 1e-7, 1)
     require_free_atoms(job, "an optimisation")
+    for constraint in job.constraints:
+        raise InputError(f"{constraint}, which an optimisation cannot honour yet. Remove that from the input.")
     if len(job.methods) > 1:
         raise InputError("An optimisation takes one method.")
     symbols, start, errors = [atom.element for atom in job.whole.atoms], np.array(job.given), {}
@@ -92,7 +94,6 @@ def run_optimization(
     except RsrpaError as error:
         errors[job.methods[0].name] = error
     fields: dict[str, Any] = surface_fields(surface) | {"errors": errors}
-    fields["notes"] += tuple(dict.fromkeys(walk.notes))
     return OptimizationResult(
         converged=not errors, symbols=tuple(symbols), positions=walk.positions, steps=tuple(walk.steps), **fields
     )
@@ -112,11 +113,12 @@ def optimize(
     executor: AnyExecutor = None,
     **options: Unpack[Options],
 ) -> OptimizationResult:
-    """Return the nearest stationary geometry downhill. The other arguments are those of `gradient`.
+    """Return the nearest minimum downhill. The other arguments are those of `gradient`.
 
     Each step goes to the XYZ file `output` and to a trajectory beside it, from which a rerun goes on.
     """
-    job = surface_job(source, method, basis, options, counterpoise)
-    result = run_optimization(Surface(job, Dispatcher(store, executor), numerical), output, max_steps, max_force)
+    with protecting_inputs():
+        job = surface_job(source, method, basis, options, counterpoise)
+        result = run_optimization(Surface(job, Dispatcher(store, executor), numerical), output, max_steps, max_force)
     announce(result, bool(result.steps))
     return result

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..engine.job import Job
-from ..errors import InputError
+from ..errors import InputError, ResourceError
 from ..files.writing import xyz_frame
-from ..outputs import write_atomically
+from ..outputs import check_outputs, write_atomically
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 from .store import digest, entry_key
 from .surface import Point
@@ -23,12 +23,17 @@ _FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angst
 _SAME = 1e-7
 
 
+def trajectory_files(output: str | PathLike[str]) -> tuple[Path, Path]:
+    """Return the file of the latest geometry, and that of every step."""
+    if Path(output).suffix.lower() != ".xyz":
+        raise InputError(f"Cannot write {output}. Give a name that ends in .xyz.")
+    return Path(output), Path(output).with_suffix(".trajectory.xyz")
+
+
 class Trajectory:
     def __init__(self, output: str | PathLike[str], job: Job) -> None:
-        self._output, self._job = Path(output), job
-        if self._output.is_dir() or not self._output.parent.is_dir() or self._output.suffix.lower() != ".xyz":
-            raise InputError(f"Cannot write {output}. Give a name that ends in .xyz, in a directory that exists.")
-        self.path = self._output.with_suffix(".trajectory.xyz")
+        (self._output, self.path), self._job = trajectory_files(output), job
+        check_outputs(self._output, self.path)
         key = entry_key(job, job.methods[0], "") | {"atoms": [atom.element for atom in job.whole.atoms]}
         self._surface = f"surface=s{digest({**key, 'corrections': None})[:16]}"
         try:
@@ -41,12 +46,14 @@ class Trajectory:
         pattern = rf"energy=(\S+) {self._surface}.*\n((?:.*\n){{{len(positions)}}})"
         for energy, rows in re.findall(pattern, self._text):
             with suppress(ValueError):  # a damaged frame is computed again
-                table = np.array([row.split()[1:] for row in rows.splitlines()], dtype=float)
+                table = np.array(
+                    [[w for w in row.split() if not w[0].isalpha()] for row in rows.splitlines()], dtype=float
+                )
                 if table.shape[1] >= 6 and np.abs(table[:, :3] / BOHR_IN_ANGSTROM - positions).max() < _SAME:
                     return Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / _FORCE_UNIT, None)
         return None
 
-    def save(self, positions: np.ndarray, point: Point, is_new: bool, notes: list[str]) -> None:
+    def save(self, positions: np.ndarray, point: Point, is_new: bool) -> None:
         whole, parts = self._job.whole.moved_to(positions), self._job.fragments or self._job.seeds or self._job.pieces
         energy = f"energy={point.energy * HARTREE_IN_EV!r}"
         try:
@@ -55,4 +62,7 @@ class Trajectory:
                 write_atomically(self.path, self._text)
             write_atomically(self._output, xyz_frame(whole, parts, energy))
         except OSError as error:
-            notes.append(f"The geometry could not be written to {self._output} ({error.strerror}).")
+            raise ResourceError(
+                f"Cannot write {self._output} and its trajectory: {error.strerror}. The last geometry is in the "
+                "result. Make room, and run the command again."
+            ) from None

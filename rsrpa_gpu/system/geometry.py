@@ -48,6 +48,8 @@ class Geometry:
     #: The formal charge and unpaired electrons of each atom, from which those of any fragment follow.
     atom_charges: tuple[float, ...] | None = None
     atom_spins: tuple[float, ...] | None = None
+    #: Each says where the source holds or scans a coordinate, or asks for another search than that for a minimum.
+    constraints: tuple[str, ...] = ()
 
     @property
     def nuclear_charge(self) -> int:
@@ -71,6 +73,18 @@ class Geometry:
 
     def noting(self, *notes: str) -> "Geometry":
         return replace(self, notes=(*self.notes, *notes))
+
+    def constrained(self, *constraints: str) -> "Geometry":
+        return replace(self, constraints=(*self.constraints, *constraints))
+
+    def with_masses(self, masses: Mapping[int, float]) -> "Geometry":
+        """Give some centres, by their index, a mass or a mass number."""
+        centres = list(self.centres)
+        for index, mass in masses.items():
+            if index not in range(len(centres)):
+                raise InputError(f"there is no atom {index + 1} to take the mass {mass:g}.")
+            centres[index] = replace(centres[index], mass=_isotope_mass(centres[index].element, mass))
+        return replace(self, centres=tuple(centres))
 
 
 def _unwrapped(label: str) -> tuple[str, bool]:

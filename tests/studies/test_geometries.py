@@ -11,7 +11,7 @@ from pyscf.hessian import thermo
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.files.reading import read_geometry
-from rsrpa_gpu.studies.minimiser import minimise
+from rsrpa_gpu.optimiser.search import minimise
 from rsrpa_gpu.studies.surface import Point
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 

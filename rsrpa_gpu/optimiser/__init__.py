@@ -1,0 +1,1 @@
+"""The search for a minimum of any surface, made for the flat ones of weak complexes."""
