@@ -6,7 +6,7 @@ from typing import Unpack
 
 from .errors import InputError, missing_extra
 from .files.atoms import from_ase
-from .files.comment import stated_values
+from .files.named import stated_values
 from .methods import DEFAULT_METHOD, find_methods
 from .options import Options
 from .studies.executors import AnyExecutor

@@ -1,16 +1,20 @@
 """ASE's Atoms, and the formats that ASE reads without loss."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError, missing_extra
-from ..system.geometry import Geometry, labelled_centre, parse_fragments
+from ..outputs import mark_input
+from ..system.geometry import Geometry, labelled_centre
 from ..units import BOHR_IN_ANGSTROM
-from .comment import stated_values, with_atom_values
-from .lines import Unit
+from .cells import with_cell
+from .columns import full_label, is_known_column
+from .lines import Unit, known_unit
+from .named import canonical, unknown_names, with_atom_values, with_named_values
+from .statements import noting_unknown
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -20,31 +24,65 @@ ASE_FORMATS = {".traj": "traj", ".cif": "cif", ".gen": "gen", ".xsf": "xsf"}
 _UNIT = Unit("angstrom", "ASE")
 
 
+def _stored_results(atoms: "Atoms") -> dict[str, object]:
+    """Return the moments and charges that a file gave. ASE keeps them as the results of a calculator."""
+    return dict(atoms.calc.results) if type(atoms.calc).__name__.startswith("SinglePoint") else {}
+
+
 def from_ase(atoms: "Atoms") -> Geometry:
-    """Charge and spin come from `info`, or else from the initial charges and moments."""
-    if any(atoms.pbc) and any(length not in (0, 1) for length in atoms.cell.lengths()):
-        raise InputError("the cell is periodic, which is not supported. For a molecule in a box, unset pbc.")
+    """Charge and spin come from `info`, or else from the charges and moments."""
     positions = (atoms.get_positions() / BOHR_IN_ANGSTROM).tolist()
     masses = atoms.get_masses().tolist() if atoms.has("masses") else [None] * len(atoms)
     symbols = atoms.get_chemical_symbols()
-    geometry = _UNIT.geometry(
-        [labelled_centre(s, tuple(xyz), None, m) for s, xyz, m in zip(symbols, positions, masses)]
+    labels = map(full_label, symbols, map(str, atoms.arrays.get("label", symbols)))
+    geometry = _UNIT.geometry([labelled_centre(s, tuple(xyz), None, m) for s, xyz, m in zip(labels, positions, masses)])
+    if any(atoms.pbc):
+        geometry = with_cell(geometry, np.asarray(atoms.cell), periodic=True)
+    results = _stored_results(atoms)
+    values = canonical({"magmom": results.get("magmom"), **atoms.info})
+    geometry = with_named_values(geometry, values, "atoms.info")
+    unknown = [*unknown_names(values), *(name for name in atoms.arrays if not is_known_column(name))]
+    geometry = noting_unknown(geometry, ((None, name) for name in unknown))
+    if known_unit(str(values.get("unit"))) == "bohr":
+        raise InputError("atoms.info says bohr, but ASE's lengths are angstrom. Convert them, and remove the entry.")
+    if atoms.constraints:
+        geometry = geometry.constrained("The Atoms object asks for a constraint")
+    charges, moments = (
+        np.asarray(atoms.arrays.get(f"initial_{name}", results.get(name, 0.0))) for name in ("charges", "magmoms")
     )
-    geometry = geometry.stating("atoms.info", *stated_values(atoms.info, geometry))
-    if isinstance(fragments := atoms.info.get("fragments"), str):
-        geometry = replace(geometry, fragments=parse_fragments(fragments)).with_origins(fragments="atoms.info")
-    return with_atom_values(geometry, atoms.get_initial_charges(), np.asarray(atoms.get_initial_magnetic_moments()))
+    return with_atom_values(geometry, charges, moments)
 
 
-def read_with_ase(path: Path, kind: str | None) -> list[Geometry]:
+def _cif_frames(path: Path) -> Iterator[Geometry]:
+    """ASE's own reader wraps the atoms into the cell, even if that is a placeholder of 1 angstrom."""
+    from ase.io.cif import parse_cif
+
+    for block in (block for block in parse_cif(str(path)) if block.has_structure()):
+        atoms = block.get_unsymmetrized_structure()
+        if any(
+            isinstance(share, float) and share < 1 for share in np.ravel(block.get("_atom_site_occupancy", 1)).tolist()
+        ):
+            raise InputError("some sites are only partly occupied. Keep one location of each atom.")
+        geometry = from_ase(atoms)
+        if atoms.cell.rank == 3:
+            geometry = with_cell(geometry, np.asarray(atoms.cell), symmetric=block.get_spacegroup(True).no > 1)
+        tags = (tag for tag in block if any(word in tag for word in ("charge", "oxidation", "moment", "disorder")))
+        ions = (str(symbol) for symbol in block.get("_atom_site_type_symbol", ()) if str(symbol)[-1:] in "+-")
+        yield noting_unknown(geometry, ((None, text) for text in (*tags, *ions)))
+
+
+def read_with_ase(path: Path, kind: str | None) -> Iterator[Geometry]:
     try:
         import ase.io
     except ImportError:
         raise missing_extra(f"Reading {path}", "ase", "ase") from None
+    mark_input(path)
     try:
-        frames = list(ase.io.iread(str(path), format=kind, do_not_split_by_at_sign=True))
+        if kind == "cif":
+            yield from _cif_frames(path)
+        else:
+            yield from map(from_ase, ase.io.iread(str(path), format=kind, do_not_split_by_at_sign=True))
+    except InputError:
+        raise
     except Exception as error:  # ASE's readers have no common error
         raise InputError(f"ASE cannot read it ({type(error).__name__}: {str(error)[:100]}). Save it as XYZ.") from None
-    if not frames:
-        raise InputError("it holds no atoms.")
-    return [from_ase(atoms) for atoms in frames]

@@ -6,7 +6,8 @@ from itertools import groupby
 
 from ..errors import InputError
 from ..system.geometry import Geometry
-from .lines import Line, Unit, choose_unit, known_unit, number, unapplied, unsupported
+from .gaussian_job import Keywords, with_job
+from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
 from .zmatrix import AtomLine, fragment_numbers, place, read_variables
 
 _REFUSED = {
@@ -29,7 +30,7 @@ def _sections(lines: list[Line]) -> list[list[Line]]:
     return [list(run) for filled, run in groupby(lines, lambda line: bool(line.text.strip(" \t,;"))) if filled]
 
 
-def _keywords(route: list[Line]) -> dict[str, tuple[Line, list[str]]]:
+def _keywords(route: list[Line]) -> Keywords:
     """Return each keyword of the route, in lower case, with its line and options."""
     found = {}
     for line in route:
@@ -102,12 +103,10 @@ def read_gaussian(lines: list[Line], unit: str | None) -> Geometry:
         raise InputError("it has no route line, which opens with #.")
     keywords, notes = _keywords(route), []
     for name, (line, options) in keywords.items():
-        if name in _REFUSED:
+        if name in _REFUSED and not (name == "field" and re.search(r"(?i)field\W+\w+[+-]0+\b(?!\.)", line.text)):
             raise unsupported(line, _REFUSED[name])
         if name.startswith("geom") and any(option.startswith(("check", "allcheck")) for option in options):
             raise line.error("the geometry is in a checkpoint file. Give the atoms here, or give the output file.")
-        notes += [unapplied(line, "a solvent")] * (name == "scrf")
-        notes += [unapplied(line, "a guess of broken symmetry")] * (name == "guess" and "mix" in options)
     for later in lines[end:]:
         if later.text.lstrip().startswith("#") and "check" not in later.text.lower():
             notes.append(f"Line {later.number} starts another job, which is not read.")
@@ -132,4 +131,5 @@ def read_gaussian(lines: list[Line], unit: str | None) -> Geometry:
         raise lines[-1].error("the file ends within this line's last number. Was it cut short?")
     if sections[-1][-1].number >= lines[-1].number - (not lines[-1].text):
         notes.append("The file lacks the blank line that ends a Gaussian input. Check that no atoms were cut off.")
+    geometry = with_job(geometry, keywords, body, sections[start + 1 :], set(variables))
     return _with_states(geometry, state, fragment_numbers(atoms, geometry.centres)).noting(*notes)

@@ -1,15 +1,22 @@
 """GROMACS coordinate files, whose lengths are in nanometres."""
 
 import re
+from collections.abc import Iterator
 
-from ..errors import InputError
 from ..system.geometry import Centre, Geometry
 from ..units import BOHR_IN_ANGSTROM
 from .cells import with_cell
 from .lines import Line, check_count, number
-from .pdb import element_of_name
+from .pdb import element_of_name, with_lone_atoms
 
 _NANOMETRE = 10  # angstrom
+
+
+def _residue_and_name(line: Line) -> tuple[str, str]:
+    if line.text[24:25] == "." and re.fullmatch(" *[0-9]+", line.text[15:20]):
+        return line.text[5:10], line.text[10:15]
+    residue, name, *_ = *line.words, "", ""
+    return residue, name
 
 
 def _atom(line: Line) -> Centre:
@@ -20,14 +27,13 @@ def _atom(line: Line) -> Centre:
         values = line.words[3:6]
     if len(values) < 3:
         raise line.error("expected a residue, an atom's name and number, and three coordinates.")
-    fixed = line.text[24:25] == "." and re.fullmatch(" *[0-9]+", line.text[15:20])
-    residue, name = (line.text[5:10], line.text[10:15]) if fixed else [*line.words, "", ""][:2]
+    residue, name = _residue_and_name(line)
     position = [line.real(value) for value in values[:3]]
     return line.centre(element_of_name(name, residue, line), position, _NANOMETRE / BOHR_IN_ANGSTROM)
 
 
-def read_gromacs(lines: list[Line]) -> list[Geometry]:
-    frames, start = [], 0
+def read_gromacs(lines: list[Line]) -> Iterator[Geometry]:
+    start = 0
     end = max((line.number for line in lines if line.text.strip()), default=0)
     while start < end:
         if end - start < 4:
@@ -39,11 +45,10 @@ def read_gromacs(lines: list[Line]) -> list[Geometry]:
         box = lines[start + count + 2]
         if len(box.words) not in (3, 9):
             raise box.error("expected the three lengths of the box.")
-        centres = tuple(map(_atom, lines[start + 2 : start + count + 2]))
+        rows = lines[start + 2 : start + count + 2]
+        centres = with_lone_atoms(list(map(_atom, rows)), [_residue_and_name(row)[1] for row in rows])
         lengths = [_NANOMETRE * box.real(word, "length") for word in box.words[:3]]
         with box.blamed():
-            frames.append(with_cell(Geometry(centres, origins={"unit": "nanometre, from the format"}), lengths))
+            frame = with_cell(Geometry(centres, origins={"unit": "nanometre, from the format"}), lengths)
+        yield frame
         start += count + 3
-    if not frames:
-        raise InputError("it holds no atoms.")
-    return frames

@@ -125,10 +125,5 @@ def choose_unit(given: str | None, stated: Unit | None, default: str = "angstrom
     return Unit(given, "the options") if given else stated or Unit(default, "the format")
 
 
-def unapplied(line: Line, what: str) -> str:
-    """Return the note for a part of another program's input that leaves the molecule itself as it is."""
-    return f"Line {line.number} asks for {what}, which is not applied."
-
-
 def unsupported(line: Line, what: str) -> InputError:
     return line.error(f"{what} not supported. Remove that from the file.")

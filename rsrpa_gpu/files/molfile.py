@@ -1,6 +1,7 @@
 """MDL molfiles and SD files, in versions 2000 and 3000. ASE's reader loses charges, radicals and isotopes."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,13 @@ from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
 from ..errors import InputError
 from ..system.geometry import ATOMIC_NUMBERS, Geometry
-from .comment import stated_values
 from .lines import Line, Unit, check_count, number
+from .named import stated_values
+from .statements import noting_unknown
 
+COUNTS = re.compile(r"(?im)^[ \t]*[0-9]+[ \t][ \t0-9]*V[23]000[ \t]*$")
+#: Properties that are used, or that only say how to draw the molecule.
+_KNOWN = re.compile(r"CHG|RAD|ISO|V30|ZZC|S(TY|AL|BL|MT|DI|BV|DS|LB|AP|CL)", re.IGNORECASE)
 _UNIT = Unit("angstrom", "the format")
 #: The unpaired electrons of each radical code: none, singlet, doublet, triplet.
 _UNPAIRED = (0, 0, 1, 2)
@@ -136,7 +141,7 @@ def _record(lines: list[Line]) -> Geometry:
     end = next((k for k, line in enumerate(lines) if line.text.upper().split() == ["M", "END"]), None)
     if end is None or end < 4:
         raise lines[-1].error("the molecule has no 'M  END'. Was the file cut short?")
-    start = next((k for k, line in enumerate(lines[:end]) if re.search(r"(?i)V[23]000\s*$", line.text)), 3)
+    start = next((k for k, line in enumerate(lines[:end]) if COUNTS.match(line.text)), 3)
     table = [line for line in lines[start:end] if line.text.strip()] or lines[:1]
     atoms = (_version_3000 if "V3000" in table[0].text.upper() else _version_2000)(table)
     check_count(len(atoms))
@@ -149,6 +154,10 @@ def _record(lines: list[Line]) -> Geometry:
     if any(atom.charge for atom in atoms):
         geometry = geometry.stating("the atoms' formal charges", sum(atom.charge for atom in atoms))
         geometry = replace(geometry, atom_charges=tuple(atom.charge for atom in atoms))
+    properties = ((line, line.words[1]) for line in table if line.words[:1] == ["M"] and len(line.words) > 1)
+    geometry = noting_unknown(
+        geometry, ((line, f"M {name}") for line, name in properties if not _KNOWN.fullmatch(name))
+    )
     # Data items, such as "> <charge>" and a value on the next line.
     items = {
         m[1]: v.text for line, v in zip(lines[end:], lines[end + 1 :]) if (m := re.match(r">.*?<(\w+)>", line.text))
@@ -161,9 +170,7 @@ def _record(lines: list[Line]) -> Geometry:
     return geometry
 
 
-def read_molfile(lines: list[Line]) -> list[Geometry]:
+def read_molfile(lines: list[Line]) -> Iterator[Geometry]:
     ends = [k for k, line in enumerate(lines) if line.text.strip() == "$$$$"]
     records = [lines[first + 1 : last] for first, last in zip([-1, *ends], [*ends, len(lines)])]
-    frames = [_record(record) for record in records if any(line.text.strip() for line in record)]
-    check_count(min(1, len(frames)))
-    return frames
+    return (_record(record) for record in records if any(line.text.strip() for line in record))

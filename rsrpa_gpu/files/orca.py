@@ -6,19 +6,14 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..system.geometry import Geometry, parse_selection
-from .lines import Line, Unit, choose_unit, number, parse_unit, unapplied, unsupported
+from .lines import Line, Unit, choose_unit, number, parse_unit, unsupported
+from .orca_job import with_job
+from .statements import asks_for
 from .zmatrix import AtomLine, place
 
 OPENING = re.compile(r"(?im)^[ \t]*(\*[ \t]*(xyz|int|gzmt|pdb)|%coords\b)")
 #: A label, then in either order the colon of a ghost and the fragment's number in brackets.
 _ATOM = re.compile(r"([a-z0-9_]+)\s*(:?)\s*(?:\(\s*([0-9]{1,5})\s*\))?\s*(:?)(.*)", re.IGNORECASE)
-_REFUSED = re.compile(r"%pointcharges|\befield\b|%qmmm|\bqm/(?:qm2|xtb|mm)\b|\bqmmm\b|%compound", re.IGNORECASE)
-_UNAPPLIED = {
-    r"\b(c?pcmc?|smd|alpb)\b": "a solvent",
-    r"\b(brokensym|flipspin)\b": "a guess of broken symmetry",
-    r"\b(newgto|newecp|addgto)\b": "a basis of its own",
-    r"^\s*scan\b|%geom\s+scan\b": "a scan",
-}
 
 
 def _atom(line: Line, kind: str, count: int) -> AtomLine:
@@ -111,14 +106,11 @@ def _listed_fragments(lines: list[Line], geometry: Geometry) -> Geometry:
 
 def read_orca(lines: list[Line], unit: str | None, read_beside: Callable[[str, str | None], Geometry]) -> Geometry:
     """`read_beside` reads the file that '* xyzfile' names, in a unit."""
-    stated, notes = None, []
+    stated = None
     for line in lines:
         text = line.text.partition("#")[0]
-        if found := _REFUSED.search(text):
-            raise unsupported(line, f"{found[0]} is")
         if text.lstrip().startswith("!") and re.search(r"(?i)\bbohrs\b", text):
             stated = Unit("bohr", str(line))
-        notes += [unapplied(line, what) for key, what in _UNAPPLIED.items() if re.search(key, text, re.IGNORECASE)]
     starts = [k for k, line in enumerate(lines) if OPENING.match(line.content)]
     if not starts:
         raise InputError("it has no atoms, which ORCA opens with a line such as '* xyz 0 1'.")
@@ -137,4 +129,8 @@ def read_orca(lines: list[Line], unit: str | None, read_beside: Callable[[str, s
         geometry = place(atoms, _parameters(lines), choose_unit(unit, own_unit or stated))
     else:
         raise unsupported(head, f"the kind of coordinates {kind[:20]!r} is")
-    return _listed_fragments(lines, geometry).stating(str(head), *head.state(*words[:2])).noting(*notes)
+    held = [line for line in body if "$" in line.content]
+    geometry = geometry.constrained(*(asks_for(line, "a coordinate that is held") for line in held[:1]))
+    of_molecule = {line.number for line in (head, *body, *long)}
+    geometry = with_job(geometry, [line for line in lines if line.number not in of_molecule], body)
+    return _listed_fragments(lines, geometry).stating(str(head), *head.state(*words[:2]))

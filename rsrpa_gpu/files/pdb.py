@@ -1,16 +1,25 @@
 """PDB files. ASE's reader loses the formal charges, and takes the filler cell for a crystal."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import InputError
+from ..system.bonds import pieces
 from ..system.geometry import ATOMIC_NUMBERS, Centre, Geometry
 from .cells import with_cell
 from .lines import Line, Unit, number
+from .statements import noting_unknown, words
 
 _UNIT = Unit("angstrom", "the format")
 #: Records that may hold three decimal numbers and are no atom.
 _OTHER_NUMBERS = ("REMARK", "TITLE", "HEADER", "COMPND", "SIGATM", "TVECT", "SCALE", "ORIGX", "MTRIX")
+_KNOWN = words(
+    "header title compnd source keywds expdta author revdat jrnl remark dbref seqres het hetnam hetsyn formul helix "
+    "sheet ssbond link cispep site origx origx1 scale scale1 anisou sigatm ter conect master nummdl"
+)
 _CHARGE = r"([0-9]?[+-]|[+-][0-9]|0)?"
 
 
@@ -26,6 +35,25 @@ def element_of_name(name: str, residue: str, line: Line) -> str:
     if letters and letters[0] in "HCNOSPFD" and letters not in ("Sod", "Pot", "Cla", "Cal", "Ces"):
         return letters[0]
     raise line.error(f"the atom name {name.strip()[:10]!r} does not tell the element. Name it by its symbol.")
+
+
+def with_lone_atoms(centres: Sequence[Centre], names: Sequence[str]) -> tuple[Centre, ...]:
+    """HE and NE are a hydrogen and a nitrogen atom of a residue, but helium and neon where they have no bond."""
+    symbols = [name.strip(" +-0123456789").capitalize() for name in names]
+    in_doubt = {k for k, symbol in enumerate(symbols) if symbol in ATOMIC_NUMBERS and symbol != centres[k].element}
+    positions, found = np.array([centre.position for centre in centres]), list(centres)
+    if in_doubt and np.isfinite(positions).all():
+        for piece in pieces([centre.element for centre in centres], positions):
+            if len(piece) == 1 and (index := int(piece[0])) in in_doubt:
+                found[index] = replace(centres[index], element=symbols[index], label=symbols[index])
+    return tuple(found)
+
+
+def noting_no_hydrogen(geometry: Geometry) -> Geometry:
+    elements = {centre.element for centre in geometry.centres}
+    if "H" not in elements and len(geometry.centres) > 2 and elements & {"C", "N", "O"}:
+        return geometry.noting("The file has no hydrogen atoms. Check that the molecule has none.")
+    return geometry
 
 
 def _in_columns(line: Line) -> bool:
@@ -47,7 +75,8 @@ def _fields(line: Line) -> tuple[list[float], str]:
     return [line.real(words[k]) for k in decimals[:3]], "".join(words[decimals[-1] + 1 :][-1:])
 
 
-def _atom(line: Line) -> tuple[Centre, int | None]:
+def _atom(line: Line) -> tuple[Centre, int | None, str]:
+    """Return the centre, its formal charge, and its name if only that told the element."""
     position, tail = _fields(line)
     match = re.fullmatch(r"([A-Za-z]{0,2})" + _CHARGE, tail)
     if not match:
@@ -62,14 +91,13 @@ def _atom(line: Line) -> tuple[Centre, int | None]:
     )
     element = match[1] or (name[:2] if aligned else element_of_name(name, residue, line))
     centre = line.centre(element, position, _UNIT.in_bohr)
-    if not match[2]:
-        return centre, None
-    return centre, int(match[2].strip("+-") or 1) * (-1 if "-" in match[2] else 1)
+    charge = int(match[2].strip("+-") or 1) * (-1 if "-" in match[2] else 1) if match[2] else None
+    return centre, charge, "" if match[1] else name
 
 
-def read_pdb(lines: list[Line]) -> list[Geometry]:
+def read_pdb(lines: list[Line]) -> Iterator[Geometry]:
     frames: list[list[Line]] = [[]]
-    cell, open_model = None, None
+    cell, open_model, unknown = None, None, []
     for line in lines:
         record = re.match(r"\s*([A-Za-z]*1?)", line.text)[1].upper()  # type: ignore[index]
         if record.rstrip("1") in ("ATOM", "HETATM"):
@@ -81,25 +109,23 @@ def read_pdb(lines: list[Line]) -> list[Geometry]:
             frames += [[]] if frames[-1] else []
         elif not record.startswith(_OTHER_NUMBERS) and len(re.findall(r"[0-9]\.[0-9]{3}", line.text)) >= 3:
             raise line.error("this looks like an atom, but opens with neither ATOM nor HETATM.")
+        elif record and record.lower() not in _KNOWN:
+            unknown.append((line, record))
     if open_model:
         raise open_model.error("this model has no ENDMDL. Was the file cut short?")
-    geometries = [_frame(frame, cell) for frame in frames if frame]
-    if not geometries:
+    if not any(frames):
         raise InputError("it has no ATOM or HETATM record.")
-    if frames[-1]:
-        geometries[-1] = geometries[-1].noting("The file has no END record. Check that no atoms were cut off.")
-    return geometries
+    for frame in filter(None, frames):
+        notes = ["The file has no END record. Check that no atoms were cut off."] * (frame is frames[-1])
+        yield noting_unknown(_frame(frame, cell), unknown).noting(*notes)
 
 
 def _frame(lines: list[Line], cell: Line | None) -> Geometry:
-    centres, charges = zip(*map(_atom, lines))
-    geometry = _UNIT.geometry(centres)
+    centres, charges, names = zip(*map(_atom, lines))
+    geometry = noting_no_hydrogen(_UNIT.geometry(with_lone_atoms(centres, names)))
     if any(charges):
         geometry = geometry.stating("the atoms' formal charges", sum(filter(None, charges)))
         geometry = replace(geometry, atom_charges=tuple(charge or 0 for charge in charges))
-    elements = {centre.element for centre in centres}
-    if "H" not in elements and len(centres) > 2 and elements & {"C", "N", "O"}:
-        geometry = geometry.noting("The file has no hydrogen atoms. Check that the molecule has none.")
     if cell is None:
         return geometry
     if len(cell.words) < 7:

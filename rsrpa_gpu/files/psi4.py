@@ -6,13 +6,25 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..system.geometry import Geometry
 from .blocks import read_blocks
-from .lines import Line, Unit, choose_unit, number, parse_unit, unapplied, unsupported
+from .lines import Line, Unit, choose_unit, number, parse_unit, unsupported
+from .statements import asks_for, is_off, noting_unknown, unapplied
 
 OPENING = re.compile(r"(?im)^[ \t]*molecule\b[ \t]*\w*[ \t]*\{|psi4\.geometry\(\s*f?(?:\"\"\"|''')")
 #: Directives that leave the molecule as it is.
 _PASSED_OVER = re.compile(r"no_?com|no_?reorient|symmetry[\s=]+\w+", re.IGNORECASE)
 _UNIT = re.compile(r"units?[\s=]+(\S+)", re.IGNORECASE)
 _SURROUNDINGS = re.compile(r"\b(external_potentials?|qmmm\w*|perturb_h|efp)\b", re.IGNORECASE)
+_SEARCHES = re.compile(
+    r"(?i)\b(frozen|fixed|ranged|ext_force)_\w+|\bopt_type\W+(ts|irc)\b|\bconstraints\b|^(for|while)\b"
+)
+#: Statements that set up or run a calculation, and options that leave the molecule as it is.
+_HARMLESS = re.compile(
+    r"(?i)(\w+\s*=\s*|\w+\s*,\s*\w+\s*=\s*)?(psi4\.)?(core\.)?"
+    r"(energy|oeprop|gradient|hessian|optimize|opt|frequenc\w+|freq|propert\w+|variable|print\w*|memory"
+    r"|import|from|clean|set_(memory|num_threads|output_file|options)|compare_\w+|molecule|geometry|\w*basis\w*|\w+_type"
+    r"|reference|guess|freeze_core|\w+_convergence|\w*maxiter|puream|dft_\w+_points"
+    r"|soscf|pcm|ddx|perturb_\w+|\w+\.update_geometry)\b"
+)
 
 
 def without_directives(lines: Sequence[Line]) -> tuple[list[Line], Unit | None]:
@@ -42,20 +54,36 @@ def _molecule_block(lines: list[Line]) -> list[Line]:
     return [line.with_text(content) for line, content in zip(lines[starts[0] :], body.split("\n"))]
 
 
+def _with_job(geometry: Geometry, lines: list[Line], variables: dict[str, float]) -> Geometry:
+    """Name what the lines outside the molecule ask for."""
+    unknown = []
+    for line in lines:
+        text = re.sub(r"(?i)^set\b\s*(globals?|scf|optking)?\s*\{?\s*|^['\"]", "", line.content)
+        assigned = re.match(r"\w+\.(\w+)\s*=", text)
+        if re.search(r"\b(pcm|ddx)\W+(true|on|1)\b", text, re.IGNORECASE):
+            geometry = geometry.noting(unapplied(line, "a solvent"))
+        elif _SEARCHES.search(text):
+            geometry = geometry.constrained(asks_for(line, "a constraint, a scan or another search"))
+        elif text[:1].isalpha() and not (_HARMLESS.match(text) or (assigned and assigned[1].lower() in variables)):
+            unknown += [(line, text)] * (not is_off(text.split()[-1]))
+    return noting_unknown(geometry, unknown)
+
+
 def read_psi4(lines: list[Line], unit: str | None) -> Geometry:
     block, stated = without_directives(_molecule_block(lines))
     if any(line.content.lower().startswith("pubchem") for line in block):
         raise InputError("a molecule from PubChem cannot be fetched. Give its atoms.")
-    notes, variables = [], {}
+    variables = {}
     for line in lines:
-        if found := _SURROUNDINGS.search(line.content):
+        found = _SURROUNDINGS.search(line.content)
+        if found and not is_off(line.content[found.end() :].strip("'\":=,}) ") or "on"):
             raise unsupported(line, f"external charges and fields ({found[1]}) are")
-        if re.search(r"\b(pcm|ddx)\s+(true|on|1)\b", line.content, re.IGNORECASE):
-            notes.append(unapplied(line, "a solvent"))
         if changed := re.match(r"\w+\.set_(molecular_charge|multiplicity|geometry|ghost_fragments?)\b", line.content):
             raise unsupported(line, f"changing the molecule in Python (set_{changed[1]}) is")
         if (found := re.fullmatch(r"\w+\.(\w+)\s*=\s*(\S+)", line.content)) and number(found[2]) is not None:
             if found[1].lower() in variables:
                 raise line.error(f"the variable {found[1]} has two values. Keep one.")
             variables[found[1].lower()] = line.real(found[2])  # as in dimer.R = 3.0
-    return read_blocks(block, choose_unit(unit, stated), variables).noting(*notes)
+    inside = {line.number for line in _molecule_block(lines)}
+    geometry = read_blocks(block, choose_unit(unit, stated), variables)
+    return _with_job(geometry, [line for line in lines if line.number not in inside], variables)

@@ -1,13 +1,22 @@
 """Q-Chem input files."""
 
-from dataclasses import replace
+import re
 
 from ..errors import InputError
-from ..system.geometry import Geometry, labelled_centre
+from ..system.geometry import Geometry
 from .blocks import read_blocks
-from .lines import Line, Unit, choose_unit, unapplied, unsupported
+from .lines import Line, Unit, choose_unit, unsupported
+from .statements import asks_for, is_off, noting_unknown, unapplied, words
 
-_SURROUNDINGS = ("external_charges", "multipole_field", "efp_fragments", "qm_atoms")
+_SURROUNDINGS = ("external_charges", "multipole_field", "efp_fragments", "qm_atoms", "ghost")
+_SEARCHES = words("scan opt opt2 harmonic_opt")
+_KNOWN_SECTIONS = words("molecule rem comment isotopes pcm solvent smx plots")
+_PLAIN_JOBS = words("sp energy force opt optimization freq frequency bsse eda sapt nmr")
+_HARMLESS = re.compile(
+    r"job_?type|method|exchange|correlation|(aux_)?basis\w*|ecp|purecart|unrestricted|input_bohr|isotopes|dft_d\w*|omega"
+    r"|scf_(convergence|algorithm|max_cycles|guess|print|final_print)|max_scf_cycles|thresh|xc_grid|(cc_)?mem\w+|gui"
+    r"|n_frozen_core|sym\w+|no_reorient|geom_opt_(max_cycles|tol\w+)|print\w+|molden_format|iqmol_fchk"
+)
 
 
 def _sections(lines: list[Line]) -> list[tuple[str, Line, list[Line]]]:
@@ -31,33 +40,57 @@ def _sections(lines: list[Line]) -> list[tuple[str, Line, list[Line]]]:
 
 def _with_isotopes(geometry: Geometry, lines: list[Line]) -> Geometry:
     """After the number of sets and the size of the first come its atoms, each with a mass."""
-    centres = list(geometry.centres)
+    masses = {}
     for line in lines[2 : 2 + lines[1].integer(lines[1].words[0], "count")] if len(lines) > 1 else ():
         index = line.integer(line.words[0], "atom") - 1
-        if len(line.words) != 2 or index not in range(len(centres)):
+        if len(line.words) != 2 or index not in range(len(geometry.centres)):
             raise line.error("expected an atom's number and its mass.")
-        old = centres[index]
-        centres[index] = labelled_centre(old.label, old.position, old.line, line.real(line.words[1], "mass"))
-    return replace(geometry, centres=tuple(centres))
+        masses[index] = line.real(line.words[1], "mass")
+    return geometry.with_masses(masses)
+
+
+def _entry(line: Line) -> tuple[str, str]:
+    key, value, *_ = *line.content.lower().replace("=", " ").split(), "", ""
+    return key, value
+
+
+def _with_job(geometry: Geometry, sections: list[tuple[str, Line, list[Line]]]) -> Geometry:
+    """Name what the input asks for beside its molecule."""
+    unknown = []
+    for name, opening, body in sections:
+        if name in _SEARCHES:
+            geometry = geometry.constrained(asks_for(opening, f"a constraint or a scan (${name})"))
+        elif name in ("basis", "ecp", "aux_basis"):
+            geometry = geometry.noting(unapplied(opening, "a basis of its own"))
+        elif name not in _KNOWN_SECTIONS and name not in _SURROUNDINGS:
+            unknown.append((opening, f"${name}"))
+        for line in body if name == "rem" else ():
+            key, value = _entry(line)
+            if key in ("jobtype", "job_type") and value not in _PLAIN_JOBS:
+                geometry = geometry.constrained(asks_for(line, f"another kind of job ({value[:20]})"))
+            elif key == "solvent_method" and not is_off(value):
+                geometry = geometry.noting(unapplied(line, "a solvent"))
+            elif not (_HARMLESS.fullmatch(key) or is_off(value)):
+                unknown.append((line, key))
+    return noting_unknown(geometry, unknown)
 
 
 def read_qchem(lines: list[Line], unit: str | None) -> Geometry:
     molecules: list[tuple[Line, list[Line]]] = []
-    stated, notes, isotopes = None, [], []
-    for name, opening, body in _sections(lines):
-        if name in _SURROUNDINGS or name == "ghost":
+    stated, isotopes, sections = None, [], _sections(lines)
+    for name, opening, body in sections:
+        is_zero = name == "multipole_field" and all(is_off(line.words[-1]) for line in body)
+        if name in _SURROUNDINGS and not is_zero:
             raise unsupported(opening, f"${name} is")
         if name == "molecule" and not (molecules and body and body[0].words[0].lower() == "read"):
             molecules.append((opening, body))
         isotopes += body if name == "isotopes" else []
         for line in body if name == "rem" else ():
-            key, value, *_ = [*line.content.lower().replace("=", " ").split(), "", ""]
+            key, value = _entry(line)
             if key == "input_bohr" and value not in ("true", "false", "1", "0"):
                 raise line.error("input_bohr must be true or false.")
             if key == "input_bohr":
                 stated = stated or Unit("bohr" if value in ("true", "1") else "angstrom", str(line))
-            if key == "solvent_method":
-                notes.append(unapplied(line, "a solvent"))
     if not molecules:
         raise InputError("it has no $molecule section.")
     if len(molecules) > 1:
@@ -65,4 +98,4 @@ def read_qchem(lines: list[Line], unit: str | None) -> Geometry:
     body = molecules[0][1]
     if body and body[0].words[0].lower() == "read":
         raise body[0].error("the molecule is read from another job. Give its atoms here.")
-    return _with_isotopes(read_blocks(body, choose_unit(unit, stated)), isotopes).noting(*notes)
+    return _with_job(_with_isotopes(read_blocks(body, choose_unit(unit, stated)), isotopes), sections)

@@ -1,7 +1,8 @@
 """A geometry from any source. A file's content tells its format, and its ending does where that cannot."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,13 +10,12 @@ from typing import Any, Protocol
 from ..errors import InputError
 from ..system.geometry import Geometry
 from ..text import MAX_FILE_BYTES, read_text
-from . import orca, psi4
+from . import mol2, molden, molfile, molpro, orca, psi4
 from .atoms import ASE_FORMATS, from_ase, read_with_ase
 from .cube import read_cube
 from .gaussian import read_gaussian
 from .gromacs import read_gromacs
 from .lines import Line, numbered, parse_unit
-from .molfile import read_molfile
 from .outputs import read_output
 from .pdb import read_pdb
 from .qchem import read_qchem
@@ -44,27 +44,36 @@ _ENDINGS = {
     **dict.fromkeys((".gjf", ".gjc", ".com", ".gau"), "gaussian"),
     **dict.fromkeys((".coord", ".tmol"), "turbomole"),
     **dict.fromkeys(ASE_FORMATS, "ase"),
+    **dict.fromkeys((".molden", ".mold"), "molden"),
+    ".mol2": "mol2",
     ".gro": "gromacs",
     ".qcin": "qchem",
     ".psi4": "psi4",
 }
 #: Endings that are believed whatever the content: an output repeats its input, and the others have no mark.
 _BY_ENDING_ALONE = ("output", "cube", "gromacs", "ase")
+#: In the order in which they are tried. The formats with a free title come first, so that no word in it misleads.
 _MARKS = {
-    "output": re.compile(r"Entering Gaussian System|\* O   R   C   A \*|Welcome to Q-Chem|Psi4: An Open-Source"),
-    "qchem": re.compile(r"(?im)^[ \t]*\$molecule\b"),
-    "turbomole": re.compile(r"(?im)^[ \t]*\$coord\b"),
-    "orca": orca.OPENING,
-    "psi4": psi4.OPENING,
-    "molfile": re.compile(r"(?im)^M +END|V[23]000[ \t]*$"),
-    "pdb": re.compile(r"(?m)^(ATOM  |HETATM)[ \d]{5}"),
+    "schema": re.compile(r'\A\s*\{\s*"'),
+    # A count, a title and an atom.
+    "xyz": re.compile(r"\A\s*[0-9]+[ \t]*\n.*\n[ \t]*\w{1,9}(?:[ \t]+[+-]?[0-9.][0-9.eEdD+-]*){3}(?![^\n]*V[23]000)\s"),
     # A route that names a method, a title, and a line of charge and multiplicity, with blank lines between.
     "gaussian": re.compile(
         r"(?i)\A(?:[ \t]*(?:[%!].*)?\n){0,50}+[ \t]*#.*\n"
         r"(?:.+\n){0,9}+\n(?:.+\n){1,9}+\n[ \t]*[+-]?\d+[ \t,]+\d+[-\d \t,]*\n"
     ),
+    "molfile": re.compile(r"(?im)^M +END|" + molfile.COUNTS.pattern.removeprefix("(?im)")),
+    "mol2": mol2.OPENING,
+    "molden": molden.OPENING,
+    "output": re.compile(r"Entering Gaussian System|\* O   R   C   A \*|Welcome to Q-Chem|Psi4: An Open-Source"),
+    "qchem": re.compile(r"(?im)^[ \t]*\$molecule\b"),
+    "turbomole": re.compile(r"(?im)^[ \t]*\$coord\b"),
+    "orca": orca.OPENING,
+    "psi4": psi4.OPENING,
+    "molpro": molpro.OPENING,
+    "pdb": re.compile(r"(?m)^(ATOM  |HETATM)[ \d]{5}"),
 }
-_FIXED_UNIT = ("output", "schema", "pdb", "molfile", "gromacs", "ase")
+_FIXED_UNIT = ("output", "schema", "pdb", "molfile", "mol2", "gromacs", "ase")
 #: Outputs are long, and a cube's values are not read.
 _LARGEST_OUTPUT, _CUBE_HEAD = 500_000_000, 2_000_000
 
@@ -72,10 +81,8 @@ _LARGEST_OUTPUT, _CUBE_HEAD = 500_000_000, 2_000_000
 def _format(text: str, ending: str) -> str:
     if _ENDINGS.get(ending) in _BY_ENDING_ALONE:
         return _ENDINGS[ending]
-    if text.lstrip().startswith("{"):
-        return "schema"
     marked = (kind for kind, mark in _MARKS.items() if mark.search(text))
-    return next(marked, _ENDINGS.get(ending, "xyz"))
+    return next(marked, _ENDINGS.get(ending, "schema" if text.lstrip().startswith("{") else "xyz"))
 
 
 def _text(path: FilePath, ending: str) -> str:
@@ -87,7 +94,7 @@ def _text(path: FilePath, ending: str) -> str:
     return read_text(path, _LARGEST_OUTPUT if kind == "output" else MAX_FILE_BYTES)
 
 
-def _parse(path: Path, text: str, kind: str, unit: str | None) -> list[Geometry]:
+def _parse(path: Path, text: str, kind: str, unit: str | None) -> Iterable[Geometry]:
     def lines_beside(name: str) -> list[Line] | None:
         file = path.parent / name
         return numbered(read_text(file)) if str(path) != "-" and file.is_file() else None
@@ -99,12 +106,15 @@ def _parse(path: Path, text: str, kind: str, unit: str | None) -> list[Geometry]
 
     if unit is not None and kind in _FIXED_UNIT:
         raise InputError("its format fixes the unit of length. Leave the unit out.")
-    readers = {
+    readers: dict[str, Callable[[], Iterable[Geometry]]] = {
         "ase": lambda: read_with_ase(path, ASE_FORMATS[path.suffix.lower()]),
         "cube": lambda: [read_cube(numbered(text), unit)],
         "gaussian": lambda: [read_gaussian(numbered(text), unit)],
         "gromacs": lambda: read_gromacs(numbered(text)),
-        "molfile": lambda: read_molfile(numbered(text)),
+        "molfile": lambda: molfile.read_molfile(numbered(text)),
+        "mol2": lambda: mol2.read_mol2(numbered(text)),
+        "molden": lambda: [molden.read_molden(numbered(text), unit)],
+        "molpro": lambda: [molpro.read_molpro(numbered(text), unit, geometry_beside)],
         "orca": lambda: [orca.read_orca(numbered(text), unit, geometry_beside)],
         "output": lambda: read_output(path, text),
         "pdb": lambda: read_pdb(numbered(text)),
@@ -117,19 +127,26 @@ def _parse(path: Path, text: str, kind: str, unit: str | None) -> list[Geometry]
     if kind != "psi4" or psi4.OPENING.search(text):
         return readers[kind]()
     try:  # without its braces, the block may be plain XYZ, whose reader takes more spellings
-        return readers["xyz"]()
+        return list(readers["xyz"]())
     except InputError:
         return readers["psi4"]()
 
 
-def _only(frames: list[Geometry]) -> Geometry:
-    if len(frames) > 1:
-        line = frames[1].centres[0].line
+def _first(frames: Iterable[Geometry], most: int | None) -> list[Geometry]:
+    if not (found := list(islice(frames, most))):
+        raise InputError("it holds no atoms.")
+    return found
+
+
+def _only(frames: Iterable[Geometry]) -> Geometry:
+    first, *others = _first(frames, 2)
+    if others:
+        line = others[0].centres[0].line
         raise InputError(
-            f"{f'line {line}: ' if line else ''}a second frame begins here. Use batch for all {len(frames)}, "
+            f"{f'line {line}: ' if line else ''}a second frame begins here. Use batch for all of them, "
             "or save the one that you want in a file of its own."
         )
-    return frames[0]
+    return first
 
 
 def read_frames(path: FilePath, unit: str | None = None, single: bool = False) -> list[Geometry]:
@@ -139,7 +156,7 @@ def read_frames(path: FilePath, unit: str | None = None, single: bool = False) -
     text = _text(path, ending)
     try:
         frames = _parse(Path(path), text, _format(text, ending), unit)
-        return [_only(frames)] if single else frames
+        return [_only(frames)] if single else _first(frames, None)
     except InputError as error:
         raise InputError(f"{'standard input' if str(path) == '-' else path}: {error}") from None
 

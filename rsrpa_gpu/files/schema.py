@@ -10,8 +10,15 @@ from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
 from ..errors import InputError
 from ..system.geometry import ATOMIC_NUMBERS, Centre, Geometry, labelled_centre
-from .comment import stated_values, whole
 from .lines import Unit
+from .named import stated_values, whole
+from .statements import noting_unknown, words
+
+_KNOWN = words(
+    "symbols geometry real atom_labels masses mass_numbers atomic_numbers molecular_charge molecular_multiplicity "
+    "fragments fragment_charges fragment_multiplicities schema_name schema_version validated name comment identifiers "
+    "connectivity fix_com fix_orientation fix_symmetry provenance id"
+)
 
 
 def parse_json(text: str) -> Any:
@@ -44,6 +51,8 @@ def _geometry(molecule: Mapping[str, Any]) -> Geometry:
     geometry = Unit("bohr", "the format").geometry(_centres(molecule))
     totals = {key: molecule.get(key) for key in ("molecular_charge", "molecular_multiplicity")}
     geometry = geometry.stating("the QCSchema molecule", *stated_values(totals, geometry))
+    unknown = [key for key in molecule if key not in _KNOWN and key != "extras"] + list(molecule.get("extras") or ())
+    geometry = noting_unknown(geometry, ((None, str(key)) for key in unknown))
     groups = [tuple(np.asarray(group).tolist()) for group in _listed(molecule, "fragments", [])]
     kept = [k for k, group in enumerate(groups) if any(not geometry.centres[index].ghost for index in group)]
     if len(kept) < 2:

@@ -5,12 +5,20 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from ..errors import InputError
-from ..system.geometry import Geometry
-from .lines import Line, Unit, choose_unit, known_unit, number, unapplied, unsupported
+from ..system.geometry import Geometry, parse_label, parse_selection
+from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
+from .statements import asks_for, noting_unknown, unapplied, words
 
 #: Returns the lines of a file in the same directory, or None if there is none.
 Beside = Callable[[str], list[Line] | None]
 Groups = dict[str, tuple[Line, list[Line]]]
+_KNOWN = words(
+    "coord end title symmetry user-defined redundant intdef atoms basis jbas cbas jkbas ecp uhfmo_alpha uhfmo_beta "
+    "closed alpha beta uhf eht set chrg charge spin periodic cosmo hess isosub energy grad forceapprox forceinit dft "
+    "ri rij rik ricore marij maxcor disp3 disp4 freeze ricc2 denconv rundimensions thize thime drvopt interconversion "
+    "optimize forceupdate statpt last dipole orbital_max_rnorm operating lock actual restart opt scc gfn write"
+)
+_SEARCHES = words("fix constrain scan wall metadyn md path")
 
 
 def _groups(lines: list[Line]) -> Groups:
@@ -45,7 +53,49 @@ def _atoms(opening: Line, body: list[Line], unit: str | None) -> Geometry:
         if words[3].lower() == "q":
             raise unsupported(line, "a point charge or dummy centre (q) is")
         centres.append(line.centre(words[3], [line.real(word) for word in words[:3]], chosen.in_bohr))
-    return chosen.geometry(centres)
+    held = [line for line in body if line.words[-1].lower() == "f" and len(line.content.split()) > 4]
+    return chosen.geometry(centres).constrained(*(asks_for(line, "an atom that is held") for line in held[:1]))
+
+
+def _selected(geometry: Geometry, line: Line, text: str) -> list[int]:
+    """Return the atoms of an element's symbol, or of ranges such as '1-3'."""
+    if text.isalpha():
+        return [index for index, centre in enumerate(geometry.centres) if centre.element.lower() == text.lower()]
+    with line.blamed():
+        return list(parse_selection(text))
+
+
+def _with_masses(geometry: Geometry, name: str, body: list[Line]) -> Geometry:
+    """Read xtb's 'element mass: H, 2.014' and 'isotope: 2, 2.014' in $hess, and '2 2.014' in $isosub."""
+    for line in body:
+        key, _, rest = line.content.lower().replace("=", ":").rpartition(":")
+        if name == "hess" and key.strip() not in ("element mass", "isotope", "modify mass"):
+            if "mass" in key:
+                raise unsupported(line, "a scaled mass is")
+            continue
+        fields = rest.replace(",", " ").split()
+        if len(fields) % 2:
+            raise line.error("expected pairs of an atom or an element, and its mass.")
+        for atoms, mass in zip(fields[::2], fields[1::2]):
+            if key.strip() == "element mass" and atoms.isdecimal():
+                with line.blamed():
+                    atoms = parse_label(atoms)[0]
+            geometry = geometry.with_masses(dict.fromkeys(_selected(geometry, line, atoms), line.real(mass, "mass")))
+    return geometry
+
+
+def _with_job(geometry: Geometry, groups: Groups, source: str) -> Geometry:
+    """Take in the masses, and name what else the groups ask for."""
+    for name, (opening, body) in groups.items():
+        holds = name in ("intdef", "redundant") and any(line.words[1:2] == ["f"] for line in body)
+        seeks_saddle = name == "statpt" and any(line.words[0] == "itrvec" and line.words[-1] != "0" for line in body)
+        if name in _SEARCHES or holds or seeks_saddle:
+            geometry = geometry.constrained(asks_for(opening, f"a constraint, a scan or another search{source}"))
+        elif name in ("hess", "isosub"):
+            geometry = _with_masses(geometry, name, body)
+    known = _KNOWN | _SEARCHES
+    unknown = (name for name in groups if name not in known and not name.startswith("scf"))
+    return noting_unknown(geometry, ((groups[name][0], f"${name}{source}") for name in unknown))
 
 
 def _occupied(groups: Groups, name: str) -> int:
@@ -62,6 +112,7 @@ def _occupied(groups: Groups, name: str) -> int:
 
 def _stated(geometry: Geometry, groups: Groups, source: str) -> Geometry:
     """Take in what the groups other than $coord say of the molecule."""
+    geometry = _with_job(geometry, groups, source)
     for name, (opening, body) in groups.items():
         origin = f"${name}{source or f' on {opening}'}"
         values = " ".join(line.content for line in (opening, *body)).lower().replace("=", " ").split()[1:]

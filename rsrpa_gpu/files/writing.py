@@ -7,6 +7,7 @@ import numpy as np
 
 from ..system.molecule import Molecule
 from ..units import BOHR_IN_ANGSTROM
+from .columns import full_label
 
 
 def _row(values: Sequence[float] | np.ndarray) -> str:
@@ -24,14 +25,17 @@ def _state(whole: Molecule, fragments: Sequence[Molecule]) -> list[str]:
 
 
 def xyz_frame(whole: Molecule, fragments: Sequence[Molecule], remark: str, forces: np.ndarray | None = None) -> str:
-    """Return a frame in angstrom, with the masses if any is not the usual one. `forces` come last."""
+    """Return a frame in angstrom, with the masses if any is not the usual one."""
     columns = {"pos": whole.positions * BOHR_IN_ANGSTROM}
     columns |= {"masses": whole.masses[:, None]} if any(atom.mass for atom in whole.atoms) else {}
     columns |= {} if forces is None else {"forces": forces}
     properties = "Properties=species:S:1" + "".join(f":{name}:R:{c.shape[1]}" for name, c in columns.items())
-    # A label stays if it may choose a basis.
-    names = (a.label if a.label.startswith(a.element) and a.label.isalnum() else a.element for a in whole.atoms)
-    rows = (f"{name:3} {_row(row)}" for name, row in zip(names, np.hstack(list(columns.values()))))
+    rows = [f"{atom.element:3} {_row(row)}" for atom, row in zip(whole.atoms, np.hstack(list(columns.values())))]
+    # A label may choose a basis. It has a column of its own, since ASE takes only symbols as species.
+    labels = [full_label(atom.element, atom.label) for atom in whole.atoms]
+    if any(label != atom.element for label, atom in zip(labels, whole.atoms)):
+        properties += ":label:S:1"
+        rows = [f"{row} {label}" for row, label in zip(rows, labels)]
     return "\n".join([str(len(whole.atoms)), " ".join([*_state(whole, fragments), remark, properties]), *rows, ""])
 
 

@@ -1,6 +1,7 @@
 """XYZ files, plain and extended, as people write them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,12 @@ import numpy as np
 from ..errors import InputError
 from ..system.geometry import ATOMIC_NUMBERS, MAX_ATOMS, Geometry, labelled_centre, parse_label
 from .blocks import Blocks
-from .comment import Comment, read_comment, with_atom_values
+from .columns import full_label, is_known_column
+from .comment import Comment, read_comment
 from .lines import Line, Unit, check_count, choose_unit, known_unit, number, numbered
+from .named import with_atom_values
 from .psi4 import without_directives
+from .statements import asks_for, noting_unknown
 from .zmatrix import AtomLine, with_fragments
 
 #: The count, after which QCElemental writes the unit.
@@ -49,7 +53,8 @@ def _fields(line: Line) -> list[str]:
 def _row(line: Line, columns: dict[str, slice] | None = None) -> _Row:
     fields = _fields(line)
     if columns:
-        fields = [*fields[columns["label"]][:1], *fields[columns["pos"]]]
+        symbol, label = ("".join(fields[columns.get(name, slice(0))][:1]) for name in ("species", "label"))
+        fields = [full_label(symbol, label), *fields[columns["pos"]]]
     elif len(fields) > 4 and fields[0].isdecimal() and fields[1][0].isalpha():
         fields = fields[1:]  # a leading serial number
     if len(fields) < 4:
@@ -97,6 +102,11 @@ def _with_columns(geometry: Geometry, rows: list[_Row], columns: dict[str, slice
     if (masses := column("masses", "mass")) is not None and masses.ndim == 1:
         centres = (labelled_centre(c.label, c.position, c.line, float(m)) for c, m in zip(geometry.centres, masses))
         geometry = replace(geometry, centres=tuple(centres))
+    for row in rows if "move_mask" in columns else ():
+        if any(flag[0] in "Ff0" for flag in _fields(row.line)[columns["move_mask"]]):
+            geometry = geometry.constrained(asks_for(row.line, "an atom that is held"))
+            break
+    geometry = noting_unknown(geometry, ((None, name) for name in columns if not is_known_column(name)))
     charges = column("initial_charges", "charges", "charge")
     moments = column("initial_magmoms", "magmoms", "magmom")
     return with_atom_values(geometry, charges if charges is None or charges.ndim == 1 else None, moments)
@@ -108,17 +118,16 @@ def parse_xyz(text: str, unit: str | None = None) -> Geometry:
     return geometry
 
 
-def read_xyz(lines: list[Line], unit: str | None) -> list[Geometry]:
+def read_xyz(lines: list[Line], unit: str | None) -> Iterator[Geometry]:
     """Read every frame. `unit` wins over what the text says, and the default is the angstrom."""
     lines = [line for line in lines if line.text.strip(" \t\f\v,;")]
     start: int | None = next((index for index, line in enumerate(lines) if line.content), 0)
     if not (lines and _COUNT.fullmatch(lines[start or 0].content)):
-        return [_free_form(lines, unit)]
-    frames = []
+        yield _free_form(lines, unit)
+        return
     while start is not None:
         geometry, start = _counted(lines, start, unit)
-        frames.append(geometry)
-    return frames
+        yield geometry
 
 
 def _counted(lines: list[Line], start: int, unit: str | None) -> tuple[Geometry, int | None]:

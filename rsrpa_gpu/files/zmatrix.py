@@ -21,11 +21,14 @@ class AtomLine:
     fields: Sequence[str]
     fragment: int | None = None
     mass: float | None = None
+    #: For formats whose labels do not say so.
+    is_marked_dummy: bool = False
+    is_marked_ghost: bool = False
 
     @property
     def is_dummy(self) -> bool:
         """A dummy only helps to place other atoms. It has no functions, and is left out."""
-        return bool(_DUMMY.fullmatch(self.label))
+        return self.is_marked_dummy or bool(_DUMMY.fullmatch(self.label))
 
 
 def read_variables(lines: Sequence[Line]) -> dict[str, float]:
@@ -105,7 +108,8 @@ def place(atoms: Sequence[AtomLine], variables: Mapping[str, float], unit: Unit,
             raise line.error("expected an element and three coordinates, or a whole line of a Z-matrix.")
         labels.setdefault(atom.label.lower(), []).append(count)
     kept = [(atom, position) for atom, position in zip(atoms, positions) if not atom.is_dummy]
-    geometry = unit.geometry([a.line.centre(a.label, position.tolist(), unit.in_bohr, a.mass) for a, position in kept])
+    centres = [a.line.centre("@" * a.is_marked_ghost + a.label, xyz.tolist(), unit.in_bohr, a.mass) for a, xyz in kept]
+    geometry = unit.geometry(centres)
     return with_fragments(geometry, [atom for atom, _ in kept])
 
 

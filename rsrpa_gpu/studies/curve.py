@@ -88,7 +88,7 @@ class Scan:
         return replace(job, methods=tuple(methods), label=f"{job.whole.formula} at {distance:g} bohr")
 
     def far(self, distance: float, methods: Sequence[Method]) -> Job:
-        """Return a point for C6. Its interaction is below a truncation's noise of 1e-9 Eh, so it has the whole space."""
+        """Return a point for C6. It has the whole space, since a truncation's noise of 1e-9 Eh would drown it."""
         return replace(self.at(distance, methods), settings=replace(self.job.settings, truncate=None))
 
     def dispersion_obstacle(self) -> str | None:
