@@ -12,7 +12,7 @@ BENCHMARKS = {
     "speed.large": "large jobs, and their memory",
     "speed.release": "small jobs against the last release",
     "speed.truncated": "36 to 96 atoms with --truncate",
-    "speed.coupled_cluster": "CCSD(T) against the last release",
+    "speed.coupled_cluster": "CCSD(T) against stock PySCF",
     "speed.sharing": "five methods against one",
     "speed.gradients": "a gradient against its energy",
     "accuracy.geometries": "optimised complexes",

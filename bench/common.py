@@ -24,7 +24,7 @@ from rsrpa_gpu.threads import thread_count
 
 HERE = Path(__file__).parent
 STORE = HERE / "store"
-RELEASE = "b67a434"
+RELEASE = "303705f"
 STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
 
 

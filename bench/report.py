@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.common import RELEASE, load
+from bench.common import load
 from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
 from rsrpa_gpu.studies.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
@@ -160,22 +160,15 @@ def s22(data: Data) -> str:
     return markdown(["kcal/mol", "CCSD(T)", *methods], rows)
 
 
-def release(data: Data) -> str:
-    rows = (
-        [name, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}", f"{difference:.0e}"]
-        for name, (old, new, difference) in data["cases"].items()
-    )
-    return markdown(["counterpoise RSH+lrRPAx", f"{RELEASE} / s", "now / s", "ratio", "difference / Eh"], rows)
-
-
 def coupled_cluster(data: Data) -> str:
-    def row(run: Data) -> list[str]:
-        old, new = run["old"], run["new"]
-        times = f"{old['seconds']:.0f}", f"{new['seconds']:.0f}", f"{old['seconds'] / new['seconds']:.1f}"
-        return [run["method"], run["truncate"], *times, f"{abs(new['value'] / old['value'] - 1):.3%}"]
+    stock = data["runs"]["stock PySCF"]
 
-    header = ["method", "truncate", f"{RELEASE} / s", "now / s", "times faster", "difference of the interaction"]
-    return markdown(header, map(row, data["rows"]))
+    def row(name: str, run: Data) -> list[str]:
+        ratio, difference = stock["seconds"] / run["seconds"], abs(run["output"] / stock["output"] - 1)
+        return [name, f"{run['seconds']:.0f}", f"{run['peak_mb']:.0f}", f"{ratio:.1f}", f"{difference:.2%}"]
+
+    header = ["program", "seconds", "peak MB", "times faster", "difference of the interaction"]
+    return markdown(header, (row(*item) for item in data["runs"].items()))
 
 
 def truncated(data: Data) -> str:
@@ -268,7 +261,6 @@ SECTIONS = {
             stages,
             large,
             sharing,
-            release,
             coupled_cluster,
             checks,
             truncated,

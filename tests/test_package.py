@@ -24,7 +24,7 @@ LAYERS = {
     "numerics": set(),
     "system": set(),
     "files": {"system"},
-    "optimiser": {"system"},
+    "optimiser": {"numerics", "system"},
     "backend": {"numerics"},
     "correlation": {"numerics", "backend"},
     "coupled_cluster": {"numerics", "correlation"},

@@ -1,26 +1,19 @@
-"""One counterpoise point of Ar2/aug-cc-pV5Z with CCSD(T), against the last release, as whole commands."""
+"""One counterpoise point of Ar2 with HF+CCSD(T), against stock PySCF, as whole commands."""
 
 from pyscf import gto
 
 from bench import report
-from bench.common import released_python, rsrpa, save
+from bench.common import HERE, rsrpa, run_command, save
 from bench.paper.tables import PRINTED
 
-#: The release has the whole space only.
-TRUNCATE = {"RSH+lrCCSD(T)": "normal", "HF+CCSD(T)": "none"}
+METHOD, BASIS = "HF+CCSD(T)", "aug-cc-pVQZ"
 
 if __name__ == "__main__":
-    rows = []
-    for method, truncate in TRUNCATE.items():
-        distance = PRINTED["Ar-Ar", method]["r_e_bohr"]
-        mol = gto.M(atom=f"Ar 0 0 0; Ar 0 0 {distance}", unit="Bohr", basis="aug-cc-pV5Z")
-        flags = ("--method", method, "--device", "cpu")
-        runs = {
-            "new": rsrpa("interaction", mol, *flags, "--truncate", truncate),
-            "old": rsrpa("interaction", mol, *flags, python=released_python()),
-        }
-        for run in runs.values():
-            run["value"] = run.pop("output")["interaction"][method]
-        rows.append({"method": method, "truncate": truncate, **runs})
-    save("speed/coupled_cluster", {"rows": rows})
+    distance = PRINTED["Ar-Ar", METHOD]["r_e_bohr"]
+    mol = gto.M(atom=f"Ar 0 0 0; Ar 0 0 {distance}", unit="Bohr", basis=BASIS)
+    runs = {"stock PySCF": run_command(str(HERE / "speed" / "stock.py"), "Ar", str(distance), BASIS, METHOD)}
+    for truncate in ("none", "normal"):
+        run = rsrpa("interaction", mol, "--method", METHOD, "--device", "cpu", "--truncate", truncate)
+        runs[f"rsrpa, `--truncate {truncate}`"] = run | {"output": run["output"]["interaction"][METHOD]}
+    save("speed/coupled_cluster", {"runs": runs})
     report.update("speed/coupled_cluster")

@@ -1,13 +1,13 @@
-"""The baseline: one counterpoise RSH+lrRPAx point of a homonuclear dimer on stock PySCF.
+"""The baseline: one counterpoise point of a homonuclear dimer on stock PySCF.
 
-Exact integrals, grid level 5 and the printed formula. The two monomers are equal, so one is computed.
-Usage: stock.py ELEMENT DISTANCE_IN_BOHR BASIS
+Exact integrals, and for RSH+lrRPAx grid level 5 and the printed formula. The two monomers are equal, so one is
+computed. Usage: stock.py ELEMENT DISTANCE_IN_BOHR BASIS [HF+CCSD(T)]
 """
 
 import json
 import sys
 
-from pyscf import dft, gto
+from pyscf import cc, dft, gto, scf
 
 import rsrpa_gpu as rs
 
@@ -19,9 +19,14 @@ def total_energy(atoms: str, basis: str) -> float:
     return float(mf.kernel() + rs.plain_correlation(mf, "RPAx"))
 
 
+def coupled_cluster_energy(atoms: str, basis: str) -> float:
+    mol = gto.M(atom=atoms, basis=basis, unit="Bohr", verbose=0, max_memory=16000, symmetry=True)
+    solver = cc.CCSD(scf.RHF(mol).run(conv_tol=1e-10)).set_frozen().run()
+    return float(solver.e_tot + solver.ccsd_t())
+
+
 if __name__ == "__main__":
-    element, distance, basis = sys.argv[1:]
-    dimer, monomer = (
-        total_energy(f"{element} 0 0 0; {ghost}{element} 0 0 {distance}", basis) for ghost in ("", "ghost-")
-    )
+    element, distance, basis, *method = sys.argv[1:]
+    energy = coupled_cluster_energy if method == ["HF+CCSD(T)"] else total_energy
+    dimer, monomer = (energy(f"{element} 0 0 0; {ghost}{element} 0 0 {distance}", basis) for ghost in ("", "ghost-"))
     print(json.dumps(dimer - 2 * monomer))

@@ -7,7 +7,7 @@ from typing import Any
 from pyscf import gto
 
 from bench import report
-from bench.common import RELEASE, load, machine, released_python, rsrpa, s22_molecule, save
+from bench.common import load, machine, rsrpa, s22_molecule, save
 from bench.geometries import CORONENE, NAPHTHALENE, stack, water_cluster
 
 CASES = {
@@ -50,5 +50,3 @@ if __name__ == "__main__":
                 for method in ("RSH+lrRPA", "RSH+lrMP2"):
                     run = measure(command, mol, *flags, method=method)
                     keep(f"the same with {method}, whole, on the stored SCFs", run)
-        if case == "naphthalene":
-            keep(f"the same with {RELEASE}, whole", measure(command, mol, python=released_python()))

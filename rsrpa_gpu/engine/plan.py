@@ -16,11 +16,10 @@ from ..integrals.base import Integrals
 from ..integrals.choice import make_integrals
 from ..integrals.device import DeviceIntegrals
 from ..integrals.direct import rough_bytes
+from ..integrals.estimates import factor_count, pair_count
 from ..integrals.exact import packed_bytes
 from ..integrals.fitted import DifferentiableIntegrals
 from ..integrals.fitting import fitting_molecule, fitting_sets
-from ..integrals.metric import attenuated_rank
-from ..integrals.pairs import ScreenedPairs
 from ..integrals.storage import free_scratch, require_scratch, scratch_is_memory
 from ..integrals.three_centre import NARROWEST
 from ..memory import default_budget, resident_bytes
@@ -283,8 +282,8 @@ def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backen
         raise _too_large(base + scf, budget, False)
     # The device screens less, by a threshold of its own, and keeps both halves of the blocks on the diagonal.
     pairs = mol.nao * (mol.nao + 1) // 2 + (0 if host_integrals else sum(map(int, np.diff(mol.ao_loc) ** 2)) // 2)
-    pairs = ScreenedPairs(mol).count if is_large and host_integrals else pairs
-    rank = attenuated_rank(counts.attenuated, omega) if is_large else rank
+    pairs = pair_count(mol) if is_large and host_integrals else pairs
+    rank = factor_count(counts.attenuated, omega) if is_large else rank
     parts = zip(job.parts, job.frozen, group_orders(job.parts))
     steps = [needs.Step(job, part, frozen, order, mol.nao, rank, omega, on_device) for part, frozen, order in parts]
     factors = 8.0 * pairs * rank if fitting else float(packed_bytes(mol.nao))

@@ -14,6 +14,8 @@ from .zmatrix import AtomLine, place
 
 OPENING = re.compile(r"(?im)^[ \t]*(?:\*\*\*[ \t]*,|(?:[^!#\n]*;)?[ \t]*geom(?:etry)?[ \t]*=[ \t]*[{\w])")
 _BLOCK = re.compile(r"(?i)\b(geom(?:etry)?|basis)\s*=?\s*\{")
+#: Stands among the statements where a geometry block stood.
+_WAS_BLOCK = "geometry {}"
 _HARMLESS = words(
     "memory file gprint print gthresh thresh symmetry nosym orient noorient geomtyp basis gdirect direct put table "
     "text title show punch orbprint pop maxit maxiter accu accuracy save start orbital core grid shift optg "
@@ -26,7 +28,7 @@ _STATE = words("charge spin nelec")
 
 
 def _statements(lines: list[Line]) -> tuple[list[Line], list[list[Line]]]:
-    """Return the statements, and those of each geometry block. Where a block stood is the statement 'geometry'."""
+    """Return the statements, and those of each geometry block."""
     statements: list[Line] = []
     geometries: list[list[Line]] = []
     block: list[Line] | None = None
@@ -42,7 +44,7 @@ def _statements(lines: list[Line]) -> tuple[list[Line], list[list[Line]]]:
             elif opened := _BLOCK.search(part):
                 block = []
                 geometries += [block] * (opened[1].lower() != "basis")
-                statements += [line.with_text("geometry")] * (opened[1].lower() != "basis")
+                statements += [line.with_text(_WAS_BLOCK)] * (opened[1].lower() != "basis")
             elif part.strip("{} \t,"):
                 statements.append(line.with_text(part.strip("{} \t,")))
     if block is not None:
@@ -201,7 +203,7 @@ def read_molpro(lines: list[Line], unit: str | None, read_beside: Callable[[str,
         if not given.take(line):
             given.notes.append(f"Line {line.number} starts another job, which is not read.")
             break
-        blocks_passed += line.text == "geometry"
+        blocks_passed += line.text == _WAS_BLOCK
     if blocks_passed:
         geometry = _geometry(geometries[blocks_passed - 1], given, unit)
     elif given.file and not (given.ghosts or given.masses):

@@ -15,6 +15,8 @@ Window = tuple[int, int, int, int]
 _SCREENING_ERROR = 1e-7
 #: PySCF leaves out the combinations of functions whose overlap eigenvalue is below this.
 _SMALLEST_KEPT = 1e-6
+#: No pair with a smaller Schwarz bound is ever kept.
+SMALLEST_BOUND = _SCREENING_ERROR * _SMALLEST_KEPT
 
 
 class Pairs(ABC):

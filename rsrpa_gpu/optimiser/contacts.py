@@ -11,6 +11,7 @@ import numpy as np
 from pyscf.data.radii import VDW
 from scipy.spatial.distance import cdist
 
+from ..numerics.svd import thin_svd
 from ..system.geometry import ATOMIC_NUMBERS
 
 #: In Eh/bohr², at r₀. It is near that of Ar2, and of a pair of carbon atoms.
@@ -59,5 +60,5 @@ def rigid_motions(positions: np.ndarray, members: np.ndarray) -> np.ndarray:
     offsets = positions - positions[members].mean(axis=0)
     motions = [np.broadcast_to(axis, positions.shape) for axis in np.eye(3)]
     motions += [np.cross(axis, offsets) for axis in np.eye(3)]
-    vectors, norms, _ = np.linalg.svd((np.array(motions) * members[:, None]).reshape(6, -1).T, full_matrices=False)
+    vectors, norms, _ = thin_svd((np.array(motions) * members[:, None]).reshape(6, -1).T)
     return np.asarray(vectors[:, norms > 1e-5])

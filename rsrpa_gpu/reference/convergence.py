@@ -230,7 +230,9 @@ class Convergence:
             self.descended, mode = True, self._softest_mode()
         if self.descended:
             gain = start - self.mf.e_tot
-            self.notes.append(f"The SCF ended on a saddle point, and was followed {gain:.1e} Eh downhill.")
+            self.notes.append(
+                f"The SCF ended on a saddle point at {start:.6f} Eh, and was followed {gain:.1e} Eh downhill."
+            )
         if mode.curvature < saddle.STEEP:
             self.stayed = True
             reason = self.reason_to_stay or "No way down was found. Check the charge and spin."

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 from pyscf import gto, lib, scf
 
+from ..numerics.svd import thin_svd
 from . import gpu
 from .orbitals import SpinOrbitals, on_host, read_orbitals
 from .protocol import MeanField
@@ -56,7 +57,7 @@ def _free_turns(mol: gto.Mole, spins: Sequence[SpinOrbitals]) -> np.ndarray:
         generators = np.tensordot(axes[:, moments < 1e-8].T, mol.intor("int1e_cg_irxp"), 1)
     blocks = [s.virtual.coefficients.T @ generators @ s.occupied.coefficients for s in spins]
     rows = np.hstack([block.reshape(len(block), block.shape[1] * block.shape[2]) for block in blocks])
-    _, norms, directions = np.linalg.svd(rows, full_matrices=False)
+    _, norms, directions = thin_svd(rows)
     return np.asarray(directions[norms > 0.1])
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import gto
 
 from ..integrals.base import Integrals
+from ..numerics.svd import thin_svd
 from ..system.geometry import DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
 from ..system.shells import Shells, plain
@@ -45,7 +46,7 @@ def _antibonding(mol: gto.Mole, virtual: Orbitals) -> Orbitals:
     values, vectors = np.linalg.eigh(minimal.intor("int1e_ovlp"))
     orthonormal = vectors[:, values > 1e-6] / np.sqrt(values[values > 1e-6])
     overlaps = virtual.coefficients.T @ gto.intor_cross("int1e_ovlp", mol, minimal) @ orthonormal
-    combinations, shares, _ = np.linalg.svd(overlaps, full_matrices=False)
+    combinations, shares, _ = thin_svd(overlaps)
     within = combinations[:, shares**2 > 0.5]
     energies, rotation = np.linalg.eigh(within.T * virtual.energies @ within)
     return Orbitals(virtual.coefficients @ within @ rotation, energies, np.zeros(len(energies), dtype=int))

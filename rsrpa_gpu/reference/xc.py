@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from pyscf import gto
+from scipy.spatial.distance import cdist
 
 from ..errors import ConvergenceError
 from ..integrals import large
@@ -31,6 +32,7 @@ _FEWEST_POINTS = 512
 _SPARSE = 0.85
 #: In bohr. With it, `kept_functions` is right to about a tenth for water clusters and aromatic stacks.
 _BLOCK_RADIUS = 2.0
+_SAMPLED_ATOMS = 200
 #: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
 _SINGLE_PRECISION = 2e-6
 #: A function's value and gradient at a point.
@@ -157,7 +159,9 @@ class Changes:
 def kept_functions(mol: gto.Mole) -> float:
     """Estimate how many functions matter on a block of points."""
     reach = np.sqrt([-np.log(_NEGLIGIBLE) / mol.bas_exp(shell).min() for shell in range(mol.nbas)]) + _BLOCK_RADIUS
-    near = gto.inter_distance(mol)[:, mol._bas[:, gto.ATOM_OF]] < reach
+    places = mol.atom_coords()
+    sample = places if mol.natm <= _SAMPLED_ATOMS else np.random.default_rng(0).choice(places, _SAMPLED_ATOMS)
+    near = cdist(sample, places)[:, mol._bas[:, gto.ATOM_OF]] < reach
     return float((near @ np.diff(mol.ao_loc)).mean())
 
 

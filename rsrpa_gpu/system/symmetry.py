@@ -52,9 +52,10 @@ def _frame_images(molecule: Molecule) -> dict[int, np.ndarray]:
 
     Ghosts count as atoms here, so this serves a complex and all its parts.
     """
-    centred, atoms, found = molecule.positions - molecule.positions.mean(axis=0), molecule.atoms, {}
+    centred, atoms = molecule.positions - molecule.positions.mean(axis=0), molecule.atoms
+    found = {0: np.arange(len(atoms))}  # the search would miss the identity where a ghost lies on an atom
     tree = KDTree(centred)
-    for code, signs in enumerate(_SIGNS):
+    for code, signs in enumerate(_SIGNS[1:], start=1):
         distances, images = tree.query(centred * signs)
         keeps_places = distances.max() <= _TOLERANCE and len(set(images)) == len(images)
         if keeps_places and all(

@@ -15,16 +15,6 @@ from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 each_writer = pytest.mark.parametrize("writer", WRITERS, ids=lambda writer: writer.__name__)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def written(name, content, **beside):
-        for file, text in {name: content, **beside}.items():
-            (tmp_path / file).write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_geometry(tmp_path / name)
-
-    return written
-
-
 def written(writer, seed):
     rng = random.Random(seed)
     molecule = random_complex(rng)

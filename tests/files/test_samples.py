@@ -24,6 +24,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
         ("he1_he2.xyz", "He1=cc-pVTZ,He2=sto-3g", -5.668962),
         ("hi.xyz", "LANL2DZ", -11.726084),
         ("rn.xyz", "aug-cc-pVDZ-PP", -287.538820),
+        ("h2_unit_cell.cif", "STO-3G", -1.116689),
+        ("o2_magmom.xyz", "6-31G", -149.54546),
+        ("water_unit_cell.cif", "STO-3G", -74.962947),
+        ("water_boxed.cif", "STO-3G", -74.96295),
+        ("water_molpro.inp", "STO-3G", -74.96295),
+        ("water.molden", "STO-3G", -74.96295),
+        ("water.mol2", "STO-3G", -74.96295),
     ],
 )
 def test_hartree_fock_energy(name, basis, expected):
@@ -61,6 +68,8 @@ def test_interaction_energy(name, options, expected, last_digit):
         ("he2_zmat.psi4", "He He", None, None, 3),
         ("w_zmat2.gjf", "O H H", 0, 0, 0.958),
         ("h2_integers.gjf", "H H", 0, 0, 0.74),
+        ("he_ne.pdb", "He Ne", None, None, 3),
+        ("hf_no_field.dat", "F H", None, None, 0.93),
         ("w.gro", "O H H", None, None, 0.96213),
         ("w_cryst.pdb", "O H H", None, None, 0.95792),
     ],

@@ -27,6 +27,8 @@ TASK = {
 }
 FILES = {
     "he2.xyz": "He 0 0 0\nHe 0 0 3",
+    "he3.xyz": "He 0 0 0\nHe 0 0 3\nHe 0 3 0",
+    "h2.xyz": "H 0 0 0\nH 0 0 0.73",
     "f.xyz": "F 0 0 0",
     "bad.xyz": "He 0 0",
     "values.csv": "he2,0.01",
@@ -47,6 +49,18 @@ COMMANDS = [
     "qcschema task.json",
     "doctor --json",
 ]
+if hasattr(rs, "optimize"):  # from 303705f on
+    COMMANDS += [
+        "interaction he3.xyz --basis 6-31G --method HF+MP2 --many-body 3 --json",
+        "interaction he3.xyz --basis 6-31G --many-body 2 --dry-run --json",
+        "energy he2.xyz --basis 6-31G --truncate normal --json",
+        "curve He He --basis 6-31G --distances 5,6 --dry-run --json",
+        "batch he2.xyz --basis 6-31G --dry-run --json",
+        "gradient h2.xyz --basis 6-31G --method HF+MP2 --json",
+        "optimize h2.xyz --basis 6-31G --method HF --output out.xyz --json",
+        "frequencies h2.xyz --basis 6-31G --method HF --json",
+        "frequencies h2.xyz --basis 6-31G --dry-run --json",
+    ]
 
 
 def parameters(function):

@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 from release import interface
 
-RELEASED = json.loads((Path(__file__).parent / "b67a434.json").read_text())
+RELEASES = {name: json.loads((Path(__file__).parent / f"{name}.json").read_text()) for name in ("b67a434", "303705f")}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
-def test_signatures_take_every_released_call():
+@each_release
+def test_signatures_take_every_released_call(release):
     today = interface.signatures()
-    for name, released in RELEASED["signatures"].items():
+    for name, released in release["signatures"].items():
         positional = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
         assert all(parameter in today[name] for parameter in released), name
@@ -20,21 +22,24 @@ def test_signatures_take_every_released_call():
         ), name
 
 
-def test_names_and_attributes_remain():
+@each_release
+def test_names_and_attributes_remain(release):
     today = interface.attributes()
-    for name, released in RELEASED["attributes"].items():
+    for name, released in release["attributes"].items():
         assert set(released) <= set(today[name]), name
 
 
-def test_flags_remain_and_no_new_one_is_required():
+@each_release
+def test_flags_remain_and_no_new_one_is_required(release):
     today = interface.flags()
-    assert {flag: today.get(flag) for flag in RELEASED["flags"]} == RELEASED["flags"]
-    commands = {flag.split()[0] for flag in RELEASED["flags"]}
-    assert not any(today[flag][2] for flag in today.keys() - RELEASED["flags"] if flag.split()[0] in commands)
+    assert {flag: today.get(flag) for flag in release["flags"]} == release["flags"]
+    commands = {flag.split()[0] for flag in release["flags"]}
+    assert not any(today[flag][2] for flag in today.keys() - release["flags"] if flag.split()[0] in commands)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
+@pytest.mark.parametrize("command", dict.fromkeys(name for one in RELEASES.values() for name in one["commands"]))
 def test_exit_status_and_json_keys(command):
-    today, released = interface.outcome(command), RELEASED["commands"][command]
-    assert today["status"] == released["status"]
-    assert not set(released["keys"]) - set(today["keys"])
+    today = interface.outcome(command)
+    for released in (one["commands"][command] for one in RELEASES.values() if command in one["commands"]):
+        assert today["status"] == released["status"]
+        assert not set(released["keys"]) - set(today["keys"])

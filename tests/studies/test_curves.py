@@ -131,3 +131,8 @@ def test_limits_of_an_energy_and_an_interaction(rsrpa, monkeypatch):
     )
     status, data, message = rsrpa("energy", *flags)
     assert status == 1 and not data["energies"] and len(data["by_basis"]) == 3 and "not extrapolated" in message
+
+
+def test_c6_of_a_truncated_curve_is_that_of_the_whole_space(rsrpa):
+    data = rsrpa("curve", "Ne", "Ne", "--distances", "6.0", "--truncate", "normal", "--json")[1]
+    assert data["properties"]["RSH+lrRPAx"]["c6"] == pytest.approx(5.041, rel=0.01)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from molecules import LOPSIDED_WATER, molecule
+from molecules import LOPSIDED_WATER, SAMPLES, molecule
 from pyscf import scf
 from pyscf.hessian import thermo
 
@@ -149,3 +149,31 @@ def test_a_start_beyond_the_inflection_does_not_crawl(seed):
         evaluate, ["Ar"] * count, corners[:count] + 0.1 * np.random.default_rng(seed).normal(size=(count, 3)), 6e-6
     )
     assert len(visited) < 15 * count and visited[-1] / 4e-4 == pytest.approx([-1, -3, -6, -9.103852][seed], abs=2e-3)
+
+
+def test_neon_from_beyond_the_inflection(rsrpa, tmp_path):
+    (path := tmp_path / "ne2.xyz").write_text("Ne 0 0 0\nNe 0 0 3.8")
+    result = rs.optimize(path)
+    assert result.converged and len(result.steps) <= 15 and length(result.positions) == pytest.approx(6.21, abs=0.01)
+
+
+def test_a_nearly_linear_molecule_keeps_all_its_modes():
+    found = rs.frequencies(SAMPLES / "hehf_bent.xyz", "HF", basis="3-21G")
+    assert found.wavenumbers == pytest.approx([97.6, 97.6, 104.6, 4074.9], abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["df_hess.coord", "df_readiso.gjf"])
+def test_the_masses_of_a_file_are_used_and_shown(rsrpa, name):
+    text = rsrpa("frequencies", SAMPLES / name, "--method", "HF", "--basis", "6-31G")[1]
+    assert "2996.4" in text and "2.0141" in text
+
+
+def test_a_calculator_with_a_store_goes_into_a_trajectory(tmp_path):
+    from ase import Atoms, io
+    from ase.optimize import BFGS
+
+    from rsrpa_gpu.ase import RSRPA
+
+    atoms = Atoms("H2", [(0, 0, 0), (0, 0, 0.8)], calculator=RSRPA("HF", basis="STO-3G", store=tmp_path / "store"))
+    BFGS(atoms, logfile=None, trajectory=str(tmp_path / "h2.traj")).run(fmax=1e-2)
+    assert io.read(tmp_path / "h2.traj").get_distance(0, 1) == pytest.approx(0.712, abs=1e-3)
