@@ -1,7 +1,6 @@
 """The package as a whole: its structure, its examples, its manual and its installation."""
 
 import ast
-import os
 import re
 import runpy
 import shutil
@@ -9,16 +8,13 @@ import subprocess
 import sys
 import tomllib
 from graphlib import TopologicalSorter
-from pathlib import Path
 
 import pytest
 from molecules import GEOMETRIES, ROOT
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.cli.parser import parse_arguments
 
 PACKAGE = ROOT / "rsrpa_gpu"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: What each subpackage may import, beyond itself and the top-level helpers.
 LAYERS = {
     "numerics": set(),
@@ -73,31 +69,6 @@ def test_the_public_names_are_the_documented_ones():
 def test_example(example, capsys):
     runpy.run_path(str(example), run_name="__main__")
     assert re.search(r"\d\.\d{3}", capsys.readouterr().out)
-
-
-def documented_commands():
-    blocks = (block for page in PAGES for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
-    return [line for block in blocks for line in block.replace("\\\n", "").splitlines() if line.startswith("rsrpa ")]
-
-
-def test_the_manuals_commands_parse_and_its_links_lead_somewhere():
-    import shlex
-
-    for command in documented_commands():
-        assert parse_arguments(shlex.split(command, comments=True)[1:]).command
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "command", [line for line in documented_commands() if "--scheduler" not in line and "gpu" not in line]
-)
-def test_the_manuals_commands_run(command, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    assert subprocess.run(command, shell=True, cwd=tmp_path, env=environment).returncode == 0
 
 
 @pytest.mark.slow

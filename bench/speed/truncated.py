@@ -23,12 +23,10 @@ CASES = {
 }
 
 
-def measure(
-    command: str, mol: gto.Mole, *flags: str, method: str = "RSH+lrRPAx", python: str = sys.executable
-) -> dict[str, Any]:
+def measure(command: str, mol: gto.Mole, *flags: str, method: str = "RSH+lrRPAx") -> dict[str, Any]:
     flags = (*flags, "--method", method, "--no-symmetry", "--device", "cpu")
-    plan = rsrpa(command, mol, *flags, "--dry-run", python=python)["output"]["dry_run"][0]["plans"][0]
-    run = rsrpa(command, mol, *flags, python=python)
+    plan = rsrpa(command, mol, *flags, "--dry-run")["output"]["dry_run"][0]["plans"][0]
+    run = rsrpa(command, mol, *flags)
     output = run.pop("output")
     value = output.get("interaction", {}).get(method) or output["energies"][method]["e_tot"]
     found = {"plan": plan, "timings": output["timings"], "value": value}
