@@ -20,15 +20,17 @@ _PAIR = re.compile(
     r"""(?<![\w-])([a-z]\w{0,40}|[+-]?[0-9]{1,2}(?==T\b))\s{0,20}([=:])\s{0,20}("[^"]*"|'[^']*'|[^\s;]+)""",
     re.IGNORECASE,
 )
-_SPOKEN = re.compile(r"(?<![\w-])(charge|multiplicity|mult)(\s{1,20})([+-]?[0-9]{1,2})(?![\w.])", re.IGNORECASE)
+_SPOKEN = re.compile(r"(?i)(?<![\w-])(charge|multiplicity|mult)(\s{1,20}(?:of |is )?)([+-]?[0-9]{1,2})(?![\w.])")
 _OPENING_STATE = re.compile(r"\s*([+-]?[0-9]{1,2})(?:\.0*)?[\s,;]+([1-9][0-9]?)(?:\.0*)?(?:[\s,;]+(.*))?")
 #: The words before and after a charge or spin that make it one of an atom or a part, or no statement at all.
 _OF_A_PART_BEFORE = re.compile(
-    r"(?i)\b(mulliken|l(o|oe|ö)wdin|hirshfeld|bader|natural|npa|nbo|r?esp|chelpg?|cm5|gasteiger|mbis|partial|atomic|atom"
-    r"|point|core|nuclear|effective|local|fragment|monomer|ligand|metal|transferred|image|surface|excess|max\w*|min\w*"
-    r"|no|not|without|was|from|of)\s+$"
+    r"(?i)(?<![=\w])(mulliken|l(o|oe|ö)wdin|hirshfeld|bader|natural|npa|nbo|r?esp|chelpg?|cm5|gasteiger|mbis|partial"
+    r"|atomic|point|core|nuclear|effective|local|transferred|image|surface|maximum|largest|no|not|without)\s+$"
 )
-_OF_A_PART_AFTER = re.compile(r"(?i)\s*(e\s+)?\(?(on|at|per|to|each|transfer\w*|removed|added|moved)\b(?!\s*=)")
+_OF_A_PART_AFTER = re.compile(
+    r"\s*(e\s+)?\(?(per|each|transfer\w*|(on|at|to)\s+(the\s+)?(atom|each|[A-Z][a-z]?[0-9]*|\w+(gen|ine|ium)|carbon))"
+    r"\b(?!\s*=)"
+)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
 from .statements import asks_for, is_model, is_off, noting_unknown, unapplied, words
 from .zmatrix import AtomLine, place
 
-OPENING = re.compile(r"(?im)^[ \t]*(?:\*\*\*[ \t]*,|(?:[^!#\n]*;)?[ \t]*geom(?:etry)?[ \t]*=[ \t]*[{\w])")
+#: A title, a geometry block, or the name of a geometry file.
+OPENING = re.compile(r"(?im)^[ \t]*\*\*\*[ \t]*,|(?:^|;)[ \t]*geom(?:etry)?[ \t]*=[ \t]*(?:\{|\S+\.[a-z]+\b)")
 _BLOCK = re.compile(r"(?i)\b(geom(?:etry)?|basis)\s*=?\s*\{")
 #: Stands among the statements where a geometry block stood.
 _WAS_BLOCK = "geometry {}"

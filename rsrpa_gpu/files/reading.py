@@ -56,7 +56,9 @@ _BY_ENDING_ALONE = ("output", "cube", "gromacs", "ase")
 _MARKS = {
     "schema": re.compile(r'\A\s*\{\s*"'),
     # A count, a title and an atom.
-    "xyz": re.compile(r"\A\s*[0-9]+[ \t]*\n.*\n[ \t]*\w{1,9}(?:[ \t]+[+-]?[0-9.][0-9.eEdD+-]*){3}(?![^\n]*V[23]000)\s"),
+    "xyz": re.compile(
+        r"\A\s*[0-9]+[ \t]*\n.*\n[ \t]*\S{1,12}(?:[ \t]+[+-]?[0-9.][0-9.eEdD+-]*){3}(?![^\n]*V[23]000)\s"
+    ),
     # A route that names a method, a title, and a line of charge and multiplicity, with blank lines between.
     "gaussian": re.compile(
         r"(?i)\A(?:[ \t]*(?:[%!].*)?\n){0,50}+[ \t]*#.*\n"

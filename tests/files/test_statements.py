@@ -165,7 +165,17 @@ def test_a_title_refuses_no_file_and_sets_no_charge(read, title):
         assert not found.charge and not found.constraints and len(found.centres) > 1
 
 
-@pytest.mark.parametrize("title", ["HF cation, charge=1", "total charge: 1", "HF with charge +1", "charge=1 at=3"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "HF cation, charge=1",
+        "total charge: 1",
+        "HF with charge +1",
+        "type=core charge=1",
+        "net charge of 1",
+        "charge=1 at MP2 level",
+    ],
+)
 def test_a_charge_that_is_plainly_meant(read, title):
     assert read("a.xyz", f"2\n{title}\n{HF}").charge == 1
 
