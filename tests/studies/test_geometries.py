@@ -1,6 +1,7 @@
 """Optimisations and frequencies, by the commands and through other programs' drivers."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -159,13 +160,15 @@ def test_neon_from_beyond_the_inflection(rsrpa, tmp_path):
 
 def test_a_nearly_linear_molecule_keeps_all_its_modes():
     found = rs.frequencies(SAMPLES / "hehf_bent.xyz", "HF", basis="3-21G")
-    assert found.wavenumbers == pytest.approx([97.6, 97.6, 104.6, 4074.9], abs=0.5)
+    assert found.vibrations["HF"].wavenumbers == pytest.approx([97.6, 97.6, 104.6, 4074.9], abs=0.2)
 
 
 @pytest.mark.parametrize("name", ["df_hess.coord", "df_readiso.gjf"])
 def test_the_masses_of_a_file_are_used_and_shown(rsrpa, name):
     text = rsrpa("frequencies", SAMPLES / name, "--method", "HF", "--basis", "6-31G")[1]
-    assert "2996.4" in text and "2.0141" in text
+    # Against PySCF's analytic Hessian. Differences of gradients are off by 0.1/cm.
+    assert float(re.search(r"(?m)^1 +([0-9.]+) +[0-9.]+$", text)[1]) == pytest.approx(2996.4, abs=0.2)
+    assert "2.0141" in text
 
 
 def test_a_calculator_with_a_store_goes_into_a_trajectory(tmp_path):
