@@ -11,23 +11,32 @@ from .metric import attenuated_rank
 from .pairs import SMALLEST_BOUND, ScreenedPairs
 
 #: Up to these numbers of orbital and of fitting functions, counting takes a few seconds.
-_COUNTED_FUNCTIONS, _COUNTED_FITTING = 1600, 6000
-#: The fitting functions of the piece that stands for a larger molecule.
-_SAMPLE = 3000
+_COUNTED_FUNCTIONS, _COUNTED_FITTING = 1600, 8000
+#: The fitting functions of two pieces from the middle of a larger molecule.
+_SAMPLES = 2500, 5000
+#: The polynomials of two distant functions raise their overlap by about this much.
+_POLYNOMIALS = 1e3
 
 
 def factor_count(auxmol: gto.Mole, omega: float) -> int:
-    """Return the rank of the attenuated metric. That of the molecule's middle, scaled up, errs on the high side."""
+    """Return the rank of the attenuated metric.
+
+    For a larger molecule it grows on as it does between two pieces. That errs on the high side, since each further
+    function adds less.
+    """
     if auxmol.nao <= _COUNTED_FITTING:
         return attenuated_rank(auxmol, omega)
     places = auxmol.atom_coords()[auxmol._bas[:, gto.ATOM_OF]]
     outwards = np.argsort(np.linalg.norm(places - places.mean(axis=0), axis=1), kind="stable")
-    sample = shell_subset(auxmol, np.sort(outwards[np.cumsum(np.diff(auxmol.ao_loc)[outwards]) <= _SAMPLE]))
-    return int(attenuated_rank(sample, omega) / sample.nao_nr() * auxmol.nao)
+    functions = np.cumsum(np.diff(auxmol.ao_loc)[outwards])
+    small, big = (shell_subset(auxmol, np.sort(outwards[functions <= size])) for size in _SAMPLES)
+    rank = attenuated_rank(big, omega)
+    slope = (rank - attenuated_rank(small, omega)) / (big.nao_nr() - small.nao_nr())
+    return int(rank + slope * (auxmol.nao - big.nao_nr()))
 
 
 def pair_count(mol: gto.Mole) -> int:
-    """Return the number of `ScreenedPairs`. The overlaps of the smoothest Gaussians tell it to a few per cent."""
+    """Return the number of `ScreenedPairs`. The overlaps of the smoothest Gaussians tell it to about a tenth."""
     if mol.nao <= _COUNTED_FUNCTIONS:
         return ScreenedPairs(mol).count
     exponents = np.array([mol.bas_exp(shell).min() for shell in range(mol.nbas)])
@@ -35,6 +44,6 @@ def pair_count(mol: gto.Mole) -> int:
     kinds = {value: (KDTree(places[exponents == value]), sizes[exponents == value]) for value in np.unique(exponents)}
     ordered_pairs = 0.0
     for (a, (first, first_sizes)), (b, (second, second_sizes)) in product(kinds.items(), repeat=2):
-        reach = np.sqrt(-np.log(SMALLEST_BOUND) * (a + b) / (a * b))
+        reach = np.sqrt(-np.log(SMALLEST_BOUND / _POLYNOMIALS) * (a + b) / (a * b))
         ordered_pairs += first.count_neighbors(second, reach, weights=(first_sizes, second_sizes))
     return int(ordered_pairs + sizes @ sizes) // 2

@@ -49,7 +49,7 @@ def names_that_we_use(standin):
 @pytest.mark.parametrize("extra", ["cuda12", "cuda13"])
 def test_an_extra_needs_only_the_driver(extra, standin, tmp_path_factory):
     folder = tmp_path_factory.mktemp(extra)
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("CUDA", "LD_LIBRARY"))}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("CUDA", "LD_LIBRARY", "PYTHONPATH"))}
     environment["CUDA_VISIBLE_DEVICES"] = ""  # so that any machine is a login node
 
     def run(*words):

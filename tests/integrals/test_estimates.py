@@ -13,7 +13,11 @@ def test_the_estimates_are_near_the_counts_and_hardly_below(monkeypatch):
     mol = molecule([("Ne", place) for place in places], "aug-cc-pVDZ", unit="Bohr")
     auxmol = fitting_molecule(mol, None, False, 0.5)
     counted = estimates.pair_count(mol), estimates.factor_count(auxmol, 0.5)
-    for name, value in (("_COUNTED_FUNCTIONS", 0), ("_COUNTED_FITTING", 0), ("_SAMPLE", auxmol.nao // 3)):
+    for name, value in (
+        ("_COUNTED_FUNCTIONS", 0),
+        ("_COUNTED_FITTING", 0),
+        ("_SAMPLES", (auxmol.nao // 4, auxmol.nao // 2)),
+    ):
         monkeypatch.setattr(estimates, name, value)
     estimated = estimates.pair_count(mol), estimates.factor_count(auxmol, 0.5)
     assert np.divide(estimated, counted) == pytest.approx([1.15, 1.15], abs=0.2)
