@@ -6,7 +6,7 @@ from itertools import groupby
 
 from ..errors import InputError
 from ..system.geometry import Geometry
-from .gaussian_job import Keywords, with_job
+from .gaussian_job import Keywords, variable_name, with_job
 from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
 from .zmatrix import AtomLine, fragment_numbers, place, read_variables
 
@@ -93,7 +93,7 @@ def _variables(atoms: list[AtomLine], after: list[Line], sections: list[list[Lin
     """Variables follow the atoms under a heading, or in the next two sections. Other sections may come too."""
     names = {field.lower().lstrip("+-") for atom in atoms for field in atom.fields if number(field) is None}
     lines = (line for section in (after, *sections[:2]) for line in section)
-    return read_variables([line for line in lines if re.split(r"[\s=,]", line.content.lower())[0] in names])
+    return read_variables([line for line in lines if variable_name(line) in names])
 
 
 def read_gaussian(lines: list[Line], unit: str | None) -> Geometry:

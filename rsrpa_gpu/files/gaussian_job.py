@@ -55,21 +55,22 @@ def _with_route(geometry: Geometry, keywords: Keywords) -> tuple[Geometry, list[
 
 def _held(body: list[Line], later: list[list[Line]], variables: set[str]) -> Iterator[Line]:
     """Return the lines that hold or scan a coordinate."""
-    runs = [run for run in (body, *later) if any(_variable(line) in variables for line in run)]
+    runs = [run for run in (body, *later) if any(variable_name(line) in variables for line in run)]
     yield from (run[0] for run in runs[1:])  # a second run of variables lists the constants
     for line in (*body, *(line for section in later for line in section)):
         is_frozen_atom = len(line.words) in (5, 6) and line.words[1] == "-1"
-        is_frozen_variable = _variable(line) in variables and line.words[-1].lower() == "f"
+        is_frozen_variable = variable_name(line) in variables and line.words[-1].lower() == "f"
         if (
             is_frozen_atom
             or is_frozen_variable
-            or _variable(line).startswith("constants")
+            or variable_name(line).startswith("constants")
             or _HELD.match(line.content[:200])
         ):
             yield line
 
 
-def _variable(line: Line) -> str:
+def variable_name(line: Line) -> str:
+    """Return the first word, which names the variable if the line defines one."""
     return re.split(r"[\s=,]", line.content.lower())[0]
 
 
@@ -95,6 +96,6 @@ def with_job(
     geometry = geometry.constrained(*(asks_for(line, "a constraint or a scan") for line in held[:1]))
     for line in (section[0] for section in later if not options & (_OWN_BASIS | {"scrf"})):
         is_bonds = line.words[:1] == ["1"] and None not in map(number, line.words)
-        if not (is_bonds or line in held or _variable(line) in variables or _HEADING.match(line.content)):
+        if not (is_bonds or line in held or variable_name(line) in variables or _HEADING.match(line.content)):
             unknown.append((line, line.text.strip()))
     return noting_unknown(geometry, unknown)

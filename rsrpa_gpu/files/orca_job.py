@@ -42,9 +42,12 @@ def _unknown(lines: list[Line]) -> Iterator[tuple[Line, str]]:
             continue
         if opened := re.match(r"%\s*(\w*)", text):
             block, text = opened[1], text[opened.end() :].strip()
-            yield from [(line, f"%{block}")] * (block not in _BLOCKS and block not in _ENTRIES)
+            if block not in _BLOCKS and block not in _ENTRIES:
+                yield line, f"%{block}"
         entry = re.match(r"[a-z$]\w*", text)
-        if entry and entry[0] != "end" and (not block or entry[0] not in _ENTRIES.get(block, entry[0])):
+        if not entry or entry[0] == "end":
+            continue
+        if not block or (block in _ENTRIES and entry[0] not in _ENTRIES[block]):
             yield line, entry[0]
 
 

@@ -70,7 +70,8 @@ def _with_job(geometry: Geometry, lines: list[Line], variables: dict[str, float]
 
 
 def read_psi4(lines: list[Line], unit: str | None) -> Geometry:
-    block, stated = without_directives(_molecule_block(lines))
+    molecule = _molecule_block(lines)
+    block, stated = without_directives(molecule)
     if any(line.content.lower().startswith("pubchem") for line in block):
         raise InputError("a molecule from PubChem cannot be fetched. Give its atoms.")
     variables = {}
@@ -84,6 +85,6 @@ def read_psi4(lines: list[Line], unit: str | None) -> Geometry:
             if found[1].lower() in variables:
                 raise line.error(f"the variable {found[1]} has two values. Keep one.")
             variables[found[1].lower()] = line.real(found[2])  # as in dimer.R = 3.0
-    inside = {line.number for line in _molecule_block(lines)}
+    inside = {line.number for line in molecule}
     geometry = read_blocks(block, choose_unit(unit, stated), variables)
     return _with_job(geometry, [line for line in lines if line.number not in inside], variables)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..errors import InputError
+from ..outputs import FilePath
 from ..system.geometry import Geometry
 from ..text import MAX_FILE_BYTES, read_text
 from . import mol2, molden, molfile, molpro, orca, psi4
@@ -33,7 +34,6 @@ class SchemaModel(Protocol):
     def schema_name(self) -> str: ...
 
 
-FilePath = str | PathLike[str]
 Readable = FilePath | AseAtoms | SchemaModel | Mapping[str, Any]
 
 _ENDINGS = {

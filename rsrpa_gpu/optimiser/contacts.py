@@ -62,3 +62,8 @@ def rigid_motions(positions: np.ndarray, members: np.ndarray) -> np.ndarray:
     motions += [np.cross(axis, offsets) for axis in np.eye(3)]
     vectors, norms, _ = thin_svd((np.array(motions) * members[:, None]).reshape(6, -1).T)
     return np.asarray(vectors[:, norms > 1e-5])
+
+
+def overall_motions(positions: np.ndarray) -> np.ndarray:
+    """Return the `rigid_motions` of all atoms together."""
+    return rigid_motions(positions, np.ones(len(positions), dtype=bool))

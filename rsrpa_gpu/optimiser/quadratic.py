@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import brentq
 
-from .contacts import rigid_motions
+from .contacts import overall_motions
 from .coordinates import Coordinates
 
 #: Where the curvature seen is negative or tiny, the model's falls to this part, so steps grow by its inverse.
@@ -25,7 +25,7 @@ class Sample:
 
     @classmethod
     def of(cls, positions: np.ndarray, energy: float, gradient: np.ndarray) -> "Sample":
-        overall = rigid_motions(positions, np.ones(len(positions), dtype=bool))
+        overall = overall_motions(positions)
         return cls(positions, energy, gradient - (overall @ (gradient.ravel() @ overall)).reshape(-1, 3))
 
     @property
@@ -58,8 +58,7 @@ class Quadratic:
         for before, after in secants:
             first, second = (coordinates.gradient(sample.positions, sample.gradient) for sample in (before, after))
             hessian = _updated(hessian, coordinates.difference(after.positions, before.positions), second - first)
-        overall = rigid_motions(centre.positions, np.ones(len(centre.positions), dtype=bool))
-        free = scipy.linalg.null_space(overall.T)
+        free = scipy.linalg.null_space(overall_motions(centre.positions).T)
         in_q = coordinates.derivatives(centre.positions) @ free
         curvatures, modes = np.linalg.eigh(in_q.T @ hessian @ in_q)
         self._curvatures, self._modes = curvatures.clip(_SOFTEST), free @ modes

@@ -12,7 +12,7 @@ import scipy.linalg
 from scipy.spatial.distance import pdist
 
 from ..errors import ConvergenceError
-from .contacts import rigid_motions
+from .contacts import overall_motions, rigid_motions
 from .coordinates import Coordinates, quiet_geometric
 from .quadratic import Quadratic, Sample, Secant
 
@@ -95,8 +95,7 @@ class _Search:
         """Return the motions of whole molecules in which no step near here has gone, as symmetry may have forbidden."""
         positions, molecules = self._best.positions, self._coordinates.contacts.molecules
         each = np.hstack([rigid_motions(positions, molecules == number) for number in np.unique(molecules)])
-        overall = rigid_motions(positions, np.ones(len(positions), dtype=bool))
-        motions = each @ scipy.linalg.null_space(overall.T @ each, rcond=1e-6)
+        motions = each @ scipy.linalg.null_space(overall_motions(positions).T @ each, rcond=1e-6)
         near = (pair for pair in self._secants if _longest(pair[0].positions - positions) < 1.0)
         steps = np.reshape([after.positions - before.positions for before, after in near], (-1, positions.size))
         if not motions.size:
