@@ -187,6 +187,14 @@ def test_outputs_keep_their_multiplicity(read, text):
             assert "o2.out" in str(error)
 
 
+@pytest.mark.parametrize(("installed", "remedy"), [("1.8.1", "need cclib 1.9rc1"), ("1.9rc1", "Save it as XYZ")])
+def test_an_output_of_orca_6_that_cclib_fails_on_names_the_version(read, monkeypatch, installed, remedy):
+    monkeypatch.setattr("rsrpa_gpu.files.outputs.version", lambda _: installed)
+    damaged = "Program Version 6.0.0\n" + ORCA_OUTPUT.replace("1.200000", "none")
+    with pytest.raises(InputError, match=remedy):
+        read("a.out", damaged)
+
+
 def test_a_ghost_in_an_output_is_not_taken_for_an_atom(read):
     with pytest.raises(InputError, match="line 6: ghost"):
         read("o.log", GAUSSIAN_OUTPUT.format("O-Bq"))
