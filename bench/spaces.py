@@ -11,11 +11,11 @@ from rsrpa_gpu.correlation.space import Correlation
 from rsrpa_gpu.engine.correlate import Correlator
 from rsrpa_gpu.errors import RsrpaError
 from rsrpa_gpu.integrals.base import Integrals
-from rsrpa_gpu.memory import default_budget
 from rsrpa_gpu.reference.adoption import interaction_range
 from rsrpa_gpu.reference.convergence import Convergence, set_criteria
 from rsrpa_gpu.reference.cpu import mean_field
 from rsrpa_gpu.reference.orbitals import Reference, excitation_space, read_orbitals
+from rsrpa_gpu.runtime.memory import default_budget
 from rsrpa_gpu.settings import Settings
 from rsrpa_gpu.system.core import valence_core
 from rsrpa_gpu.system.molecule import from_pyscf

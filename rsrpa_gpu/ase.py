@@ -4,15 +4,15 @@ import json
 from collections.abc import Sequence
 from typing import Unpack
 
+from .basis_choice import BasisChoice
+from .dispatch import AnyExecutor
 from .errors import InputError, missing_extra
 from .files.atoms import from_ase
 from .files.named import stated_values
 from .methods import DEFAULT_METHOD, find_methods
 from .options import Options
-from .studies.executors import AnyExecutor
 from .studies.gradient import gradient
 from .studies.single import StorePath, energy
-from .system.basis import BasisChoice
 from .units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 
 try:

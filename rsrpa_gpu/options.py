@@ -1,17 +1,16 @@
 """The keywords that the functions and classes take. `Settings` checks their values."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
+from .basis_choice import BasisChoice
 from .errors import InputError
-
-if TYPE_CHECKING:
-    from .system.basis import BasisChoice
 
 
 class _SharedOptions(TypedDict, total=False):
+    precision: str
     integrals: str
-    auxbasis: "BasisChoice | None"
+    auxbasis: BasisChoice | None
     symmetry: bool
     max_memory: float | None
     device_memory: float | None

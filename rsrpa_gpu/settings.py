@@ -3,15 +3,13 @@
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .basis_choice import AtomBases, BasisChoice
 from .errors import InputError
 from .methods import TRUNCATED_MODELS
-
-if TYPE_CHECKING:
-    from .system.basis import AtomBases, BasisChoice
 
 DEFAULT_BASIS = "aug-cc-pVDZ"
 #: The tightest error target that the iterative solvers honour, in hartree.
@@ -31,7 +29,12 @@ CHOICES = {
     "device": ("auto", "cpu", "gpu"),
     "solver": ("auto", "dense", "subspace", "frequency"),
     "integrals": ("fitted", "exact"),
+    "precision": ("full", "light"),
 }
+#: What precision 'light' sets, where the user does not. Its `auxbasis` of None stands for its own small sets.
+LIGHT: dict[str, Any] = {"auxbasis": None, "grid_level": 1, "tol": 1e-5, "truncate": "normal"}
+#: Those of them that have been measured for the range-separated methods alone.
+RANGE_SEPARATED_ONLY = ("auxbasis", "grid_level", "tol")
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Settings:
     device: str = "auto"
     solver: str = "auto"
     integrals: str = "fitted"
-    auxbasis: "BasisChoice | AtomBases | None" = None
+    auxbasis: BasisChoice | AtomBases | None = None
     quadrature: int = 7
     tol: float = 1e-6
     grid_level: int = 3
@@ -53,6 +56,9 @@ class Settings:
     verbose: int = 0
     truncate: str | float | None = None
     device_memory: float | None = None
+    precision: str = "full"
+    #: The settings that have their value from `LIGHT`. This is no option, but follows from which ones were given.
+    lightened: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         resolved: dict[str, Any] = {
@@ -86,12 +92,28 @@ class Settings:
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
         """Build settings from keywords, naming the one that is misspelt."""
-        known = [field.name for field in fields(cls)]
+        known = [field.name for field in fields(cls) if field.name != "lightened"]
         for name in options.keys() - known:
             near = difflib.get_close_matches(name, known, n=1)
             hint = f"Did you mean {near[0]!r}?" if near else f"The settings are: {', '.join(known)}."
             raise InputError(f"Unknown setting {name!r}. {hint}")
-        return cls(**options)
+        settings = cls(**options)
+        if settings.precision == "full":
+            return settings
+        given = {name for name, value in options.items() if value is not None or name == "truncate"}
+        if settings.integrals == "exact":
+            given.add("auxbasis")
+        chosen = {name: value for name, value in LIGHT.items() if name not in given}
+        return replace(settings, lightened=frozenset(chosen), **chosen)
+
+    def finer(self, *names: str) -> "Settings":
+        """Return the settings with those of precision 'full' for any of these that precision 'light' has set."""
+        defaults = {name: getattr(Settings, name) for name in self.lightened.intersection(names)}
+        return replace(self, lightened=self.lightened.difference(names), **defaults)
+
+    @property
+    def has_light_fits(self) -> bool:
+        return "auxbasis" in self.lightened
 
 
 def choose(name: str, value: object, options: tuple[str, ...]) -> str:

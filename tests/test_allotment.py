@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from rsrpa_gpu import threads
-from rsrpa_gpu.allotment import container_cores, container_headroom
-from rsrpa_gpu.memory import default_budget, resident_bytes
+from rsrpa_gpu.runtime import threads
+from rsrpa_gpu.runtime.allotment import container_cores, container_headroom
+from rsrpa_gpu.runtime.memory import default_budget, resident_bytes
 
 
 def test_container_limits_of_both_cgroup_versions(tmp_path):
@@ -54,7 +54,7 @@ def test_a_quota_limits_the_threads_unless_the_user_has_set_them(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
 def test_the_limit_on_address_space():
     done = subprocess.run(
-        [sys.executable, "-c", "from rsrpa_gpu.memory import default_budget; print(default_budget())"],
+        [sys.executable, "-c", "from rsrpa_gpu.runtime.memory import default_budget; print(default_budget())"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2),
         env=os.environ | {"OMP_NUM_THREADS": "2"},
         capture_output=True,

@@ -15,8 +15,9 @@ from molecules import GEOMETRIES, ROOT
 import rsrpa_gpu as rs
 
 PACKAGE = ROOT / "rsrpa_gpu"
-#: What each subpackage may import, beyond itself and the top-level helpers.
+#: What each subpackage may import, beyond itself, runtime and the top-level helpers.
 LAYERS = {
+    "runtime": set(),
     "numerics": set(),
     "system": set(),
     "files": {"system"},
@@ -29,14 +30,15 @@ LAYERS = {
 }
 LAYERS["gradients"] = LAYERS["reference"] | {"reference"}
 LAYERS["engine"] = set(LAYERS)
+LAYERS["store"] = set(LAYERS)
 LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
+DEVICE_ADAPTERS = "reference.gpu", "integrals.device_evaluator", "integrals.device_coulomb"
 
 
 def imports(path):
     """Yield the dotted names that a module imports, those of the package without its name."""
     here = path.relative_to(PACKAGE).parts[:-1]
-    text = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text())  # these do not run
-    for node in ast.walk(ast.parse(text)):
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -52,9 +54,9 @@ def test_imports_run_one_way():
     for module, names in graph.items():
         layer, used = module.split(".")[0], {name.split(".")[0] for name in names}
         if layer in LAYERS:
-            assert used & {*LAYERS, "cli"} <= LAYERS[layer] | {layer}, module
+            assert used & {*LAYERS, "cli"} <= LAYERS[layer] | {layer, "runtime"}, module
         if any(re.match(r"(external\.)?(cupy|gpu4pyscf)", name) for name in names):
-            assert layer == "backend" or module in ("reference.gpu", "integrals.evaluator")
+            assert layer == "backend" or module in DEVICE_ADAPTERS
 
 
 def test_the_public_names_are_the_documented_ones():

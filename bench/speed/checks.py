@@ -7,7 +7,7 @@ from bench import report
 from bench.common import STACKED_BENZENE, rsrpa, s22_molecule, save, timed
 from bench.geometries import CORONENE, stack
 from rsrpa_gpu.integrals import sample
-from rsrpa_gpu.integrals.fitting import fitting_molecule
+from rsrpa_gpu.integrals.fitting import FittingBasis
 from rsrpa_gpu.reference import gpu_check
 from rsrpa_gpu.reference.functionals import xc_code
 
@@ -36,7 +36,7 @@ if __name__ == "__main__":
         "coronene dimer/aug-cc-pVDZ, truncated": coronene,
     }
     for name, mol in systems.items():
-        fitting = {omega: fitting_molecule(mol, None, False, omega) for omega in (0.0, 0.5)}
+        fitting = {omega: FittingBasis().molecule(mol, omega) for omega in (0.0, 0.5)}
         seconds = min(timed(host_values, mol, fitting)[1] for _ in range(2))
         flags = "--dry-run", "--no-symmetry", "--device", "cpu", "--truncate", "normal" if mol is coronene else "none"
         (plan,) = rsrpa("interaction", mol, *flags, "--max-memory", "40000")["output"]["dry_run"][0]["plans"]

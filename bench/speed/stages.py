@@ -9,9 +9,9 @@ from bench.spaces import Case
 from rsrpa_gpu.backend.base import Backend
 from rsrpa_gpu.correlation import dense, frequency, mp2
 from rsrpa_gpu.correlation.hessians import exchange_kernels
-from rsrpa_gpu.integrals.large import LargeIntegrals
-from rsrpa_gpu.memory import default_budget
+from rsrpa_gpu.integrals.choice import make_integrals
 from rsrpa_gpu.reference.orbitals import excitation_space
+from rsrpa_gpu.runtime.memory import default_budget
 from rsrpa_gpu.settings import Settings
 
 
@@ -54,7 +54,7 @@ def measure(case: Case, backend: Backend) -> list[dict]:
 def large_exchange(rate: float) -> dict:
     """All long-range factors of the naphthalene dimer. The time does not depend on the orbitals' values."""
     mol, settings = stack(NAPHTHALENE), Settings()
-    integrals = LargeIntegrals(mol, default_budget(), settings, 0)
+    integrals = make_integrals(mol, settings, False, default_budget())
     orbitals = np.random.default_rng(0).normal(size=(mol.nao, mol.nelectron // 2))
     operations = 3 * integrals.factors(settings.mu).rows * mol.nao * orbitals.size
     seconds = timed(integrals.exchange, (orbitals @ orbitals.T)[None], settings.mu, [orbitals])[1]

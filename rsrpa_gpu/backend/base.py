@@ -16,6 +16,10 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 
+#: The part of a device's free memory that is planned with. The rest is for cuBLAS and cuSOLVER.
+DEVICE_SHARE = 0.9
+
+
 class NotPositiveDefiniteError(ArithmeticError):
     """A matrix that had to be positive definite is not."""
 
@@ -77,9 +81,12 @@ class Backend(ABC):
     batch_bytes: int
     #: The time that checks against the host have taken.
     check_seconds = 0.0
+    #: Whether products in float64 are so slow, as on a consumer card, that float32 pays even for twice the work.
+    has_slow_float64 = False
 
     @abstractmethod
-    def to_device(self, array: np.ndarray) -> Array: ...
+    def to_device(self, array: Array) -> Array:
+        """Return an array on this side. One that is here already is not copied."""
 
     @abstractmethod
     def to_host(self, array: Array) -> np.ndarray: ...
@@ -87,6 +94,10 @@ class Backend(ABC):
     @abstractmethod
     def free_bytes(self) -> int | None:
         """Return the free device memory, or None if arrays live in host memory."""
+
+    def device_room(self) -> float:
+        """Return the device bytes to plan with."""
+        return DEVICE_SHARE * (self.free_bytes() or 0)
 
     def synchronise(self) -> None:  # noqa: B027  (the host has nothing to wait for)
         """Wait until the work that was queued is done."""

@@ -80,8 +80,8 @@ def _preconditioner(backend: Backend, dtype: type) -> list[Array]:
     return [residuals, overlaps]
 
 
-def _unpacking(backend: Backend) -> list[Array]:
-    packed, columns = _random(backend, 3, 77), np.random.default_rng(0).integers(-1, 77, (19, 19))
+def _unpacking(backend: Backend, dtype: type) -> list[Array]:
+    packed, columns = _random(backend, 3, 77).astype(dtype), np.random.default_rng(0).integers(-1, 77, (19, 19))
     if isinstance(backend, CupyBackend):
         return [backend.unpack(packed, backend.to_device(columns))]
     return [packed[:, columns] * (columns >= 0)]
@@ -99,7 +99,8 @@ _CASES: list[tuple[str, Callable[[Backend], list[Array]], type]] = [
     ("the kernels that sum", _reductions, np.float64),
     ("the preconditioner's kernel", partial(_preconditioner, dtype=np.float64), np.float64),
     ("the preconditioner's kernel in float32", partial(_preconditioner, dtype=np.float32), np.float32),
-    ("the kernel that unpacks pairs", _unpacking, np.float64),
+    ("the kernel that unpacks pairs", partial(_unpacking, dtype=np.float64), np.float64),
+    ("the kernel that unpacks pairs in float32", partial(_unpacking, dtype=np.float32), np.float32),
     ("a matrix product in float32", _single_product, np.float32),
 ]
 

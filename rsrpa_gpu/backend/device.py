@@ -17,6 +17,8 @@ _TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
 #: CuPy gives any stack to cuSOLVER's batched Jacobi solver, which suits small matrices only.
 _JACOBI_ORDER = 64
 _LONGEST_GRID_Y = 65_535
+#: float32 is 2 times as fast as float64 on a card for data centres, and 32 or 64 times on others.
+_FAST_FLOAT64 = 4
 KERNEL_SOURCES = ("assemble", "reduce", "pairs", "functional")
 #: How the runtime, the driver, and cuBLAS, cuSOLVER and cuTENSOR say it. CuPy raises each as a RuntimeError.
 _OUT_OF_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|STATUS_ALLOC_FAILED")
@@ -49,6 +51,9 @@ class CupyBackend(Backend):
         self._kernels: dict[str, Any] = {}
         self._cap, self._copies = cap, cupy.cuda.Stream(non_blocking=True)
         self.batch_bytes = batch_bytes(min(cap or np.inf, cupy.cuda.runtime.memGetInfo()[1]))
+        runtime = cupy.cuda.runtime
+        slowness = runtime.deviceGetAttribute(runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio, runtime.getDevice())
+        self.has_slow_float64 = slowness > _FAST_FLOAT64
 
     @contextmanager
     def _pooled(self) -> Iterator[None]:
@@ -83,11 +88,11 @@ class CupyBackend(Backend):
                 "and --max-memory to what those leave. If not, use --truncate normal, a smaller basis or --device cpu."
             ) from None
 
-    def pinned(self, shape: tuple[int, int]) -> np.ndarray:
+    def pinned(self, shape: tuple[int, int], dtype: type) -> np.ndarray:
         """Return page-locked host memory. It is not from CuPy's pool, which rounds up to a power of two."""
-        size = 8 * shape[0] * shape[1]
+        size = np.dtype(dtype).itemsize * shape[0] * shape[1]
         if not size:
-            return np.empty(shape)
+            return np.empty(shape, dtype)
         try:
             memory = self.xp.cuda.PinnedMemory(size)
         except RuntimeError as error:
@@ -97,11 +102,11 @@ class CupyBackend(Backend):
                 f"The host cannot pin the {size / MEGABYTE:.0f} MB of factors that the GPU has no room for. Ask for "
                 "more host memory or a larger GPU, or use --device cpu, which keeps them in scratch."
             ) from None
-        return np.ndarray(shape, np.float64, self.xp.cuda.PinnedMemoryPointer(memory, 0))
+        return np.ndarray(shape, dtype, self.xp.cuda.PinnedMemoryPointer(memory, 0))
 
     def start_upload(self, pinned: np.ndarray) -> Callable[[], Array]:
         """Copy beside the work that is queued next. The function returned makes later work wait for the array."""
-        array, work = self.xp.empty(pinned.shape), self.xp.cuda.get_current_stream()
+        array, work = self.xp.empty(pinned.shape, pinned.dtype), self.xp.cuda.get_current_stream()
         self._copies.wait_event(work.record())  # the pool may have given out memory that queued work still reads
         array.set(pinned, stream=self._copies)
         copied = self._copies.record()
@@ -112,8 +117,10 @@ class CupyBackend(Backend):
 
         return arrive
 
-    def to_device(self, array: np.ndarray) -> Array:
+    def to_device(self, array: Array) -> Array:
         """`cupy.asarray` would go through a pinned buffer of up to twice the size, which its pool then keeps."""
+        if isinstance(array, self.xp.ndarray):
+            return array
         array = np.ascontiguousarray(array)
         copy = self.xp.empty(array.shape, array.dtype)
         copy.set(array)
@@ -218,12 +225,13 @@ class CupyBackend(Backend):
 
     def unpack(self, packed: Array, columns: Array) -> Array:
         """Return packed[:, columns], with zeros where a column is -1."""
-        packed, squares = self._packed(packed), self.xp.empty((len(packed), *columns.shape))
+        packed = self.xp.ascontiguousarray(packed)
+        squares, name = self.xp.empty((len(packed), *columns.shape), packed.dtype), f"unpack_{packed.dtype.name}"
         sizes = np.int64(packed.shape[1]), np.int64(columns.size)
         for start in range(0, len(packed), _LONGEST_GRID_Y):
             rows = slice(start, start + _LONGEST_GRID_Y)
             grid = -(-columns.size // _THREADS), len(packed[rows])
-            self._launch("pairs", "unpack_pairs", grid, (_THREADS,), packed[rows], columns, *sizes, squares[rows])
+            self._launch("pairs", name, grid, (_THREADS,), packed[rows], columns, *sizes, squares[rows])
         return squares
 
     def short_range_functional(self, rho: Array, mu: float, local: bool, order: int) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, eigh, eigvalsh_tridiagonal, lapack
 
 from ..numerics.frequency_grid import frequency_quadrature
-from ..threads import parallel_map, slices
+from ..runtime.threads import parallel_map, slices
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 
 #: From this order on, one matrix keeps all threads busy, and it pays to avoid forming eigenvectors.

@@ -1,13 +1,26 @@
-"""How fast a side multiplies matrices, measured once in a process."""
+"""How long some work takes on a side, from its rate of matrix products. That is measured once in a process."""
 
 import time
 
 import numpy as np
 
+from ..runtime.stages import Work
 from .base import Backend
 
 #: By side: the order of a product that takes some milliseconds, and reaches most of the peak rate.
 ORDERS = {"cpu": 900, "gpu": 2048}
+#: The share of the peak rate at which a CPU's products run, with the smaller work between them.
+_EFFICIENCY = 0.8
+
+# These are assumed, and have not been measured on a device.
+#: Seconds to import gpu4pyscf and to start the device's libraries.
+DEVICE_START = 5.0
+#: Seconds of launches and waits in one SCF cycle, whatever its size.
+_DEVICE_CYCLE = 0.05
+_DEVICE_EFFICIENCY = 0.5
+#: Bytes per second at which spilled data comes back: over the bus to the device, and from scratch to the host.
+SPILL_RATES = {"gpu": 2e10, "cpu": 2e9}
+
 _rates: dict[tuple[str, type], float] = {}
 
 
@@ -24,3 +37,10 @@ def product_rate(backend: Backend, dtype: type = np.float64) -> float:
             times.append(time.perf_counter() - start)
         _rates[backend.name, dtype] = 2 * order**3 / min(times)
     return _rates[backend.name, dtype]
+
+
+def seconds(work: Work, backend: Backend) -> float:
+    if backend.name == "cpu":
+        return (work.double + work.other) / (_EFFICIENCY * product_rate(backend))
+    at_peak = work.double / product_rate(backend) + 2 * work.other / product_rate(backend, np.float32)
+    return at_peak / _DEVICE_EFFICIENCY + work.cycles * _DEVICE_CYCLE

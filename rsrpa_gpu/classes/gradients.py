@@ -11,6 +11,7 @@ from pyscf.grad.rhf import GradientsBase
 
 from ..engine.guesses import Guesses
 from ..engine.job import Job
+from ..engine.precision import for_derivatives, with_accuracy_kept
 from ..engine.records import Record
 from ..engine.request import molecule_of
 from ..engine.runner import run_job
@@ -54,13 +55,15 @@ class Scanner:
             raise InputError(f"{self.model} on {kind} orbitals has no gradient and no scanner. Use RSH or HF.")
         # Without symmetry the grid is PySCF's, as an object's is.
         self._method, self.settings = methods[0], replace(self.settings, symmetry=False, verbose=0, **functional)
+        self.settings = replace(self.settings, lightened=self.settings.lightened.difference(functional))
         self._functions = self.mol.nao
         if self.mf.mo_coeff is not None:
             self._guesses.densities[0, kind] = read_orbitals(self.mf, 0.0, 0.0).densities
 
     def job(self, derivatives: bool) -> Job:
         molecule, notes = molecule_of(self.mol)
-        return Job(molecule, (), (self._method,), self.settings, notes=tuple(notes), derivatives=derivatives)
+        job = with_accuracy_kept(Job(molecule, (), (self._method,), self.settings, notes=tuple(notes)))
+        return replace(for_derivatives(job), derivatives=True) if derivatives else job
 
     def record(self, geometry: gto.Mole | np.ndarray | str, derivatives: bool) -> Record:
         self.mol = geometry if isinstance(geometry, gto.MoleBase) else self.mol.set_geom_(geometry, inplace=False)

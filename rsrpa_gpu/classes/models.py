@@ -18,8 +18,8 @@ from ..options import ModelOptions, SolverOptions, only
 from ..reference.adoption import check_kind
 from ..reference.orbitals import Reference
 from ..reference.protocol import MeanField
-from ..settings import Settings
-from ..threads import allotted_threads
+from ..runtime.threads import allotted_threads
+from ..settings import LIGHT, Settings
 from . import gradients
 
 _OPTIONS = tuple(ModelOptions.__annotations__)
@@ -36,6 +36,7 @@ class Model:
     __slots__ = (
         *_OPTIONS,
         "_scf",
+        "_unset",
         "stdout",
         "mu",
         "e_ref",
@@ -54,6 +55,7 @@ class Model:
     device_used: str | None
     mu: float | None
     quadrature: int
+    _unset: set[str]
 
     def __init__(
         self,
@@ -67,15 +69,23 @@ class Model:
         inherited = inherited_options(mf)
         if own := getattr(mf, "rsrpa_settings", None):
             inherited |= {"integrals": own.integrals, "auxbasis": own.auxbasis, "device_memory": own.device_memory}
+            inherited |= {"precision": own.precision}
             inherited |= {"auxbasis": None} if options.get("integrals") == "exact" else {}
         given = inherited | only(options, _OPTIONS, type(self).__name__)
         settings = Settings.from_options({"frozen": str(frozen), "solver": solver, "device": device, **given})
         for name in _OPTIONS:
             setattr(self, name, getattr(settings, name))
+        self._unset = LIGHT.keys() - given.keys()
         self._scf, self.stdout = mf, mf.stdout
         self.mu = self.e_ref = self.e_corr = self.error_estimate = self.solver_used = self.device_used = None
         self.excitations_kept = None
         self._integrand: tuple[float, ...] = ()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A setting that the user has not given follows the precision, also if that is changed later."""
+        super().__setattr__(name, value)
+        if name in getattr(self, "_unset", ()):
+            self._unset = self._unset - {name}
 
     @property
     def e_tot(self) -> float | None:
@@ -86,14 +96,14 @@ class Model:
         return {name: getattr(self, name) for name in Model.__slots__ if name != "stdout"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        for name, value in {**state, "stdout": sys.stdout}.items():
-            setattr(self, name, value)
+        for name, value in {"precision": "full", "_unset": set(), **state, "stdout": sys.stdout}.items():
+            object.__setattr__(self, name, value)
 
     def _settings(self) -> Settings:
-        return Settings(**{name: getattr(self, name) for name in _OPTIONS})
+        return Settings.from_options({name: getattr(self, name) for name in _OPTIONS if name not in self._unset})
 
     def _prepare(self, keep_orbitals: bool = False) -> tuple[Correlator, Reference]:
-        settings = self._settings()
+        settings = self._settings().finer("truncate") if keep_orbitals else self._settings()
         return correlation_step(self._scf, self._model, settings, settings.symmetry and not keep_orbitals)
 
     def kernel(self) -> float:

@@ -88,6 +88,7 @@ def RSH(
     given = inherited_options(mol) | only(options, ScfOptions.__annotations__, "RSH")
     settings = Settings.from_options({"mu": mu, "xc": xc, "device": device, **given})
     job, unrestricted = own_objects.scf_job(mol, settings), bool(mol.spin)
+    settings = job.settings
     backend, notes = own_objects.scf_backend(job)
     obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
     notes += [f"The RSH SCF runs on the CPU: {obstacle.cause}. {obstacle.remedy}."] if obstacle else []

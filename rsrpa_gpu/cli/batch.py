@@ -63,7 +63,7 @@ def _dry_run(arguments: Namespace, sources: Mapping[str, Source | RsrpaError], c
             raise entry
         jobs += entry
         repeats += [len(names)] * len(entry)
-    return dry_run(jobs, repeats)
+    return dry_run(jobs, repeats, arguments.store)
 
 
 def run(arguments: Namespace) -> Report:

@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from ..backend.choice import make_backend
+from ..dispatch import Dispatcher, dask_executor
 from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
 from ..settings import Settings
-from ..studies.executors import Dispatcher, dask_executor
 from ..studies.results import Result
 from .report import REFUSED, Report, error_status
 
@@ -46,6 +46,8 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     theory = f"basis {basis} ({system['basis_functions']} functions), {settings['integrals']} integrals"
     if any(name.startswith("RSH") for name in settings["methods"]):
         theory += f", mu {settings['mu']:g}, {settings['xc']}"
+    if settings["precision"] != "full":
+        theory += f", precision {settings['precision']}"
     if settings["truncate"]:
         theory += f", truncate {settings['truncate']}"
     theory += f", {system['subsystems']} subsystems in all" if "subsystems" in system else ""

@@ -45,7 +45,9 @@ def run(arguments: Namespace) -> Report:
     distances = arguments.distances and [distance for group in arguments.distances for distance in group]
     if arguments.dry_run:
         jobs, repeats = zip(*typical_points(scan, distances, arguments.c6))
-        return dry_run(jobs, repeats, "" if distances else ", if the curve takes the usual number of points")
+        return dry_run(
+            jobs, repeats, arguments.store, "" if distances else ", if the curve takes the usual number of points"
+        )
     with dispatcher(arguments) as runner:
         result = run_scan(scan, distances, arguments.c6, runner)
     names = list(result.properties)

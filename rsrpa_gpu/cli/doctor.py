@@ -10,12 +10,12 @@ from ..backend.choice import device_obstacle, gpu_name, gpu_obstacle
 from ..backend.device import KERNEL_SOURCES, kernel_source
 from ..backend.libraries import REINSTALL, Library
 from ..backend.survey import OPTIONAL, survey
+from ..dispatch import Dispatcher
 from ..files.xyz import parse_xyz
-from ..memory import default_budget
-from ..studies.executors import Dispatcher
+from ..runtime.memory import default_budget
+from ..runtime.threads import thread_count
 from ..studies.results import SCHEMA_VERSION, EnergyResult, InteractionResult, versions
 from ..studies.single import gather, make_jobs
-from ..threads import thread_count
 from ..units import MEGABYTE
 from .report import Report, number, table
 

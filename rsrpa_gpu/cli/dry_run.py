@@ -1,11 +1,12 @@
 """--dry-run: the plans of a command's jobs, their number and their total time."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from ..dispatch import Dispatcher
 from ..engine.job import Job
 from ..engine.placement import Placer
-from ..engine.plan import method_groups
 from ..studies.results import SCHEMA_VERSION, describe_system, resolved_settings
 from .common import heading
 from .report import Report, table
@@ -19,16 +20,21 @@ _COLUMNS = {
     "budget_mb": "budget / MB",
     "cpu_seconds": "rough CPU time / s",
 }
+_STAGE_COLUMNS = ("host_mb", "device_mb", "cpu_seconds")
 
 
-def _planned(job: Job, repeats: int) -> dict[str, Any]:
-    placement = Placer(job, method_groups(job)).place(dry_run=True)
+def _planned(job: Job, repeats: int, dispatcher: Dispatcher) -> dict[str, Any]:
+    """A job that stands for others is planned whole, since the store may not have those."""
+    left, converged = dispatcher.remaining(job) if repeats == 1 else (job, set())
+    placement = Placer(left, converged).place(dry_run=True)
+    stored = [f"The store has {method.name} already." for method in job.methods if method not in left.methods]
+    stored += [f"The store has {len(converged)} of the SCFs already."] if converged else []
     return {
         "system": describe_system(job),
         "settings": resolved_settings(job),
         "device": placement.backend.name,
         "plans": [plan.to_dict() for plan in placement.plans],
-        "notes": list(dict.fromkeys([*placement.notes, *placement.warnings(), *job.notes])),
+        "notes": list(dict.fromkeys([*placement.notes, *placement.warnings(), *job.notes, *stored])),
         "jobs": repeats,
     }
 
@@ -39,10 +45,17 @@ def _paragraphs(planned: dict[str, Any]) -> list[list[str]]:
         for plan in planned["plans"]
         for name, solver in plan["solvers"].items()
     ]
+    stages = [
+        [stage["name"], stage["device"], *(f"{stage[key]:.0f}" for key in _STAGE_COLUMNS)]
+        for plan in planned["plans"]
+        for stage in plan["stages"]
+    ]
     lines = table(["method", "solver", *_COLUMNS.values()], rows)
     if planned["jobs"] > 1:
         lines.append(f"{planned['jobs']} jobs are like this one")
-    return [heading(planned["system"], planned["settings"]), lines, [f"note: {note}" for note in planned["notes"]]]
+    by_stage = table(["stage", "device", *map(_COLUMNS.__getitem__, _STAGE_COLUMNS)], stages)
+    notes = [f"note: {note}" for note in planned["notes"]]
+    return [heading(planned["system"], planned["settings"]), lines, by_stage, notes]
 
 
 def _duration(seconds: float) -> str:
@@ -52,9 +65,10 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def dry_run(jobs: Sequence[Job], repeats: Sequence[int], proviso: str = "") -> Report:
+def dry_run(jobs: Sequence[Job], repeats: Sequence[int], store: str | None, proviso: str = "") -> Report:
     """Report the plan of each job, which stands for `repeats` like it, without running any."""
-    planned = list(map(_planned, jobs, repeats))
+    dispatcher = Dispatcher(store if store and Path(store).is_dir() else None)  # a dry run makes no directory
+    planned = [_planned(job, times, dispatcher) for job, times in zip(jobs, repeats)]
     seconds = sum(entry["jobs"] * plan["cpu_seconds"] for entry in planned for plan in entry["plans"])
     # Each subsystem of a many-body expansion counts, though they all share their integrals.
     count = sum(times * (len(job.parts) if job.many_body else 1) for job, times in zip(jobs, repeats))

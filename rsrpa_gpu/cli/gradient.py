@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..dispatch import Dispatcher
 from ..engine.job import Job
 from ..outputs import FilePath, check_outputs
-from ..studies.executors import Dispatcher
 from ..studies.gradient import run_gradient, surface_job
 from ..studies.surface import Surface
 from .common import dispatcher, framed, request
@@ -30,7 +30,8 @@ def on_surface(
     terms = [term for term, _ in Surface(job, Dispatcher(), arguments.numerical).terms]
     count = geometries(job) * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
     is_walk = arguments.command == "optimize"
-    report = dry_run(terms, [count] * len(terms), " for each step, of which a complex takes 10 to 50" * is_walk)
+    proviso = " for each step, of which a complex takes 10 to 50" if is_walk else ""
+    report = dry_run(terms, [count] * len(terms), None if is_walk else arguments.store, proviso)
     report.data["geometries"] = count
     return report
 

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from ..errors import ResourceError, RsrpaError
 from ..outputs import protecting_inputs
-from ..temporary import temporary_directory
+from ..runtime.temporary import temporary_directory
 from .parser import parse_arguments
 from .progress import ProgressHandler
 from .report import FAILED, error_status, plain_text

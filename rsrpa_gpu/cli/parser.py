@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
-from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
+from ..settings import CHOICES, DEFAULT_BASIS, LIGHT, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
@@ -32,6 +32,8 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
         default = getattr(Settings, name)
         metavar = "|".join(CHOICES[name]) if name in CHOICES else metavar
         shown = text if default is None else f"{text} (default: {default})"
+        if name in LIGHT:  # it must be known whether the user has given it
+            default = argparse.SUPPRESS
         group.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=shown)
 
     system = parser.add_argument_group("system")
@@ -61,10 +63,12 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     setting(theory, "xc", str, "short-range functional")
     setting(theory, "frozen", str, "orbitals left uncorrelated", "valence|none|N")
     numerics = parser.add_argument_group("numerics")
+    setting(numerics, "precision", str, "light, for large molecules, keeps interactions to 0.01 kcal/mol")
     setting(numerics, "solver", str, "of the ring equations")
     setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
     numerics.add_argument(
         "--truncate",
+        default=argparse.SUPPRESS,
         metavar="|".join([*TRUNCATIONS, "NUMBER", "none"]),
         help="keep only natural virtuals in RPAx, SO1, SO2, SOSEX and CCSD(T) (default: none)",
     )
@@ -147,6 +151,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     joined: list[str] = []
+    abbreviations = _ABBREVIATIONS | ({"--p": "--plot"} if "curve" in words[:1] else {})
     for word in words:
         # argparse would take a value such as -1,0 or -1e-3 for a flag.
         if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[0-9.]", word):
@@ -154,5 +159,5 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         else:
             # An abbreviation keeps its meaning when a later flag comes to share it.
             name, equals, value = word.partition("=")
-            joined.append(_ABBREVIATIONS.get(name, name) + equals + value)
+            joined.append(abbreviations.get(name, name) + equals + value)
     return build_parser().parse_args(joined)

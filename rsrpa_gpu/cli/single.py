@@ -14,7 +14,7 @@ def run_single(arguments: Namespace, tabulate: Callable[[Any, str], list[str]], 
     """Run one geometry. `tabulate` makes the table of a result, under a title."""
     jobs = make_jobs(arguments.file, *request(arguments), counterpoise, getattr(arguments, "many_body", None))
     if arguments.dry_run:
-        return dry_run(jobs, [1] * len(jobs))
+        return dry_run(jobs, [1] * len(jobs), arguments.store)
     with dispatcher(arguments) as runner:
         result = gather(jobs, runner.run(jobs))
     series = [tabulate(one, basis) for basis, one in result.by_basis.items()]

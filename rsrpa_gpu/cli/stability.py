@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..correlation.stability import HESSIANS, ZERO
+from ..engine.precision import in_whole_space
 from ..engine.runner import stability_report
 from ..errors import InputError
 from ..studies.results import SCHEMA_VERSION, describe_system, resolved_settings, versions
@@ -13,6 +14,7 @@ from .report import Report, table
 
 def run(arguments: Namespace) -> Report:
     job, *others = make_jobs(arguments.file, *request(arguments), counterpoise=False)
+    job = in_whole_space(job, "the report is of that")
     if others or job.settings.truncate:
         raise InputError("A stability report takes one basis, and its whole space.")
     report, notes = stability_report(job)

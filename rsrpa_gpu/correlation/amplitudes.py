@@ -10,8 +10,8 @@ import numpy as np
 
 from ..backend.base import Array
 from ..numerics.cauchy import separated_denominators
-from ..progress import counted
-from ..threads import slices
+from ..runtime.progress import counted
+from ..runtime.threads import slices
 from .space import ExcitationSpace
 
 #: Rows of V and Z in hand at a time.

@@ -8,7 +8,7 @@ With A-B = C Cᵀ, the matrix Cᵀ (A+B) C = Z ω² Zᵀ is similar to M, and Q 
 import numpy as np
 
 from ..backend.base import Array, Backend, NotPositiveDefiniteError
-from ..threads import slices
+from ..runtime.threads import slices
 from .hessians import AnyHessians, hessians_of
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, Space

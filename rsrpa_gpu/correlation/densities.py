@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend.base import Array, Backend
-from ..progress import counted
-from ..threads import consecutive, slices
+from ..runtime.progress import counted
+from ..runtime.threads import consecutive, slices
 from . import dense, frequency, mp2, subspace
 from .hessians import Hessians, bands
 from .probe_group import Retired

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..numerics.frequency_grid import frequency_quadrature
-from ..progress import counted
-from ..threads import slices
+from ..runtime.progress import counted
+from ..runtime.threads import slices
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, Probes, Space
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import cast
 
 from ..backend.base import Array
-from ..progress import counted
-from ..threads import slices
+from ..runtime.progress import counted
+from ..runtime.threads import slices
 from .hessians import Band, bands
 from .space import Correlation, ExcitationSpace, ProjectedSpace, Space
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend.base import Array, Backend
-from ..progress import counted
-from ..threads import consecutive, slices
+from ..runtime.progress import counted
+from ..runtime.threads import consecutive, slices
 from .amplitudes import LocalFactors
 
 #: w. Without the second term the error changes sign and stalls, and 0.1 keeps more virtuals for the same error.

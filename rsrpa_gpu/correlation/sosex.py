@@ -7,7 +7,7 @@ holds no n×n matrix.
 from ..backend.base import Array
 from ..errors import ConvergenceError
 from ..numerics.pulay import pulay_weights
-from ..threads import slices
+from ..runtime.threads import slices
 from . import dense
 from .frequency import rpa_energy
 from .hessians import hessians_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..errors import InstabilityError
-from ..threads import consecutive
+from ..runtime.threads import consecutive
 
 
 def require_gap(gaps: np.ndarray) -> None:
@@ -120,6 +120,12 @@ class ExcitationSpace(Space):
         self.gaps = np.concatenate([(c.virtual - c.occupied[:, None]).ravel() for c in self.channels])
         require_gap(self.gaps)
 
+    def forget_solver_data(self) -> None:
+        """Free the probes and the factors of J, which a solver of the whole space may have left."""
+        vars(self).pop("probes", None)
+        for channel in self.channels:
+            vars(channel).pop("pair_factors", None)
+
     @property
     def starts(self) -> list[int]:
         """Where each channel's excitations begin."""
@@ -141,6 +147,10 @@ class ProjectedSpace(Space):
     gaps: np.ndarray
     exchange: list[Array]  # X of each spin channel
     coulomb: list[Array]  # J likewise, or nothing if no model needs it
+
+    @property
+    def bytes(self) -> int:
+        return sum(array.nbytes for array in (self.factors, *self.exchange, *self.coulomb))
 
     @property
     def ranges(self) -> list[slice]:

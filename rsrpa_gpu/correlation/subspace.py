@@ -13,8 +13,8 @@ import numpy as np
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
-from ..progress import Progress
-from ..threads import slices
+from ..runtime.progress import Progress
+from ..runtime.threads import slices
 from .frequency import WEAK_RESPONSE
 from .hessians import Kernels, exchange_kernels
 from .probe_group import ProbeGroup, Retired

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..numerics.jacobi import joint_diagonaliser
-from ..progress import counted
-from ..threads import consecutive
+from ..runtime.progress import counted
+from ..runtime.threads import consecutive
 from .amplitudes import LocalFactors, factorised_amplitudes
 from .mp2 import mp2_energy
 from .natural import natural_virtuals

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..backend.base import Array
 from ..errors import InputError, InstabilityError
-from ..progress import counted
+from ..runtime.progress import counted
 from . import dense
 from .hessians import AnyHessians, Hessians, hessians_of
 from .quadrature import coupling_quadrature, integrate_coupling

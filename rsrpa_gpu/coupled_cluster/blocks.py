@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..threads import consecutive, parallel_map, slices
+from ..runtime.threads import consecutive, parallel_map, slices
 
 #: A direction P is left out of an irrep if its weight there is rounding, as a part of the largest.
 _ROUNDING = 1e-15

@@ -8,7 +8,6 @@ import numpy as np
 from ..correlation.space import Correlation, require_gap
 from ..errors import ConvergenceError
 from ..numerics.pulay import ScaledDIIS
-from ..units import MEGABYTE
 from .closed_shell import ClosedShell
 from .open_shell import OpenShell
 from .orbitals import ActiveOrbitals
@@ -26,16 +25,6 @@ _LARGE_AMPLITUDE = 0.5
 _HISTORY = 8
 
 Equations = ClosedShell | OpenShell
-
-
-def required_bytes(occupied: int, virtual: int, rank: int, unrestricted: bool) -> float:
-    """Return the memory without any stored ladder integrals: for amplitudes, the ovvv block and the factors."""
-    amplitudes, orbitals = (occupied * virtual) ** 2, occupied + virtual
-    factors = rank * orbitals * (2.5 * orbitals + 8 * occupied)
-    if unrestricted:
-        return 24 * (40 * amplitudes + 3 * occupied * virtual**3 + factors) + 200 * MEGABYTE
-    doubles = 28 * amplitudes + 7 * (occupied * orbitals) ** 2
-    return 8 * (doubles + occupied * virtual**2 * orbitals + factors) + 200 * MEGABYTE
 
 
 def _largest(vector: np.ndarray) -> float:

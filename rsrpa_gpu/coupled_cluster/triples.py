@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 
-from ..threads import parallel_map
+from ..runtime.threads import parallel_map
 from .blocks import BlockedFactors
 
 #: The most orbitals in a tile.

@@ -11,30 +11,41 @@ from ..backend.base import Backend
 from ..backend.host import NumpyBackend
 from ..correlation.densities import Densities, energy_and_densities
 from ..correlation.hessians import exchange_kernels
+from ..correlation.needs import density_bytes
 from ..correlation.quadrature import coupling_error
 from ..correlation.solve import solve, within_memory
 from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
 from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
-from ..correlation.truncation import truncate
+from ..correlation.truncation import Truncation, truncate
 from ..coupled_cluster import ccsd, natural
+from ..coupled_cluster.needs import required_bytes
 from ..coupled_cluster.orbitals import ActiveOrbitals
 from ..coupled_cluster.restart import Restart
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
-from ..memory import release_freed, resident_bytes
+from ..integrals.needs import pair_factor_bytes
 from ..methods import COULOMB_MODELS, VARIANTS
 from ..reference.orbitals import Reference, excitation_space
+from ..runtime.memory import release_freed, resident_bytes
+from ..runtime.threads import thread_count
 from ..settings import TIGHTEST_TOL, Settings
-from ..threads import thread_count
 from ..units import MEGABYTE
-from .device_plan import device_room
-from .needs import density_bytes, pair_factor_bytes
 
 log = logging.getLogger(__name__)
 
 #: The user is told when the λ quadrature seems to be off by more than this, in hartree.
 _QUADRATURE_WARNING = 1e-5
+#: A truncated space is kept for a second solve if it takes less than this part of the room. Making one takes more.
+_KEPT_SHARE = 0.2
+
+
+@dataclass
+class Reuse:
+    """What solving a reference leaves for solving it again, with a tighter tolerance."""
+
+    restart: Restart | None = None
+    truncation: Truncation | None = None
 
 
 @dataclass
@@ -64,7 +75,7 @@ class Correlator:
         return self.budget - resident_bytes()
 
     def _room(self) -> float:
-        return device_room(self.backend) if self.backend.name == "gpu" else self._host_room()
+        return self.backend.device_room() if self.backend.name == "gpu" else self._host_room()
 
     def _survey(self, space: Space) -> tuple[Sizes, float]:
         on_device, rank = self.backend.name == "gpu", space.factors.shape[1]
@@ -84,14 +95,15 @@ class Correlator:
         return sizes, self._room()
 
     def energies(
-        self, reference: Reference, models: Sequence[str], tol: float, restart: Restart | None = None
+        self, reference: Reference, models: Sequence[str], tol: float, reuse: Reuse | None = None
     ) -> dict[str, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
         results: dict[str, Correlation | RsrpaError] = {}
+        reuse = reuse or Reuse()
         try:
-            results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol)
+            results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol, reuse)
             if "CCSD(T)" in models:
-                results["CCSD(T)"] = self._coupled_cluster(reference, tol, restart)
+                results["CCSD(T)"] = self._coupled_cluster(reference, tol, reuse.restart)
         except RsrpaError as error:
             results = dict.fromkeys(models, error.with_traceback(None)) | results
         for model, result in results.items():
@@ -100,29 +112,34 @@ class Correlator:
         return results
 
     def _ring_energies(
-        self, reference: Reference, models: Sequence[str], tol: float
+        self, reference: Reference, models: Sequence[str], tol: float, reuse: Reuse
     ) -> dict[str, Correlation | RsrpaError]:
-        space = self.space(reference) if models else None
-        if space is None:
-            return dict.fromkeys(models, Correlation(0.0, "none"))
         truncated = [model for model in models if self.settings.threshold(model)]
-        results = self._truncated_energies(space, truncated, tol) if truncated else {}
         whole = [model for model in models if model not in truncated]
-        return results | solve(space, whole, self.settings, tol, lambda: self._survey(space), self.notes)
+        results: dict[str, Correlation | RsrpaError] = {}
+        small = reuse.truncation
+        if whole or (truncated and small is None):
+            if (space := self.space(reference)) is None:
+                return dict.fromkeys(models, Correlation(0.0, "none"))
+            results = solve(space, whole, self.settings, tol, partial(self._survey, space), self.notes)
+            try:
+                small = small or (self._truncate(space, truncated) if truncated else None)
+            except MemoryError:
+                error = ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.")
+                return results | dict.fromkeys(truncated, error)
+            del space
+        if small is not None:
+            found = solve(small.space, truncated, self.settings, tol, partial(self._survey, small.space), self.notes)
+            results |= {m: r if isinstance(r, RsrpaError) else small.completed(m, r) for m, r in found.items()}
+            reuse.truncation = small if small.space.bytes < _KEPT_SHARE * (self._room() + small.space.bytes) else None
+        return results
 
-    def _truncated_energies(
-        self, space: ExcitationSpace, models: Sequence[str], tol: float
-    ) -> dict[str, Correlation | RsrpaError]:
+    def _truncate(self, space: ExcitationSpace, models: Sequence[str]) -> Truncation:
         log.info("  truncating %d excitations", space.size)
         threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(COULOMB_MODELS))
-        try:
-            # J's pairs take the place of the amplitudes, which were about as large as V.
-            small = truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._room() / 2))
-        except MemoryError:
-            error = ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.")
-            return dict.fromkeys(models, error)
-        found = solve(small.space, models, self.settings, tol, lambda: self._survey(small.space), self.notes)
-        return {model: r if isinstance(r, RsrpaError) else small.completed(model, r) for model, r in found.items()}
+        space.forget_solver_data()
+        # J's pairs take the place of the amplitudes, which were about as large as V.
+        return truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._room() / 2))
 
     def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, Densities | None]:
         """Return a model's energy with its derivatives, which are None if there is nothing to correlate."""
@@ -159,7 +176,7 @@ class Correlator:
         ao_factors = self.integrals.factors(reference.omega)
         occupied = max(len(spin.occupied) for spin in reference.spins)
         virtual = max(len(spin.virtual) for spin in reference.spins)
-        need = ccsd.required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2)
+        need = required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2)
         room = self._host_room()
         if need > room:
             raise ResourceError(
@@ -180,7 +197,7 @@ class Correlator:
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
         """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""
-        if self.settings.truncate is not None:
+        if self.settings.finer("truncate").truncate is not None:
             raise InputError("The stability report is of the whole space. Leave truncate out.")
         space = self.space(reference)
         if space is None:

@@ -12,11 +12,11 @@ from ..errors import ConvergenceError
 from ..gradients import one_electron
 from ..gradients.hamiltonian import Hamiltonian
 from ..gradients.lagrangian import Lagrangian
-from ..integrals.fitted import DifferentiableIntegrals
+from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
 from ..reference.cpu import FastNumInt
 from ..reference.functionals import xc_code
-from ..reference.xc import Grids
+from ..reference.levels import Grids
 from ..settings import Settings
 from ..system.molecule import Molecule
 from .correlate import Correlator
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 class Differentiator:
     """Holds what the SCFs of a job had."""
 
-    integrals: DifferentiableIntegrals
+    integrals: FittedIntegrals
     grids: Grids
     settings: Settings
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..methods import DIFFERENTIABLE_MODELS, Method
-from ..settings import Settings
+from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
 from ..system.core import frozen_counts
 from ..system.geometry import Position
 from ..system.molecule import Molecule
-from ..system.symmetry import standard_orientation
+from ..system.symmetry import Operation, mirror_images, standard_orientation
 
 #: Two atoms this far apart, in bohr, interact by 1e-10 Eh or so, and all is converged to rounding.
 FAR_APART = 20.0
@@ -53,6 +53,25 @@ class Job:
     @cached_property
     def parts(self) -> tuple[Molecule, ...]:
         return (self.whole, *self.fragments, *map(self._subsystem, self.groups))
+
+    @cached_property
+    def twins(self) -> dict[int, tuple[int, Operation]]:
+        """For each part that is the image of an earlier fragment: that fragment, and the operation."""
+        found = mirror_images(self.parts[1:]) if self.uses_symmetry and self.fragments else {}
+        return {second + 1: (first + 1, operation) for second, (first, operation) in found.items()}
+
+    def settings_for(self, reference: str) -> Settings:
+        return self.settings if reference == "RSH" else self.settings.finer(*RANGE_SEPARATED_ONLY)
+
+    def by_interaction(self) -> list["Job"]:
+        """Split the job into its full-range and its range-separated methods. Each of these shares its integrals."""
+        full_range = sorted((m for m in self.methods if m.reference != "RSH"), key=lambda method: method.reference)
+        range_separated = [method for method in self.methods if method.reference == "RSH"]
+        return [
+            replace(self, methods=tuple(methods), settings=self.settings_for(methods[0].reference))
+            for methods in (full_range, range_separated)
+            if methods
+        ]
 
     def _subsystem(self, group: tuple[int, ...]) -> Molecule:
         members = [self.fragments[k] for k in group]
@@ -102,7 +121,8 @@ class Job:
         if distance is None:
             # The gradient is a norm over all occupied orbitals, so it grows with their number.
             orbitals = 1 if self.settings.integrals == "exact" else max(1, self.whole.electrons / 2)
-            return min(1e-6, max(tol, 1e-8)) * orbitals**0.5, tol
+            loosest = LIGHT["tol"] if "tol" in self.settings.lightened else 1e-6
+            return min(loosest, max(tol, 1e-8)) * orbitals**0.5, tol
         gradient, energy = (1e-11, 1e-14) if distance >= FAR_APART else (1e-8, 1e-10)
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 

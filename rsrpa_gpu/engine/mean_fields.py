@@ -4,24 +4,25 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol, cast
+from itertools import product
+from typing import Protocol
 
 import numpy as np
 from pyscf import gto, scf
 
 from ..backend.device import CupyBackend
 from ..integrals.base import Integrals
-from ..integrals.device import DeviceIntegrals
 from ..reference import cpu, gpu
 from ..reference.adoption import hartree_fock_energy
 from ..reference.convergence import Convergence, set_criteria
 from ..reference.frozen_core import freeze
 from ..reference.gpu_check import check_mean_field
+from ..reference.levels import Grids
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.protocol import MeanField
-from ..reference.xc import Grids
+from ..reference.two_level import TwoLevel
 from ..system.fragments import has_broken_bond, spin_flips
-from ..system.symmetry import Operation, generators, mirror_images
+from ..system.symmetry import generators
 from .guesses import Densities, Guesses
 from .job import Job
 
@@ -55,6 +56,15 @@ class Solutions(Protocol):
     def __setitem__(self, which: tuple[str, int], solution: Solution, /) -> None: ...
 
 
+def settled(job: Job, kept: Solutions | None) -> set[tuple[str, int]]:
+    """Return which of a job's SCFs need not run."""
+    if kept is None:
+        return set()
+    kinds = {method.reference for method in job.methods}
+    wanted = product(kinds, range(len(job.mean_field_parts)))
+    return {which for which in wanted if (found := kept.get(which)) and found.is_minimum}
+
+
 @dataclass(frozen=True)
 class Converged:
     """A part's reference, with its frozen core taken out."""
@@ -68,7 +78,7 @@ class Converged:
 
 
 @dataclass(frozen=True)
-class Stage:
+class Shared:
     """What the SCFs of one kind of reference share."""
 
     kind: str
@@ -85,7 +95,7 @@ class MeanFields:
     notes: list[str]
     guesses: Guesses
     kept: Solutions | None = None
-    #: For each part of a large molecule, its SCF's difference of the exact to the rough potential.
+    #: For each fragment, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
     _kernel_is_checked: bool = False
 
@@ -101,34 +111,28 @@ class MeanFields:
     def densities(self) -> Densities:
         return self.guesses.densities
 
-    @cached_property
-    def twins(self) -> dict[int, tuple[int, Operation]]:
-        """For each part that is the image of an earlier fragment: that fragment, and the operation."""
-        found = mirror_images(self.job.parts[1:]) if self.job.uses_symmetry and self.job.fragments else {}
-        return {second + 1: (first + 1, operation) for second, (first, operation) in found.items()}
-
-    def converge_all(self, stage: Stage) -> dict[int, Converged]:
+    def converge_all(self, shared: Shared) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
-        job, counts, kind = self.job, self.job.frozen, stage.kind
+        job, counts, kind = self.job, self.job.frozen, shared.kind
         order, solutions = [*range(1, len(job.mean_field_parts)), 0], {}
         for index in order:
-            if index in self.twins:
+            if index in self.job.twins:
                 self._mirror(index, kind)
             else:
-                solutions[index] = self._solution(index, stage)
+                solutions[index] = self._solution(index, shared)
         self._differences.clear()
-        self._align_fragments(solutions, stage)
+        self._align_fragments(solutions, shared)
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
         for index in order:
-            if index in self.twins:
-                first, operation = self.twins[index]
+            if index in self.job.twins:
+                first, operation = self.job.twins[index]
                 cores[index] = [operation.apply(core) for core in cores[first]]
                 continue
             solution = solutions.pop(index)
             self.notes += solution.notes
             if index < len(job.parts):
-                reference = self._with_model_energy(solution.reference, index, stage)
+                reference = self._with_model_energy(solution.reference, index, shared)
                 fragment_cores = [cores[k] for k in job.members(index)] if job.fragments else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
                 energy, spin_squared = solution.reference.energy, reference.spin_squared(self.overlap)
@@ -138,20 +142,20 @@ class MeanFields:
         return results
 
     def _mirror(self, index: int, kind: str) -> None:
-        first, operation = self.twins[index]
+        first, operation = self.job.twins[index]
         self.densities[index, kind] = operation.image(self.densities[first, kind])
         if first in self._differences:
             self._differences[index] = operation.image(self._differences[first])
 
-    def _with_model_energy(self, reference: Reference, index: int, stage: Stage) -> Reference:
+    def _with_model_energy(self, reference: Reference, index: int, shared: Shared) -> Reference:
         """On PBE orbitals, correlation adds to their Hartree-Fock energy."""
-        if stage.kind != "PBE" or not any(method.model and method.reference == "PBE" for method in self.job.methods):
+        if shared.kind != "PBE" or not any(method.model and method.reference == "PBE" for method in self.job.methods):
             return reference
         mol = self.job.parts[index].to_pyscf()
-        energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), stage.integrals)
+        energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), shared.integrals)
         return replace(reference, energy=energy)
 
-    def _align_fragments(self, solutions: dict[int, Solution], stage: Stage) -> None:
+    def _align_fragments(self, solutions: dict[int, Solution], shared: Shared) -> None:
         """Put each open-shell fragment into the state that it has in the complex, or say that it has none there.
 
         Alone among ghosts, a degenerate shell points anywhere. In the complex it has turned to where it is lowest.
@@ -159,17 +163,17 @@ class MeanFields:
         whole = solutions[0].reference.densities
         for index, flip in self._flips(0) if self.job.fragments else ():
             own = whole[::-1] if flip else whole
-            if not self.job.parts[index].spin or index in self.twins:
+            if not self.job.parts[index].spin or index in self.job.twins:
                 continue
             if solutions[index].reference.share_within(own, self.overlap) > _SAME_STATE:
                 continue
-            trial = self._converge(index, stage, self._restricted_to(index, own), "It is in the complex's state.")
+            trial = self._converge(index, shared, self._restricted_to(index, own), "It is in the complex's state.")
             before = solutions[index]
             share = before.reference.share_within(own, self.overlap)
             is_closer = trial.reference.share_within(own, self.overlap) > share + 1 - _SAME_STATE
             if is_closer and abs(trial.reference.energy - before.reference.energy) < _DEGENERATE:
-                solutions[index] = self._keep(index, stage.kind, replace(trial, notes=before.notes))
-            elif (0, stage.kind) in self.guesses.descended:
+                solutions[index] = self._keep(index, shared.kind, replace(trial, notes=before.notes))
+            elif (0, shared.kind) in self.guesses.descended:
                 self.notes.append(
                     f"The complex is in another state than its fragment {self.job.parts[index].formula}, so the "
                     "interaction includes that change of state. Check the fragments' charges and spins."
@@ -202,8 +206,8 @@ class MeanFields:
         others = (density for (part, _), density in self.densities.items() if part == index)
         return self.densities.get((index, kind), next(others, None))
 
-    def _solution(self, index: int, stage: Stage) -> Solution:
-        kind, part = stage.kind, self.job.mean_field_parts[index]
+    def _solution(self, index: int, shared: Shared) -> Solution:
+        kind, part = shared.kind, self.job.mean_field_parts[index]
         stored = None if self.kept is None else self.kept.get((kind, index))
         log.info("  %s reference of %s%s", kind, part.formula, ", from the store" if stored else "")
         if stored and stored.is_minimum:
@@ -211,7 +215,7 @@ class MeanFields:
             return stored
         guess = stored.reference.densities if stored else self._first_density(index, kind)
         reason_to_stay = _ONE_STATE if (index, kind) in self.densities else None
-        return self._keep(index, kind, self._converge(index, stage, guess, reason_to_stay))
+        return self._keep(index, kind, self._converge(index, shared, guess, reason_to_stay))
 
     def _keep(self, index: int, kind: str, solution: Solution) -> Solution:
         self.densities[index, kind] = solution.reference.densities
@@ -219,42 +223,42 @@ class MeanFields:
             self.kept[kind, index] = solution
         return solution
 
-    def _mean_field(self, index: int, stage: Stage, on_gpu: CupyBackend | None) -> MeanField:
+    def _mean_field(self, index: int, shared: Shared, on_gpu: CupyBackend | None) -> MeanField:
         part, settings = self.job.mean_field_parts[index], self.job.settings
         mol, unrestricted = part.to_pyscf(settings.verbose), self.job.is_unrestricted(part)
         if on_gpu:
-            mf = gpu.mean_field(mol, stage.kind, settings, unrestricted, on_gpu, cast(DeviceIntegrals, stage.integrals))
+            mf = gpu.mean_field(mol, shared.kind, settings, unrestricted, on_gpu, shared.integrals)
             check_mean_field(mf, on_gpu, with_kernel=not self._kernel_is_checked)
-            self._kernel_is_checked = stage.kind == "RSH"
+            self._kernel_is_checked = shared.kind == "RSH"
         else:
-            mf = cpu.mean_field(mol, stage.kind, settings, unrestricted, stage.integrals, stage.grids)
+            mf = cpu.mean_field(mol, shared.kind, settings, unrestricted, shared.integrals, shared.grids)
         set_criteria(mf, self.job.tolerances[0], unrestricted)
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
             checkpoint.close()  # a named temporary file, which a killed run would leave behind
         return mf
 
-    def _converge(self, index: int, stage: Stage, guess: np.ndarray | None, reason_to_stay: str | None) -> Solution:
+    def _converge(self, index: int, shared: Shared, guess: np.ndarray | None, reason_to_stay: str | None) -> Solution:
         part, members = self.job.mean_field_parts[index], self.job.members(index)
-        omega, device = self.job.settings.mu if stage.kind == "RSH" else 0.0, "gpu" if stage.on_gpu else "cpu"
+        omega, device = self.job.settings.mu if shared.kind == "RSH" else 0.0, "gpu" if shared.on_gpu else "cpu"
         if not part.electrons:
             empty = Orbitals(np.zeros((self.mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
             energy = float(part.to_pyscf().energy_nuc())
             return Solution(Reference(energy, omega, (SpinOrbitals(empty, empty),)), (), device)
-        mf, unrestricted = self._mean_field(index, stage, stage.on_gpu), self.job.is_unrestricted(part)
+        mf, unrestricted = self._mean_field(index, shared, shared.on_gpu), self.job.is_unrestricted(part)
         if guess is not None and not unrestricted:
             guess = guess.sum(axis=0)
-        if isinstance(mf, cpu.TwoLevel) and self.job.members(0) and stage.integrals.is_large:
-            mf.keeps_difference = True
+        if isinstance(mf, TwoLevel):
+            mf.keeps_difference = index in self.job.members(0)
             if members and self._differences.keys() >= set(members) and not unrestricted:
                 mf.difference = np.sum([self._differences[k] for k in members], axis=0)
-        twin = partial(self._mean_field, index, stage, None) if stage.on_gpu else None
-        exchange_omega = None if stage.kind == "PBE" else omega
+        twin = partial(self._mean_field, index, shared, None) if shared.on_gpu else None
+        exchange_omega = None if shared.kind == "PBE" else omega
         convergence = Convergence(mf, mf.kernel, exchange_omega, has_broken_bond(part), twin, reason_to_stay)
         notes = convergence.run(guess)
         if convergence.descended:
-            self.guesses.descended.add((index, stage.kind))
-        if isinstance(mf, cpu.TwoLevel) and mf.difference is not None and not unrestricted:
+            self.guesses.descended.add((index, shared.kind))
+        if isinstance(mf, TwoLevel) and mf.difference is not None and not unrestricted:
             self._differences[index] = mf.difference
         reference = read_orbitals(mf, mf.e_tot, omega)
         if unrestricted and not part.spin and reference.spin_squared(self.overlap) < _PAIRED:

@@ -15,6 +15,7 @@ from ..backend.device import CupyBackend
 from ..errors import InputError, ResourceError
 from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
+from ..integrals.fitting import FittingBasis
 from ..methods import Method
 from ..reference import cpu, gpu
 from ..reference.adoption import interaction_range, is_kohn_sham, own_reference, with_model_energy
@@ -22,16 +23,17 @@ from ..reference.convergence import Convergence
 from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Reference
 from ..reference.protocol import MeanField
+from ..runtime.threads import allotted_threads
 from ..settings import Settings
 from ..system.fragments import has_broken_bond
 from ..system.molecule import from_pyscf
-from ..threads import allotted_threads
 from .correlate import Correlator
 from .guesses import Guesses
 from .job import Job
 from .mean_fields import MeanFields
 from .placement import AUTO, Placer, auto_notes, host_stages
 from .plan import make_plan
+from .precision import with_accuracy_kept
 from .request import molecule_of
 
 log = logging.getLogger(__name__)
@@ -41,7 +43,7 @@ _RSH = Method("RSH", "RSH")
 
 def scf_job(mol: gto.Mole, settings: Settings) -> Job:
     molecule, notes = molecule_of(mol)
-    return Job(molecule, (), (_RSH,), settings, notes=tuple(notes))
+    return with_accuracy_kept(Job(molecule, (), (_RSH,), settings, notes=tuple(notes)))
 
 
 def scf_backend(job: Job) -> tuple[Backend, list[str]]:
@@ -55,7 +57,7 @@ def scf_backend(job: Job) -> tuple[Backend, list[str]]:
     if obstacle := device_obstacle():  # which needs no plan
         return make_backend("cpu"), auto_notes(obstacle)
     try:
-        placement = Placer(job, {settings.mu: [_RSH]}).place()
+        placement = Placer(job).place()
     except ResourceError:
         return make_backend("cpu"), [f"{AUTO} the CPU: the job fits neither device within the present caps."]
     return placement.backend, list(placement.notes)
@@ -63,7 +65,7 @@ def scf_backend(job: Job) -> tuple[Backend, list[str]]:
 
 def planned_integrals(mol: gto.Mole, settings: Settings, backend: Backend) -> Integrals:
     """Return the integrals of an RSH SCF, within the plan that a command would make."""
-    return make_plan(scf_job(mol, settings), settings.mu, [_RSH], backend).integrals(mol.copy(), settings)
+    return make_plan(scf_job(mol, settings), backend).integrals(mol.copy())
 
 
 def converge(
@@ -89,6 +91,10 @@ def _host_twin(mf: Any, settings: Settings, integrals: Integrals | None) -> Mean
     return cast(MeanField, twin)
 
 
+def _same_integrals(first: Settings, second: Settings) -> bool:
+    return first.integrals == second.integrals and FittingBasis.of(first, False) == FittingBasis.of(second, False)
+
+
 def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
     """Plan a model on an object, and return its correlator and the orbitals to correlate.
 
@@ -103,8 +109,10 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
     method = Method(model, "RSH" if reference.omega else "HF", model)
     if settings.device == "auto" and isinstance(mf, gpu.DeviceJK):  # its integrals are there already
         settings = replace(settings, device="gpu")
-    job = Job(molecule, (), (method,), replace(settings, symmetry=symmetry))
-    placement = Placer(job, {reference.omega: job.methods}, with_scf=False).place()
+    settings = replace(settings, symmetry=symmetry, mu=reference.omega or settings.mu).finer("grid_level")
+    job = with_accuracy_kept(Job(molecule, (), (method,), settings))
+    settings, placement = job.settings, Placer(job, converged={(method.reference, 0)}).place()
+    notes += job.notes
     backend, (plan,) = placement.backend, placement.plans
     for warning in placement.warnings():
         log.warning("%s", warning)
@@ -114,12 +122,12 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
     with backend.session():
         if isinstance(backend, CupyBackend):
             check_kernels(backend)
-        if own and usable and (own.integrals, own.auxbasis) == (settings.integrals, settings.auxbasis):
+        if own and usable and _same_integrals(own, settings):
             integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
         else:
-            integrals = plan.integrals(mf.mol.copy(), settings)
-        integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals, settings)
-        reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol, 0), integrals)
+            integrals = plan.integrals(mf.mol.copy())
+        integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals)
+        reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol), integrals)
     steps = MeanFields(job, notes + lost_cores, Guesses())
     valence = steps.correlated_orbitals(reference, 0)[0]
     return Correlator(integrals, backend, settings, plan.budget, steps.notes), valence

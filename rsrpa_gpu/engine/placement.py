@@ -1,19 +1,19 @@
 """Where a job runs: the choice of a device, and what is said of the stages that a GPU leaves to the host."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ..backend.base import Backend
 from ..backend.choice import PlannedDevice, device_obstacle, gpu_name, gpu_obstacle, make_backend
 from ..backend.host import NumpyBackend
 from ..backend.libraries import Obstacle
+from ..backend.rates import DEVICE_START
 from ..errors import ResourceError
 from ..methods import Method
-from ..temporary import ignored_tmpdir, temporary_directory
+from ..runtime.temporary import ignored_tmpdir, temporary_directory
 from ..units import MEGABYTE
-from .duration import DEVICE_START
 from .job import Job
-from .plan import Plan, make_plan
+from .plan import Plan, Settled, make_plan
 
 #: How each note on a choice begins. These are no cause for a warning.
 AUTO = "Device 'auto' chose"
@@ -37,7 +37,7 @@ class Placement:
 
     def warnings(self) -> list[str]:
         """Return what the user should know before the job starts."""
-        stages = (text for plan in self.plans for m in plan.methods for text in host_stages(plan, m, "will run"))
+        stages = (text for plan in self.plans for m in plan.job.methods for text in host_stages(plan, m, "will run"))
         return list(dict.fromkeys([*(note for note in self.notes if not note.startswith(AUTO)), *stages]))
 
 
@@ -47,22 +47,21 @@ def host_stages(plan: Plan, method: Method, verb: str) -> list[str]:
         return []
     stages = []
     if plan.obstacle:
-        what = f"The integrals and the {method.reference} SCF" if plan.workload.with_scf else "The integrals"
+        what = f"The integrals and the {method.reference} SCF" if plan.has_scf else "The integrals"
         stages.append((what, plan.obstacle))
     if method.model == "CCSD(T)":
         stages.append(("CCSD(T)", _COUPLED_CLUSTER))
-    elif method.model and not plan.fitting_functions:
+    elif method.model and not plan.needs.fitting:
         stages.append(("The transformation of the exact integrals", _EXACT))
     return [f"{what} {verb} on the CPU: {obstacle.cause}. {obstacle.remedy}." for what, obstacle in stages]
 
 
 @dataclass(frozen=True)
 class Placer:
-    """Plans a job's methods, which are grouped by the omega of their interaction."""
+    """Plans a job, but for the SCFs that are `converged` already."""
 
     job: Job
-    groups: Mapping[float, Sequence[Method]]
-    with_scf: bool = True
+    converged: Settled = ()
 
     def place(self, dry_run: bool = False) -> Placement:
         """Plan for the device that the settings name. In a dry run, a GPU of a stated size need not be there."""
@@ -75,7 +74,7 @@ class Placer:
         return self._on(make_backend(device, megabytes))
 
     def _on(self, backend: Backend) -> Placement:
-        plans = [make_plan(self.job, omega, methods, backend, self.with_scf) for omega, methods in self.groups.items()]
+        plans = [make_plan(group, backend, self.converged) for group in self.job.by_interaction()]
         fault = ignored_tmpdir()
         return Placement(
             backend, plans, (f"{fault}, so temporary files go to {temporary_directory()}.",) if fault else ()

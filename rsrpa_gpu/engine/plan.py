@@ -1,245 +1,181 @@
-"""The plan: how a job shares out its memory, worked out from its sizes before anything heavy runs."""
+"""The plan: a job's stages, and how they share its memory. It is worked out before anything heavy runs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import cast
 
-import numpy as np
 from pyscf import gto
 
-from ..backend.base import Backend
+from ..backend import rates
+from ..backend.base import DEVICE_SHARE, Backend
 from ..backend.choice import PlannedDevice
 from ..backend.device import CupyBackend
+from ..backend.host import HOST
 from ..backend.libraries import Obstacle
 from ..errors import ResourceError
-from ..integrals import large
 from ..integrals.base import Integrals
-from ..integrals.choice import make_integrals
-from ..integrals.device import DeviceIntegrals
-from ..integrals.direct import rough_bytes
-from ..integrals.estimates import factor_count, pair_count
-from ..integrals.exact import packed_bytes
-from ..integrals.fitted import DifferentiableIntegrals
-from ..integrals.fitting import fitting_molecule, fitting_sets
-from ..integrals.storage import free_scratch, require_scratch, scratch_is_memory
-from ..integrals.three_centre import NARROWEST
-from ..memory import default_budget, resident_bytes
-from ..methods import EXCHANGE_MODELS, TRUNCATED_MODELS, Method
+from ..integrals.exact import ExactIntegrals
+from ..integrals.fitted import FittedIntegrals
+from ..integrals.fitting import FittingBasis
+from ..integrals.needs import (
+    COARSE_GRID,
+    COULOMB,
+    COULOMB_METRICS,
+    FINE_GRID,
+    LEADING,
+    TRAILING,
+    ExactNeeds,
+    FittedNeeds,
+    IntegralNeeds,
+)
+from ..integrals.parts import Room, candidate_parts
+from ..methods import Method
 from ..reference import gpu
-from ..reference.grids import standard_point_count
-from ..reference.xc import VALUE_BYTES, coarse_bytes, kept_functions
+from ..reference.needs import SCF_MATRICES
+from ..runtime.allocator import Allocation, ShortageError, allocate
+from ..runtime.memory import default_budget, resident_bytes
+from ..runtime.scratch import free_scratch, require_scratch, scratch_is_memory
+from ..runtime.stages import Side, Stage
 from ..settings import Settings
 from ..system.molecule import Molecule
 from ..system.shells import function_count
-from ..system.symmetry import group_orders
-from ..threads import thread_count
 from ..units import MEGABYTE
-from . import device_plan, needs
-from .device_plan import DeviceShares
-from .duration import Workload
 from .job import Job
+from .precision import ways_to_shrink
+from .stages import StageLister
 
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
 _OVERHEAD = 60 * MEGABYTE
-#: Values on the fine grid are used a few times only, so they get no more memory than this.
-_MOST_GRID_BYTES = 1250 * MEGABYTE
+#: Each part keeps two densities, its orbitals, and their copy without the core.
+_PART_MATRICES = 4
 #: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
 _GPU_GRADIENT = 1e-8
 #: Up to this many atoms, the whole plan takes seconds.
 _QUICK_PLAN = 100
-_PART_MATRICES = 4  # each part keeps two densities, its orbitals, and their copy without the core
 
-
-@dataclass(frozen=True)
-class Shares:
-    """What gets how many bytes."""
-
-    integrals: float  # stored during the SCF
-    factors: float  # those of them that stay through the correlation step
-    grid: float
-    peak: float
-    scratch: float
-    coulomb_scratch: float = 0  # the part of it that holds a large molecule's Coulomb integrals
+#: SCFs that need not run, by the kind of reference and the index of the part.
+Settled = Collection[tuple[str, int]]
 
 
 @dataclass(frozen=True)
 class Plan:
     """The plan for the methods that share one set of integrals. Memory is in bytes."""
 
-    omega: float
+    job: Job  # with these methods alone, and the settings that they get
+    needs: IntegralNeeds
+    stages: list[Stage]
+    allocation: Allocation
     budget: float
-    shares: Shares
     backend: Backend
-    on_device: DeviceShares
     #: Why the integrals and the SCF cannot be on the device.
     obstacle: Obstacle | None
-    fitting_functions: int
+    #: For Coulomb integrals that would otherwise be made again.
+    coulomb_scratch: float
     excitations: int
     solvers: dict[str, str]
-    workload: Workload
-    #: The part of a large molecule's Coulomb integrals that each pass on the host makes again, and else None.
-    remade: float | None
-    derivatives: bool
 
     @property
-    def methods(self) -> Sequence[Method]:
-        return self.workload.methods
+    def omega(self) -> float:
+        return self.needs.omega
 
-    def seconds(self) -> float:
-        """Return a rough time on the plan's own backend."""
-        if self.obstacle:
-            return self.workload.host_seconds(self.remade, self.backend)
-        return self.workload.device_seconds(self.backend, self.on_device.remade, self.on_device.pinned)
+    @property
+    def has_scf(self) -> bool:
+        return any(stage.name.endswith("SCF") for stage in self.stages)
 
-    def integrals(self, mol: gto.Mole, settings: Settings, earlier: Integrals | None = None) -> Integrals:
-        """Return the integrals, with the factors of the correlation step made."""
-        shares, on_device = self.shares, None if self.obstacle else self._device_integrals(mol, settings)
-        if self.derivatives:
-            integrals: Integrals = DifferentiableIntegrals(mol, shares.integrals, settings, not self.omega)
-        else:
-            integrals = on_device or make_integrals(
-                mol, settings, not self.omega, shares.integrals, shares.coulomb_scratch
-            )
+    @property
+    def grid_bytes(self) -> float:
+        return self.allocation.of("cpu", COARSE_GRID, FINE_GRID)
+
+    @property
+    def scratch(self) -> float:
+        return self.allocation.spilled("cpu") + self.coulomb_scratch
+
+    def integrals(self, mol: gto.Mole, earlier: Integrals | None = None) -> Integrals:
+        """Return the integrals. They take what is of use from the `earlier` ones of the job, and free the rest."""
+        factors, coulomb = (self.allocation.of(self.needs.side, *names) for names in ((LEADING, TRAILING), (COULOMB,)))
+        integrals: Integrals = ExactIntegrals(mol, factors + coulomb, factors)
+        if isinstance(self.needs, FittedNeeds):
+            integrals = FittedIntegrals(mol, self.needs.parts, Room(factors, coulomb, self.coulomb_scratch))
         if earlier is not None:
             integrals.take_over(earlier)
             earlier.keep_only(self.omega)  # which it has nothing of
-        integrals.prepare(self.omega, self.on_device.factors if on_device else shares.factors)
+        integrals.prepare(self.omega)
         return integrals
 
-    def _device_integrals(self, mol: gto.Mole, settings: Settings) -> DeviceIntegrals | None:
-        if not isinstance(self.backend, CupyBackend) or settings.integrals != "fitted":
-            return None
-        return DeviceIntegrals(mol, self.on_device.integrals, settings, not self.omega, self.backend)
+    def for_correlation(self, integrals: Integrals) -> Integrals:
+        """Return the integrals on the side that correlates."""
+        if isinstance(self.backend, CupyBackend) and isinstance(integrals, FittedIntegrals):
+            return integrals.sent_to(self.backend, self.omega, self.allocation.of("gpu", LEADING, TRAILING))
+        return integrals
 
-    def for_correlation(self, integrals: Integrals, settings: Settings) -> Integrals:
-        """Return the integrals on the side that correlates. Factors that the host has made go to the device, once."""
-        target = self._device_integrals(integrals.mol, settings)
-        if target is None or isinstance(integrals, DeviceIntegrals):
-            return integrals
-        target.memory = self.on_device.factors
-        target.upload(integrals.factors(self.omega), self.omega)
-        return target
+    def _stage_seconds(self, stage: Stage, device: Backend) -> float:
+        work, waiting = stage.work, 0.0
+        for use in stage.uses:
+            missing = use.cache.bytes - self.allocation.kept[use.cache]
+            if use.cache.spills:
+                waiting += use.passes * missing / rates.SPILL_RATES[use.cache.side]
+            elif missing:
+                work += use.passes * missing / use.cache.bytes * use.remaking
+        return rates.seconds(work, device if stage.side == "gpu" else HOST) + waiting
+
+    def seconds(self) -> float:
+        """Return a rough time, with each stage on its own side."""
+        return sum(self._stage_seconds(stage, self.backend) for stage in self.stages)
 
     def to_dict(self) -> dict[str, object]:
-        memory = {
-            "host_mb": self.shares.peak,
-            "device_mb": self.on_device.peak,
-            "scratch_mb": self.shares.scratch,
-            "budget_mb": self.budget,
-        }
-        sizes = {"fitting_functions": self.fitting_functions, "excitations": self.excitations, "solvers": self.solvers}
-        megabytes = {key: round(value / MEGABYTE) for key, value in memory.items()}
+        """The times are those that this machine's CPU would take, wherever a stage runs."""
+        allocation, times = self.allocation, [self._stage_seconds(stage, HOST) for stage in self.stages]
         return {
-            **sizes,
-            **megabytes,
-            "cpu_seconds": float(f"{self.workload.host_seconds(self.remade):.2g}"),
+            "fitting_functions": self.needs.fitting,
+            "excitations": self.excitations,
+            "solvers": self.solvers,
+            **_figures(max(allocation.host), max(allocation.device), sum(times)),
+            "scratch_mb": round(self.scratch / MEGABYTE),
+            "budget_mb": round(self.budget / MEGABYTE),
+            "streamed_mb": round(allocation.spilled("gpu") / MEGABYTE),
+            "stages": [
+                {"name": stage.name, "device": stage.side, **_figures(*figures)}
+                for stage, *figures in zip(self.stages, allocation.host, allocation.device, times)
+            ],
         }
+
+
+def _figures(host: float, device: float, seconds: float) -> dict[str, float]:
+    return {
+        "host_mb": round(host / MEGABYTE),
+        "device_mb": round(device / MEGABYTE),
+        "cpu_seconds": float(f"{seconds:.2g}"),
+    }
 
 
 def host_budget(settings: Settings) -> float:
     return default_budget() if settings.max_memory is None else settings.max_memory * MEGABYTE
 
 
-def method_groups(job: Job) -> dict[float, list[Method]]:
-    """Group the methods by the omega of their interaction. Each group shares its integrals."""
-    groups: dict[float, list[Method]] = {}
-    for method in sorted(job.methods, key=lambda method: ("HF", "PBE", "RSH").index(method.reference)):
-        groups.setdefault(job.settings.mu if method.reference == "RSH" else 0.0, []).append(method)
-    return groups
-
-
-def _too_large(need: float, budget: float, untruncated: bool) -> ResourceError:
+def _too_large(need: float, budget: float, remedy: str) -> ResourceError:
     return ResourceError(
         f"This job needs about {need / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
-        f"{'Use --truncate normal. Or raise' if untruncated else 'Raise'} --max-memory, or use --solver auto, "
+        f"{f'Use {remedy}. Or raise' if remedy else 'Raise'} --max-memory, or use --solver auto, "
         "fewer threads (OMP_NUM_THREADS) or a smaller basis."
     )
 
 
-def require_least_memory(molecule: Molecule, settings: Settings) -> None:
+def _too_large_for_device(need: float, room: float, remedy: str) -> ResourceError:
+    return ResourceError(
+        f"This job needs about {need / DEVICE_SHARE / MEGABYTE:.0f} MB of device memory, and "
+        f"{room / DEVICE_SHARE / MEGABYTE:.0f} MB are allowed. Use {f'{remedy} or ' if remedy else ''}--device cpu, "
+        "or take a smaller basis."
+    )
+
+
+def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings: Settings) -> None:
     """Refuse at once a molecule so large that making its plan would take long."""
     if len(molecule.atoms) > _QUICK_PLAN:
-        sets = fitting_sets(molecule, settings.auxbasis, False) if settings.integrals == "fitted" else []
+        sets = FittingBasis.of(settings, False).sets(molecule) if settings.integrals == "fitted" else []
         fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
-        need = 8 * (needs.SCF_MATRICES * molecule.functions**2 + needs.COULOMB_METRICS * fitting**2)
+        need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
         if need > host_budget(settings):
-            raise _too_large(need, host_budget(settings), False)
-
-
-@dataclass(frozen=True)
-class _Room:
-    """The bytes that a job may take, and those that it must: always, in the SCF, and in the correlation step."""
-
-    budget: float
-    base: float
-    scf: float
-    correlation: float
-
-    @property
-    def least(self) -> float:
-        return self.base + max(self.scf, self.correlation)
-
-    def shares(self, factors: float, other_integrals: float, grid: float, passing: float, spills: bool) -> Shares:
-        """The factors come first, then the other integrals, then the grid. Exact integrals do not spill.
-
-        The `passing` bytes serve to make the integrals, and are free again when the grid's values are stored.
-        """
-        spare, held = self.budget - self.base - self.scf, min(factors, self.budget - self.least)
-        integrals = min(other_integrals + held, spare)
-        grid = min(spare - integrals, grid)
-        peak = self.base + max(self.scf + integrals + max(0, grid - passing), self.correlation + held)
-        return Shares(integrals, held, grid, peak, (factors + other_integrals - integrals) * spills)
-
-    def large_shares(self, leading: float, factors: float, rough: float, grid: float, coulomb: float) -> Shares:
-        """What every cycle reads comes first: the leading factors, the rough J and the coarse grid."""
-        spare = self.budget - self.base - self.scf
-        held = min(factors, self.budget - self.least, max(leading, spare - rough - grid))
-        integrals = min(rough + held, spare)
-        grid = min(spare - integrals, grid)
-        peak = self.base + max(self.scf + integrals + grid, self.correlation + held)
-        scratch = factors + rough - integrals
-        # The system's file cache has the idle memory. A disk is worth its time for the costliest integrals alone.
-        worthwhile = max(default_budget() - peak - scratch, 0 if scratch_is_memory() else min(self.budget, coulomb / 2))
-        cached = max(0, min(coulomb, worthwhile, (free_scratch() - scratch) / 2))
-        return Shares(integrals, held, grid, peak, scratch + cached, cached)
-
-
-@dataclass(frozen=True)
-class _Counts:
-    """The sizes of a job's integrals. Exact ones have no fitting functions."""
-
-    mol: gto.Mole
-    auxmol: gto.Mole | None
-    attenuated: gto.Mole | None
-    spins: int
-    points: int
-    kept_functions: float  # on a block of points
-    coarse_bytes: float
-
-    @classmethod
-    def of(cls, job: Job, omega: float) -> "_Counts":
-        settings, mol, auxmol, attenuated = job.settings, job.whole.to_pyscf(), None, None
-        if settings.integrals == "fitted":
-            auxmol = fitting_molecule(mol, settings.auxbasis, not omega)
-            attenuated = fitting_molecule(mol, settings.auxbasis, False, omega) if omega else auxmol
-        spins = 1 + any(map(job.is_unrestricted, job.parts))
-        points, kept = standard_point_count(mol, settings.grid_level), kept_functions(mol)
-        return cls(mol, auxmol, attenuated, spins, points, kept, coarse_bytes(kept, mol.natm, job.tolerances[0]))
-
-    @property
-    def fitting(self) -> int:
-        return int(self.auxmol.nao) if self.auxmol else 0
-
-    @property
-    def most_factors(self) -> int:
-        return int(self.attenuated.nao) if self.attenuated else 0
-
-    @property
-    def grid_values(self) -> float:
-        return self.kept_functions * self.points
-
-    @property
-    def scf_bytes(self) -> float:
-        return needs.scf_bytes(self.mol.nao, self.spins, self.fitting, self.points)
+            raise _too_large(need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False))
 
 
 def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
@@ -252,83 +188,55 @@ def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) ->
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
 
 
-def _host_shares(
-    counts: _Counts, room: _Room, pairs: int, leading: float, factors: float, coulomb: float, rough: bool
-) -> Shares:
-    """Share out the host's memory, if it makes the integrals. With a `rough` potential it holds no Coulomb tensor."""
-    fitting = counts.fitting
-    if not rough:
-        grid = counts.coarse_bytes + min(VALUE_BYTES * counts.grid_values, _MOST_GRID_BYTES)
-        passing = needs.metric_bytes(fitting, counts.most_factors) + needs.block_bytes(counts.mol.nao, fitting)
-        return room.shares(factors, coulomb, grid, passing, fitting > 0)
-    # Only the Cholesky factor of the metric stays, and each thread has its blocks of integrals.
-    staying = 8 * fitting * (fitting + 2 * thread_count() * NARROWEST) + counts.scf_bytes
-    return replace(room, scf=min(room.scf, staying)).large_shares(
-        leading, factors, rough_bytes(counts.mol, counts.auxmol, pairs), counts.coarse_bytes, coulomb
-    )
+def _candidates(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> list[IntegralNeeds]:
+    if job.settings.integrals == "exact":
+        return [ExactNeeds(mol, omega)]
+    choices = candidate_parts(mol, job.settings, not omega, backend, job.derivatives)
+    return [FittedNeeds(mol, omega, parts) for parts in choices]
 
 
-def make_plan(job: Job, omega: float, methods: Sequence[Method], backend: Backend, with_scf: bool = True) -> Plan:
-    """Plan one of the `method_groups`, or raise ResourceError with what it would need."""
-    settings, counts, budget = job.settings, _Counts.of(job, omega), host_budget(job.settings)
-    mol, fitting, rank, on_device = counts.mol, counts.fitting, counts.most_factors, backend.name == "gpu"
+def _solver_room(needs: IntegralNeeds, backend: Backend, host_room: float) -> float:
+    """On a device, the solvers leave up to half of the room to factors that would otherwise be streamed."""
+    if backend.name == "cpu":
+        return host_room
+    room = backend.device_room()
+    return room - min(sum(cache.bytes for cache in needs.factor_caches()), room / 2)
+
+
+def _coulomb_scratch(remade: float, allocation: Allocation, budget: float) -> float:
+    """Return how much scratch should hold of the Coulomb integrals that would be `remade` for each pass.
+
+    The system's file cache has the idle memory. A disk is worth its time for the costliest integrals alone.
+    """
+    spilled = allocation.spilled("cpu")
+    idle = default_budget() - max(allocation.host) - spilled
+    on_disk = 0 if scratch_is_memory() else min(budget, remade / 2)
+    return max(0, min(remade, max(idle, on_disk), (free_scratch() - spilled) / 2))
+
+
+def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
+    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
+    settings, mol, budget = job.settings, job.whole.to_pyscf(), host_budget(job.settings)
+    omega = settings.mu if job.methods[0].reference == "RSH" else 0.0
     obstacle = _device_obstacle(job, omega, mol, backend)
-    host_integrals = bool(obstacle) or not fitting
-    is_large = large.is_large(mol, settings, not omega) and not job.derivatives
-    base = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * counts.spins * mol.nao**2
-    needed_fitting = fitting * (with_scf or not omega)
-    scf = (needs.metric_bytes(needed_fitting, rank) + counts.scf_bytes * with_scf) * host_integrals
-    if base + scf > budget:
-        raise _too_large(base + scf, budget, False)
-    # The device screens less, by a threshold of its own, and keeps both halves of the blocks on the diagonal.
-    pairs = mol.nao * (mol.nao + 1) // 2 + (0 if host_integrals else sum(map(int, np.diff(mol.ao_loc) ** 2)) // 2)
-    pairs = pair_count(mol) if is_large and host_integrals else pairs
-    rank = factor_count(counts.attenuated, omega) if is_large else rank
-    parts = zip(job.parts, job.frozen, group_orders(job.parts))
-    steps = [needs.Step(job, part, frozen, order, mol.nao, rank, omega, on_device) for part, frozen, order in parts]
-    factors = 8.0 * pairs * rank if fitting else float(packed_bytes(mol.nao))
-    coulomb = (8.0 * pairs * fitting if fitting else factors) * (omega > 0 and with_scf)
-    # On a device, the solvers leave half of the room to factors that would otherwise be streamed.
-    room_on_device = device_plan.device_room(backend) - min(factors, device_plan.device_room(backend) / 2)
-    host, device, solvers = needs.correlation_needs(steps, methods, room_on_device if on_device else budget - base)
-    untruncated = not (settings.truncate or job.derivatives) and any(
-        method.model in TRUNCATED_MODELS for method in methods
-    )
-    device_shares = DeviceShares()
-    if on_device:
-        sizes = mol.nao, counts.spins, needed_fitting, counts.most_factors, counts.points * with_scf
-        device_scf, stored = (
-            device_plan.scf_bytes(*sizes) * (not obstacle),
-            (factors * bool(fitting), coulomb * (not host_integrals)),
-        )
-        device_shares = device_plan.device_shares(
-            backend, device_scf, device, *stored, "--truncate normal or " * untruncated
-        )
-    if job.derivatives:  # the response needs all that the SCF had
-        densities = 8 * steps[0].size * (3 * rank + steps[0].size * any(m.model in EXCHANGE_MODELS for m in methods))
-        host = scf = scf + max(host, densities + needs.lagrangian_bytes(mol.nao, rank, fitting))
-    room = _Room(budget, base + device_shares.pinned, scf, host)
-    if room.least > budget:
-        raise _too_large(room.least, budget, untruncated)
-    rough, on_host = is_large and with_scf, large.factor_bytes(rank, pairs) if is_large else (factors, factors)
-    shares = (
-        _host_shares(counts, room, pairs, *on_host, coulomb, rough)
-        if host_integrals
-        else Shares(0, 0, 0, room.least, 0)
-    )
-    require_scratch(shares.scratch)
-    remade = 1 - shares.coulomb_scratch / coulomb if rough else None
-    return Plan(
-        omega,
-        budget,
-        shares,
-        backend,
-        device_shares,
-        obstacle,
-        fitting,
-        steps[0].size,
-        solvers,
-        Workload(steps, methods, pairs, fitting, counts.grid_values, with_scf),
-        remade,
-        job.derivatives,
-    )
+    scf_backend = HOST if obstacle else backend
+    spins = 2 if job.has_open_shell else 1
+    held = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * mol.nao**2
+    remedy = ways_to_shrink(job.methods, settings, may_truncate=not job.derivatives)
+    for needs in _candidates(job, omega, mol, scf_backend):
+        room = _solver_room(needs, backend, budget - held)
+        lister = StageLister(job, needs, cast(Side, scf_backend.name), backend, room, converged)
+        stages = lister.stages()
+        try:
+            allocation = allocate(stages, held, budget, backend.device_room())
+        except ShortageError as shortage:
+            if shortage.side == "gpu":
+                raise _too_large_for_device(shortage.need, backend.device_room(), remedy) from None
+            raise _too_large(shortage.need, budget, remedy) from None
+        if all(size == cache.bytes for cache, size in allocation.kept.items() if cache.name == COULOMB):
+            break
+    require_scratch(allocation.spilled("cpu"), remedy)
+    makes_coulomb = any(cache.name == COULOMB for cache in allocation.kept)
+    scratch = _coulomb_scratch(needs.remade_bytes, allocation, budget) if makes_coulomb and needs.remade_bytes else 0
+    excitations, solvers = lister.whole.excitations, lister.solvers()
+    return Plan(job, needs, stages, allocation, budget, backend, obstacle, scratch, excitations, solvers)

@@ -9,11 +9,12 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from pyscf import gto
 
+from ..basis_choice import BasisChoice
 from ..errors import InputError
 from ..files.reading import Readable, read_geometry
 from ..methods import Method
 from ..settings import Settings, whole_number
-from ..system.basis import BasisChoice, default_basis, read_fitting_basis
+from ..system.basis import default_basis, read_fitting_basis
 from ..system.bonds import check_positions, probable_slips
 from ..system.core import frozen_counts
 from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
@@ -21,6 +22,7 @@ from ..system.geometry import STATED, Geometry, parse_fragments
 from ..system.molecule import Molecule, from_pyscf, with_basis
 from .job import Job
 from .plan import require_least_memory
+from .precision import with_accuracy_kept
 
 #: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule.
 Source: TypeAlias = gto.MoleBase | Geometry | Readable
@@ -163,7 +165,7 @@ def make_job(
     molecule, stated, basis_name = _with_basis(source, basis)
     if settings.auxbasis is not None:  # read here, so that a worker needs no file
         settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))
-    require_least_memory(molecule, settings)
+    require_least_memory(molecule, methods, settings)
     own_spin = stated.spin if stated.spin or isinstance(source, Geometry) else None  # a Mole's 0 is a default
     whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), counterpoise)
     if overrides.spin is None and own_spin not in (None, whole.spin):
@@ -177,7 +179,7 @@ def make_job(
             job = replace(job, pieces=tuple(_in_states(molecule, stated, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
     notes = *stated.notes, *(f"{text}, which is not applied." for text in stated.constraints), *_spin_notes(job, stated)
-    return replace(job, notes=notes, constraints=stated.constraints).moved_to(whole.positions)
+    return with_accuracy_kept(replace(job, notes=notes, constraints=stated.constraints)).moved_to(whole.positions)
 
 
 def _basis_name(basis: object) -> str:

@@ -13,24 +13,25 @@ from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
 from ..errors import DeviceError, RsrpaError
 from ..integrals.base import Integrals
-from ..integrals.fitted import DifferentiableIntegrals
-from ..memory import release_freed
+from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
-from ..reference.xc import Grids
-from ..threads import allotted_threads
-from .correlate import Correlator
+from ..reference.levels import Grids
+from ..runtime.memory import release_freed
+from ..runtime.threads import allotted_threads
+from ..settings import Settings
+from .correlate import Correlator, Reuse
 from .derivatives import Differentiator
 from .guesses import Guesses
 from .job import Job
-from .mean_fields import Converged, MeanFields, Solutions, Stage
+from .mean_fields import Converged, MeanFields, Shared, Solutions, settled
 from .placement import Placer, host_stages
-from .plan import Plan, method_groups
+from .plan import Plan
 from .records import Energy, Outcome, Record
 
 log = logging.getLogger(__name__)
 
-#: The solvers' summed errors may be at most this part of an interaction energy.
-_SIGNAL_SHARE = 1e-3
+#: The solvers' summed errors may be at most this part of an interaction energy, at each precision.
+_SIGNAL_SHARE, _LIGHT_SIGNAL_SHARE = 1e-3, 5e-3
 _UNCANCELLED, _TRUNCATION_SHARE = 0.1, 0.02
 #: In Eh. A degenerate shell that points another way changes its energy on the grid by less.
 _SAME_STATE = 5e-6
@@ -69,9 +70,9 @@ def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], 
 class _Run:
     def __init__(self, job: Job, listener: Listener | None, guesses: Guesses | None, kept: Solutions | None) -> None:
         self.job, self.listener, self._guesses = job, listener, guesses
-        self.placement = Placer(job, method_groups(job)).place()
+        self.placement = Placer(job, settled(job, kept)).place()
         self.backend, self.outcome = self.placement.backend, Outcome(notes=list(self.placement.notes))
-        self.mean_fields = MeanFields(job, [], guesses or Guesses(), kept)
+        self._first_guesses, self._kept = guesses or Guesses(), kept
         self._earlier: Integrals | None = None
 
     @contextmanager
@@ -96,7 +97,7 @@ class _Run:
                 with self.backend.session():
                     self._run_group(plan, doubtful)
             except RsrpaError as error:
-                self._fail(plan.methods, error)
+                self._fail(plan.job.methods, error)
             release_freed()
         if self.outcome.reused == len(self.job.methods):  # as for any job that the store has served
             self.outcome.timings.clear()
@@ -112,28 +113,29 @@ class _Run:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))
 
     def _run_group(self, plan: Plan, doubtful: Mapping[str, Record]) -> None:
-        settings, mol, methods = self.job.settings, self.mean_fields.mol, plan.methods
+        mean_fields = MeanFields(plan.job, [], self._first_guesses, self._kept)
+        settings, mol, methods = plan.job.settings, mean_fields.mol, plan.job.methods
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
-            integrals = self._earlier = plan.integrals(mol, settings, self._earlier)
-        grids = Grids(mol, settings.grid_level, plan.shares.grid, settings.symmetry, self.job.tolerances[0])
+            integrals = self._earlier = plan.integrals(mol, self._earlier)
+        grids = Grids(mol, settings.grid_level, plan.grid_bytes, settings.symmetry, plan.job.tolerances[0])
         on_gpu, converged = None if plan.obstacle else cast(CupyBackend, self.backend), {}
         for kind in dict.fromkeys(method.reference for method in methods):
-            notes = self.mean_fields.notes = []
+            notes = mean_fields.notes = []
             try:
                 with self._timed("scf"):
-                    converged[kind] = self.mean_fields.converge_all(Stage(kind, integrals, grids, on_gpu)), notes
+                    converged[kind] = mean_fields.converge_all(Shared(kind, integrals, grids, on_gpu)), notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         for method in methods:
             if method.name in doubtful and method.reference in converged:
                 self._confirm(method, doubtful[method.name], *converged[method.reference])
-        methods = [method for method in methods if method.name not in self.outcome.records]
+        methods = tuple(method for method in methods if method.name not in self.outcome.records)
         self._end_scf(plan, integrals, grids)
         del grids
         with self._timed("integrals"):
             correlated = any(method.model not in (None, "CCSD(T)") for method in methods)
-            integrals = plan.for_correlation(integrals, settings) if correlated else integrals
+            integrals = plan.for_correlation(integrals) if correlated else integrals
         release_freed()
         for kind, (parts, notes) in converged.items():
             # CCSD(T) takes far longer than the rest, so those are finished and reported first.
@@ -175,13 +177,12 @@ class _Run:
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
     ) -> None:
         """Solve, and again with a tighter tolerance where the solver's error would blur an interaction."""
-        tol = self.job.tolerances[1]
+        tol = plan.job.tolerances[1]
+        # The whole comes first: it needs the most memory, and the truncated spaces of the others would take some.
+        reuse = {index: Reuse(self._restart(index, methods)) for index in sorted(parts)}
         while methods:
             models = [method.model for method in methods if method.model]
-            found = {
-                index: correlator.energies(part.reference, models, tol, self._restart(index, methods[0]))
-                for index, part in parts.items()
-            }
+            found = {k: correlator.energies(parts[k].reference, models, tol, reuse[k]) for k in reuse}
             unsettled, tighter = [], tol / 3
             for method in methods:
                 try:
@@ -190,7 +191,7 @@ class _Run:
                     self._fail([method], error)
                     continue
                 record = self._record(method, energies, correlator, plan)
-                allowed = _allowed_error(record)
+                allowed = _allowed_error(record, plan.job.settings)
                 if (
                     sum(energy.error_estimate - energy.truncation_error for energy in energies) > allowed
                     and tol > 1e-14
@@ -202,15 +203,15 @@ class _Run:
                 self._finish(method, _with_truncation_note(method, record), parts)
             methods, tol = unsettled, tighter
 
-    def _restart(self, index: int, method: Method) -> Restart | None:
-        return self._guesses.amplitudes[index, method.reference] if self._guesses else None
+    def _restart(self, index: int, methods: Sequence[Method]) -> Restart | None:
+        return self._guesses.amplitudes[index, methods[0].reference] if self._guesses and methods else None
 
     def _energies(
         self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]
     ) -> tuple[Energy, ...]:
         energies = []
         for index in range(len(self.job.parts)):
-            source = self.mean_fields.twins.get(index, (index,))[0]
+            source = self.job.twins.get(index, (index,))[0]
             part = parts[source]
             result = found[source][method.model] if method.model else Correlation(0.0, "none")
             if isinstance(result, RsrpaError):
@@ -225,7 +226,7 @@ class _Run:
 class _GradientRun(_Run):
     def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
         """The orbitals' response needs all that the SCF had."""
-        self._differentiator = Differentiator(cast(DifferentiableIntegrals, integrals), grids, self.job.settings)
+        self._differentiator = Differentiator(cast(FittedIntegrals, integrals), grids, plan.job.settings)
 
     def _correlate(
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
@@ -268,11 +269,12 @@ def _with_truncation_note(method: Method, record: Record) -> Record:
     return replace(record, notes=(*record.notes, note))
 
 
-def _allowed_error(record: Record) -> float:
+def _allowed_error(record: Record, settings: Settings) -> float:
     """Where a curve crosses zero, its correlation part still sets a scale."""
     if len(record.parts) == 1:
         return float("inf")
     correlation = abs(record.correlation_interaction)
     signal = max(abs(record.interaction), 0.2 * correlation)
     # C6 is taken from the correlation part alone, so a noisy reference must not hide it.
-    return _SIGNAL_SHARE * (min(signal, correlation) if signal < 1e-6 else signal)
+    share = _LIGHT_SIGNAL_SHARE if "tol" in settings.lightened else _SIGNAL_SHARE
+    return share * (min(signal, correlation) if signal < 1e-6 else signal)

@@ -12,12 +12,12 @@ import numpy as np
 from pyscf import gto
 from pyscf.gto.moleintor import getints3c, make_cintopt, make_loc
 
-from ..integrals.factors import BLOCK_BYTES
+from ..integrals.evaluator import BLOCK_BYTES
 from ..integrals.metric import attenuated, scaled_metric
 from ..integrals.pairs import AllPairs
 from ..integrals.three_centre import ThreeCentre
-from ..progress import counted
-from ..threads import parallel_map, slices
+from ..runtime.progress import counted
+from ..runtime.threads import parallel_map, slices
 
 
 def _by_atom(mol: gto.Mole, by_function: np.ndarray) -> np.ndarray:

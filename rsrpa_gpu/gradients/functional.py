@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..progress import counted
 from ..reference.grids import AtomicGrids
 from ..reference.xc import Quadrature
-from ..threads import parallel_map, slices
+from ..runtime.progress import counted
+from ..runtime.threads import parallel_map, slices
 from .becke import BeckeCells
 
 #: Maps densities and gradients on points to the energy per electron and its first and second derivatives.

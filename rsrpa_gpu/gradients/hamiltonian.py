@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import gto
 
-from ..integrals.fitted import DifferentiableIntegrals
+from ..integrals.fitted import FittedIntegrals
 from ..reference.grids import AtomicGrids
-from ..reference.xc import Grids
+from ..reference.levels import Grids
 from ..system.symmetry import AxialAverage
 from .functional import FunctionalGradient, KernelOnGrid, SecondDerivatives
 
@@ -15,7 +15,7 @@ from .functional import FunctionalGradient, KernelOnGrid, SecondDerivatives
 @dataclass(frozen=True)
 class Hamiltonian:
     mol: gto.Mole
-    integrals: DifferentiableIntegrals
+    integrals: FittedIntegrals
     omega: float  # of the exchange, and of the correlation
     has_exchange: bool
     functional: SecondDerivatives | None = None

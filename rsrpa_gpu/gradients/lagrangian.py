@@ -19,7 +19,7 @@ from ..correlation.densities import Densities
 from ..integrals.factors import Factors, PackedFactors, squares_at_a_time
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
 from ..reference.xc import Density
-from ..threads import parallel_map, slices
+from ..runtime.threads import parallel_map, slices
 from . import one_electron
 from .fitted import cut_derivative, fitted_gradient
 from .hamiltonian import Hamiltonian
@@ -160,7 +160,7 @@ class Lagrangian:
 
     def _factor_gradient(self, by_factors: np.ndarray) -> np.ndarray:
         model, factors = self.hamiltonian, self._factors
-        auxmol, root = model.integrals.auxmol(model.omega), model.integrals.roots[model.omega]
+        auxmol, root = model.integrals.auxmol(model.omega), factors.root
         products = np.hstack([by_factors @ factors.store.read(rows).T for rows in slices(factors.rows, 256)])
         by_metric = -root.T @ ((products + products.T) / 4) @ root
         if len(root) < auxmol.nao:
@@ -175,7 +175,7 @@ class Lagrangian:
     def _coulomb_gradient(self, density: np.ndarray, partner: np.ndarray) -> np.ndarray:
         """Return the derivative of tr[partner J[density]], under the full Coulomb metric."""
         integrals = self.hamiltonian.integrals
-        first, second = integrals.factors(0.0).project(np.array([density, partner])) @ integrals.roots[0.0]
+        first, second = integrals.factors(0.0).project(np.array([density, partner])) @ integrals.factors(0.0).root
         by_metric = -(np.outer(first, second) + np.outer(second, first)) / 2
 
         def by_integrals(rows: slice) -> np.ndarray:

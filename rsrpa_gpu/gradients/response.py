@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from ..errors import ConvergenceError
-from ..integrals.base import Integrals
-from ..integrals.large import graded_exchange
+from ..integrals.fitted import FittedIntegrals
+from ..integrals.parts import grading_of
 from ..reference.orbitals import SpinOrbitals
 from .functional import KernelOnGrid
 
@@ -31,7 +31,7 @@ def _halves(densities: np.ndarray) -> Halves:
 
 @dataclass
 class Response:
-    integrals: Integrals
+    integrals: FittedIntegrals
     spins: Sequence[SpinOrbitals]  # with the core
     #: The range of the reference's exchange: None without any, and 0 for the full range.
     exchange_omega: float | None
@@ -49,7 +49,10 @@ class Response:
         if self.exchange_omega is None or not (leading or self.exchange_omega):
             return np.zeros((len(halves), 1, 1))
         factors = self.integrals.factors(self.exchange_omega)
-        exchange = graded_exchange(factors, halves, leading, _FEWEST_FACTORS if self.exchange_omega else factors.rows)
+        split = factors.rows
+        if self.exchange_omega:
+            split = min(split, max(_FEWEST_FACTORS, grading_of(self.integrals.parts.basis).leading(split)))
+        exchange = (factors.between(0, split) if leading else factors.between(split, factors.rows)).exchange(halves)
         return np.asarray(len(halves) / 2 * (exchange + exchange.swapaxes(1, 2)))
 
     def _rotation_field(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,8 +13,8 @@ from pyscf import gto
 
 from ..backend.base import Array, Backend
 from ..numerics.svd import thin_svd
+from ..runtime.threads import parallel_map
 from ..system.symmetry import AxialAverage, angular_labels
-from ..threads import parallel_map
 from .factors import Factors
 from .metric import inverse_root, scaled_metric
 from .pairs import AllPairs

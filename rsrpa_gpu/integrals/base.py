@@ -9,6 +9,7 @@ from pyscf import gto
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
 from .factors import Factors
+from .operators import Density, Operator
 
 #: The coefficients of one spin channel: correlated occupied orbitals, and virtual ones.
 OrbitalPair = tuple[np.ndarray, np.ndarray]
@@ -20,47 +21,47 @@ class Integrals(ABC):
     `omega` selects the interaction erf(omega r)/r, and 0 stands for 1/r.
     """
 
-    #: Whether an SCF should iterate on the rough J and the leading K. If not, those are the exact ones.
-    is_large = False
-    #: The side that holds the factors, and the one that made them.
+    mol: gto.Mole
+    #: The side on which the operators work.
     backend: Backend = HOST
+    #: The side that made the integrals.
     device = "cpu"
 
-    def __init__(self, mol: gto.Mole, memory: float) -> None:
-        self.mol = mol
-        #: Bytes that stored integrals may take.
-        self.memory = memory
+    def take_over(self, earlier: "Integrals") -> None:  # noqa: B027  (optional)
+        """Adopt what is of use from earlier integrals over the same functions."""
+
+    def prepare(self, omega: float) -> None:  # noqa: B027  (optional)
+        """Make now what both the SCF and the correlation step will need."""
+
+    # For the SCF.
 
     @abstractmethod
+    def coulomb_operator(self, omega: float = 0.0) -> Operator: ...
+
+    @abstractmethod
+    def exchange_operator(self, omega: float) -> Operator: ...
+
     def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
-        """Return J for a stack of density matrices."""
+        """Return J for a stack of density matrices on the host."""
+        return self.backend.to_host(self.coulomb_operator(omega)(Density(densities).on(self.backend)))
+
+    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
+        """Return K likewise. If given, each matrix is C Cᵀ of its `orbitals` C."""
+        return self.backend.to_host(self.exchange_operator(omega)(Density(densities, orbitals or ()).on(self.backend)))
 
     @abstractmethod
-    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
-        """Return K for a stack of density matrices. If given, each is C Cᵀ of its `orbitals` C."""
+    def keep_only(self, omega: float) -> None:
+        """Free what the correlation step does not need."""
 
-    def rough_coulomb(self, density: np.ndarray) -> np.ndarray:
-        return self.coulomb(density[None])[0]
-
-    def leading_exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
-        return self.exchange(densities, omega, orbitals)
-
-    def trailing_exchange(self, omega: float, orbitals: Sequence[np.ndarray]) -> np.ndarray:
-        """Return what `leading_exchange` leaves out."""
-        return np.zeros((len(orbitals), self.mol.nao, self.mol.nao))
-
-    def strong_factors(self, omega: float) -> int | None:
-        """Return how many of the leading factors are enough for a term of third order, or None for all."""
-        return None
+    # For the correlation step.
 
     @abstractmethod
     def factors(self, omega: float) -> Factors:
         """Return L such that (pq|rs) = Σ_P L[P, pq] L[P, rs]."""
 
+    @abstractmethod
     def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
-        """Return (pq|rs) among a few orbitals, on the host, as exactly as the `strong_factors` give it."""
-        factors = self.factors(omega).leading(self.strong_factors(omega)).transform(orbitals, orbitals, HOST)
-        return np.tensordot(factors, factors, (0, 0))
+        """Return (pq|rs) among a few orbitals, on the host, to a millionth."""
 
     @abstractmethod
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
@@ -69,14 +70,3 @@ class Integrals(ABC):
     @abstractmethod
     def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
         """Return O[q, i, j] and U[q, a, b] such that (ij|ab) = Σ_q O[q, i, j] U[q, a, b]."""
-
-    @abstractmethod
-    def prepare(self, omega: float, memory: float) -> None:
-        """Make what the correlation step needs, keeping no more than `memory` bytes of it."""
-
-    def take_over(self, other: "Integrals") -> None:  # noqa: B027  (optional)
-        """Adopt what is of use from earlier integrals over the same functions."""
-
-    @abstractmethod
-    def keep_only(self, omega: float) -> None:
-        """Free what the correlation step does not need."""

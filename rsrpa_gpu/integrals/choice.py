@@ -2,26 +2,23 @@
 
 from pyscf import gto
 
-from ..memory import resident_bytes
+from ..runtime.memory import resident_bytes
 from ..settings import Settings
 from ..units import MEGABYTE
 from .base import Integrals
 from .exact import ExactIntegrals
 from .fitted import FittedIntegrals
-from .large import LargeIntegrals, is_large
+from .parts import Room, candidate_parts
 
 
-def make_integrals(
-    mol: gto.Mole, settings: Settings, full_range: bool, memory: float, coulomb_scratch: float = 0
-) -> Integrals:
-    """Return integrals that keep at most `memory` bytes, for `full_range` or range-separated methods."""
+def make_integrals(mol: gto.Mole, settings: Settings, full_range: bool, memory: float) -> Integrals:
+    """Return integrals for use outside a plan. They keep at most `memory` bytes, on the host."""
     if settings.integrals == "exact":
-        return ExactIntegrals(mol, memory)
-    if is_large(mol, settings, full_range):
-        return LargeIntegrals(mol, memory, settings, coulomb_scratch)
-    return FittedIntegrals(mol, memory, settings, full_range)
+        return ExactIntegrals(mol, memory, memory)
+    room = Room(memory, 0) if full_range else Room(memory / 2, memory / 2)
+    return FittedIntegrals(mol, candidate_parts(mol, settings, full_range)[-1], room)
 
 
 def default_integrals(mol: gto.Mole, settings: Settings, full_range: bool, max_memory: float) -> Integrals:
-    """Return integrals for use outside a planned job: they take half of what `max_memory` (MB) leaves."""
+    """Return integrals that take half of what `max_memory` (MB) leaves."""
     return make_integrals(mol, settings, full_range, (max_memory * MEGABYTE - resident_bytes()) / 2)

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from ..system.shells import shell_subset
 from .metric import attenuated_rank
-from .pairs import SMALLEST_BOUND, ScreenedPairs
+from .screening import significant_shells, smallest_bound
 
 #: Up to these numbers of orbital and of fitting functions, counting takes a few seconds.
-_COUNTED_FUNCTIONS, _COUNTED_FITTING = 1600, 8000
+_COUNTED_FUNCTIONS, _COUNTED_FITTING = 2000, 8000
 #: The fitting functions of two pieces from the middle of a larger molecule.
 _SAMPLES = 2500, 5000
 #: The polynomials of two distant functions raise their overlap by about this much.
@@ -35,15 +35,16 @@ def factor_count(auxmol: gto.Mole, omega: float) -> int:
     return int(rank + slope * (auxmol.nao - big.nao_nr()))
 
 
-def pair_count(mol: gto.Mole) -> int:
+def pair_count(mol: gto.Mole, light: bool) -> int:
     """Return the number of `ScreenedPairs`. The overlaps of the smoothest Gaussians tell it to about a tenth."""
     if mol.nao <= _COUNTED_FUNCTIONS:
-        return ScreenedPairs(mol).count
+        sizes = np.diff(mol.ao_loc).astype(np.int64)
+        return int(sizes @ significant_shells(mol, light) @ sizes) + 1
     exponents = np.array([mol.bas_exp(shell).min() for shell in range(mol.nbas)])
     places, sizes = mol.atom_coords()[mol._bas[:, gto.ATOM_OF]], np.diff(mol.ao_loc).astype(float)
     kinds = {value: (KDTree(places[exponents == value]), sizes[exponents == value]) for value in np.unique(exponents)}
     ordered_pairs = 0.0
     for (a, (first, first_sizes)), (b, (second, second_sizes)) in product(kinds.items(), repeat=2):
-        reach = np.sqrt(-np.log(SMALLEST_BOUND / _POLYNOMIALS) * (a + b) / (a * b))
+        reach = np.sqrt(-np.log(smallest_bound(light) / _POLYNOMIALS) * (a + b) / (a * b))
         ordered_pairs += first.count_neighbors(second, reach, weights=(first_sizes, second_sizes))
     return int(ordered_pairs + sizes @ sizes) // 2

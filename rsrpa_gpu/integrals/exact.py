@@ -1,6 +1,8 @@
 """Exact four-centre integrals from PySCF, kept in memory if they fit and recomputed if not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pyscf import ao2mo, gto, lib, scf
@@ -11,8 +13,9 @@ from ..units import MEGABYTE
 from .base import Integrals, OrbitalPair
 from .factors import Factors, PackedFactors
 from .metric import attenuated
+from .operators import Density, Operator
 from .pairs import AllPairs
-from .storage import RowStore
+from .storage import GradedStore
 
 #: What PySCF's out-of-core transformation may take for its buffers.
 TRANSFORM_BYTES = 500_000_000
@@ -24,14 +27,20 @@ def packed_bytes(functions: int) -> int:
     return 4 * pairs * (pairs + 1)
 
 
-class ExactIntegrals(Integrals):
-    def __init__(self, mol: gto.Mole, memory: float) -> None:
-        super().__init__(mol, memory)
-        self._stored: dict[float, np.ndarray] = {}
-        self._kept_memory = memory
+@dataclass
+class _Contraction(Operator):
+    apply: Callable[[np.ndarray], np.ndarray]
 
-    def prepare(self, omega: float, memory: float) -> None:
-        self._kept_memory = memory
+    def __call__(self, density: Density) -> np.ndarray:
+        return self.apply(density.matrices)
+
+
+class ExactIntegrals(Integrals):
+    """They take up to `memory` bytes during the SCF, and `kept_memory` after it."""
+
+    def __init__(self, mol: gto.Mole, memory: float = 0, kept_memory: float = 0) -> None:
+        self.mol, self.memory, self._kept_memory = mol, memory, kept_memory
+        self._stored: dict[float, np.ndarray] = {}
 
     def keep_only(self, omega: float) -> None:
         self.memory = min(self.memory, self._kept_memory)
@@ -51,11 +60,11 @@ class ExactIntegrals(Integrals):
         mol = attenuated(self.mol, omega)
         return scf.hf.SCF(mol).get_jk(mol, densities, **wanted)[exchange]
 
-    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
-        return self._jk(densities, omega, exchange=False)
+    def coulomb_operator(self, omega: float = 0.0) -> Operator:
+        return _Contraction(partial(self._jk, omega=omega, exchange=False))
 
-    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
-        return self._jk(densities, omega, exchange=True)
+    def exchange_operator(self, omega: float) -> Operator:
+        return _Contraction(partial(self._jk, omega=omega, exchange=True))
 
     def _transform(self, orbitals: tuple[np.ndarray, ...], omega: float, compact: bool) -> np.ndarray:
         stored = self._in_memory(omega)
@@ -69,7 +78,7 @@ class ExactIntegrals(Integrals):
 
     def factors(self, omega: float) -> Factors:
         rows = _cholesky_columns(attenuated(self.mol, omega).intor("int2e", aosym="s4")).T
-        store = RowStore(len(rows), rows.shape[1], rows.nbytes)
+        store = GradedStore(len(rows), rows.shape[1], rows.nbytes, double=len(rows))
         store.write(0, 0, rows)
         return PackedFactors(store, AllPairs(self.mol))
 

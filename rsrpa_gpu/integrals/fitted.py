@@ -2,23 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 from pyscf import gto, lib
 
 from ..backend.base import Array, Backend
+from ..backend.device import CupyBackend
 from ..backend.host import HOST
-from ..numerics.svd import thin_svd
-from ..settings import Settings
-from ..system.symmetry import is_axial
-from ..threads import slices
+from ..runtime.threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .factors import DeferredFactors, Factors, PackedFactors, moved, squares_at_a_time, transform_squares
-from .fitting import fitting_molecule
-from .metric import inverse_root, scaled_metric
-from .pairs import AllPairs, HostPairs
-from .storage import GradedStore, RowStore
+from .coulomb import RoundedCoulomb, StoredCoulomb, SubsetCoulomb
+from .device_coulomb import EngineCoulomb
+from .device_evaluator import DeviceThreeCentre
+from .evaluator import Evaluator
+from .exchange import fitted_exchange
+from .factorising import deferred_factors, packed_factors, uploaded
+from .factors import UNGRADED, Factors, moved, squares_at_a_time, transform_squares
+from .operators import Operator
+from .pairs import AllPairs, HostPairs, ScreenedPairs
+from .parts import Parts, Room
+from .screening import significant_shells
 from .three_centre import ThreeCentre
 
 #: The factors of J are made from AO intermediates of at most this size.
@@ -26,62 +32,86 @@ PASS_BYTES = 200_000_000
 
 
 class FittedIntegrals(Integrals):
-    def __init__(self, mol: gto.Mole, memory: float, settings: Settings, full_range: bool) -> None:
-        super().__init__(mol, memory)
-        self._auxbasis, self._full_range = settings.auxbasis, full_range
-        self._axial = settings.symmetry and is_axial(mol)
+    """Those of any size and on either side, made of `parts`. Each part is built when it is first needed."""
+
+    def __init__(self, mol: gto.Mole, parts: Parts, room: Room) -> None:
+        self.mol, self.parts, self._room = mol, parts, room
+        self.backend, self.device = parts.backend, parts.backend.name
         self._factors: dict[float, Factors] = {}
-        self.pairs: HostPairs = AllPairs(mol)
 
     def auxmol(self, omega: float) -> gto.Mole:
-        return fitting_molecule(self.mol, self._auxbasis, self._full_range, omega)
+        return self.parts.basis.molecule(self.mol, omega)
 
-    def _root(self, auxmol: gto.Mole, omega: float) -> np.ndarray:
-        return inverse_root(*scaled_metric(auxmol, omega), omega)
+    @cached_property
+    def _host_pairs(self) -> HostPairs:
+        if self.parts.screened:
+            return ScreenedPairs(self.mol, significant_shells(self.mol, self.parts.basis.light))
+        return AllPairs(self.mol)
 
-    def _store(self, rows: int, memory: float, omega: float) -> RowStore | GradedStore:
-        return RowStore(rows, self.pairs.count, memory)
+    def _evaluator(self, auxmol: gto.Mole, omega: float) -> Evaluator:
+        if isinstance(self.backend, CupyBackend):
+            return DeviceThreeCentre(self.mol, auxmol, omega, self.backend)
+        return ThreeCentre(self.mol, auxmol, omega, self._host_pairs)
 
-    def _build(self, omega: float, memory: float, deferred: bool) -> Factors:
-        auxmol = self.auxmol(omega)
-        memory = min(memory, self.memory - sum(factors.held_bytes for factors in self._factors.values()))
-        if self._axial and axial_bytes(self.mol, auxmol) <= memory:
+    def _make_factors(self, omega: float) -> Factors:
+        auxmol, only_for_coulomb = self.auxmol(omega), not (omega or self.parts.basis.full_range)
+        allowed = self._room.factors + self._room.coulomb - sum(held.held_bytes for held in self._factors.values())
+        memory = min(allowed, self._room.coulomb if only_for_coulomb else self._room.factors)
+        if self.parts.axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
-        root = self._root(auxmol, omega)
-        store = self._store(auxmol.nao if deferred else len(root), memory, omega)
-        ThreeCentre(self.mol, auxmol, omega, self.pairs).for_each(
-            lambda start, block: store.write(0, start, block if deferred else root @ block)
-        )
-        return DeferredFactors(PackedFactors(store, self.pairs), root) if deferred else PackedFactors(store, self.pairs)
-
-    def prepare(self, omega: float, memory: float) -> None:
-        self._factors[omega] = self._build(omega, memory, deferred=False)
+        if only_for_coulomb and self.backend.name == "cpu":
+            return deferred_factors(self._evaluator(auxmol, omega), memory)
+        grading = self.parts.grading if omega else UNGRADED
+        return packed_factors(self._evaluator(auxmol, omega), grading, memory, self.parts.differentiable)
 
     def factors(self, omega: float) -> Factors:
         if omega not in self._factors:
-            # An SCF with full-range exchange has its factors prepared. Here they serve J, or one transformation.
-            self._factors[omega] = self._build(omega, self.memory, deferred=not omega)
+            self._factors[omega] = self._make_factors(omega)
         return self._factors[omega]
 
-    def take_over(self, other: Integrals) -> None:
-        if isinstance(other, FittedIntegrals) and other.backend is HOST and 0.0 in other._factors:
-            ours, theirs, factors = self.auxmol(0.0), other.auxmol(0.0), other._factors[0.0]
-            if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self.memory / 2:
-                self._factors[0.0] = factors
+    @cached_property
+    def _coulomb(self) -> Operator:
+        kind = self.parts.coulomb
+        if kind == "stored":
+            return StoredCoulomb(self.factors(0.0))
+        if isinstance(self.backend, CupyBackend):
+            return EngineCoulomb(self.mol, self.auxmol(0.0), self.backend, has_rough=kind == "engine with subset")
+        direct = SubsetCoulomb if kind == "subset" else RoundedCoulomb
+        return direct(self.mol, self.auxmol(0.0), self._host_pairs, self._room.coulomb, self._room.coulomb_scratch)
+
+    def coulomb_operator(self, omega: float = 0.0) -> Operator:
+        return StoredCoulomb(self.factors(omega)) if omega else self._coulomb
+
+    def exchange_operator(self, omega: float) -> Operator:
+        return fitted_exchange(self.factors(omega))
 
     def keep_only(self, omega: float) -> None:
         self._factors = {key: factors for key, factors in self._factors.items() if key == omega}
+        vars(self).pop("_coulomb", None)
 
-    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
-        factors = self.factors(omega)
-        return factors.pairs.unpack(factors.combine(factors.project(densities)))
+    def prepare(self, omega: float) -> None:
+        self.factors(omega)
 
-    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
-        pairs = [(c, c) for c in orbitals] if orbitals is not None else [_low_rank(d) for d in densities]
-        return self._exchange(pairs, omega)
+    def take_over(self, earlier: Integrals) -> None:
+        """Adopt the factors of full-range methods for J, if it would store the same ones and has room for them."""
+        factors = earlier._factors.get(0.0) if isinstance(earlier, FittedIntegrals) else None
+        if factors is None or self.parts.coulomb != "stored" or factors.backend.name != self.backend.name:
+            return
+        ours, theirs = self.auxmol(0.0), cast(FittedIntegrals, earlier).auxmol(0.0)
+        if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self._room.coulomb:
+            self._factors[0.0] = factors
 
-    def _exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]], omega: float) -> np.ndarray:
-        return self.factors(omega).exchange(pairs)
+    def sent_to(self, backend: CupyBackend, omega: float, memory: float) -> "FittedIntegrals":
+        """Return integrals for the correlation step on a device. Factors of the host cross the bus once."""
+        if self.backend.name == "gpu":
+            return self
+        sent = FittedIntegrals(self.mol, replace(self.parts, backend=backend, coulomb="stored"), Room(memory, 0))
+        sent._factors[omega], sent.device = uploaded(self.factors(omega), self.mol.nao, memory, backend), self.device
+        return sent
+
+    def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
+        factors = self.factors(omega).strong().transform(orbitals, orbitals, HOST)
+        return np.tensordot(factors, factors, (0, 0))
 
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
         factors = self.factors(omega)
@@ -97,24 +127,9 @@ class FittedIntegrals(Integrals):
         # There are fewer pairs ij than factors, so each pair's own sum Σ_P L[P, ij] L[P] goes to the virtuals.
         weights, orbitals = products[:, own.to_device(first), own.to_device(second)].T, own.to_device(virtual)
         result = own.xp.empty((len(first), virtual.shape[1], virtual.shape[1]))
-        for part in slices(len(first), (PASS_BYTES if own is HOST else own.batch_bytes) // (4 * self.mol.nao**2)):
+        for part in slices(len(first), (PASS_BYTES if own.name == "cpu" else own.batch_bytes) // (4 * self.mol.nao**2)):
             _transform_into(result[part], factors, factors.combine(own.xp.ascontiguousarray(weights[part])), orbitals)
         return backend.to_device(lib.unpack_tril(np.eye(len(first)))), moved(result, own, backend)
-
-
-class DifferentiableIntegrals(FittedIntegrals):
-    """For gradients: every pair of functions is stored, and the metrics' inverse roots are kept."""
-
-    def __init__(self, mol: gto.Mole, memory: float, settings: Settings, full_range: bool) -> None:
-        super().__init__(mol, memory, replace(settings, symmetry=False), full_range)
-        self.roots: dict[float, np.ndarray] = {}
-
-    def _root(self, auxmol: gto.Mole, omega: float) -> np.ndarray:
-        self.roots[omega] = super()._root(auxmol, omega)
-        return self.roots[omega]
-
-    def take_over(self, other: Integrals) -> None:
-        """Adopted factors would come without their root."""
 
 
 def _transform_into(result: Array, factors: Factors, packed: Array, orbitals: Array) -> None:
@@ -122,10 +137,3 @@ def _transform_into(result: Array, factors: Factors, packed: Array, orbitals: Ar
         result[rows] = transform_squares(factors.pairs.unpack(packed[rows]), orbitals, orbitals)
 
     list(factors.backend.map(piece, slices(len(packed), squares_at_a_time(len(orbitals), factors.backend))))
-
-
-def _low_rank(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return A and B, as narrow as rounding allows, with density = A Bᵀ."""
-    left, values, right = thin_svd(density)
-    kept = values > 1e-14 * values[0]
-    return left[:, kept] * values[kept], right[kept].T

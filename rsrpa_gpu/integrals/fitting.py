@@ -1,10 +1,11 @@
-"""Fitting bases, generated from the orbital basis.
+"""Fitting bases. By default they are generated from the orbital basis.
 
 The exponent ranges are AutoAux's (Stoychev, Auer and Neese, J. Chem. Theory Comput. 13, 554 (2017)),
 widened and filled more densely until interaction energies met the bounds in docs/accuracy.md.
 """
 
 import json
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -13,11 +14,14 @@ from pyscf import gto
 from pyscf.data.elements import ELEMENTS
 from pyscf.df.autoaux import autoaux
 
-from ..system.basis import AtomBases, BasisChoice, read_fitting_basis
+from ..basis_choice import AtomBases, BasisChoice
+from ..settings import Settings
+from ..system.basis import read_fitting_basis
 from ..system.core import S_BLOCK
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
 from ..system.shells import Shells, one_atom, primitives
+from . import light_sets
 from .metric import LONG_RANGE_THRESHOLD, scaled_metric
 
 #: These atoms form wells of microhartrees, and so get a richer set.
@@ -32,31 +36,48 @@ _LAST_OCCUPYING = (2, 20, 56, 118)
 _TAIL = 20
 
 
-def fitting_sets(molecule: Molecule, choice: BasisChoice | AtomBases | None, full_range: bool) -> list[Shells]:
-    """Return each atom's fitting shells. A ghost gets those of its element."""
-    if choice is not None:
-        return list(read_fitting_basis(choice, molecule.centres).shells)
-    kinds = {(atom.element, id(atom.shells)): atom for atom in molecule.atoms}
-    sets = {key: generated(atom.element, json.dumps(atom.shells), full_range) for key, atom in kinds.items()}
-    return [sets[atom.element, id(atom.shells)] for atom in molecule.atoms]
+@dataclass(frozen=True)
+class FittingBasis:
+    """Which fitting functions a molecule gets: those of the user's `choice`, the `light` sets or generated ones."""
+
+    choice: BasisChoice | AtomBases | None = None
+    #: Exchange and correlation under the full-range interaction need a larger set than J does.
+    full_range: bool = False
+    light: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings, full_range: bool) -> "FittingBasis":
+        return cls(settings.auxbasis, full_range, settings.has_light_fits and not full_range)
+
+    @property
+    def is_generated(self) -> bool:
+        return self.choice is None and not self.light
+
+    def sets(self, molecule: Molecule, omega: float = 0.0) -> list[Shells]:
+        """Return each atom's shells, for 1/r or for erf(omega r)/r. A ghost gets those of its element."""
+        if self.choice is not None:
+            return [_for_range(shells, omega) for shells in read_fitting_basis(self.choice, molecule.centres).shells]
+        kinds = {(atom.element, id(atom.shells)): atom for atom in molecule.atoms}
+        sets = {key: self._set_of(atom, omega) for key, atom in kinds.items()}
+        return [sets[atom.element, id(atom.shells)] for atom in molecule.atoms]
+
+    def _set_of(self, atom: Atom, omega: float) -> Shells:
+        if self.light and light_sets.serve(atom):
+            return light_sets.long_range_set(atom.element, omega) if omega else light_sets.coulomb_set(atom.element)
+        return _for_range(generated(atom.element, json.dumps(atom.shells), self.full_range), omega)
+
+    def molecule(self, mol: gto.Mole, omega: float = 0.0) -> gto.Mole:
+        """Return the functions of the `sets`, on ghosts. A pair of atoms gets some midway too."""
+        molecule = from_pyscf(mol)
+        centres = list(zip(map(tuple, molecule.positions), self.sets(molecule, omega)))
+        if self.choice is None and len(centres) == 2:
+            centres.append((tuple(molecule.positions.mean(axis=0)), _for_range(_MIDWAY, omega)))
+        atoms = tuple(Atom(DUMMY, position, True, shells, []) for position, shells in centres)
+        return Molecule(atoms, cartesian=molecule.cartesian).to_pyscf()
 
 
-def fitting_molecule(
-    mol: gto.Mole, choice: BasisChoice | AtomBases | None, full_range: bool, omega: float = 0.0
-) -> gto.Mole:
-    """Return the fitting functions of a molecule: for 1/r, or those of them that erf(omega r)/r needs.
-
-    Exchange and correlation under the `full_range` interaction need a larger set than J does.
-    """
-    molecule = from_pyscf(mol)
-    centres = list(zip(map(tuple, molecule.positions), fitting_sets(molecule, choice, full_range)))
-    if choice is None and len(centres) == 2:
-        centres.append((tuple(molecule.positions.mean(axis=0)), _MIDWAY))
-    atoms = (
-        Atom(DUMMY, position, True, _long_range_subset(json.dumps(shells), omega) if omega else shells, [])
-        for position, shells in centres
-    )
-    return Molecule(tuple(atoms), cartesian=molecule.cartesian).to_pyscf()
+def _for_range(shells: Shells, omega: float) -> Shells:
+    return _long_range_subset(json.dumps(shells), omega) if omega else shells
 
 
 def _autoaux(orbital: Shells, element: str) -> Shells:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend.base import Array, Backend
-from ..progress import counted
-from ..threads import consecutive, slices
+from ..runtime.progress import counted
+from ..runtime.threads import consecutive, slices
 from .base import Integrals
 from .factors import moved
 
@@ -30,8 +30,7 @@ class LocalIntegrals:
 
         The pairs that overlap grow only linearly in number. Their sums are held in `room` bytes at a time.
         """
-        backend, factors, local = self.backend, self.integrals.factors(self.omega), self.occupied @ rotation
-        factors = factors.leading(self.integrals.strong_factors(self.omega))
+        backend, factors, local = self.backend, self.integrals.factors(self.omega).strong(), self.occupied @ rotation
         own = factors.backend
         products = factors.transform(local, local, own)
         first, second = np.nonzero(np.tril(own.to_host(own.xp.einsum("pij,pij->ij", products, products)) > negligible))

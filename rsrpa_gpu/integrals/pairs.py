@@ -4,19 +4,13 @@ from abc import ABC, abstractmethod
 from itertools import pairwise
 
 import numpy as np
-from pyscf import gto, lib, scf
+from pyscf import gto, lib
 
 from ..backend.base import Array
 from ..backend.device import CupyBackend
 
 #: A range of first shells and one of second shells.
 Window = tuple[int, int, int, int]
-#: The error that screening may leave in an integral over two orthonormal orbitals.
-_SCREENING_ERROR = 1e-7
-#: PySCF leaves out the combinations of functions whose overlap eigenvalue is below this.
-_SMALLEST_KEPT = 1e-6
-#: No pair with a smaller Schwarz bound is ever kept.
-SMALLEST_BOUND = _SCREENING_ERROR * _SMALLEST_KEPT
 
 
 class Pairs(ABC):
@@ -73,22 +67,13 @@ class AllPairs(HostPairs):
         return [(slice(int(columns[a]), int(columns[b])), [(a, b, 0, b)]) for a, b in pairwise(edges)]
 
 
-def _schwarz_bounds(mol: gto.Mole) -> np.ndarray:
-    """Return the largest (pq|pq)^½ of each pair of shells."""
-    return np.asarray(scf.hf.SCF(mol).set(direct_scf_tol=1e-30).init_direct_scf().q_cond)
-
-
 class ScreenedPairs(HostPairs):
-    """The pairs of shells whose Schwarz bound matters, shell by shell. A last column of zeros stands for the others.
-
-    An orbital along an overlap eigenvalue s has coefficients of s^-½, so the threshold is scaled by the smallest s.
-    """
+    """The pairs of shells that are `kept`, shell by shell. A last column of zeros stands for the others."""
 
     symmetry = "s1"
 
-    def __init__(self, mol: gto.Mole) -> None:
-        smallest = max(_SMALLEST_KEPT, float(np.linalg.eigvalsh(mol.intor("int1e_ovlp"))[0]))
-        self._kept = np.tril(_schwarz_bounds(mol) > _SCREENING_ERROR * min(smallest, 1e-3))
+    def __init__(self, mol: gto.Mole, kept: np.ndarray) -> None:
+        self._kept = kept
         self._starts = starts = mol.ao_loc_nr().astype(np.int64)
         owners = np.repeat(range(mol.nbas), np.diff(starts))
         # libcint runs fastest over the functions p of the first shell.

@@ -4,7 +4,7 @@ The sample of (P|pq) is a cross. One fitting function with every pair shows the 
 One pair of shells for each two angular momenta, with every fitting function, shows each class and each P.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -94,6 +94,36 @@ def host_row(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> np.ndarray:
 
     ThreeCentre(mol, shell_subset(auxmol, np.array(class_shells(auxmol)[:1])), omega, triangle).for_each(keep)
     return np.asarray(triangle.unpack(packed)[0])
+
+
+def check_engine(
+    project: Callable[[Array], Array],
+    expand: Callable[[Array], Array],
+    mol: gto.Mole,
+    auxmol: gto.Mole,
+    backend: CupyBackend,
+) -> None:
+    """Check the two passes of a J that shows no integrals. They get inputs that pick out each arm of the cross."""
+    what, rng, scale = "the Coulomb engine", np.random.default_rng(0), unit_scale(auxmol)
+    columns, row = host_columns(mol, auxmol, 0.0), host_row(mol, auxmol, 0.0)
+    function = functions_of(auxmol, class_shells(auxmol)[0]).start
+    shape = (mol.nao, mol.nao)
+    places = np.arange(mol.nao**2).reshape(shape)
+    places = np.concatenate([places[functions_of(mol, i), functions_of(mol, j)].ravel() for i, j in class_pairs(mol)])
+
+    def found(step: Callable[[Array], Array], given: np.ndarray) -> np.ndarray:
+        result = step(backend.to_device(given))
+        require_finite(what, result, backend)
+        return backend.to_host(result)
+
+    weights = rng.uniform(-1, 1, len(places))
+    sparse = np.bincount(places, weights, mol.nao**2).reshape(shape)
+    require_agreement(what, found(project, sparse), columns @ weights, TOLERANCE * len(places) ** 0.5 / scale)
+    dense = rng.uniform(-1, 1, shape)
+    require_agreement(what, found(project, dense)[function], np.vdot(row, dense), TOLERANCE * mol.nao / scale[function])
+    mixture = rng.uniform(-1, 1, auxmol.nao) * scale
+    require_agreement(what, found(expand, mixture).ravel()[places], mixture @ columns, TOLERANCE * auxmol.nao**0.5)
+    require_agreement(what, found(expand, 1.0 * (np.arange(auxmol.nao) == function)), row, TOLERANCE / scale[function])
 
 
 class Cross:

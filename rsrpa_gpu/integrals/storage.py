@@ -1,79 +1,27 @@
-"""A matrix too large for its share of memory: the leading rows stay, the rest go to a scratch file."""
+"""Where a three-index tensor lives. Its leading rows stay in memory, and the rest go to the next slower place."""
 
-import os
-import shutil
-import tempfile
-import weakref
 from collections.abc import Sequence
-from itertools import pairwise
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-import psutil
 
-from ..backend.base import Array
-from ..errors import ResourceError
-from ..temporary import ignored_tmpdir, temporary_directory
-from ..units import MEGABYTE
-
-
-def free_scratch() -> int:
-    return shutil.disk_usage(temporary_directory()).free
-
-
-def scratch_is_memory() -> bool:
-    directory = Path(temporary_directory()).resolve()
-    mounts = [mount for mount in psutil.disk_partitions(all=True) if directory.is_relative_to(mount.mountpoint)]
-    return any(mount.fstype == "tmpfs" for mount in sorted(mounts, key=lambda mount: len(mount.mountpoint))[-1:])
-
-
-def require_scratch(size: float) -> None:
-    """Refuse if the scratch directory cannot take `size` bytes."""
-    directory = temporary_directory()
-    if size > 0 and (fault := ignored_tmpdir()):
-        raise ResourceError(
-            f"The job needs {size / MEGABYTE:.0f} MB of scratch space, but {fault}. Mend or unset TMPDIR."
-        )
-    if size > 0 and size > free_scratch():
-        raise ResourceError(
-            f"The job needs {size / MEGABYTE:.0f} MB of scratch space, more than is free in {directory}. "
-            "Set TMPDIR to a larger disk, or raise --max-memory."
-        )
-
-
-class ScratchFile:
-    """A file of up to `size` bytes. It has no name, so the system removes it however the process ends."""
-
-    def __init__(self, size: float) -> None:
-        if size > 0:
-            require_scratch(size)
-            self._file = tempfile.TemporaryFile(buffering=0, dir=temporary_directory())  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-
-    def write(self, offset: int, array: np.ndarray) -> None:
-        data = np.ascontiguousarray(array)
-        try:
-            written = os.pwrite(self._file.fileno(), data.data, offset)
-        except OSError:
-            written = 0
-        if written != data.nbytes:
-            raise ResourceError("The scratch disk is full. Set TMPDIR to a larger one, or raise --max-memory.")
-
-    def read(self, offset: int, into: np.ndarray) -> np.ndarray:
-        if os.preadv(self._file.fileno(), [into.data], offset) != into.nbytes:
-            raise ResourceError("A scratch file was cut short. Check the disk that TMPDIR names.")
-        return into
+from ..backend.base import Array, Backend
+from ..backend.device import CupyBackend
+from ..backend.host import HOST
+from ..runtime.scratch import ScratchFile
+from ..runtime.threads import slices
+from .device_store import DeviceStore
 
 
 class Rows(Protocol):
-    """A stored matrix, on the host or on the device."""
+    """A stored matrix of one type of number, on the host or on the device."""
 
     rows: int
-    columns: int
 
     @property
     def held_bytes(self) -> int: ...
+
+    def write(self, first_row: int, first_column: int, block: Array) -> None: ...
 
     def expect(self, blocks: Sequence[slice]) -> None: ...
 
@@ -81,7 +29,7 @@ class Rows(Protocol):
 
 
 class RowStore:
-    """Threads may read, and write distinct parts, at the same time."""
+    """Rows in host memory and in a scratch file. Threads may read, and write distinct parts, at the same time."""
 
     def __init__(self, rows: int, columns: int, memory: float, dtype: type = np.float64) -> None:
         self.rows, self.columns, self._item = rows, columns, np.dtype(dtype).itemsize
@@ -119,36 +67,51 @@ class RowStore:
 
 
 class GradedStore:
-    """Rows of falling importance: the first `double` are in float64, and the others in float32."""
+    """Rows of falling importance: the first `double` are in float64, and the others in float32.
 
-    def __init__(self, rows: int, columns: int, memory: float, double: int) -> None:
-        self.rows, self.columns = rows, columns
-        self._double = RowStore(double, columns, memory)
-        self._single = RowStore(rows - double, columns, memory - self._double.held_bytes, np.float32)
+    They are on the side of the `backend`, as far as `memory` bytes go.
+    """
+
+    def __init__(self, rows: int, columns: int, memory: float, double: int, backend: Backend = HOST) -> None:
+        self.rows, self.columns, self.double, self.backend = rows, columns, double, backend
+        self._double = self._rows(double, memory, np.float64)
+        self._single = self._rows(rows - double, memory - self._double.held_bytes, np.float32)
+
+    def _rows(self, count: int, memory: float, dtype: type) -> Rows:
+        if isinstance(self.backend, CupyBackend):
+            return DeviceStore(count, self.columns, memory, self.backend, dtype)
+        return RowStore(count, self.columns, memory, dtype)
 
     @property
     def held_bytes(self) -> int:
         return self._double.held_bytes + self._single.held_bytes
 
-    def pieces(self, step: int) -> list[slice]:
-        """Cut the rows into blocks of one precision each."""
-        edges = 0, self._double.rows, self.rows
-        return [slice(k, min(k + step, last)) for first, last in pairwise(edges) for k in range(first, last, step)]
+    def pieces(self, step: float, among: slice = slice(None)) -> list[slice]:
+        """Cut some rows into blocks of one precision each, and expect them to be read in that order."""
+        first, last, _ = among.indices(self.rows)
+        edge = min(max(first, self.double), last)
+        double, single = _cut(first, edge, step), _cut(edge, last, step)
+        self._double.expect(double)
+        self._single.expect([self._among_single(rows) for rows in single])
+        return double + single
 
-    def write(self, first_row: int, first_column: int, block: np.ndarray) -> None:
-        count = max(0, self._double.rows - first_row)
+    def _among_single(self, rows: slice) -> slice:
+        return slice(max(0, rows.start - self.double), rows.stop - self.double)
+
+    def write(self, first_row: int, first_column: int, block: Array) -> None:
+        count = max(0, self.double - first_row)
         self._double.write(first_row, first_column, block[:count])
-        self._single.write(max(0, first_row - self._double.rows), first_column, block[count:])
+        self._single.write(max(0, first_row - self.double), first_column, block[count:])
 
-    def expect(self, blocks: Sequence[slice]) -> None:
-        """The system reads ahead by itself."""
-
-    def read(self, rows: slice, columns: slice = slice(None)) -> np.ndarray:
+    def read(self, rows: slice, columns: slice = slice(None)) -> Array:
         """Return a block, which is in float32 if all its rows are."""
-        edge = self._double.rows
-        if rows.stop <= edge:
+        if rows.stop <= self.double:
             return self._double.read(rows, columns)
-        single = self._single.read(slice(max(0, rows.start - edge), rows.stop - edge), columns)
-        return (
-            single if rows.start >= edge else np.vstack([self._double.read(slice(rows.start, edge), columns), single])
-        )
+        single = self._single.read(self._among_single(rows), columns)
+        if rows.start >= self.double:
+            return single
+        return self.backend.xp.concatenate([self._double.read(slice(rows.start, self.double), columns), single])
+
+
+def _cut(first: int, last: int, step: float) -> list[slice]:
+    return [slice(first + part.start, first + part.stop) for part in slices(last - first, step)]

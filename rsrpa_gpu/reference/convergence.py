@@ -11,8 +11,8 @@ from pyscf import scf
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
-from ..progress import Progress
-from ..threads import serial_blas
+from ..runtime.progress import Progress
+from ..runtime.threads import serial_blas
 from . import cpu, gpu, saddle, valence
 from .orbitals import on_host, read_orbitals
 from .protocol import MeanField

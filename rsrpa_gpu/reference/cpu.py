@@ -6,34 +6,21 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from pyscf import dft, gto, scf
+from pyscf import dft, gto, lib, scf
 
 from ..backend.base import Array
+from ..backend.host import HOST
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
+from ..integrals.operators import Density
 from ..numerics.pulay import ScaledDIIS
+from ..runtime.threads import serial_blas
 from ..settings import Settings
-from ..threads import serial_blas
 from .functionals import ShortRangeEvaluation, xc_code
+from .levels import Grids, HostFunctional
 from .protocol import MeanField
-from .two_level import ShiftedDIIS, TwoLevelSteps
-from .xc import Density, Grids, Quadrature
-
-
-def _density(dm: Array) -> Density | None:
-    """Return the matrices as C Cᵀ, or None if they are not positive semidefinite."""
-    size = np.shape(dm)[-1]
-    matrices = np.asarray(dm).reshape(-1, size, size)
-    if getattr(dm, "mo_coeff", None) is not None and np.min(dm.mo_occ) >= 0:
-        occupations = np.reshape(dm.mo_occ, (-1, np.shape(dm.mo_occ)[-1]))
-        coefficients = np.reshape(dm.mo_coeff, (-1, size, occupations.shape[1]))
-    elif np.abs(matrices - matrices.swapaxes(1, 2)).max() < 1e-12:
-        occupations, coefficients = np.linalg.eigh(matrices)
-    else:
-        return None
-    if occupations.min() < -1e-10 or len(occupations) != len(matrices):
-        return None
-    return Density(matrices, [c[:, n > 1e-12] * np.sqrt(n[n > 1e-12]) for c, n in zip(coefficients, occupations)])
+from .two_level import TwoLevel, target_gradient
+from .xc import Quadrature
 
 
 def same_functions(first: gto.Mole, second: gto.Mole) -> bool:
@@ -59,6 +46,10 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_own": None}
 
+    def forget_grids(self) -> None:
+        """Free the values that are kept on the mean-field object's own grids."""
+        self._own = None
+
     def own_grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float, target: float = 0.0) -> Grids:
         if self.shared is not None:
             return self.shared
@@ -74,8 +65,7 @@ class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
         self, spins: int, mol: gto.Mole, grids: dft.Grids, code: str, dm: Array, *args: Any, **kwargs: Any
     ) -> Any:
         ground_state = np.ndim(dm) == spins + 1 and not np.iscomplexobj(dm) and self._xc_type(code) == "GGA"
-        density = _density(dm) if ground_state else None
-        if density is None:
+        if not ground_state or not (density := Density.of(dm, HOST)).orbitals:
             plain = dft.numint.nr_rks if spins == 1 else dft.numint.nr_uks
             return plain(self, mol, grids, code, dm, *args, **kwargs)
         functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
@@ -122,7 +112,7 @@ class SharedIntegrals:
 
     @contextmanager
     def rough_coulomb(self) -> Iterator[None]:
-        """Within, a large molecule's J is the rough one, which gives a response to a thousandth."""
+        """Within, J is the rough one, which gives a response to a thousandth."""
         self._rough = True
         try:
             yield
@@ -150,12 +140,11 @@ class SharedIntegrals:
         matrices = np.asarray(dm).reshape(-1, *shape[-2:])
         coulomb = exchange = None
         if with_k:
-            density = _density(dm)
-            exchange = integrals.exchange(matrices, omega or 0.0, density.orbitals if density else None).reshape(shape)
-        if with_j and self._rough and integrals.is_large and not omega:
-            coulomb = np.reshape([integrals.rough_coulomb(matrix) for matrix in matrices], shape)
-        elif with_j:
-            coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
+            exchange = integrals.exchange(matrices, omega or 0.0, Density.of(dm, HOST).orbitals).reshape(shape)
+        if with_j:
+            operator, density = integrals.coulomb_operator(omega or 0.0), Density(matrices).on(integrals.backend)
+            coulomb = integrals.backend.to_host(operator.rough(density) if self._rough else operator(density))
+            coulomb = coulomb.reshape(shape)
         return coulomb, exchange
 
     def _eigh(self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None) -> Any:
@@ -180,56 +169,27 @@ class SharedIntegrals:
     kernel = scf
 
 
-class TwoLevel(SharedIntegrals):
-    """A mixin for Kohn-Sham classes, whose SCF takes `TwoLevelSteps` where they pay."""
-
-    #: The difference of the exact to the rough potential: a guess before the SCF, and its last value after it.
-    difference: np.ndarray | None = None
-    _steps: TwoLevelSteps | None = None
-
-    def _new_steps(self) -> TwoLevelSteps | None:
+class HostTwoLevel(TwoLevel, SharedIntegrals):
+    def _functional_levels(self) -> HostFunctional | None:
         mf = cast(dft.rks.RKS, self)
-        numint, (omega, long_range, short_range) = mf._numint, mf._numint.rsh_and_hybrid_coeff(mf.xc)
-        plain = isinstance(numint, FastNumInt) and numint._xc_type(mf.xc) == "GGA" and not mf.do_nlc()
-        if not plain or short_range or long_range != (omega > 0) or type(self).get_jk is not SharedIntegrals.get_jk:
-            return None  # the user has changed the functional or the integrals
-        target, numint._own = mf.conv_tol_grad or mf.conv_tol**0.5, None
-        integrals, grids = self.two_electron_integrals(), numint.own_grids(mf.mol, mf.grids, mf.max_memory, target)
-        # A degenerate open shell would turn to follow the coarse grid.
-        pays = grids.level > 1 and grids.average is None and not isinstance(self, scf.uhf.UHF)
-        if not (pays or integrals.is_large):
+        numint = mf._numint
+        if not isinstance(numint, FastNumInt) or type(self).get_jk is not SharedIntegrals.get_jk:
             return None
-        core, functional = mf.get_hcore(), partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+        numint.forget_grids()
+        grids = numint.own_grids(mf.mol, mf.grids, mf.max_memory, target_gradient(mf))
+        return HostFunctional(grids, partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA"), 1 + mf.istype("UHF"))
 
-        def gradient(dm: Array, potential: np.ndarray) -> np.ndarray:
-            return np.asarray(mf.get_grad(dm.mo_coeff, dm.mo_occ, core + potential))
-
-        spins = 1 + isinstance(self, scf.uhf.UHF)
-        return TwoLevelSteps(integrals, grids, functional, omega, spins, gradient, target, self.difference)
-
-    def get_veff(self, mol: gto.Mole | None = None, dm: Array = None, *args: Array, **kwargs: Array) -> np.ndarray:
-        regular = self._steps and np.ndim(dm) == 2 + isinstance(self, scf.uhf.UHF) and not np.iscomplexobj(dm)
-        if self._steps is None or not regular or (density := _density(dm)) is None:
-            return cast(dft.rks.RKS, super()).get_veff(mol, dm, *args, **kwargs)
-        return self._steps(dm, density)
-
-    def pre_kernel(self, envs: dict[str, Any]) -> None:
-        if self._steps and type(diis := envs["mf_diis"]) is _FockDIIS:
-            diis.update = ShiftedDIIS(self._steps, diis.space, envs["x_orth"]).update
+    def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
+        return lib.tag_array(potential, ecoul=coulomb, exc=exchange + functional, vj=None, vk=None)
 
     def scf(self, *args: Array, **kwargs: Array) -> float:
-        steps = self._steps = self._new_steps()
         try:
-            super().scf(*args, **kwargs)
+            return super().scf(*args, **kwargs)
         finally:
-            self._steps = cast(dft.rks.RKS, self)._numint._own = None
-        if steps and steps.anchor is None:  # it stopped early, but the energy must still be the exact one
-            self.e_tot = cast(dft.rks.RKS, self).energy_tot()
-        self.difference = steps.difference if steps and steps.anchor and self.keeps_difference else None
-        return self.e_tot
+            if isinstance(numint := cast(dft.rks.RKS, self)._numint, FastNumInt):
+                numint.forget_grids()
 
     kernel = scf
-    keeps_difference = False
 
 
 class RestrictedHF(SharedIntegrals, scf.hf.RHF):
@@ -240,11 +200,11 @@ class UnrestrictedHF(SharedIntegrals, scf.uhf.UHF):
     pass
 
 
-class RestrictedKS(TwoLevel, dft.rks.RKS):
+class RestrictedKS(HostTwoLevel, dft.rks.RKS):
     pass
 
 
-class UnrestrictedKS(TwoLevel, dft.uks.UKS):
+class UnrestrictedKS(HostTwoLevel, dft.uks.UKS):
     pass
 
 

@@ -1,31 +1,35 @@
 """gpu4pyscf's mean-field classes, fed with our integrals and our short-range functionals."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, cast
 
 import numpy as np
 from pyscf import gto, lib
 from pyscf.dft import libxc
 
-from ..backend.base import Array
+from ..backend.base import Array, Backend
 from ..backend.check import require_finite
 from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
 from ..backend.libraries import Obstacle
-from ..integrals.device import DeviceIntegrals
-from ..integrals.fitting import fitting_molecule
+from ..integrals.base import Integrals
+from ..integrals.fitting import FittingBasis
+from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
 from . import functionals
 from .cpu import FastNumInt, same_functions
 from .functionals import ShortRangeEvaluation
-from .grids import grid_centres
+from .grids import coarse_sizes, grid_centres
+from .levels import iterates_on_coarse_grid
 from .protocol import MeanField
+from .two_level import TwoLevel
+from .xc import Potential
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> Obstacle | None:
     """Return why gpu4pyscf cannot do this SCF, or None. For `planning` alone it need not be installed."""
-    auxmol = fitting_molecule(mol, settings.auxbasis, reference != "RSH") if settings.integrals == "fitted" else None
+    auxmol = FittingBasis.of(settings, reference != "RSH").molecule(mol) if settings.integrals == "fitted" else None
     return (None if planning else import_obstacle()) or basis_obstacle(mol, auxmol)
 
 
@@ -51,16 +55,16 @@ class DeviceFunctional(ShortRangeEvaluation):
 
 
 class DeviceJK:
-    """A mixin that takes J and K from `DeviceIntegrals`, so that gpu4pyscf builds no tensor of its own."""
+    """A mixin that takes J and K from our integrals, so that gpu4pyscf builds no tensor of its own."""
 
     mol: gto.Mole
-    rsrpa_integrals: DeviceIntegrals | None = None
+    rsrpa_integrals: Integrals | None = None
     #: The occupied orbitals of the density whose potential is being built.
-    rsrpa_orbitals: list[Array] | None = None
+    rsrpa_orbitals: Sequence[Array] = ()
     rsrpa_without_full_range = False
-    new_integrals: Callable[[], DeviceIntegrals]
+    new_integrals: Callable[[], Integrals]
 
-    def two_electron_integrals(self) -> DeviceIntegrals:
+    def two_electron_integrals(self) -> Integrals:
         if self.rsrpa_integrals is None or not same_functions(self.rsrpa_integrals.mol, self.mol):
             self.rsrpa_integrals = self.new_integrals()
         return self.rsrpa_integrals
@@ -78,8 +82,8 @@ class DeviceJK:
         mol, dm = mol or self.mol, self._density(dm)
         if not self._is_fitted(mol, dm, omega or 0.0):
             return cast(Any, super()).get_j(mol, dm, hermi, omega)
-        matrices = to_device(dm).reshape(-1, *dm.shape[-2:])
-        return _like(dm, self.two_electron_integrals().device_coulomb(matrices, omega or 0.0))
+        coulomb = self.two_electron_integrals().coulomb_operator(omega or 0.0)
+        return _like(dm, coulomb(Density(to_device(dm).reshape(-1, *dm.shape[-2:]))))
 
     def get_k(
         self,
@@ -96,10 +100,9 @@ class DeviceJK:
         integrals = self.two_electron_integrals()
         if not omega and self.rsrpa_without_full_range:
             return _like(dm, integrals.backend.xp.zeros(dm.shape))
-        matrices = to_device(dm).reshape(-1, *dm.shape[-2:])
-        pairs = [(c, c) for c in self.rsrpa_orbitals or ()] or [_split(m, hermi, integrals.backend) for m in matrices]
+        density = Density(to_device(dm).reshape(-1, *dm.shape[-2:]), self.rsrpa_orbitals)
         weight = next(factor for factor in (lr_factor, sr_factor, 1.0) if factor is not None)
-        return _like(dm, weight * integrals.factors(omega).exchange(pairs))
+        return _like(dm, weight * integrals.exchange_operator(omega)(density))
 
     def get_jk(
         self,
@@ -126,13 +129,11 @@ class DeviceJK:
         """Build from the whole density, never from its change, which has lost the low rank."""
         backend, dm = self.two_electron_integrals().backend, density_on_device(self._density(dm))
         if getattr(dm, "mo_coeff", None) is not None and dm.ndim == 2 + cast(Any, self).istype("UHF"):
-            spins = zip(dm.mo_coeff, dm.mo_occ) if dm.ndim == 3 else [(dm.mo_coeff, dm.mo_occ)]
-            counts = ((c, n, int(np.flatnonzero(backend.to_host(n)).max(initial=-1)) + 1) for c, n in spins)
-            self.rsrpa_orbitals = [c[:, :count] * backend.xp.sqrt(n[:count]) for c, n, count in counts]
+            self.rsrpa_orbitals = Density.of(dm, backend).orbitals
         try:
             potential = cast(Any, super()).get_veff(mol or self.mol, dm, hermi=hermi)
         finally:
-            self.rsrpa_orbitals = None
+            self.rsrpa_orbitals = ()
         require_finite("the potential of an SCF cycle", potential, backend)
         return potential
 
@@ -152,19 +153,60 @@ class DeviceJK:
         return response
 
 
+class _GridLevels:
+    """The `FunctionalLevels` of an object of gpu4pyscf, by its own quadrature."""
+
+    def __init__(self, mf: Any, backend: Backend) -> None:
+        self._mf, self._backend = mf, backend
+        self.has_rough = iterates_on_coarse_grid(mf.mol, mf.grids.level, mf.istype("UHF"))
+
+    @cached_property
+    def _coarse(self) -> Any:
+        fine = self._mf.grids
+        grids = type(fine)(fine.mol)
+        grids.atom_grid = coarse_sizes(fine.mol, fine.level)
+        return grids.build()
+
+    def _integrate(self, grids: Any, density: Density) -> Potential:
+        from gpu4pyscf.lib.cupy_helper import tag_array
+
+        mf, xp, (spins, size, _) = self._mf, self._backend.xp, density.matrices.shape
+        orbitals = xp.zeros((spins, size, max(1, *(c.shape[1] for c in density.orbitals))))
+        for padded, c in zip(orbitals, density.orbitals):
+            padded[:, : c.shape[1]] = c
+        which, integrate = (slice(None), mf._numint.nr_uks) if spins == 2 else (0, mf._numint.nr_rks)
+        dm = tag_array(density.matrices[which], mo_coeff=orbitals[which], mo_occ=xp.ones(orbitals.shape[::2])[which])
+        electrons, energy, matrices = integrate(mf.mol, grids, mf.xc, dm)
+        return Potential(np.ravel(electrons), float(energy), xp.asarray(matrices).reshape(spins, size, size))
+
+    def rough(self, density: Density) -> Potential:
+        return self._integrate(self._coarse, density) if self.has_rough else self.exact(density)
+
+    def exact(self, density: Density) -> Potential:
+        grids = self._mf.grids
+        return self._integrate(grids.build() if grids.coords is None else grids, density)
+
+
+class DeviceTwoLevel(TwoLevel, DeviceJK):
+    def _functional_levels(self) -> _GridLevels | None:
+        if any(getattr(type(self), name) is not getattr(DeviceJK, name) for name in ("get_j", "get_k")):
+            return None
+        return _GridLevels(self, self.two_electron_integrals().backend)
+
+    def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
+        from gpu4pyscf.lib.cupy_helper import tag_array
+
+        require_finite("the potential of an SCF cycle", potential, self.two_electron_integrals().backend)
+        return tag_array(potential, ecoul=coulomb, exc=exchange + functional, exx=exchange, enlc=0.0)
+
+    def _finish(self, fock: Array) -> None:
+        mf = cast(Any, self)
+        mf.mo_energy, mf.mo_coeff = mf.canonicalize(mf.mo_coeff, mf.mo_occ, fock)
+
+
 def _like(dm: Array, matrices: Array) -> Array:
     """Return matrices in the shape of a density, and on its side."""
     return matrices.get().reshape(dm.shape) if isinstance(dm, np.ndarray) else matrices.reshape(dm.shape)
-
-
-def _split(matrix: Array, hermi: int, backend: CupyBackend) -> tuple[Array, Array]:
-    """Return A and B with matrix = A Bᵀ, and narrow if it is symmetric."""
-    if hermi != 1:
-        return matrix, backend.xp.eye(len(matrix))
-    values, vectors = backend.eigh(matrix)
-    sizes = np.abs(backend.to_host(values))
-    kept = backend.to_device(np.flatnonzero(sizes >= 1e-14 * sizes.max()))
-    return vectors[:, kept] * values[kept], vectors[:, kept]
 
 
 @cache
@@ -180,7 +222,7 @@ def mean_field(
     settings: Settings,
     unrestricted: bool,
     backend: CupyBackend,
-    integrals: DeviceIntegrals | None = None,
+    integrals: Integrals | None = None,
 ) -> MeanField:
     """Return an unconverged gpu4pyscf object."""
     from gpu4pyscf.dft import gen_grid, numint, rks, uks
@@ -196,7 +238,7 @@ def mean_field(
             mf._numint = with_mixin(DeviceFunctional, numint.NumInt)()
             mf._numint.backend = backend
     if settings.integrals == "fitted":
-        mf.__class__ = with_mixin(DeviceJK, cast(type, type(mf)))
+        mf.__class__ = with_mixin(DeviceJK if reference == "HF" else DeviceTwoLevel, cast(type, type(mf)))
         mf.rsrpa_integrals = integrals
     return cast(MeanField, mf)
 

@@ -14,12 +14,13 @@ from ..backend.base import Array
 from ..backend.check import checking, require_agreement, require_finite
 from ..backend.device import CupyBackend
 from ..integrals.metric import attenuated
+from ..integrals.operators import Density
 from ..integrals.sample import TOLERANCE, class_pairs, functions_in
 from ..system.shells import shell_subset
 from . import gpu
 from .cpu import FastNumInt
 from .functionals import range_parameter, xc_code
-from .xc import Density, Potential, Quadrature
+from .xc import Potential, Quadrature
 
 #: The two programs integrate a core potential on different radial grids.
 _CORE_POTENTIAL = 1e-5

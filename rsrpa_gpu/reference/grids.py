@@ -15,8 +15,8 @@ from ..system.symmetry import angular_labels
 _MERGE_DISTANCE = 0.2
 #: The radial and angular points of the coarse grid, for the first three rows of elements and for the rest.
 _COARSE = ((20, 86), (30, 110), (40, 110), (55, 194))
-#: Their number for a mean atom, after pruning.
-COARSE_POINTS = 1900
+#: The same beside a fine grid of level 0 or 1.
+_COARSEST = ((15, 50), (22, 86), (32, 110), (45, 110))
 
 
 def _atoms_with_points(mol: gto.Mole) -> list[int]:
@@ -44,19 +44,29 @@ def standard_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
     return grids.coords, grids.weights
 
 
-def standard_point_count(mol: gto.Mole, level: int) -> int:
-    table = dft.Grids(mol).set(level=level, verbose=0).gen_atomic_grids(mol)
+def _point_count(grids: dft.Grids) -> int:
+    mol = grids.mol
+    table = grids.gen_atomic_grids(mol)
     return sum(len(table[mol.atom_symbol(index)][1]) for index in range(mol.natm))
 
 
-def coarse_points(mol: gto.Mole) -> tuple[np.ndarray, np.ndarray]:
-    """Return a grid with a seventh of the default's points, on which the potential's response is right to 2e-4."""
-    grids = dft.Grids(grid_centres(mol))
-    for index, atom in enumerate(from_pyscf(grids.mol).atoms):
-        row = int(np.searchsorted((2, 10, 18), ATOMIC_NUMBERS[atom.element]))
-        grids.atom_grid = {**grids.atom_grid, grids.mol.atom_symbol(index): _COARSE[row]}
-    grids.verbose = 0
-    grids.build(with_non0tab=False)
+def standard_point_count(mol: gto.Mole, level: int) -> int:
+    return _point_count(dft.Grids(mol).set(level=level, verbose=0))
+
+
+def coarse_sizes(mol: gto.Mole, level: int) -> dict[str, tuple[int, int]]:
+    """Return the `atom_grid` that goes with a fine grid's level. On it the potential's response is right to 1e-3."""
+    table, numbers = _COARSE if level > 1 else _COARSEST, (ATOMIC_NUMBERS[a.element] for a in from_pyscf(mol).atoms)
+    return {mol.atom_symbol(k): table[np.searchsorted((2, 10, 18), number)] for k, number in enumerate(numbers)}
+
+
+def coarse_point_count(mol: gto.Mole, level: int) -> int:
+    return _point_count(dft.Grids(mol).set(atom_grid=coarse_sizes(mol, level), verbose=0))
+
+
+def coarse_points(mol: gto.Mole, level: int) -> tuple[np.ndarray, np.ndarray]:
+    centres = grid_centres(mol)
+    grids = dft.Grids(centres).set(atom_grid=coarse_sizes(centres, level), verbose=0).build(with_non0tab=False)
     return grids.coords, grids.weights
 
 

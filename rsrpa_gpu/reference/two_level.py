@@ -1,20 +1,22 @@
 """An SCF that iterates on a rough potential, plus its difference to the exact one at a recent density.
 
-The rough potential has a coarse grid and, in a large molecule, few Coulomb functions and the leading factors of
-exchange. The difference changes about a thousand times more slowly than the potential. So with a true gradient g
-where it was last taken, the SCF can reach about g/1000 before it must be renewed.
+The difference changes about a thousand times more slowly than the potential. So with a true gradient g where it was
+last taken, the SCF can reach about g/1000 before it must be renewed. PySCF's loop and gpu4pyscf's both call this.
 """
 
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
-from pyscf import lib
 
+from ..backend.base import Array
 from ..integrals.base import Integrals
+from ..integrals.operators import Density
 from ..numerics.pulay import pulay_weights
-from .xc import Changes, Density, Functional, Grids
+from .potential import FunctionalLevels, KohnShamPotential, Terms
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +24,8 @@ log = logging.getLogger(__name__)
 _ROUGH_GRADIENT = 1e-4
 #: The same if the difference is known from a complex's fragments.
 _GUESSED_GRADIENT = 2e-5
-#: At this one, a large molecule takes its trailing exchange. That is the largest part of the difference and the
-#: cheapest, and without it the costly J would be taken too far from the solution, and so twice.
+#: At this one, the exact exchange is taken. That is the largest part of the difference and the cheapest, and
+#: without it the costly J would be taken too far from the solution, and so twice.
 _EXCHANGE_GRADIENT = 1e-2
 #: How much more slowly the difference changes, at best, and the safety factor on what is seen of that.
 _SLOWNESS, _SAFETY = 1.5e-3, 2.0
@@ -31,118 +33,181 @@ _SLOWNESS, _SAFETY = 1.5e-3, 2.0
 
 @dataclass(frozen=True)
 class _Anchor:
-    """The exact potentials, as [J or the rest, spin, p, q], and their two energies, at one density."""
+    """The exact `Terms.potentials` and their energies at one density."""
 
-    density: np.ndarray
-    potentials: np.ndarray
+    density: Array
+    potentials: Array
     energies: np.ndarray
 
 
 class TwoLevelSteps:
-    """Gives the potential for each density of one SCF, in turn."""
+    """Gives the potential for each density of one SCF, in turn. `target` is the orbital gradient to reach."""
 
-    def __init__(
-        self,
-        integrals: Integrals,
-        grids: Grids,
-        functional: Functional,
-        omega: float,
-        spins: int,
-        gradient: Callable[[np.ndarray, np.ndarray], np.ndarray],
-        target: float,
-        difference: np.ndarray | None = None,
-    ) -> None:
-        """`gradient` gives the orbital gradient of a density and potential. `difference` may be a guess."""
-        self._integrals, self._grids, self._functional, self._omega = integrals, grids, functional, omega
-        self._gradient, self._target = gradient, target
-        self._coarse = Changes(grids.coarse, spins)
-        self._started, self._orbitals = False, 1
-        self._total, self._coulomb = np.zeros((2, integrals.mol.nao, integrals.mol.nao))
-        self.difference = np.zeros((2, 1, 1, 1)) if difference is None else difference
-        self._per_orbital = _ROUGH_GRADIENT if difference is None else _GUESSED_GRADIENT
-        self._lacks_exchange = bool(difference is None and omega and integrals.is_large)
+    def __init__(self, potential: KohnShamPotential, target: float, difference: Array = None) -> None:
+        """A `difference` of the exact to the rough potentials may be given as a guess."""
+        self._potential, self._target, self.backend = potential, target, potential.backend
+        self.difference = self.backend.to_device(np.zeros((3, 1, 1, 1)) if difference is None else difference)
         self.anchor: _Anchor | None = None
-        self._reach, self._anchor_gradient = 0.0, 0.0  # the gradient that can be trusted, and the true one before
+        self._first_reach = _ROUGH_GRADIENT if difference is None else _GUESSED_GRADIENT
+        self._lacks_exchange = difference is None and potential.has_rough_exchange
+        #: The gradient down to which the difference can be trusted, and the true one where it was taken.
+        self._reach, self._anchor_gradient = 0.0, 0.0
 
-    def _rough(self, density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the potentials, the functional's part of them, and the energies."""
-        total, coarse = density.matrices.sum(axis=0), self._coarse.integrate(density, self._functional)
-        self._coulomb = self._coulomb + self._integrals.rough_coulomb(total - self._total)
-        self._total = total
-        exchange = np.zeros(density.matrices.shape)
-        if self._omega:
-            exchange = (
-                -len(exchange) / 2 * self._integrals.leading_exchange(density.matrices, self._omega, density.orbitals)
-            )
-        potentials = np.array(np.broadcast_arrays(self._coulomb, coarse.matrices + exchange))
-        energies = np.array(
-            [np.vdot(total, self._coulomb) / 2, coarse.energy + np.vdot(density.matrices, exchange) / 2]
-        )
-        return potentials, exchange, energies
+    def __call__(self, density: Density, gradient: Callable[[Array], Array] | None) -> tuple[Array, np.ndarray]:
+        """Return the potential [spin, p, q], and its three `Terms.energies`.
 
-    def _trailing(self, density: Density) -> np.ndarray:
-        return -len(density.matrices) / 2 * self._integrals.trailing_exchange(self._omega, density.orbitals)
+        `gradient` gives the orbital gradient in a potential. The first density is a guess, and has none.
+        """
+        rough = self._potential.rough(density)
+        if gradient is not None:
+            self._update_difference(rough, gradient)
+        potentials = rough.potentials() + self.difference
+        if self.anchor is None:
+            return potentials.sum(axis=0), rough.energies()
+        # By the trapezoidal rule, whose error is of third order.
+        terms = (potentials + self.anchor.potentials) * (density.matrices - self.anchor.density)
+        return potentials.sum(axis=0), self.anchor.energies + self.backend.to_host(terms.sum(axis=(1, 2, 3))) / 2
 
-    def _exact(self, density: Density, exchange: np.ndarray) -> _Anchor:
-        integrals, matrices = self._integrals, density.matrices
-        coulomb = integrals.coulomb(self._total[None])[0] if integrals.is_large else self._coulomb
-        if self._omega and integrals.is_large:
-            exchange = exchange + self._trailing(density)
-        fine = self._grids.integrate(density, self._functional)
-        energies = np.array([np.vdot(self._total, coulomb) / 2, fine.energy + np.vdot(matrices, exchange) / 2])
-        return _Anchor(matrices.copy(), np.array(np.broadcast_arrays(coulomb, fine.matrices + exchange)), energies)
+    def _update_difference(self, rough: Terms, gradient: Callable[[Array], Array]) -> None:
+        potentials = rough.potentials()
+        expected = gradient((potentials + self.difference).sum(axis=0))
+        norm, size = _norm(expected), max(1, rough.density.orbitals[0].shape[1]) ** 0.5
+        if self.anchor is None:
+            is_due = norm < max(self._first_reach * size, self._target)
+        else:
+            is_due = norm < self._reach and self._reach > self._target
+        if is_due:
+            exact = self._potential.exact(rough)
+            anchor = _Anchor(exact.density.matrices, exact.potentials(), exact.energies())
+            self._judge_reach(gradient(anchor.potentials.sum(axis=0)), expected, size)
+            self.anchor, self.difference, self._lacks_exchange = anchor, anchor.potentials - potentials, False
+        elif self._lacks_exchange and norm < _EXCHANGE_GRADIENT * size:
+            self.difference = self._potential.with_exact_exchange(rough).potentials() - potentials
+            self._lacks_exchange = False
 
-    def __call__(self, dm: np.ndarray, density: Density) -> np.ndarray:
-        """Return PySCF's effective potential for a density matrix, which is `density`."""
-        rough, exchange, energies = self._rough(density)
-        potentials = rough + self.difference
-        if self._started:  # the first density is a guess, without orbitals
-            gradient = self._gradient(dm, potentials.sum(axis=0).reshape(dm.shape))
-            self._orbitals = max(1, density.orbitals[0].shape[1])
-            first = self._per_orbital * self._orbitals**0.5
-            reach = max(first, self._target) if self.anchor is None else self._reach * (self._reach > self._target)
-            if np.linalg.norm(gradient) < reach:
-                potentials = self._renew(dm, self._exact(density, exchange), rough, gradient)
-                self._lacks_exchange = False
-            elif self._lacks_exchange and np.linalg.norm(gradient) < _EXCHANGE_GRADIENT * self._orbitals**0.5:
-                self.difference, self._lacks_exchange = np.array([0 * exchange, self._trailing(density)]), False
-                potentials = rough + self.difference
-        self._started = True
-        if self.anchor is not None:  # by the trapezoidal rule, whose error is of third order
-            step = density.matrices - self.anchor.density
-            energies = self.anchor.energies + np.einsum("kspq,spq->k", potentials + self.anchor.potentials, step) / 2
-        total = potentials.sum(axis=0).reshape(dm.shape)
-        return lib.tag_array(total, ecoul=float(energies[0]), exc=float(energies[1]), vj=None, vk=None)
-
-    def _renew(self, dm: np.ndarray, anchor: _Anchor, rough: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        true = self._gradient(dm, anchor.potentials.sum(axis=0).reshape(dm.shape))
-        surprise, norm = float(np.linalg.norm(true - expected)), float(np.linalg.norm(true))
+    def _judge_reach(self, true: Array, expected: Array, size: float) -> None:
+        """Tell from how much the difference has changed how far the new one can be trusted."""
+        surprise, norm = _norm(true - expected), _norm(true)
         # The first difference grew with the whole density, as if from a gradient of one per orbital.
-        way = self._orbitals**0.5 if self.anchor is None else max(self._anchor_gradient, 1e-300)
+        way = size if self.anchor is None else max(self._anchor_gradient, 1e-300)
         slowness = max(_SLOWNESS, _SAFETY * surprise / way)
         self._reach, self._anchor_gradient = min(slowness, 1.0) * norm, norm
-        self.anchor, self.difference = anchor, anchor.potentials - rough
         log.debug("    the potential was renewed: gradient %.1e, %.1e of it unforeseen", norm, surprise)
-        return anchor.potentials
+
+
+def _norm(array: Array) -> float:
+    return float((array * array).sum()) ** 0.5
 
 
 class ShiftedDIIS:
-    """Pulay's extrapolation, whose earlier Fock matrices follow each renewal of the difference."""
+    """A mixin for either program's DIIS, whose earlier Fock matrices follow each renewal of the difference."""
 
-    def __init__(self, steps: TwoLevelSteps, size: int, orthonormal: np.ndarray) -> None:
-        self._steps, self._size, self._orthonormal = steps, size, orthonormal
-        self._difference = steps.difference
-        self._history: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # density, Fock matrix and error
+    space: int
+    Corth: Array  # an orthonormal basis, which the SCF loop sets
 
-    def update(self, overlap: np.ndarray, dm: np.ndarray, fock: np.ndarray, *_: object, **__: object) -> np.ndarray:
-        def entry(density: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            product = (self._orthonormal.T @ matrix) @ (density @ (overlap @ self._orthonormal))
-            return density, matrix, product - product.swapaxes(-1, -2)
+    def __init__(self, mf: "TwoLevel", *args: object) -> None:
+        cast(Any, super()).__init__(mf, *args)
+        self._steps = cast(TwoLevelSteps, mf._steps)
+        self._difference = self._steps.difference
+        self._history: list[tuple[Array, Array, Array]] = []  # density, Fock matrix and error
+
+    def update(self, overlap: Array, dm: Array, fock: Array, *_: object, **__: object) -> Array:
+        backend, dual = self._steps.backend, overlap @ self.Corth
+
+        def entry(density: Array, matrix: Array) -> tuple[Array, Array, Array]:
+            product = (self.Corth.T @ matrix) @ (density @ dual)
+            return density, matrix, (product - product.swapaxes(-1, -2)).ravel()
 
         if self._difference is not self._steps.difference:
             shift = (self._steps.difference - self._difference).sum(axis=0).reshape(fock.shape)
             self._history = [entry(density, matrix + shift) for density, matrix, _ in self._history]
             self._difference = self._steps.difference
-        self._history = [*self._history, entry(np.asarray(dm), np.asarray(fock))][-self._size :]
-        overlaps = np.array([[np.vdot(a[2], b[2]) for a in self._history] for b in self._history])
-        return np.asarray(sum(w * matrix for w, (_, matrix, _) in zip(pulay_weights(overlaps), self._history)))
+        self._history = [*self._history, entry(backend.xp.asarray(dm), backend.xp.asarray(fock))][-self.space :]
+        _, matrices, errors = zip(*self._history)
+        overlaps = backend.xp.stack([first @ second for first in errors for second in errors])
+        weights = pulay_weights(backend.to_host(overlaps).reshape(len(errors), -1))
+        return sum(weight * matrix for weight, matrix in zip(weights, matrices))
+
+
+@cache
+def _shifted(diis: type) -> type:
+    return type(diis.__name__, (ShiftedDIIS, diis), {})
+
+
+class TwoLevel:
+    """A mixin for either program's Kohn-Sham classes, whose SCF takes `TwoLevelSteps` where there is a rough level."""
+
+    #: The difference of the exact to the rough potential, on the host: a guess before the SCF, and if it
+    #: `keeps_difference` the last value after it.
+    difference: np.ndarray | None = None
+    keeps_difference = False
+    _steps: TwoLevelSteps | None = None
+    _core: Array = None
+    #: The last potential of the running SCF.
+    _potential: Array = None
+
+    # Each program's own class has these.
+    two_electron_integrals: Callable[[], Integrals]
+
+    def _functional_levels(self) -> FunctionalLevels | None:
+        """Return the functional's levels, or None if the user has replaced how it or J and K are evaluated."""
+        raise NotImplementedError
+
+    def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
+        """Return a potential with its energies, as `get_veff` does."""
+        raise NotImplementedError
+
+    def _new_steps(self) -> TwoLevelSteps | None:
+        mf = cast(Any, self)
+        omega, long_range, short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc)
+        if short_range or long_range != (omega > 0) or mf._numint._xc_type(mf.xc) != "GGA" or mf.do_nlc():
+            return None  # the user has changed the functional
+        if (functional := self._functional_levels()) is None:
+            return None
+        potential = KohnShamPotential(self.two_electron_integrals(), omega, functional)
+        return TwoLevelSteps(potential, target_gradient(mf), self.difference) if potential.has_rough else None
+
+    def get_veff(self, mol: object = None, dm: Array = None, *args: Array, **kwargs: Array) -> Array:
+        mf, steps = cast(Any, self), self._steps
+        if steps is None or np.ndim(dm) != 2 + mf.istype("UHF") or np.iscomplexobj(dm):
+            return cast(Any, super()).get_veff(mol, dm, *args, **kwargs)
+        if not (density := Density.of(dm, steps.backend)).orbitals:
+            return cast(Any, super()).get_veff(mol, dm, *args, **kwargs)
+
+        def gradient(potential: Array) -> Array:
+            return mf.get_grad(dm.mo_coeff, dm.mo_occ, self._core + potential.reshape(np.shape(dm)))
+
+        potential, energies = steps(density, None if self._potential is None else gradient)
+        self._potential = potential.reshape(np.shape(dm))
+        return self._tagged(self._potential, *energies.tolist())
+
+    def scf(self, *args: Array, **kwargs: Array) -> float:
+        mf, steps = cast(Any, self), self._new_steps()
+        if steps is None:
+            self.difference = None
+            return float(cast(Any, super()).scf(*args, **kwargs))
+        running = {"_steps": steps, "_core": mf.get_hcore(), "_potential": None}
+        if "DIIS" not in vars(self):
+            running["DIIS"] = _shifted(mf.DIIS)
+        vars(self).update(running)
+        try:
+            cast(Any, super()).scf(*args, **kwargs)
+            if steps.anchor is not None:
+                self._finish(self._core + self._potential)
+        finally:
+            for name in running:
+                delattr(self, name)
+        if steps.anchor is None:  # it stopped early, but the energy must still be the exact one
+            mf.e_tot = mf.energy_tot()
+        is_kept = steps.anchor is not None and self.keeps_difference
+        self.difference = steps.backend.to_host(steps.difference) if is_kept else None
+        return float(mf.e_tot)
+
+    kernel = scf
+
+    def _finish(self, fock: Array) -> None:
+        """Told of the last Fock matrix, which the loop's orbital energies are a renewal behind."""
+
+
+def target_gradient(mf: Any) -> float:
+    return float(mf.conv_tol_grad or mf.conv_tol**0.5)

@@ -2,19 +2,17 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 from pyscf import gto
 from scipy.spatial.distance import cdist
 
+from ..backend.base import Array
 from ..errors import ConvergenceError
-from ..integrals import large
-from ..progress import counted
-from ..system.symmetry import AxialAverage, is_axial
-from ..threads import parallel_map, slices
-from .grids import COARSE_POINTS, coarse_points, half_plane_points, revolve, standard_points
+from ..integrals.operators import Density
+from ..runtime.progress import counted
+from ..runtime.threads import parallel_map, slices
 
 #: Maps densities and gradients on points to the energy per electron and its derivatives.
 Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
@@ -22,7 +20,7 @@ Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
 _NEGLIGIBLE = 1e-8
 #: The same on the half plane. Mirror-image atoms fall into different blocks, and at 1e-8 their correlation
 #: energies differ by up to 1e-10 Eh, which is 5% of the interaction of Ar2 at 60 bohr.
-_NEGLIGIBLE_ON_AXIS = 1e-14
+NEGLIGIBLE_ON_AXIS = 1e-14
 #: A block adds nothing to the matrix if its weighted potential sums to less, as it does around ghosts.
 _NEGLIGIBLE_FIELD = 1e-11
 #: Points per block, times functions.
@@ -33,25 +31,15 @@ _SPARSE = 0.85
 #: In bohr. With it, `kept_functions` is right to about a tenth for water clusters and aromatic stacks.
 _BLOCK_RADIUS = 2.0
 _SAMPLED_ATOMS = 200
-#: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
-_SINGLE_PRECISION = 2e-6
 #: A function's value and gradient at a point.
 VALUE_BYTES = 4 * 8
-
-
-@dataclass(frozen=True)
-class Density:
-    """One matrix for a closed shell, or one per spin, each equal to C Cᵀ of its `orbitals`."""
-
-    matrices: np.ndarray
-    orbitals: Sequence[np.ndarray]
 
 
 @dataclass(frozen=True)
 class Potential:
     electrons: np.ndarray
     energy: float
-    matrices: np.ndarray
+    matrices: Array
 
 
 def _single(array: np.ndarray) -> np.ndarray:
@@ -65,7 +53,7 @@ def _single(array: np.ndarray) -> np.ndarray:
 class Quadrature:
     """A grid, with as many of the basis functions' values on it as `memory` bytes can keep.
 
-    In `single` precision its products take half the time, and it serves only `Changes`.
+    In `single` precision its products take half the time, and it serves only the changes of a density.
     """
 
     def __init__(
@@ -140,22 +128,6 @@ class Quadrature:
         return Potential(electrons, energy, halves + halves.swapaxes(1, 2))
 
 
-class Changes:
-    """Integrates the densities of one SCF in turn, each as a change from the last.
-
-    A nearly dependent basis magnifies the rounding of a matrix a millionfold. That of a change vanishes with it.
-    """
-
-    def __init__(self, quadrature: Quadrature, spins: int) -> None:
-        self._quadrature, self._fields = quadrature, np.zeros((spins, 4, len(quadrature.weights)))
-        self._matrices = np.zeros(1)
-
-    def integrate(self, density: Density, functional: Functional) -> Potential:
-        change = self._quadrature.integrate(density, functional, self._fields)
-        self._matrices = self._matrices + change.matrices
-        return replace(change, matrices=self._matrices)
-
-
 def kept_functions(mol: gto.Mole) -> float:
     """Estimate how many functions matter on a block of points."""
     reach = np.sqrt([-np.log(_NEGLIGIBLE) / mol.bas_exp(shell).min() for shell in range(mol.nbas)]) + _BLOCK_RADIUS
@@ -163,49 +135,3 @@ def kept_functions(mol: gto.Mole) -> float:
     sample = places if mol.natm <= _SAMPLED_ATOMS else np.random.default_rng(0).choice(places, _SAMPLED_ATOMS)
     near = cdist(sample, places)[:, mol._bas[:, gto.ATOM_OF]] < reach
     return float((near @ np.diff(mol.ao_loc)).mean())
-
-
-def coarse_bytes(functions: float, atoms: int, target: float) -> float:
-    """Return the size of these functions' values on the coarse grid, for an SCF with this target for its gradient."""
-    return float(functions * COARSE_POINTS * atoms * VALUE_BYTES / (2 if target >= _SINGLE_PRECISION else 1))
-
-
-class Grids:
-    """The grids of one geometry, shared by a complex, its fragments and their references.
-
-    `target` is the smallest orbital gradient that their SCFs must reach.
-    """
-
-    def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool, target: float = 0.0) -> None:
-        self.mol, self.level, self._single = mol, level, target >= _SINGLE_PRECISION
-        self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
-        if self.average is None and mol.nao >= large.LARGE:  # the fine grid is used too seldom to keep its values
-            self._first_bytes, self.fine_bytes = memory, 0.0
-        else:
-            wanted = np.inf if self.average else coarse_bytes(kept_functions(mol), mol.natm, target)
-            self._first_bytes = min(memory / 2, wanted)
-            self.fine_bytes = memory - self._first_bytes
-
-    @cached_property
-    def half_plane(self) -> Quadrature:
-        points, weights = half_plane_points(self.mol, self.level)
-        return Quadrature(self.mol, points, weights, self._first_bytes, _NEGLIGIBLE_ON_AXIS)
-
-    @cached_property
-    def coarse(self) -> Quadrature:
-        return Quadrature(self.mol, *coarse_points(self.mol), self._first_bytes, single=self._single)
-
-    @cached_property
-    def fine(self) -> Quadrature:
-        if self.average is None:
-            return Quadrature(self.mol, *standard_points(self.mol, self.level), self.fine_bytes)
-        return Quadrature(
-            self.mol, *revolve(self.half_plane.points, self.half_plane.weights, self.mol), self.fine_bytes
-        )
-
-    def integrate(self, density: Density, functional: Functional) -> Potential:
-        """Integrate on the fine grid, or on the half plane if that gives the same."""
-        if self.average is not None and self.average.leaves(density.matrices):
-            potential = self.half_plane.integrate(density, functional)
-            return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
-        return self.fine.integrate(density, functional)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..basis_choice import BasisChoice
+from ..dispatch import Dispatcher
 from ..engine.job import Job
 from ..engine.request import Source
 from ..errors import InputError, RsrpaError
 from ..files.reading import read_frames
-from ..system.basis import BasisChoice
-from .executors import Dispatcher
 from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
 from .single import Methods, gather, make_jobs
 

@@ -8,6 +8,8 @@ import numpy as np
 from pyscf.data import elements, radii
 from scipy.spatial.distance import cdist
 
+from ..basis_choice import BasisChoice
+from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.guesses import Guesses
 from ..engine.job import Job
 from ..engine.records import Outcome
@@ -15,10 +17,8 @@ from ..engine.request import Source
 from ..errors import InputError, RsrpaError
 from ..methods import DEFAULT_METHOD, Method
 from ..options import Options
-from ..system.basis import BasisChoice
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, labelled_centre, parse_label
 from .constants import Constants, add_dispersion, well_constants
-from .executors import AnyExecutor, Dispatcher
 from .results import Result, announce, common_fields
 from .sampling import FIRST_STEPS, wanted_steps
 from .single import Methods, StorePath, make_jobs

@@ -5,14 +5,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..basis_choice import BasisChoice
+from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.request import Source
 from ..files.writing import molden_modes
 from ..methods import DEFAULT_METHOD
 from ..options import Options
-from ..system.basis import BasisChoice
 from ..system.molecule import Molecule
 from ..units import HARTREE_IN_WAVENUMBERS
-from .executors import AnyExecutor, Dispatcher
 from .gradient import require_free_atoms, surface_fields, surface_job
 from .normal_modes import normal_modes
 from .results import Result, announce

@@ -6,14 +6,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..basis_choice import BasisChoice
+from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.job import Job
 from ..engine.records import Energy
 from ..engine.request import Source
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD
 from ..options import Options
-from ..system.basis import BasisChoice
-from .executors import AnyExecutor, Dispatcher
 from .results import Result, announce, common_fields
 from .single import Methods, StorePath, make_jobs
 from .surface import Surface

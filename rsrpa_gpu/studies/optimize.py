@@ -7,6 +7,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..basis_choice import BasisChoice
+from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.request import Source
 from ..errors import ConvergenceError, InputError, RsrpaError
 from ..methods import DEFAULT_METHOD
@@ -14,8 +16,6 @@ from ..optimiser.search import minimise
 from ..options import Options
 from ..outputs import protecting_inputs
 from ..settings import MAX_FORCE, MAX_STEPS, positive, whole_number
-from ..system.basis import BasisChoice
-from .executors import AnyExecutor, Dispatcher
 from .gradient import require_free_atoms, surface_fields, surface_job
 from .results import Result, announce
 from .single import StorePath

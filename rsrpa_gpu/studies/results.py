@@ -50,7 +50,7 @@ def describe_system(job: Job) -> dict[str, Any]:
 
 
 def resolved_settings(job: Job) -> dict[str, Any]:
-    settings = dict(vars(job.settings))
+    settings = {name: value for name, value in vars(job.settings).items() if name != "lightened"}
     auxbasis = settings["auxbasis"]
     settings["auxbasis"] = str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
     state = {"charge": job.whole.charge, "spin": job.whole.spin}

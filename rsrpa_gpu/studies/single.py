@@ -5,14 +5,14 @@ from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, Unpack
 
+from ..basis_choice import BasisChoice
+from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.job import Job
 from ..engine.records import Outcome, Record
 from ..engine.request import Overrides, Source, make_job, read_source
 from ..errors import ConvergenceError, InputError
 from ..methods import DEFAULT_METHOD, find_methods
 from ..options import InteractionOptions, Options
-from ..system.basis import BasisChoice
-from .executors import AnyExecutor, Dispatcher
 from .extrapolation import basis_series, cardinal_number, extrapolate
 from .many_body import expanded, many_body_fields
 from .results import EnergyResult, InteractionResult, announce, common_fields

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..basis_choice import AtomBases
+from ..dispatch import Dispatcher
 from ..engine.guesses import Guesses
 from ..engine.job import Job
+from ..engine.precision import for_derivatives
 from ..engine.records import Outcome, Record
-from ..system.basis import AtomBases
-from .executors import Dispatcher
 
 #: The step of a numerical gradient, in bohr, and the energies' tolerance. Each leaves about 5e-7 Eh/bohr.
 _STEP, _NUMERICAL_TOL = 2e-3, 1e-9
@@ -82,6 +83,7 @@ class Surface:
     _guesses: dict[tuple[int, bool], Guesses] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.job = for_derivatives(self.job)
         if self.numerical:
             self.job = replace(
                 self.job, settings=replace(self.job.settings, tol=min(self.job.settings.tol, _NUMERICAL_TOL))

@@ -14,8 +14,8 @@ from ..engine.job import Job
 from ..errors import InputError, ResourceError
 from ..files.writing import xyz_frame
 from ..outputs import check_outputs, write_atomically
+from ..store.entries import digest, entry_key
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
-from .store import digest, entry_key
 from .surface import Point
 
 _FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angstrom

@@ -3,12 +3,11 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 from pyscf import gto
 
+from ..basis_choice import AtomBases, BasisChoice
 from ..errors import InputError
 from ..settings import DEFAULT_BASIS
 from .basis_files import from_file
@@ -16,9 +15,6 @@ from .basis_names import lookup, unknown_basis
 from .geometry import DUMMY, Centre, label_tag, parse_label
 from .shells import Shells, check_potential, check_shells, plain
 
-#: A name, a file, shells, a mapping to those from elements, labels and "default", or that mapping as text:
-#: 'O=aug-cc-pVTZ,H1=cc-pVTZ,default=cc-pVDZ'.
-BasisChoice = str | PathLike[str] | Sequence[Any] | Mapping[Any, Any]
 #: An element, whether ghosts alone are meant, and what a label adds to the symbol.
 _Key = tuple[str, bool, str]
 _DEFAULT: _Key = ("default", False, "")
@@ -31,17 +27,6 @@ MIDBOND = [
 ]
 #: For the elements that the default basis lacks, the nearest sets, in order.
 _STAND_INS = (f"{DEFAULT_BASIS}-PP", "def2-SVPD", "def2-SVP", "Stuttgart RSC 1997")
-
-
-@dataclass(frozen=True)
-class AtomBases:
-    """A choice that has been read: the shells of each atom, in order. It needs no file any more."""
-
-    name: str
-    shells: tuple[Shells, ...]
-
-    def __str__(self) -> str:
-        return self.name
 
 
 def assign(choice: BasisChoice, centres: Sequence[Centre]) -> list[tuple[Shells, Shells]]:

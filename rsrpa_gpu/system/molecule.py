@@ -8,8 +8,9 @@ import numpy as np
 from pyscf import gto
 from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 
+from ..basis_choice import BasisChoice
 from ..errors import InputError
-from .basis import BasisChoice, assign
+from .basis import assign
 from .bonds import check_positions
 from .geometry import ATOMIC_NUMBERS, DUMMY, Centre, Position, parse_label
 from .shells import Shells, check_shells, function_count, holds_core, plain

@@ -101,7 +101,7 @@ def core_share(encoded: str, element: str) -> float:
     return float(max(state @ (kinetic + nuclear) @ state / exact, np.linalg.eigvalsh(nuclear)[0] / (2 * exact)))
 
 
-def shell_subset(mol: gto.Mole, shells: np.ndarray) -> gto.Mole:
+def shell_subset(mol: gto.Mole, shells: np.ndarray | list[int]) -> gto.Mole:
     """Return the same atoms with only these of their shells, in this order."""
     subset = mol.copy(deep=False)
     subset._bas = mol._bas[shells]

@@ -63,6 +63,27 @@ def one_nan(monkeypatch):
     change_c_function(monkeypatch, "fill_int3c2e", change)
 
 
+def wrong_projection(monkeypatch):
+    from gpu4pyscf_on_host.pointers import at
+
+    def change(original, out, density, count, functions, *rest):
+        original(out, density, count, functions, *rest)
+        at(out, functions)[functions // 2] *= 1.001
+
+    change_c_function(monkeypatch, "contract_int3c2e_dm", change)
+
+
+def wrong_expansion(monkeypatch):
+    """It spares the nuclei, whose attraction comes from the same engine."""
+    from gpu4pyscf_on_host.pointers import at
+
+    def change(original, out, coefficients, envs, starts, places, shells):
+        at(coefficients, shells)[-1] *= 1.001 if shells > 3 else 1
+        original(out, coefficients, envs, starts, places, shells)
+
+    change_c_function(monkeypatch, "aux_to_Rt", change)
+
+
 def edit_kernel(monkeypatch, old, new):
     original = device.kernel_source
     assert any(old in original(name) for name in device.KERNEL_SOURCES)
@@ -103,6 +124,8 @@ FAULTS = {
     "a norm in the metric": ("metric", wrong_norm, "fill_int2c2e", 11),
     "omega ignored": ("erf", omega_ignored, "fill_int3c2e", 3),
     "omega ignored in the metric": ("metric", omega_ignored, "fill_int2c2e", 2),
+    "a norm in the engine's first pass": ("Coulomb engine", wrong_projection),
+    "the engine's second pass": ("Coulomb engine", wrong_expansion),
     "a NaN": ("not finite", one_nan),
     "a stride in assemble": (
         "assembles",

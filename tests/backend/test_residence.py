@@ -15,7 +15,8 @@ import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.device import CupyBackend
 from rsrpa_gpu.engine.plan import make_plan
-from rsrpa_gpu.integrals.device import DeviceIntegrals, DeviceStore
+from rsrpa_gpu.integrals.device_store import DeviceStore
+from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.studies.single import make_jobs
 
 COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
@@ -80,10 +81,11 @@ def test_three_caps_hold_and_give_the_same_energy(standin, rsrpa, tmp_path):
 def test_pinned_memory_stays_within_the_plan(standin):
     job = make_jobs(molecule(COMPLEX), "RSH+lrRPAx", None, QUICK, counterpoise=False)[0]
     backend = make_backend("gpu")
-    plan = make_plan(job, 0.5, job.methods, backend)
-    half = plan.on_device.factors / 2
+    plan = make_plan(job, backend)
+    allocation = replace(plan.allocation, kept={cache: size / 2 for cache, size in plan.allocation.kept.items()})
+    half = allocation.spilled("gpu")
     with backend.session():
-        replace(plan, on_device=replace(plan.on_device, factors=half)).integrals(job.whole.to_pyscf(), job.settings)
+        replace(plan, allocation=allocation).integrals(job.whole.to_pyscf())
     assert 0.5 * half < standin.state.pinned_peak <= half
 
 
@@ -101,8 +103,8 @@ def test_every_method_with_ghosts_and_general_contractions(cupy, atoms):
 
 
 def test_the_second_order_solver_builds_no_full_range_exchange(standin, monkeypatch):
-    mf, asked, factors = rs.RSH(molecule(LOPSIDED_WATER, "STO-3G"), **QUICK).run(), set(), DeviceIntegrals.factors
-    monkeypatch.setattr(DeviceIntegrals, "factors", lambda self, omega: (asked.add(omega), factors(self, omega))[1])
+    mf, asked, factors = rs.RSH(molecule(LOPSIDED_WATER, "STO-3G"), **QUICK).run(), set(), FittedIntegrals.factors
+    monkeypatch.setattr(FittedIntegrals, "factors", lambda self, omega: (asked.add(omega), factors(self, omega))[1])
     sturdy = mf.newton()
     sturdy.conv_tol, sturdy.conv_tol_grad = 1e-9, 1e-5
     turned = mf.mo_coeff @ standin.asarray(np.linalg.qr(np.eye(7) + 0.02 * np.tri(7))[0])
@@ -127,7 +129,7 @@ def test_gpu4pyscfs_allocator_has_no_say_in_any_thread(standin):
         set_conditional_mempool_malloc()
 
 
-@pytest.mark.parametrize("capacity", [2e5, 5e6, 2.3e7, 2.7e7])
+@pytest.mark.parametrize("capacity", [2e5, 5e6, 1.5e7, 2e7])
 def test_running_out_at_any_stage_is_our_own_error(standin, capacity):
     standin.reset(capacity=capacity, reported=8e9)
     with pytest.raises(rs.ResourceError, match="device-memory"):

@@ -11,8 +11,8 @@ import pytest
 from molecules import GEOMETRIES, UNSTABLE
 
 import rsrpa_gpu as rs
-from rsrpa_gpu import progress
-from rsrpa_gpu.studies import executors
+from rsrpa_gpu import dispatch
+from rsrpa_gpu.runtime import progress
 
 WATER, DIMER = GEOMETRIES / "water.xyz", GEOMETRIES / "water_dimer.xyz"
 COMMAND = [sys.executable, "-m", "rsrpa_gpu"]
@@ -101,7 +101,7 @@ def test_interaction_in_three_units(rsrpa):
 )
 def test_bad_input_gets_one_message_and_status_2_before_any_work(rsrpa, monkeypatch, words, message):
     started = []
-    monkeypatch.setattr(executors, "run_job", lambda *arguments: started.append(arguments))
+    monkeypatch.setattr(dispatch, "run_job", lambda *arguments: started.append(arguments))
     status, output, error = rsrpa(*words)
     assert (status, output, started) == (2, "", [])
     assert message in error and error.count("\n") == 1

@@ -6,7 +6,7 @@ from molecules import LOPSIDED_WATER, NITROGEN, molecule
 from pyscf import scf
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.studies.executors import Dispatcher
+from rsrpa_gpu.dispatch import Dispatcher
 from rsrpa_gpu.studies.gradient import surface_job
 from rsrpa_gpu.studies.surface import Surface
 

@@ -7,50 +7,53 @@ import pytest
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.integrals import large
-from rsrpa_gpu.integrals.choice import make_integrals
-from rsrpa_gpu.integrals.direct import DirectCoulomb
-from rsrpa_gpu.integrals.fitting import fitting_molecule
+from rsrpa_gpu.integrals import parts
+from rsrpa_gpu.integrals.coulomb import SubsetCoulomb
+from rsrpa_gpu.integrals.fitted import FittedIntegrals
+from rsrpa_gpu.integrals.fitting import FittingBasis
 from rsrpa_gpu.integrals.metric import attenuated_rank
+from rsrpa_gpu.integrals.operators import Density
 from rsrpa_gpu.integrals.pairs import ScreenedPairs
-from rsrpa_gpu.integrals.storage import GradedStore, scratch_is_memory
-from rsrpa_gpu.integrals.three_centre import ThreeCentre
-from rsrpa_gpu.settings import Settings
+from rsrpa_gpu.integrals.parts import Parts, Room, grading_of
+from rsrpa_gpu.integrals.screening import significant_shells
+from rsrpa_gpu.integrals.storage import GradedStore
+from rsrpa_gpu.integrals.three_centre import CachedThreeCentre, ThreeCentre
+from rsrpa_gpu.runtime.scratch import scratch_is_memory
 
 #: Far enough apart for pairs of functions to be screened.
 APART = f"{LOPSIDED_WATER}; Ne 5 0 1; He 9 1 0"
 
 
+@pytest.mark.parametrize(("light", "coulomb"), [(False, "subset"), (True, "rounded"), (True, "stored")])
 @pytest.mark.parametrize(("memory", "scratch"), [(1e9, 0), (1e5, 3e6), (0, 1e9)])
-def test_screened_integrals_in_memory_on_scratch_and_made_again(memory, scratch):
-    mol, rng = molecule(APART), np.random.default_rng(0)
-    plain, screened = (
-        make_integrals(mol, Settings(), False, 1e9),
-        large.LargeIntegrals(mol, memory, Settings(), scratch),
-    )
-    assert screened.pairs.count < 0.9 * plain.pairs.count
+def test_screened_integrals_in_memory_on_scratch_and_made_again(light, coulomb, memory, scratch):
+    mol, rng, basis = molecule(APART), np.random.default_rng(0), FittingBasis(light=light)
+    plain = FittedIntegrals(mol, Parts(basis), Room(1e9, 1e9))
+    chosen = Parts(basis, screened=True, grading=grading_of(basis), coulomb=coulomb)
+    screened = FittedIntegrals(mol, chosen, Room(memory, memory, scratch))
+    assert screened.factors(0.5).pairs.count < 0.9 * plain.factors(0.5).pairs.count
     orbitals = rng.normal(size=(mol.nao, 3)) / 10
-    density = (orbitals @ orbitals.T)[None]
-    for _ in range(2):
-        np.testing.assert_allclose(screened.coulomb(density), plain.coulomb(density), atol=1e-7)
-    parts = screened.leading_exchange(density, 0.5, [orbitals]) + screened.trailing_exchange(0.5, [orbitals])
-    np.testing.assert_allclose(parts, plain.exchange(density, 0.5, [orbitals]), atol=1e-9)
-    assert np.vdot(density, screened.rough_coulomb(density[0])) == pytest.approx(
-        np.vdot(density, plain.coulomb(density)), rel=0.02
-    )
-    assert attenuated_rank(fitting_molecule(mol, None, False, 0.5), 0.5) == plain.factors(0.5).rows
+    density = Density((orbitals @ orbitals.T)[None], [orbitals])
+    for operator, expected, tolerance in (
+        (screened.coulomb_operator(), plain.coulomb_operator()(density), 1e-7),
+        (screened.exchange_operator(0.5), plain.exchange_operator(0.5)(density), 1e-9),
+    ):
+        rough = operator.rough(density)
+        assert np.vdot(density.matrices, rough) == pytest.approx(np.vdot(density.matrices, expected), rel=0.02)
+        for exact in (operator(density), operator.refined(density, rough)):
+            np.testing.assert_allclose(exact, expected, atol=1e-6 if light else tolerance)
+    assert attenuated_rank(basis.molecule(mol, 0.5), 0.5) == plain.factors(0.5).rows
 
 
 def test_the_costliest_coulomb_blocks_are_not_made_again(monkeypatch):
     monkeypatch.setattr("rsrpa_gpu.integrals.three_centre.BLOCK_BYTES", 1)
-    mol = molecule(f"{APART}; Ar 0 5 0", "aug-cc-pVDZ")
-    auxmol, pairs, made, make = fitting_molecule(mol, None, False), ScreenedPairs(mol), [], ThreeCentre.block
-    coulomb, density = DirectCoulomb(mol, auxmol, pairs, 4 * auxmol.nao * pairs.count), np.eye(mol.nao)[None]
-    coulomb(density)
+    mol, made, make = molecule(f"{APART}; Ar 0 5 0", "aug-cc-pVDZ"), [], ThreeCentre.block
+    auxmol, pairs = FittingBasis().molecule(mol), ScreenedPairs(mol, significant_shells(mol, False))
+    integrals = CachedThreeCentre(mol, auxmol, pairs, 4 * auxmol.nao * pairs.count)
+    integrals.for_each(lambda *_: None)
     monkeypatch.setattr(ThreeCentre, "block", lambda self, number: made.append(number) or make(self, number))
-    coulomb(density)
-    integrals = ThreeCentre(mol, auxmol, 0.0, pairs)
-    per_pair = integrals.costs() / [columns.stop - columns.start for columns, _ in integrals.blocks]
+    integrals.for_each(lambda *_: None)
+    per_pair = integrals.costs() / [columns.stop - columns.start for columns in integrals.columns]
     assert per_pair[made].max() <= np.delete(per_pair, made).min()
 
 
@@ -65,12 +68,12 @@ def test_the_rough_potential_leads_to_the_same_energy(case, monkeypatch):
         return [one.e_tot for one in (found.energies["RSH+lrMP2"], *found.fragment_energies["RSH+lrMP2"])]
 
     expected = energies()
-    monkeypatch.setattr(large, "LARGE", 10)
+    monkeypatch.setattr(parts, "LARGE", 10)
     assert energies() == pytest.approx(expected, abs=5e-8)
 
 
 def test_too_little_scratch_is_refused_before_the_scf(monkeypatch):
-    monkeypatch.setattr("rsrpa_gpu.integrals.storage.free_scratch", lambda: 1000)
+    monkeypatch.setattr("rsrpa_gpu.runtime.scratch.free_scratch", lambda: 1000)
     monkeypatch.delattr("rsrpa_gpu.engine.mean_fields.Convergence")
     monkeypatch.setattr("rsrpa_gpu.engine.plan.resident_bytes", lambda: 0)
     with pytest.raises(rs.ResourceError, match="scratch space"):
@@ -91,10 +94,10 @@ def test_a_graded_store_rounds_only_its_later_rows(memory):
 
 @pytest.mark.parametrize("atoms", [LOPSIDED_WATER, "S 0 0 0; H 0 0.96 0.93; H 0.1 -0.96 0.9"])
 def test_one_exact_coulomb_matrix_converges_the_true_gradient(atoms, monkeypatch):
-    plain, calls, exact = rs.RSH(molecule(atoms, "aug-cc-pVDZ"), device="cpu"), [], DirectCoulomb.__call__
+    plain, calls, exact = rs.RSH(molecule(atoms, "aug-cc-pVDZ"), device="cpu"), [], SubsetCoulomb.__call__
     plain.two_electron_integrals()
-    monkeypatch.setattr(large, "LARGE", 10)
-    monkeypatch.setattr(DirectCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
+    monkeypatch.setattr(parts, "LARGE", 10)
+    monkeypatch.setattr(SubsetCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
     mf = rs.RSH(plain.mol, device="cpu").run(conv_tol_grad=3e-6)
     assert len(calls) == 1 and np.linalg.norm(plain.get_grad(mf.mo_coeff, mf.mo_occ)) < 6e-6
 

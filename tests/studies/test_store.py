@@ -1,4 +1,4 @@
-"""The result store, and running on executors."""
+"""The result store, and running on dispatch."""
 
 import errno
 import json
@@ -16,8 +16,8 @@ import pytest
 from molecules import dimer
 
 import rsrpa_gpu as rs
+from rsrpa_gpu import dispatch
 from rsrpa_gpu.engine import mean_fields
-from rsrpa_gpu.studies import executors
 
 MOL = dimer("He", "He", 5.5, "6-31G")
 DISTANCES = [4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8]
@@ -55,8 +55,8 @@ def energies(output):
 
 
 def test_a_rerun_does_only_what_is_missing(tmp_path, monkeypatch):
-    first, asked, run_job = rs.interaction(MOL, methods="HF+MP2", store=tmp_path), [], executors.run_job
-    monkeypatch.setattr(executors, "run_job", lambda job, *rest: (asked.extend(job.methods), run_job(job, *rest))[1])
+    first, asked, run_job = rs.interaction(MOL, methods="HF+MP2", store=tmp_path), [], dispatch.run_job
+    monkeypatch.setattr(dispatch, "run_job", lambda job, *rest: (asked.extend(job.methods), run_job(job, *rest))[1])
     second = rs.interaction(MOL, methods="HF+RPA,HF+MP2", store=tmp_path, mu=0.9, max_memory=9000)
     assert [method.name for method in asked] == ["HF+RPA"] and second.reused == 1
     assert second.fragment_energies["HF+MP2"] == first.fragment_energies["HF+MP2"]
@@ -179,8 +179,8 @@ def test_a_worker_gets_its_threads_its_memory_and_no_files_and_a_lost_scheduler_
     def allotment():
         from threadpoolctl import threadpool_info
 
-        from rsrpa_gpu.memory import default_budget
-        from rsrpa_gpu.threads import allotted_threads
+        from rsrpa_gpu.runtime.memory import default_budget
+        from rsrpa_gpu.runtime.threads import allotted_threads
 
         with allotted_threads():
             return max(f["num_threads"] for f in threadpool_info() if f["user_api"] == "blas"), default_budget()

@@ -6,10 +6,10 @@ Most stand at the ctypes boundary, and take the same pointers. `upper.py` has th
 from importlib.abc import MetaPathFinder
 from importlib.machinery import PathFinder
 
-from . import grids, integrals, matrices, upper
+from . import coulomb, grids, integrals, matrices, upper
 
 #: By their names in C. A test may replace one, to inject a fault.
-FUNCTIONS = integrals.FUNCTIONS | grids.FUNCTIONS | matrices.FUNCTIONS
+FUNCTIONS = coulomb.FUNCTIONS | integrals.FUNCTIONS | grids.FUNCTIONS | matrices.FUNCTIONS
 FUNCTIONS |= {
     "cuda_version": lambda: 12090,
     "xc_version_string": lambda: b"7.0.0",

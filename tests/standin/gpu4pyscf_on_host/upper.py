@@ -1,4 +1,4 @@
-"""Replacements above the ctypes boundary: one-electron, core-potential and four-centre integrals, and libxc.
+"""Replacements above the ctypes boundary: overlap, kinetic, core-potential and four-centre integrals, and libxc.
 
 gpu4pyscf's Python code for these is not run, so only the check at run time sees it.
 """
@@ -15,7 +15,7 @@ def one_electron(name, mol):
     return mol.intor(name)
 
 
-def _on_device(name, mol, *nuclei):
+def _on_device(name, mol):
     return wrap(one_electron(name, mol).copy())
 
 
@@ -54,7 +54,6 @@ class _HostFunctional:
 REPLACEMENTS = {
     "gpu4pyscf.dft.libxc": {"XCfun": _HostFunctional},
     "gpu4pyscf.pbc.gto.int1e": {name: partial(_on_device, name) for name in ("int1e_ovlp", "int1e_kin")},
-    "gpu4pyscf.df.j_engine_3c2e": {"contract_int3c2e_auxvec": partial(_on_device, "int1e_nuc")},
     "gpu4pyscf.gto.ecp": {"get_ecp": partial(_on_device, "ECPscalar")},
     "gpu4pyscf.scf.j_engine": {"_VHFOpt": _NoOptions, "get_j": _coulomb},
     "gpu4pyscf.scf.jk": {"_VHFOpt": _NoOptions, "get_k": _exchange, "get_jk": _both},

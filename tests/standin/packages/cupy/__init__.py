@@ -151,6 +151,8 @@ cuda = module(
         "cupy.cuda.runtime",
         **_of_the_device("CUDARuntimeError", "getDeviceCount", "getDeviceProperties"),
         getDevice=lambda: 0,
+        cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
+        deviceGetAttribute=lambda attribute, device: {87: state.float64_slowness}[attribute],
         memGetInfo=lambda: (state.reported - _device.pool.used_bytes(), state.reported),
         deviceSynchronize=lambda: None,
         deviceSetLimit=lambda limit, value: None,

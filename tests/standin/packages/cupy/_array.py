@@ -79,7 +79,9 @@ def product(function):
     def call(left, right, out=None):
         left, right = unwrap((left, right))
         result = np.array(function(left, right), order="C", copy=None)
-        count("device", 2 * result.size * (np.shape(left) or (1,))[-1])
+        operations = 2 * result.size * (np.shape(left) or (1,))[-1]
+        count("device", operations)
+        state.products[result.dtype.name] += operations
         if out is None:
             return wrap(result)
         out._data[...] = result.reshape(out.shape)

@@ -32,7 +32,7 @@ def reset(capacity=8e9, reported=None, devices=1, pinnable=np.inf):
     state.pinned, state.pinned_peak = 0, 0
     state.uploads, state.downloads, state.streamed = [], [], 0
     state.launches, state.operations, state.eigh_shapes = Counter(), Counter(), []
-    state.checked = False
+    state.checked, state.float64_slowness, state.products = False, 2, Counter()
 
 
 def count(side, operations):

@@ -4,8 +4,8 @@ import os
 import tempfile
 from pathlib import Path
 
-from .errors import ResourceError
-from .outputs import creation_fault
+from ..errors import ResourceError
+from ..outputs import creation_fault
 
 
 def ignored_tmpdir() -> str | None:

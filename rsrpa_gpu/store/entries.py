@@ -15,7 +15,7 @@ from typing import Any
 from ..engine.job import Job
 from ..engine.records import Record
 from ..errors import DeviceError, InputError
-from ..integrals.fitting import fitting_sets
+from ..integrals.fitting import FittingBasis
 from ..methods import Method
 from ..outputs import creation_fault, write_atomically
 from .corrections import corrections, is_ordinary
@@ -31,7 +31,7 @@ def digest(value: Any) -> str:
 
 def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
     """Return everything that decides a method's numbers. Basis sets enter by their contents."""
-    settings, atoms = job.settings, job.whole.atoms
+    settings, atoms = job.settings_for(method.reference), job.whole.atoms
     key: dict[str, Any] = {
         "numerics": NUMERICS,
         "method": method.name,
@@ -44,7 +44,10 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         **{name: getattr(settings, name) for name in ("integrals", "grid_level", "symmetry", "tol")},
     }
     if settings.auxbasis is not None:
-        key["auxbasis"] = digest(fitting_sets(job.whole, settings.auxbasis, False))
+        key["auxbasis"] = digest(FittingBasis(settings.auxbasis).sets(job.whole))
+    if settings.precision != "full":
+        # These two change more than their own values: the fits with their screening, and the SCF's threshold.
+        key["precision"] = [settings.precision, *sorted(settings.lightened & {"auxbasis", "tol"})]
     if method.reference == "RSH":
         key |= {"mu": settings.mu, "xc": settings.xc}
     if method.model:

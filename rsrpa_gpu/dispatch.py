@@ -11,15 +11,15 @@ from functools import partial
 from os import PathLike
 from typing import Protocol, cast
 
-from ..engine.guesses import Guesses
-from ..engine.job import Job
-from ..engine.mean_fields import Solution
-from ..engine.records import Outcome, Record
-from ..engine.runner import run_job
-from ..errors import DeviceError, InputError, ResourceError, RsrpaError, missing_extra
-from ..methods import METHODS
-from .kept_references import KeptReferences
-from .store import Store
+from .engine.guesses import Guesses
+from .engine.job import Job
+from .engine.mean_fields import Solution, settled
+from .engine.records import Outcome, Record
+from .engine.runner import run_job
+from .errors import DeviceError, InputError, ResourceError, RsrpaError, missing_extra
+from .methods import METHODS
+from .store.entries import Store
+from .store.kept_references import KeptReferences
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +114,11 @@ class Dispatcher:
         else:
             self._run_remotely(self.executor, missing, None)
         return [task.outcome for task in tasks]
+
+    def remaining(self, job: Job) -> tuple[Job, set[tuple[str, int]]]:
+        """Return a job with only the methods that the store lacks, and which of its SCFs the store has."""
+        task = self._task(job, None)
+        return task.job, settled(task.job, self._kept(task))
 
     def _task(self, job: Job, guesses: Guesses | None) -> _Task:
         """Take from the store what it has of a job."""

@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..engine.mean_fields import Solution
 from ..methods import Method
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
 from .corrections import is_ordinary
-from .store import Store, digest, entry_key
+from .entries import Store, digest, entry_key
 
 _FOLDER = "references"
 #: An archive keeps its own checksums, so damage shows as one of these.
@@ -57,7 +57,10 @@ class KeptReferences:
         part = job.mean_field_parts[index]
         # A part is the same in any job, unless the spins of its fragments decide where its SCF starts.
         parts = job.mean_field_parts if index == 0 and job.broken_symmetry else (part,)
-        key |= {"parts": [[p.real_atoms, p.charge, p.spin] for p in parts], "tol": job.tolerances[0]}
+        key |= {
+            "parts": [[p.real_atoms, p.charge, p.spin] for p in parts],
+            "tol": replace(job, settings=job.settings_for(kind)).tolerances[0],
+        }
         key = {name: value for name, value in key.items() if name not in ("frozen", "seeds", "derivatives")}
         return self.store.directory / _FOLDER / f"{digest(key)[:32]}.npz", key
 

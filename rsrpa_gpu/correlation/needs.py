@@ -1,0 +1,136 @@
+"""What a ring model takes for one molecule, from its sizes alone. The solvers' own memory is in strategy.py."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..methods import COULOMB_MODELS, EXCHANGE_MODELS, VARIANTS
+from ..runtime.stages import EIGENSOLVER, Work
+from ..settings import Settings
+from .strategy import Sizes, best_strategy, projected_sizes
+from .truncation import truncation_precision
+
+#: Products with both Hessians, per probe and in float32; frequencies of direct RPA; cycles of SOSEX.
+_PRODUCTS, _FREQUENCIES, _ITERATIONS = 10, 12, 12
+#: The neighbours with which a local orbital overlaps, counting each pair once.
+_NEIGHBOURS = 30
+
+# Arrays alive at once, each counted in units of its own size.
+_FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
+_DENSE_DENSITIES = 10  # three sums over λ, both kinds of modes, Γ₊, Γ₋, γ and two temporaries
+_PROJECTED_MATRICES = 5  # X beside D and its eigensolver's arrays
+
+
+@dataclass(frozen=True)
+class ModelNeeds:
+    """The bytes are on the side that correlates."""
+
+    bytes: float
+    work: Work
+    solver: str
+    #: The size of the truncated space, if there is one.
+    kept_bytes: float = 0.0
+
+
+@dataclass(frozen=True)
+class TruncatedSizes:
+    """What a truncation is expected to keep. The laws are fits to hydrocarbons and water clusters."""
+
+    occupied: int
+    virtual: int
+    probes: int  # columns of V
+    columns: int  # of Z
+    amplitudes: int  # columns of Y
+    wide: int  # virtuals of one orbital's wide space
+    kept: int  # excitations
+    item: int  # the bytes of a number
+
+    @classmethod
+    def expected(cls, occupied: int, sizes: Sizes, threshold: float, long_range: bool) -> "TruncatedSizes":
+        tightness, virtual = 1e-7 / threshold, sizes.band
+        if long_range:
+            probes = min(sizes.rank, 20 * occupied * tightness**0.1)
+            columns, amplitudes = 2.4 * probes, 1.35 * probes
+            wide, natural = 200 * tightness**0.1, 52 * tightness**0.27
+        else:  # the cusp couples every orbital to all functions nearby
+            probes, columns, amplitudes = sizes.rank, 4 * sizes.rank, 2 * sizes.rank
+            wide, natural = 800, 250 * tightness**0.15
+        return cls(
+            occupied=occupied,
+            virtual=virtual,
+            probes=int(probes),
+            columns=int(columns),
+            amplitudes=int(amplitudes),
+            wide=min(virtual, int(wide)),
+            kept=occupied * min(virtual, int(natural)),
+            item=np.dtype(truncation_precision(threshold)).itemsize,
+        )
+
+    def peak_bytes(self, workers: int) -> float:
+        """Return the most that the truncation holds beside V: while it factorises, selects, or projects."""
+        size, both = self.occupied * self.virtual, self.probes + self.amplitudes
+        factorising = self.item * size * self.probes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
+        selecting = self.item * (size * both + self.occupied * self.wide * (both + self.virtual) + self.kept**2)
+        in_hand = workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
+        projecting = 8 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        return max(factorising, selecting + in_hand, projecting)
+
+    def space_bytes(self, model: str) -> float:
+        """Return the size of the kept V and X, and of J if the model has it."""
+        matrices = 2 if model in COULOMB_MODELS else 1
+        return 8 * self.kept * self.probes + matrices * self.item * self.kept**2
+
+    def work(self, rank: int, pairs: int) -> Work:
+        occupied, virtual, size = self.occupied, self.virtual, self.occupied * self.virtual
+        probes = size * rank * (rank + 2 * self.probes)
+        amplitudes = size * self.columns * (self.columns + 4 * self.amplitudes)
+        between_orbitals = occupied**2 * self.wide * virtual * (virtual + 4 * self.wide)
+        exchange = 2 * self.kept * size * self.probes
+        coulomb = occupied * min(occupied / 2, _NEIGHBOURS) * rank * pairs
+        diagonalising = (EIGENSOLVER + 8) * self.kept**3
+        graded = amplitudes + between_orbitals + exchange + coulomb + diagonalising
+        eigenproblems = EIGENSOLVER * (2 * occupied * virtual**3 + self.columns**3)
+        always = Work(probes + eigenproblems, other=_PRODUCTS * self.kept**2 * self.probes)
+        return always + (Work(graded) if self.item == 8 else Work(other=graded / 2))
+
+
+def density_bytes(model: str, sizes: Sizes, solver: str) -> float:
+    """Return what the derivatives of a correlation energy take beside its solver."""
+    by_factors, square = 8 * _FACTOR_DENSITIES * sizes.total * sizes.rank, sizes.total**2
+    if model not in EXCHANGE_MODELS and solver != "dense":
+        return by_factors
+    # The subspace solver's two matrices take the place of its Hessians, but one is copied into another order.
+    return by_factors + (8 * _DENSE_DENSITIES * square if solver == "dense" else 4 * square)
+
+
+def _solver_work(model: str, sizes: Sizes) -> Work:
+    size, rank = sizes.total, sizes.rank
+    if model in VARIANTS:  # seven λ, or singlets and triplets with a linear solve each
+        return Work((7 if model == "RPA-II" else 3) * 2 * EIGENSOLVER * sum(n**3 for n in sizes.blocks))
+    if model == "MP2":
+        return Work(size**2 * rank)
+    if model == "RPA":
+        return Work((3 + _FREQUENCIES) * size * rank**2)
+    product = size**2 * rank / len(sizes.blocks)
+    return Work(_ITERATIONS * 4 * product) if model == "SOSEX" else Work(other=_PRODUCTS * product)
+
+
+def whole_needs(model: str, sizes: Sizes, settings: Settings, tol: float, room: float, derivatives: bool) -> ModelNeeds:
+    """Return the needs of a model in the whole space, with the solver that it would get in `room` bytes."""
+    factors = 8 * sizes.total * sizes.rank
+    best = best_strategy(model, sizes, settings, tol, room - factors)
+    solving = best.bytes + (density_bytes(model, sizes, best.solver) if derivatives else 0)
+    # V is first made in another order.
+    return ModelNeeds(factors + max(factors, solving), _solver_work(model, sizes), best.solver)
+
+
+def truncated_needs(
+    model: str, sizes: Sizes, small: TruncatedSizes, settings: Settings, tol: float, room: float, pairs: int
+) -> ModelNeeds:
+    """Return the same with a truncation. J is built from factors that have so many `pairs` of functions."""
+    factors, space = 8 * sizes.total * sizes.rank, small.space_bytes(model)
+    projected = projected_sizes(replace(sizes, rank=small.probes), small.kept)
+    best = best_strategy(model, projected, settings, tol, room - space)
+    need = max(2 * factors, factors + small.peak_bytes(sizes.workers), space + best.bytes)
+    work = small.work(sizes.rank, pairs) + (_solver_work(model, projected) if model in VARIANTS else Work())
+    return ModelNeeds(need, work, best.solver, space)

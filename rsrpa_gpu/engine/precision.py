@@ -1,0 +1,64 @@
+"""Where precision 'light' cannot keep its accuracy, a job gets the finer setting, and a note that says so."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..integrals import light_sets
+from ..methods import TRUNCATED_MODELS, Method
+from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
+from ..system.geometry import DUMMY
+from .job import Job
+
+
+def _finer(job: Job, names: Sequence[str], note: str) -> Job:
+    if job.settings.lightened.isdisjoint(names):
+        return job
+    return replace(job, settings=job.settings.finer(*names), notes=(*job.notes, f"Precision 'light' {note}."))
+
+
+def with_accuracy_kept(job: Job) -> Job:
+    """Return a job with the settings that its atoms, its mu and its methods allow.
+
+    Ghosts count as atoms, so that the parts of a counterpoise correction that is done by hand get the same.
+    """
+    atoms = [atom for atom in job.whole.atoms if atom.element != DUMMY]
+    if len(atoms) <= 2:
+        return _finer(
+            job, list(LIGHT), "is the same as 'full' for one or two atoms, whose wells may be of microhartrees"
+        )
+    kinds = {method.reference for method in job.methods}
+    if kinds != {"RSH"} and not job.settings.lightened.isdisjoint(RANGE_SEPARATED_ONLY):
+        note = "Precision 'light' keeps the fits, the grid and the thresholds of 'full' for the full-range methods."
+        job = replace(job, notes=(*job.notes, note))
+    if "RSH" not in kinds:
+        return replace(job, settings=job.settings.finer(*RANGE_SEPARATED_ONLY))
+    lowest, highest = light_sets.MU_RANGE
+    if not lowest <= job.settings.mu <= highest:
+        job = _finer(job, ["auxbasis"], f"keeps the fits of 'full', since mu is not between {lowest} and {highest}")
+    others = ", ".join(dict.fromkeys(atom.element for atom in atoms if not light_sets.serve(atom)))
+    if others and job.settings.has_light_fits:
+        job = replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {others}."))
+    return _finer(job, ["grid_level"], f"keeps the grid of 'full', because of {others}") if others else job
+
+
+def in_whole_space(job: Job, reason: str) -> Job:
+    """Return a job without the truncation that precision 'light' has set. One that the user has set stays."""
+    if any(job.settings.threshold(method.model) for method in job.methods):
+        return _finer(job, ["truncate"], f"keeps the whole space of excitations, since {reason}")
+    return replace(job, settings=job.settings.finer("truncate"))
+
+
+def for_derivatives(job: Job) -> Job:
+    """Return a job whose energies are smooth and converged enough to be differentiated."""
+    job = in_whole_space(job, "a gradient has no truncation")
+    return replace(job, settings=job.settings.finer("tol"))
+
+
+def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: bool) -> str:
+    """Return the flags, if any, that would make a job smaller."""
+    flags = []
+    if settings.precision == "full" and settings.integrals == "fitted" and any(m.reference == "RSH" for m in methods):
+        flags.append("--precision light")
+    if may_truncate and not settings.truncate and any(method.model in TRUNCATED_MODELS for method in methods):
+        flags.append("--truncate normal")
+    return " or ".join(flags)

@@ -1,0 +1,181 @@
+"""The list of stages for the methods of a job that share one set of integrals."""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+from ..backend.base import Backend
+from ..correlation.needs import ModelNeeds, TruncatedSizes, truncated_needs, whole_needs
+from ..correlation.strategy import Sizes
+from ..coupled_cluster.needs import required_bytes, required_work
+from ..gradients.needs import WORK_SHARE, lagrangian_bytes
+from ..integrals.needs import ORDER, IntegralNeeds, pair_factor_bytes
+from ..methods import EXCHANGE_MODELS, Method
+from ..reference.grids import standard_point_count
+from ..reference.needs import device_bytes, scf_stage
+from ..runtime.stages import Cache, Side, Stage, Use, Work
+from ..runtime.threads import thread_count
+from ..system.symmetry import group_orders
+from .job import Job
+
+#: Generous values of tr K per correlated occupied orbital, for the full-range and the long-range interaction.
+_FULL_RANGE_TRACE, _LONG_RANGE_TRACE = 2.0, 0.2
+#: The totally symmetric block of excitations is up to this much larger than the mean.
+_LARGEST_BLOCK = 1.25
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the needs of a part's correlation step depend on."""
+
+    #: For each spin that has excitations, the numbers of correlated occupied and of virtual orbitals.
+    channels: tuple[tuple[int, int], ...]
+    unrestricted: bool
+    #: The order of the group of symmetry that is used.
+    order: int
+
+    @property
+    def occupied(self) -> int:
+        return sum(occupied for occupied, _ in self.channels)
+
+    @property
+    def excitations(self) -> int:
+        return sum(occupied * virtual for occupied, virtual in self.channels)
+
+
+def _shape(job: Job, index: int, order: int) -> Shape:
+    part, frozen, functions = job.parts[index], job.frozen[index], job.whole.functions
+    unrestricted = job.is_unrestricted(part)
+    alpha, beta = (part.electrons + part.spin) // 2, (part.electrons - part.spin) // 2
+    counts = (alpha, beta) if unrestricted else (alpha,)
+    channels = tuple((count - frozen, functions - count) for count in counts if frozen < count < functions)
+    # An open shell may break the symmetry.
+    return Shape(channels, unrestricted, order if job.uses_symmetry and not unrestricted else 1)
+
+
+@dataclass(frozen=True)
+class StageLister:
+    job: Job
+    integrals: IntegralNeeds
+    scf_side: Side
+    #: The side that correlates, and the bytes that the solvers may plan with there.
+    backend: Backend
+    room: float
+    #: The SCFs that need not run, by the kind of reference and the index of the part.
+    converged: Collection[tuple[str, int]]
+
+    @cached_property
+    def shapes(self) -> Counter[Shape]:
+        """Those of the parts that are computed. The whole comes first."""
+        job = self.job
+        orders = enumerate(group_orders(job.parts))
+        return Counter(_shape(job, index, order) for index, order in orders if index not in job.twins)
+
+    @property
+    def whole(self) -> Shape:
+        return next(iter(self.shapes))
+
+    def stages(self) -> list[Stage]:
+        kinds = dict.fromkeys(method.reference for method in self.job.methods)
+        scfs = [stage for kind in kinds if (stage := self._scf(kind))]
+        correlations = [self._correlation(method) for method in self.job.methods if method.model]
+        stages = [*self.integrals.stages(with_coulomb=bool(scfs)), *scfs, *correlations]
+        if self.job.derivatives:
+            return self._with_gradient(stages, scfs, correlations)
+        return stages
+
+    def solvers(self) -> dict[str, str]:
+        """Return each method's solver for the whole."""
+        return {
+            method.name: self._needs(method.model, self.whole).solver if method.model else "none"
+            for method in self.job.methods
+        }
+
+    def _scf(self, kind: str) -> Stage | None:
+        job = self.job
+        indices = (index for index in range(len(job.mean_field_parts)) if index not in job.twins)
+        # A gradient needs all that the SCF has, and an open-shell fragment may be converged again in another state.
+        needs_all = job.derivatives or (job.fragments and job.has_open_shell)
+        parts = [job.mean_field_parts[k] for k in indices if needs_all or (kind, k) not in self.converged]
+        if not parts:
+            return None
+        occupied = [part.electrons if job.is_unrestricted(part) else part.electrons / 2 for part in parts]
+        spins = 2 if any(map(job.is_unrestricted, parts)) else 1
+        stage = scf_stage(kind, self.integrals, occupied, spins, job.settings, job.tolerances[0])
+        if self.scf_side != stage.side:  # with exact integrals, gpu4pyscf makes J and K itself
+            points = standard_point_count(self.integrals.mol, job.settings.grid_level)
+            return Stage(stage.name, "gpu", stage.work, device=device_bytes(job.whole.functions, spins, points))
+        return stage
+
+    def _sizes(self, shape: Shape) -> Sizes:
+        size, on_device = shape.excitations, self.backend.name == "gpu"
+        rank = self.integrals.rank(size)
+        largest = math.ceil(size / shape.order * _LARGEST_BLOCK) if shape.order > 1 else size
+        return Sizes(
+            blocks=(largest, *[size // shape.order] * (shape.order - 1)),
+            rank=rank,
+            band=max(virtual for _, virtual in shape.channels),
+            pair_bytes=pair_factor_bytes(shape.channels, rank, self.job.whole.functions),
+            coupling_trace=shape.occupied * (_LONG_RANGE_TRACE if self.integrals.omega else _FULL_RANGE_TRACE),
+            workers=1 if on_device else thread_count(),
+            on_device=on_device,
+            spin_flips=len(shape.channels) == 2,
+        )
+
+    def _needs(self, model: str, shape: Shape) -> ModelNeeds:
+        job, integrals, tol = self.job, self.integrals, self.job.tolerances[1]
+        if not shape.channels:
+            return ModelNeeds(0, Work(), "none")
+        if model == "CCSD(T)":
+            occupied, virtual = map(max, zip(*shape.channels))
+            work = required_work(occupied, virtual, integrals.rank(), shape.order, shape.unrestricted)
+            return ModelNeeds(required_bytes(occupied, virtual, integrals.rank(), shape.unrestricted), work, "pyscf")
+        sizes = self._sizes(shape)
+        if threshold := job.settings.threshold(model):
+            small = TruncatedSizes.expected(shape.occupied, sizes, threshold, integrals.omega > 0)
+            return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs)
+        return whole_needs(model, sizes, job.settings, tol, self.room, job.derivatives)
+
+    def _correlation(self, method: Method) -> Stage:
+        model, integrals = cast(str, method.model), self.integrals
+        side: Side = "cpu" if model == "CCSD(T)" else cast(Side, self.backend.name)
+        needs = {shape: self._needs(model, shape) for shape in self.shapes}
+        work = sum((count * needs[shape].work for shape, count in self.shapes.items()), Work())
+        if self._is_solved_with_another(method):
+            work = Work()
+        else:
+            work += sum((n * integrals.half_transforms(shape.occupied) for shape, n in self.shapes.items()), Work())
+        need = max(one.bytes for one in needs.values())
+        factorises = model == "CCSD(T)" or self.job.settings.threshold(model) is not None
+        transforming = integrals.host_transform_bytes(self.whole.excitations, factorises)
+        uses = [Use(one, 2 * self.shapes.total()) for one in integrals.factor_caches()]
+        if self.job.many_body and side == "cpu":
+            kept = sum(count * needs[shape].kept_bytes for shape, count in self.shapes.items() if shape != self.whole)
+            uses.append(Use(Cache("truncated spaces", kept, len(ORDER), spills=False)))
+        name = f"{method.name} correlation"
+        if side == "cpu":
+            return Stage(name, side, work, host=max(need, transforming), uses=tuple(uses))
+        uses += [Use(one, 2 * self.shapes.total()) for one in integrals.uploaded_caches()]
+        return Stage(name, side, work, transforming, need + integrals.batch_bytes(self.backend), tuple(uses))
+
+    def _is_solved_with_another(self, method: Method) -> bool:
+        """The subspace solver gives RPAx-SO2 along with RPAx."""
+        return method.model == "RPAx-SO2" and any(
+            (other.reference, other.model) == (method.reference, "RPAx") for other in self.job.methods
+        )
+
+    def _with_gradient(self, stages: list[Stage], scfs: list[Stage], correlations: list[Stage]) -> list[Stage]:
+        """The orbitals' response needs all that the SCF had, so the correlation step cannot free it."""
+        scf, integrals = max(scfs, key=lambda stage: (len(stage.uses), stage.host)), self.integrals
+        with_exchange = any(method.model in EXCHANGE_MODELS for method in self.job.methods)
+        need = lagrangian_bytes(
+            self.job.whole.functions, integrals.rank(), integrals.fitting, self.whole.excitations, with_exchange
+        )
+        work = WORK_SHARE * sum((stage.work for stage in stages), Work())
+        later = [*correlations, Stage("gradient", "cpu", work, host=need)]
+        held = tuple(Use(use.cache) for use in scf.uses)
+        earlier = stages[: len(stages) - len(correlations)]
+        return earlier + [replace(stage, host=stage.host + scf.host, uses=stage.uses + held) for stage in later]

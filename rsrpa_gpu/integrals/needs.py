@@ -1,0 +1,259 @@
+"""What the integrals take, from their sizes alone: memory, and the work of making them and of J and K."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from pyscf import gto
+
+from ..backend.base import Backend
+from ..runtime.stages import INTEGRAL, READ, Cache, Side, Stage, Use, Work
+from ..runtime.threads import thread_count
+from ..system.shells import shell_subset
+from .coulomb import charged_functions
+from .estimates import factor_count, pair_count
+from .evaluator import BLOCK_BYTES
+from .exact import TRANSFORM_BYTES, packed_bytes
+from .fitted import PASS_BYTES
+from .parts import Parts
+from .rough_set import rough_shells
+from .three_centre import NARROWEST
+
+#: The names of the caches, in the order in which they are served: what every SCF cycle reads comes first.
+LEADING, COULOMB, COARSE_GRID, TRAILING, FINE_GRID = ORDER = (
+    "leading factors",
+    "Coulomb integrals",
+    "coarse grid",
+    "trailing factors",
+    "fine grid",
+)
+
+# Arrays alive at once, each counted in units of its own size.
+COULOMB_METRICS = 2  # a Cholesky factor beside the metric
+_ATTENUATED_METRICS = 5  # an eigensolver's arrays
+_THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
+_DEVICE_BATCHES = 5  # one under way, one unpacked, and its half-transformed form with a temporary
+_CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
+_EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
+
+#: gpu4pyscf's evaluator has a workspace for each multiprocessor, of which a card has up to 192.
+_EVALUATOR_BYTES = 8 * 25_600 * 192
+#: Its Cartesian fitting functions are up to this many times as many as spherical ones.
+_CARTESIAN = 1.5
+#: Its engine for J needs this part of the work of making the integrals. This has not been measured.
+_ENGINE = 0.2
+#: Exact integrals, factorised to rounding, have up to this many factors per basis function.
+_EXACT_RANK = 30
+
+
+def cache(name: str, size: float, side: Side = "cpu", spills: bool = True) -> Cache:
+    return Cache(name, size, ORDER.index(name), side, spills)
+
+
+def pair_factor_bytes(channels: Sequence[tuple[int, int]], rank: int, functions: int) -> float:
+    """Return the size of the factors of J for channels of (occupied, virtual) orbitals, with their workspace."""
+    counts = [min(rank, occupied * (occupied + 1) // 2) for occupied, _ in channels]
+    stored = sum(8 * count * (occupied**2 + virtual**2) for count, (occupied, virtual) in zip(counts, channels))
+    return stored + min(PASS_BYTES, 4 * max(counts, default=0) * functions**2)
+
+
+@dataclass(frozen=True)
+class IntegralNeeds(ABC):
+    """Those of the integrals of one interaction."""
+
+    mol: gto.Mole
+    omega: float
+
+    @property
+    def side(self) -> Side:
+        return "cpu"
+
+    @property
+    def fitting(self) -> int:
+        """The fitting functions of J, if there are any."""
+        return 0
+
+    @property
+    def remade_bytes(self) -> float:
+        """The size of the integrals that each exact J on the host makes again, unless scratch has them."""
+        return 0.0
+
+    @cached_property
+    def pairs(self) -> int:
+        return int(self.mol.nao) * (int(self.mol.nao) + 1) // 2
+
+    @abstractmethod
+    def rank(self, excitations: int | None = None) -> int:
+        """Return the number of factors: of the integrals, or of those between some excitations."""
+
+    @abstractmethod
+    def factor_caches(self) -> tuple[Cache, ...]: ...
+
+    def uploaded_caches(self) -> tuple[Cache, ...]:
+        """Return the copies that a device gets for the correlation step, if the host has made the factors."""
+        return ()
+
+    @abstractmethod
+    def stages(self, with_coulomb: bool) -> list[Stage]:
+        """Return the stages that make the factors, and for an SCF the integrals of J."""
+
+    @abstractmethod
+    def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
+        """Return the share of J and K in some SCFs, of so many `cycles` in all and so many occupied `orbitals` each."""
+
+    def host_transform_bytes(self, excitations: int, factorises: bool) -> float:
+        """Return what the host needs to give the factors of some excitations, and if it `factorises` those of all."""
+        return 0.0
+
+    def batch_bytes(self, backend: Backend) -> float:
+        """Return what a device has in hand while it works on the factors."""
+        return _DEVICE_BATCHES * min(backend.batch_bytes, 2 * 8 * self.rank() * self.pairs)
+
+    def half_transforms(self, orbitals: float) -> Work:
+        """Return the work of one K, or of one transformation of the factors."""
+        return self.rank() * self.mol.nao**2 * Work(3 * orbitals, other=READ)
+
+
+@dataclass(frozen=True)
+class ExactNeeds(IntegralNeeds):
+    def rank(self, excitations: int | None = None) -> int:
+        return excitations or min(self.pairs, _EXACT_RANK * self.mol.nao)
+
+    def batch_bytes(self, backend: Backend) -> float:
+        return _DEVICE_BATCHES * min(backend.batch_bytes, 2 * packed_bytes(self.mol.nao))
+
+    def factor_caches(self) -> tuple[Cache, ...]:
+        return (cache(LEADING, packed_bytes(self.mol.nao), spills=False),)
+
+    @property
+    def _making(self) -> Work:
+        return Work(INTEGRAL * packed_bytes(self.mol.nao) / 8)
+
+    def stages(self, with_coulomb: bool) -> list[Stage]:
+        kinds = 2 if with_coulomb and self.omega else 1
+        return [Stage("integrals", "cpu", kinds * self._making, uses=tuple(map(Use, self.factor_caches())))]
+
+    def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
+        size = packed_bytes(self.mol.nao)
+        caches = [*self.factor_caches(), *([cache(COULOMB, size, spills=False)] if self.omega else [])]
+        uses = tuple(Use(one, cycles, self._making) for one in caches)
+        return Stage("J and K", "cpu", Work(other=cycles * READ * size), uses=uses)
+
+    def host_transform_bytes(self, excitations: int, factorises: bool) -> float:
+        buffers = min(TRANSFORM_BYTES, 2 * 8 * self.mol.nao**4)
+        whole = _CHOLESKY_ARRAYS * 8 * self.pairs**2 if factorises else 0
+        return max(whole, _EXACT_TRANSFORM_ARRAYS * 8 * excitations**2 + buffers)
+
+
+@dataclass(frozen=True)
+class FittedNeeds(IntegralNeeds):
+    parts: Parts
+
+    @property
+    def side(self) -> Side:
+        return cast(Side, self.parts.backend.name)
+
+    @cached_property
+    def _auxmol(self) -> gto.Mole:
+        return self.parts.basis.molecule(self.mol)
+
+    @cached_property
+    def _attenuated(self) -> gto.Mole:
+        return self.parts.basis.molecule(self.mol, self.omega) if self.omega else self._auxmol
+
+    @property
+    def fitting(self) -> int:
+        return int(self._auxmol.nao)
+
+    @cached_property
+    def pairs(self) -> int:
+        if self.parts.screened:
+            return pair_count(self.mol, self.parts.basis.light)
+        sizes = np.diff(self.mol.ao_loc).astype(np.int64)
+        # The device screens by a threshold of its own, and keeps both halves of the blocks on the diagonal.
+        return int(sizes.sum() ** 2 + (sizes @ sizes if self.side == "gpu" else sizes.sum())) // 2
+
+    @cached_property
+    def _rank(self) -> int:
+        """Only a generated set loses many of its functions to the cut of the metric."""
+        if self.parts.grading.double_share < 1 and not self.parts.basis.light:
+            return factor_count(self._attenuated, self.omega)
+        return int(self._attenuated.nao)
+
+    def rank(self, excitations: int | None = None) -> int:
+        return self._rank
+
+    def factor_caches(self) -> tuple[Cache, ...]:
+        double, leading = self.parts.grading.double(self._rank), self.parts.grading.leading(self._rank)
+        return (
+            cache(LEADING, 4.0 * self.pairs * (leading + double), self.side),
+            cache(TRAILING, 4.0 * self.pairs * (self._rank - leading), self.side),
+        )
+
+    def uploaded_caches(self) -> tuple[Cache, ...]:
+        return tuple(replace(one, side="gpu") for one in self.factor_caches() if one.side == "cpu")
+
+    @cached_property
+    def _rough_functions(self) -> tuple[int, int]:
+        """The fitting functions of the J of each cycle, and those of them that are stored in float64."""
+        if self.parts.coulomb in ("subset", "engine with subset"):
+            shells, monopoles = rough_shells(self.mol, self._auxmol)
+            return int(shell_subset(self._auxmol, shells).nao_nr()), monopoles
+        return self.fitting, charged_functions(self._auxmol) if self.parts.coulomb == "rounded" else self.fitting
+
+    @property
+    def _coulomb_caches(self) -> tuple[Cache, ...]:
+        """Full-range methods take J from their factors, and the device's engine stores nothing."""
+        if not self.omega or self.side == "gpu":
+            return ()
+        return (cache(COULOMB, 4.0 * self.pairs * sum(self._rough_functions)),)
+
+    @property
+    def remade_bytes(self) -> float:
+        return 8.0 * self.pairs * self.fitting if self.parts.coulomb in ("subset", "rounded") else 0.0
+
+    def _stage(self, name: str, work: Work, metrics: float, uses: Sequence[Use]) -> Stage:
+        """Return a stage that works on blocks of integrals, beside `metrics` bytes."""
+        if self.side == "gpu":
+            # The metric's root is kept for gpu4pyscf's functions too, with the matrix that leads to those.
+            roots = 2 * 8 * _CARTESIAN * self._attenuated.nao**2
+            in_hand = self.batch_bytes(self.parts.backend) + _EVALUATOR_BYTES
+            return Stage(name, "gpu", work, device=metrics + roots + in_hand, uses=tuple(uses))
+        block = max(BLOCK_BYTES, 8 * self.fitting * NARROWEST if self.parts.screened else 0)
+        in_hand = thread_count() * _THREAD_BLOCKS * min(block, 8 * self.pairs * self.fitting)
+        return Stage(name, "cpu", work, host=metrics + in_hand, uses=tuple(uses))
+
+    def stages(self, with_coulomb: bool) -> list[Stage]:
+        functions, uses = int(self._attenuated.nao), [Use(one) for one in self.factor_caches()]
+        work = Work(self.pairs * functions * (INTEGRAL + 2 * self._rank))
+        metrics = 8 * (_ATTENUATED_METRICS if self.omega else COULOMB_METRICS) * functions**2
+        stages = [self._stage("factors", work, metrics, uses)]
+        if with_coulomb and self.omega:
+            rough = self._rough_functions[0] if self.side == "cpu" else 0
+            work = Work(self.pairs * rough * (INTEGRAL + (rough if self.parts.coulomb == "subset" else 0)))
+            uses += map(Use, self._coulomb_caches)
+            stages.append(self._stage("Coulomb integrals", work, 8 * COULOMB_METRICS * self.fitting**2, uses))
+        return stages
+
+    def _coulomb_work(self, cycles: float, scfs: float) -> Work:
+        rough, whole = self.pairs * self._rough_functions[0], self.pairs * self.fitting
+        if self.side == "gpu" and self.omega:
+            exact = scfs * whole if rough < whole else 0
+            return Work(2 * _ENGINE * INTEGRAL * (cycles * rough + exact))
+        exact_passes = {"subset": 2, "rounded": 1}.get(self.parts.coulomb, 0)
+        # Scratch has the costlier half of the integrals, if not more.
+        return Work(INTEGRAL * scfs * exact_passes * whole / 2, other=READ * cycles * rough)
+
+    def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
+        share = self.parts.grading.leading_share
+        # An SCF reads the trailing factors twice, at half the cost since they are in float32.
+        exchange = (cycles * share + scfs * (1 - share)) * self.half_transforms(orbitals)
+        if self.parts.backend.has_slow_float64 and share < 1:
+            exchange = Work(other=exchange.double + exchange.other)
+        leading, trailing = self.factor_caches()
+        uses = [Use(leading, cycles), Use(trailing, 2 * scfs), *(Use(one, 2 * cycles) for one in self._coulomb_caches)]
+        root = 8 * self.fitting**2 if self.omega or self.parts.differentiable else 0
+        return self._stage("J and K", exchange + self._coulomb_work(cycles, scfs), root, uses)

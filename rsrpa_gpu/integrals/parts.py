@@ -1,0 +1,78 @@
+"""The parts that fitted integrals are made of, and which of them suit a molecule.
+
+| part      | kinds                                                                   |
+|-----------|-------------------------------------------------------------------------|
+| evaluator | libcint on the host, gpu4pyscf on the device                            |
+| pairs     | all, or screened; gpu4pyscf screens by itself                           |
+| store     | memory and scratch, or device and pinned memory; in float64, or graded  |
+| Coulomb   | stored, subset, rounded (coulomb.py), or the engine (device_coulomb.py) |
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pyscf import gto
+
+from ..backend.base import Backend
+from ..backend.host import HOST
+from ..settings import Settings
+from ..system.symmetry import is_axial
+from .factors import UNGRADED, Grading
+from .fitting import FittingBasis
+
+#: From this many functions on, screening and grading pay, and a generated set's Coulomb tensor passes 2 GB.
+LARGE = 450
+#: The light set has a third of a generated set's factors, and it is the weak ones that it lacks.
+_GRADING, _LIGHT_GRADING = Grading(0.2, 0.2, 0.4), Grading(0.15, 0.45, 0.7)
+
+
+@dataclass(frozen=True)
+class Parts:
+    basis: FittingBasis
+    #: Its side makes the integrals and stores them.
+    backend: Backend = HOST
+    #: Whether to store the factors by angular momentum about the z axis, if they then fit in memory.
+    axial: bool = False
+    screened: bool = False
+    grading: Grading = UNGRADED
+    coulomb: Literal["stored", "subset", "rounded", "engine", "engine with subset"] = "stored"
+    #: Whether the factors keep what their derivatives need.
+    differentiable: bool = False
+
+
+@dataclass(frozen=True)
+class Room:
+    """The bytes that the parts may keep, on their own side."""
+
+    factors: float
+    coulomb: float
+    #: For Coulomb integrals that would otherwise be made again.
+    coulomb_scratch: float = 0
+
+
+def grading_of(basis: FittingBasis) -> Grading:
+    return _LIGHT_GRADING if basis.light else _GRADING
+
+
+def candidate_parts(
+    mol: gto.Mole, settings: Settings, full_range: bool, backend: Backend = HOST, derivatives: bool = False
+) -> list[Parts]:
+    """Return the parts that suit a molecule. Each later choice is for when the one before does not fit in memory."""
+    basis = FittingBasis.of(settings, full_range)
+    if derivatives:  # their adjoints exist for the plain parts alone
+        return [Parts(basis, differentiable=True)]
+    # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
+    graded = mol.nao >= LARGE and not full_range
+    grading = grading_of(basis) if graded else UNGRADED
+    if backend.name == "gpu":
+        if full_range:
+            return [Parts(basis, backend)]
+        has_subset = graded and basis.is_generated
+        return [Parts(basis, backend, grading=grading, coulomb="engine with subset" if has_subset else "engine")]
+    if settings.symmetry and is_axial(mol):
+        return [Parts(basis, axial=True)]
+    if not graded:
+        return [Parts(basis)]
+    if basis.is_generated:
+        return [Parts(basis, screened=True, grading=grading, coulomb="subset")]
+    return [Parts(basis, screened=True, grading=grading, coulomb=kind) for kind in ("stored", "rounded")]
