@@ -84,12 +84,22 @@ def released_python() -> str:
     return str(python)
 
 
-def rsrpa(command: str, mol: gto.Mole, *flags: str, python: str = sys.executable) -> dict[str, Any]:
-    """Run the command line on a molecule, as `run_command` does."""
+def rsrpa(command: str, source: gto.Mole | Path, *flags: str, python: str = sys.executable) -> dict[str, Any]:
+    """Run the command line on a molecule, or on a file in the default basis, as `run_command` does."""
+    if isinstance(source, Path):
+        return run_command("-m", "rsrpa_gpu", command, str(source), "--json", *flags, python=python)
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "molecule.xyz"
-        mol.tofile(str(path))
-        return run_command("-m", "rsrpa_gpu", command, str(path), "--basis", mol.basis, "--json", *flags, python=python)
+        source.tofile(str(path))
+        return rsrpa(command, path, "--basis", source.basis, *flags, python=python)
+
+
+def planned_and_run(command: str, source: gto.Mole | Path, *flags: str) -> dict[str, Any]:
+    """Return the same, with the plan of the dry run and the time of each stage."""
+    plan = rsrpa(command, source, *flags, "--dry-run")["output"]["dry_run"][0]["plans"][0]
+    run = rsrpa(command, source, *flags)
+    output = run["output"]
+    return run | {"plan": plan, "timings": output["timings"], "functions": output["system"]["basis_functions"]}
 
 
 def machine() -> dict[str, Any]:

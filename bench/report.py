@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bench import large_report
 from bench.common import load
 from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
 from rsrpa_gpu.studies.batch import error_statistics
@@ -171,28 +172,6 @@ def coupled_cluster(data: Data) -> str:
     return markdown(header, (row(*item) for item in data["runs"].items()))
 
 
-def truncated(data: Data) -> str:
-    others = sorted({run["cpu"] for run in data["runs"].values()} - {data["machine"]["cpu"]})
-
-    def row(name: str, run: Data) -> list[Any]:
-        stages, plan = run["timings"], run["plan"]
-        times = f"{run['seconds']:.0f} ({stages['integrals'] + stages['scf']:.0f})", f"{plan.get('cpu_seconds', 0):.0f}"
-        memory = f"{run['peak_mb']:.0f}", plan["host_mb"], plan["scratch_mb"]
-        title = name + " †" * (run["cpu"] in others)
-        return [title, run["functions"], times[0], times[1].lstrip("0"), *memory, f"{run['value']:.7f}"]
-
-    header = ["case", "functions", "seconds (integrals and SCF)", "planned", "peak MB", "planned", "scratch MB", "Eh"]
-    text = markdown(header, (row(*item) for item in data["runs"].items()))
-    text += f"\n\n† On another machine ({', '.join(others)})." * bool(others)
-    sizes = sorted(int(name.split()[0]) for name in data["runs"] if name.endswith("waters"))
-    clusters = [data["runs"][f"{size} waters"] for size in sizes[-2:]]
-    if len(clusters) == 2 and clusters[0]["cpu"] == clusters[1]["cpu"]:
-        small, big = clusters
-        time, memory = (np.log(big[key] / small[key]) / np.log(sizes[-1] / sizes[-2]) for key in ("seconds", "peak_mb"))
-        text += f"\n\nFrom {sizes[-2]} to {sizes[-1]} waters, time has the exponent {time:.1f} and memory {memory:.1f}."
-    return text
-
-
 def truncation(data: Data) -> str:
     groups: dict[tuple[str, str, str], list[Data]] = {}
     for row in data["rows"]:
@@ -263,12 +242,15 @@ SECTIONS = {
             sharing,
             coupled_cluster,
             checks,
-            truncated,
+            large_report.light,
+            large_report.psi4,
             gradients,
             ledger,
         )
     },
     **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation, geometries)},
+    "accuracy/light": large_report.light_errors,
+    "accuracy/l7": large_report.l7,
 }
 
 
@@ -280,7 +262,7 @@ def update(name: str) -> None:
         )
         folder, section = name.split("/")
         page = "gpu.md" if section in ("ledger", "checks") else "performance.md" if folder == "speed" else "accuracy.md"
-        timed = folder == "speed" and section != "ledger"
+        timed = section == "l7" or (folder == "speed" and section != "ledger")
         publish(page, section, SECTIONS[name](data) + footer * timed)
 
 

@@ -25,7 +25,9 @@ class LocalIntegrals(Protocol):
 
     def positions(self) -> np.ndarray: ...
 
-    def coulomb(self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float) -> Array: ...
+    def coulomb(
+        self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float, dtype: type
+    ) -> Array: ...
 
 
 @dataclass

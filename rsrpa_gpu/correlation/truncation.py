@@ -109,7 +109,7 @@ def truncate(space: ExcitationSpace, threshold: float, with_coulomb: bool, room:
         exchanges.append(modes.T @ exchange @ modes)
         del exchange
         if with_coulomb:
-            coulomb = channel.local.coulomb(rotation, virtuals, _OVERLAPPING * threshold, room())
-            coulombs.append(modes.T @ coulomb.astype(dtype, copy=False) @ modes)
+            coulomb = channel.local.coulomb(rotation, virtuals, _OVERLAPPING * threshold, room(), dtype)
+            coulombs.append(modes.T @ coulomb @ modes)
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
     return Truncation(small, space.size, second_order - mp2_energy(small).energy)

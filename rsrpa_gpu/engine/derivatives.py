@@ -14,9 +14,9 @@ from ..gradients.hamiltonian import Hamiltonian
 from ..gradients.lagrangian import Lagrangian
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
-from ..reference.cpu import FastNumInt
 from ..reference.functionals import xc_code
 from ..reference.levels import Grids
+from ..reference.numint import FastNumInt
 from ..settings import Settings
 from ..system.molecule import Molecule
 from .correlate import Correlator

@@ -99,7 +99,8 @@ class Plan:
         if earlier is not None:
             integrals.take_over(earlier)
             earlier.keep_only(self.omega)  # which it has nothing of
-        integrals.prepare(self.omega)
+        if self.stages:
+            integrals.prepare(self.omega)
         return integrals
 
     def for_correlation(self, integrals: Integrals) -> Integrals:
@@ -129,7 +130,7 @@ class Plan:
             "fitting_functions": self.needs.fitting,
             "excitations": self.excitations,
             "solvers": self.solvers,
-            **_figures(max(allocation.host), max(allocation.device), sum(times)),
+            **_figures(max(allocation.host, default=0), max(allocation.device, default=0), sum(times)),
             "scratch_mb": round(self.scratch / MEGABYTE),
             "budget_mb": round(self.budget / MEGABYTE),
             "streamed_mb": round(allocation.spilled("gpu") / MEGABYTE),

@@ -82,6 +82,8 @@ class StageLister:
         kinds = dict.fromkeys(method.reference for method in self.job.methods)
         scfs = [stage for kind in kinds if (stage := self._scf(kind))]
         correlations = [self._correlation(method) for method in self.job.methods if method.model]
+        if not (scfs or correlations):
+            return []
         stages = [*self.integrals.stages(with_coulomb=bool(scfs)), *scfs, *correlations]
         if self.job.derivatives:
             return self._with_gradient(stages, scfs, correlations)

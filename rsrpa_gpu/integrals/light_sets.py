@@ -27,6 +27,9 @@ _HYDROGEN = ((0.2, 0.9), (0.4, 0.4), (0.45, 0.45))
 _S_RATIO, _RATIO = 2.7, 4.6
 #: At mu = 0.5, this s function stands for the core.
 _CORE = 6.0
+#: J gets one more s function where its smallest exponent is above this. Without it, the bond of Br- to water would be
+#: 0.03 kcal/mol off.
+_DIFFUSE_CHARGE = 0.17
 
 
 def serve(atom: Atom) -> bool:
@@ -35,7 +38,9 @@ def serve(atom: Atom) -> bool:
 
 @cache
 def coulomb_set(element: str) -> Shells:
-    return plain(gto.basis.load("def2-universal-jkfit", element))
+    shells = plain(gto.basis.load("def2-universal-jkfit", element))
+    smallest = min(row[0] for shell in shells if shell[0] == 0 for row in shell[1:])
+    return [[0, [smallest / _S_RATIO, 1.0]], *shells] if smallest > _DIFFUSE_CHARGE else shells
 
 
 def _between(smallest: float, largest: float, ratio: float) -> list[float]:

@@ -16,11 +16,11 @@ from ..integrals.operators import Density
 from ..numerics.pulay import ScaledDIIS
 from ..runtime.threads import serial_blas
 from ..settings import Settings
-from .functionals import ShortRangeEvaluation, xc_code
+from .functionals import xc_code
 from .levels import Grids, HostFunctional
+from .numint import FastNumInt
 from .protocol import MeanField
 from .two_level import TwoLevel, target_gradient
-from .xc import Quadrature
 
 
 def same_functions(first: gto.Mole, second: gto.Mole) -> bool:
@@ -34,51 +34,6 @@ def same_functions(first: gto.Mole, second: gto.Mole) -> bool:
         return np.concatenate([[mol.cart], *(part for shell in shells for part in shell)])
 
     return first is second or np.array_equal(description(first), description(second))
-
-
-class FastNumInt(ShortRangeEvaluation, dft.numint.NumInt):
-    """Integrates ground-state densities with our quadrature, and leaves all else to PySCF."""
-
-    #: Grids shared with other calculations, which replace the mean-field object's own.
-    shared: Grids | None = None
-    _own: tuple[np.ndarray, Grids] | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_own": None}
-
-    def forget_grids(self) -> None:
-        """Free the values that are kept on the mean-field object's own grids."""
-        self._own = None
-
-    def own_grids(self, mol: gto.Mole, grids: dft.Grids, max_memory: float, target: float = 0.0) -> Grids:
-        if self.shared is not None:
-            return self.shared
-        if grids.coords is None:
-            grids.build(with_non0tab=True)
-        if self._own is None or self._own[0] is not grids.weights or self._own[1].mol is not mol:
-            own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False, target=target)
-            own.fine = Quadrature(mol, grids.coords, grids.weights, own.fine_bytes)
-            self._own = grids.weights, own
-        return self._own[1]
-
-    def _integrate(
-        self, spins: int, mol: gto.Mole, grids: dft.Grids, code: str, dm: Array, *args: Any, **kwargs: Any
-    ) -> Any:
-        ground_state = np.ndim(dm) == spins + 1 and not np.iscomplexobj(dm) and self._xc_type(code) == "GGA"
-        if not ground_state or not (density := Density.of(dm, HOST)).orbitals:
-            plain = dft.numint.nr_rks if spins == 1 else dft.numint.nr_uks
-            return plain(self, mol, grids, code, dm, *args, **kwargs)
-        functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
-        result = self.own_grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional)
-        if spins == 1:
-            return result.electrons[0], result.energy, result.matrices[0]
-        return result.electrons, result.energy, result.matrices
-
-    def nr_rks(self, *args: Any, **kwargs: Any) -> Any:
-        return self._integrate(1, *args, **kwargs)
-
-    def nr_uks(self, *args: Any, **kwargs: Any) -> Any:
-        return self._integrate(2, *args, **kwargs)
 
 
 class _FockDIIS(ScaledDIIS, scf.diis.CDIIS):

@@ -18,10 +18,11 @@ from ..integrals.fitting import FittingBasis
 from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
 from . import functionals
-from .cpu import FastNumInt, same_functions
+from .cpu import same_functions
 from .functionals import ShortRangeEvaluation
 from .grids import coarse_sizes, grid_centres
 from .levels import iterates_on_coarse_grid
+from .numint import FastNumInt
 from .protocol import MeanField
 from .two_level import TwoLevel
 from .xc import Potential

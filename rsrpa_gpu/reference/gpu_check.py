@@ -18,8 +18,8 @@ from ..integrals.operators import Density
 from ..integrals.sample import TOLERANCE, class_pairs, functions_in
 from ..system.shells import shell_subset
 from . import gpu
-from .cpu import FastNumInt
 from .functionals import range_parameter, xc_code
+from .numint import FastNumInt
 from .xc import Potential, Quadrature
 
 #: The two programs integrate a core potential on different radial grids.

@@ -40,7 +40,7 @@ def allocate(stages: Sequence[Stage], held: float, host_room: float, device_room
     rooms: dict[Side, float] = {"gpu": device_room, "cpu": host_room}
     kept = {}
     for side, room in rooms.items():
-        if max(taken[side]) > room:
+        if max(taken[side], default=0) > room:
             raise ShortageError(side, max(taken[side]))
         for cache in sorted((cache for cache in caches if cache.side == side), key=lambda cache: cache.priority):
             holders = [number for number, stage in enumerate(stages) if stage.holds(cache)]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rsrpa_gpu.backend.device import CupyBackend
-from rsrpa_gpu.reference.cpu import FastNumInt
 from rsrpa_gpu.reference.functionals import xc_code
+from rsrpa_gpu.reference.numint import FastNumInt
 
 
 def densities(spins, count=1500, thinnest=1e-6):

@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 import rsrpa_gpu as rs
 from rsrpa_gpu.correlation import dense, mp2, sosex
 from rsrpa_gpu.methods import METHODS
-from rsrpa_gpu.reference.cpu import FastNumInt
 from rsrpa_gpu.reference.functionals import xc_code
+from rsrpa_gpu.reference.numint import FastNumInt
 
 ALL = [method.name for method in METHODS.values()]
 RING = ["RSH+lrMP2", "RSH+lrRPA", "RSH+lrRPAx", "RSH+lrSOSEX", "RSH+lrRPAx-SO2"]
