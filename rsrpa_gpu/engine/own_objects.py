@@ -18,10 +18,10 @@ from ..integrals.exact import ExactIntegrals
 from ..integrals.fitting import FittingBasis
 from ..methods import Method
 from ..reference import cpu, gpu
-from ..reference.adoption import interaction_range, is_kohn_sham, own_reference, with_model_energy
+from ..reference.adoption import check_orbitals, interaction_range, is_kohn_sham, own_reference, with_model_energy
 from ..reference.convergence import Convergence
 from ..reference.gpu_check import check_mean_field
-from ..reference.orbitals import Reference
+from ..reference.orbitals import Reference, read_orbitals
 from ..reference.protocol import MeanField
 from ..runtime.threads import allotted_threads
 from ..settings import Settings
@@ -32,7 +32,7 @@ from .guesses import Guesses
 from .job import Job
 from .mean_fields import MeanFields
 from .placement import AUTO, Placer, auto_notes, host_stages
-from .plan import make_plan
+from .plan import Plan, make_plan
 from .precision import with_accuracy_kept
 from .request import molecule_of
 
@@ -95,39 +95,50 @@ def _same_integrals(first: Settings, second: Settings) -> bool:
     return first.integrals == second.integrals and FittingBasis.of(first, False) == FittingBasis.of(second, False)
 
 
+def _job_of(mf: MeanField, model: str, settings: Settings) -> Job:
+    """Return the job of a model on an object's molecule, in the state of its orbitals."""
+    check_orbitals(mf)
+    omega, spins = interaction_range(mf), read_orbitals(mf, 0.0, 0.0).spins
+    if model == "CCSD(T)" and is_kohn_sham(mf) and not omega:
+        raise InputError("CCSD(T) needs a Hartree-Fock or an RSH reference.")
+    molecule, lost_cores = molecule_of(mf.mol)
+    molecule = replace(molecule, spin=abs(len(spins[0].occupied) - len(spins[-1].occupied)))
+    if settings.device == "auto" and isinstance(mf, gpu.DeviceJK):  # its integrals are there already
+        settings = replace(settings, device="gpu")
+    settings = replace(settings, mu=omega or settings.mu).finer("grid_level")  # the grid is the object's
+    method = Method(model, "RSH" if omega else "HF", model)
+    return with_accuracy_kept(Job(molecule, (), (method,), settings, notes=tuple(lost_cores)))
+
+
+def _integrals_for(mf: MeanField, plan: Plan) -> Integrals:
+    """Return those of our own RSH object if they suit the plan, and else new ones."""
+    own, settings = getattr(mf, "rsrpa_settings", None) if plan.omega else None, plan.job.settings
+    within_reach = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and plan.backend.name == "gpu")
+    if own and within_reach and _same_integrals(own, settings):
+        return cast(cpu.SharedIntegrals, mf).two_electron_integrals()
+    return plan.integrals(mf.mol.copy())
+
+
 def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
     """Plan a model on an object, and return its correlator and the orbitals to correlate.
 
     Without `symmetry`, they are the object's own.
     """
-    notes: list[str] = []
-    reference = own_reference(mf, notes)
-    if model == "CCSD(T)" and is_kohn_sham(mf) and not reference.omega:
-        raise InputError("CCSD(T) needs a Hartree-Fock or an RSH reference.")
-    molecule, lost_cores = molecule_of(mf.mol)
-    molecule = replace(molecule, spin=abs(len(reference.spins[0].occupied) - len(reference.spins[-1].occupied)))
-    method = Method(model, "RSH" if reference.omega else "HF", model)
-    if settings.device == "auto" and isinstance(mf, gpu.DeviceJK):  # its integrals are there already
-        settings = replace(settings, device="gpu")
-    settings = replace(settings, symmetry=symmetry, mu=reference.omega or settings.mu).finer("grid_level")
-    job = with_accuracy_kept(Job(molecule, (), (method,), settings))
-    settings, placement = job.settings, Placer(job, converged={(method.reference, 0)}).place()
-    notes += job.notes
+    job = _job_of(mf, model, replace(settings, symmetry=symmetry))
+    (method,) = job.methods
+    placement = Placer(job, converged={(method.reference, 0)}).place()
     backend, (plan,) = placement.backend, placement.plans
     for warning in placement.warnings():
         log.warning("%s", warning)
-    notes += [note for note in placement.notes if not note.startswith(AUTO)] + host_stages(plan, method, "ran")
-    own = getattr(mf, "rsrpa_settings", None) if reference.omega else None
-    usable = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and backend.name == "gpu")
+    notes = [*job.notes, *(note for note in placement.notes if not note.startswith(AUTO))]
+    notes += host_stages(plan, method, "ran")
     with backend.session():
         if isinstance(backend, CupyBackend):
             check_kernels(backend)
-        if own and usable and _same_integrals(own, settings):
-            integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
-        else:
-            integrals = plan.integrals(mf.mol.copy())
+        integrals = _integrals_for(mf, plan)
+        reference = own_reference(mf, notes, integrals)
         integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals)
         reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol), integrals)
-    steps = MeanFields(job, notes + lost_cores, Guesses())
+    steps = MeanFields(job, notes, Guesses())
     valence = steps.correlated_orbitals(reference, 0)[0]
-    return Correlator(integrals, backend, settings, plan.budget, steps.notes), valence
+    return Correlator(integrals, backend, job.settings, plan.budget, steps.notes), valence

@@ -15,14 +15,19 @@ from pyscf import gto
 
 from ..backend.base import Array
 from ..runtime.progress import counted
-from ..runtime.threads import parallel_map, slices
+from ..runtime.threads import parallel_map
 from ..system.shells import shell_subset
-from .factors import Factors, PackedFactors
+from .factorising import write_triangular_product
+from .factors import DeferredFactors, Factors, PackedFactors
+from .metric import inverse_root, scaled_metric
 from .operators import Density, Operator
 from .pairs import HostPairs
 from .rough_set import rough_shells
 from .storage import GradedStore
 from .three_centre import CachedThreeCentre, ThreeCentre
+
+#: Added to the unit diagonal of the metric, so that the fit does not magnify the rounding of the integrals.
+_ROUNDED_RIDGE = 1e-5
 
 
 class StoredCoulomb(Operator):
@@ -33,10 +38,8 @@ class StoredCoulomb(Operator):
         return self._factors.pairs.unpack(self._factors.combine(self._factors.project(density.matrices)))
 
 
-class SubsetCoulomb(Operator):
-    """For a generated fitting basis. The rough J has the factors of its `rough_shells`, in `memory` bytes."""
-
-    has_rough = True
+class DirectCoulomb(Operator):
+    """The exact J makes its integrals again, but for `scratch` bytes of them. A rough J may keep `memory` bytes."""
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, memory: float, scratch: float) -> None:
         self._integrals, self._pairs, self._memory = CachedThreeCentre(mol, auxmol, pairs, scratch), pairs, memory
@@ -48,6 +51,12 @@ class SubsetCoulomb(Operator):
         coefficients = sum(counted(parts, "Coulomb fit", len(numbers))) @ integrals.root.T @ integrals.root
         parts = parallel_map(lambda k: coefficients @ integrals.block(k), numbers)
         return np.asarray(self._pairs.unpack(np.hstack(list(counted(parts, "Coulomb matrix", len(numbers))))))
+
+
+class SubsetCoulomb(DirectCoulomb):
+    """For a generated fitting basis. The rough J has the factors of its `rough_shells`."""
+
+    has_rough = True
 
     @cached_property
     def _rough_store(self) -> GradedStore:
@@ -61,8 +70,7 @@ class SubsetCoulomb(Operator):
 
         def keep(number: int) -> None:
             block = whole.block(number)[functions] if number in whole.places else few.block(number)
-            for rows in slices(len(root), 192):  # the root is triangular
-                store.write(rows.start, whole.columns[number].start, root[rows, : rows.stop] @ block[: rows.stop])
+            write_triangular_product(store, root, whole.columns[number].start, block)
 
         list(counted(parallel_map(keep, range(len(whole.blocks))), "integrals", len(whole.blocks)))
         return store
@@ -78,41 +86,27 @@ class SubsetCoulomb(Operator):
         return np.asarray(self._pairs.unpack(sum(parallel_map(part, store.pieces(32)), np.zeros(folded.shape))))
 
 
-class RoundedCoulomb(Operator):
-    """For a fitting basis with no functions to spare. The rough J has all integrals, rounded, in `memory` bytes.
-
-    Its coefficients d₀ are nearly right. So one pass gives both the exact b and the exact J of d₀, and the rounded
-    integrals add the J of d - d₀.
-    """
+class RoundedCoulomb(DirectCoulomb):
+    """For a fitting basis with no functions to spare. The rough J has all its integrals, rounded."""
 
     has_rough = True
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, memory: float, scratch: float) -> None:
-        momenta = auxmol._bas[:, gto.ANG_OF]
-        ordered = shell_subset(auxmol, np.argsort(momenta, kind="stable"))
-        self._integrals, self._pairs = CachedThreeCentre(mol, ordered, pairs, scratch), pairs
-        store = GradedStore(ordered.nao_nr(), pairs.count, memory, charged_functions(auxmol))
+        charged_first = shell_subset(auxmol, np.argsort(auxmol._bas[:, gto.ANG_OF], kind="stable"))
+        super().__init__(mol, charged_first, pairs, memory, scratch)
+
+    @cached_property
+    def _rounded(self) -> Operator:
+        auxmol = self._integrals.auxmol
+        metric, scale = scaled_metric(auxmol, 0.0)
+        metric[np.diag_indices_from(metric)] += _ROUNDED_RIDGE
+        root = inverse_root(metric, scale, 0.0)
+        store = GradedStore(len(root), self._pairs.count, self._memory, charged_functions(auxmol))
         self._integrals.for_each(lambda start, block: store.write(0, start, block))
-        self._rounded = PackedFactors(store, pairs)
+        return StoredCoulomb(DeferredFactors(PackedFactors(store, self._pairs), root))
 
-    def _fit(self, projections: np.ndarray) -> np.ndarray:
-        return np.asarray(projections @ self._integrals.root.T @ self._integrals.root)
-
-    def rough(self, density: Density) -> np.ndarray:
-        return np.asarray(self._pairs.unpack(self._rounded.combine(self._fit(self._rounded.project(density.matrices)))))
-
-    def __call__(self, density: Density) -> np.ndarray:
-        integrals, folded = self._integrals, self._pairs.fold(density.matrices)
-        first, packed = self._fit(self._rounded.project(density.matrices)), np.empty(folded.shape)
-
-        def both(number: int) -> np.ndarray:
-            block, columns = integrals.block(number), integrals.columns[number]
-            packed[:, columns] = first @ block
-            return np.asarray(folded[:, columns] @ block.T)
-
-        numbers = range(len(integrals.columns))
-        projections = sum(counted(parallel_map(both, numbers), "Coulomb matrix", len(numbers)), np.zeros(first.shape))
-        return np.asarray(self._pairs.unpack(packed + self._rounded.combine(self._fit(projections) - first)))
+    def rough(self, density: Density) -> Array:
+        return self._rounded(density)
 
 
 def charged_functions(auxmol: gto.Mole) -> int:

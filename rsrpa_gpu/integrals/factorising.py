@@ -1,5 +1,6 @@
 """Making the factors L = W (P|pq) from an evaluator, within some bytes of memory."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -11,11 +12,22 @@ from .factors import DeferredFactors, Factors, Grading, PackedFactors
 from .pairs import DevicePairs, HostPairs
 from .storage import GradedStore
 
+_BAND = 192
+
+
+def write_triangular_product(store: GradedStore, root: np.ndarray, first_column: int, block: np.ndarray) -> None:
+    """Write root @ block. The root of a Coulomb metric is triangular, so in bands of rows that costs half."""
+    for rows in slices(len(root), _BAND):
+        store.write(rows.start, first_column, root[rows, : rows.stop] @ block[: rows.stop])
+
 
 def packed_factors(evaluator: Evaluator, grading: Grading, memory: float, keeps_root: bool) -> Factors:
     root = evaluator.on_rows(evaluator.root)
     store = GradedStore(len(root), evaluator.pairs.count, memory, grading.double(len(root)), evaluator.backend)
-    evaluator.for_each(lambda start, block: store.write(0, start, root @ block))
+    if evaluator.backend.name == "cpu" and not evaluator.omega:
+        evaluator.for_each(partial(write_triangular_product, store, root))
+    else:
+        evaluator.for_each(lambda start, block: store.write(0, start, root @ block))
     return PackedFactors(store, evaluator.pairs, grading, evaluator.root if keeps_root else None)
 
 

@@ -243,9 +243,8 @@ class FittedNeeds(IntegralNeeds):
         if self.side == "gpu" and self.omega:
             exact = scfs * whole if rough < whole else 0
             return Work(2 * _ENGINE * INTEGRAL * (cycles * rough + exact))
-        exact_passes = {"subset": 2, "rounded": 1}.get(self.parts.coulomb, 0)
-        # Scratch has the costlier half of the integrals, if not more.
-        return Work(INTEGRAL * scfs * exact_passes * whole / 2, other=READ * cycles * rough)
+        # An exact J has two passes, and scratch has the costlier half of their integrals.
+        return Work(INTEGRAL * scfs * self.remade_bytes / 8, other=READ * cycles * rough)
 
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
         share = self.parts.grading.leading_share

@@ -22,6 +22,8 @@ from .fitting import FittingBasis
 
 #: From this many functions on, screening and grading pay, and a generated set's Coulomb tensor passes 2 GB.
 LARGE = 450
+#: They pay sooner with the light sets and grid, whose SCF needs the exact potential just once.
+LARGE_IF_LIGHT = 200
 #: The light set has a third of a generated set's factors, and it is the weak ones that it lacks.
 _GRADING, _LIGHT_GRADING = Grading(0.2, 0.2, 0.4), Grading(0.15, 0.45, 0.7)
 
@@ -50,6 +52,10 @@ class Room:
     coulomb_scratch: float = 0
 
 
+def is_large(mol: gto.Mole, light: bool) -> bool:
+    return bool(mol.nao >= LARGE or (light and mol.nao >= LARGE_IF_LIGHT))
+
+
 def grading_of(basis: FittingBasis) -> Grading:
     return _LIGHT_GRADING if basis.light else _GRADING
 
@@ -62,7 +68,7 @@ def candidate_parts(
     if derivatives:  # their adjoints exist for the plain parts alone
         return [Parts(basis, differentiable=True)]
     # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
-    graded = mol.nao >= LARGE and not full_range
+    graded = is_large(mol, basis.light) and not full_range
     grading = grading_of(basis) if graded else UNGRADED
     if backend.name == "gpu":
         if full_range:

@@ -1,8 +1,7 @@
 """Reading a user's own mean-field object, which is judged by its content and never changed."""
 
-import copy
 from dataclasses import replace
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard
 
 import numpy as np
 from pyscf.dft import libxc
@@ -13,18 +12,16 @@ from . import saddle
 from .functionals import range_parameter, spin_polarisation_fault
 from .orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
 from .protocol import KohnSham, MeanField
+from .twin import quick_twin
 
 #: Orbital gradients, per occupied orbital, from which an SCF counts as loose and as unconverged. PySCF's default
 #: stays below the first, and a `conv_tol` of 1e-6 below the second.
 _LOOSE, _UNCONVERGED = 1e-4, 2e-3
 #: What rounding and single-precision checkpoints leave of orthonormality, and of the stated energy (Eh).
 _ORTHONORMAL, _SAME_ENERGY = 1e-6, 1e-6
-#: Members that building a Fock matrix fills in or changes.
-_WRITTEN_TO = ("scf_summary", "grids", "nlcgrids", "with_df", "with_solvent", "_numint", "_opt")
 #: Members that add terms to the Hamiltonian, and methods that users replace to change it.
 _ADDITIONS = ("with_solvent", "with_x2c", "disp", "mm_mol", "nlc", "sigma")
 _HOOKS = ("get_hcore", "get_ovlp", "get_veff", "get_jk", "get_occ", "energy_nuc")
-Copied = TypeVar("Copied")
 
 
 def is_kohn_sham(mf: MeanField) -> TypeGuard[KohnSham]:
@@ -100,20 +97,6 @@ def hartree_fock_energy(reference: Reference, core: np.ndarray, repulsion: float
     return float(energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals)) + repulsion)
 
 
-def _shallow(original: Copied) -> Copied:
-    """PySCF's own `copy` keeps the stored integrals, which that of the standard library would drop."""
-    return original.copy() if hasattr(original, "copy") else copy.copy(original)
-
-
-def _quiet_twin(mf: MeanField) -> MeanField:
-    twin = _shallow(mf)
-    for name in _WRITTEN_TO:
-        if getattr(mf, name, None) is not None:
-            setattr(twin, name, _shallow(getattr(mf, name)))
-    twin.verbose = 0
-    return twin
-
-
 def _saddle_note(twin: MeanField) -> list[str]:
     """Test an open shell. Its state is the user's choice, so it stays."""
     try:
@@ -141,11 +124,11 @@ def _canonical(orbitals: Orbitals, fock: np.ndarray, tolerance: float) -> Orbita
     return Orbitals(orbitals.coefficients @ rotation, energies, orbitals.irreps)
 
 
-def own_reference(mf: MeanField, notes: list[str]) -> Reference:
+def own_reference(mf: MeanField, notes: list[str], integrals: Integrals | None = None) -> Reference:
     """Return the canonical orbitals and the SCF energy of an object, if it is converged, whatever its flag says."""
     check_orbitals(mf)
     reference = read_orbitals(mf, mf.e_tot, interaction_range(mf))
-    twin = _quiet_twin(mf)
+    twin = quick_twin(mf, integrals)
     focks, energy = _fock_and_energy(twin)
     blocks = [s.virtual.coefficients.T @ fock @ s.occupied.coefficients for s, fock in zip(reference.spins, focks)]
     norm = 2 / len(blocks) * float(np.sqrt(sum(np.vdot(block, block) for block in blocks)))

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from pyscf import gto
 
-from ..integrals import parts
 from ..integrals.operators import Density
+from ..integrals.parts import is_large
 from ..system.symmetry import AxialAverage, is_axial
 from .grids import coarse_point_count, coarse_points, half_plane_points, revolve, standard_points
 from .xc import NEGLIGIBLE_ON_AXIS, VALUE_BYTES, Functional, Potential, Quadrature, kept_functions
@@ -22,14 +22,14 @@ def coarse_bytes(mol: gto.Mole, level: int, target: float) -> float:
     return kept_functions(mol) * coarse_point_count(mol, level) * item
 
 
-def keeps_fine_values(mol: gto.Mole, symmetry: bool) -> bool:
+def keeps_fine_values(mol: gto.Mole, level: int, symmetry: bool) -> bool:
     """A large molecule uses its fine grid too seldom."""
-    return bool(mol.nao < parts.LARGE or (symmetry and is_axial(mol)))
+    return not is_large(mol, light=level <= 1) or (symmetry and is_axial(mol))
 
 
 def iterates_on_coarse_grid(mol: gto.Mole, level: int, unrestricted: bool) -> bool:
     """A degenerate open shell would turn to follow the coarse grid, so a small one does without."""
-    return bool(mol.nao >= parts.LARGE or (level > 1 and not unrestricted))
+    return is_large(mol, light=False) if unrestricted else level > 1 or is_large(mol, light=True)
 
 
 class Grids:
@@ -41,7 +41,7 @@ class Grids:
     def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool, target: float = 0.0) -> None:
         self.mol, self.level, self._single = mol, level, target >= _SINGLE_PRECISION
         self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
-        if keeps_fine_values(mol, symmetry):
+        if keeps_fine_values(mol, level, symmetry):
             self._first_bytes = min(memory / 2, np.inf if self.average else coarse_bytes(mol, level, target))
         else:
             self._first_bytes = memory

@@ -51,7 +51,7 @@ class _OnGrids:
         # The coarse grid is in float32, and its values are stored.
         work = Work(per_point * (_FINE_CYCLES * fine + _CYCLES * coarse / 2))
         caches = [cache(COARSE_GRID, coarse_bytes(mol, level, target), spills=False)]
-        if keeps_fine_values(mol, settings.symmetry):
+        if keeps_fine_values(mol, level, settings.symmetry):
             caches.append(cache(FINE_GRID, min(VALUE_BYTES * kept * fine, _MOST_FINE_BYTES), spills=False))
         return cls(fine, work, tuple(map(Use, caches)))
 

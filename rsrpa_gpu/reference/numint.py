@@ -9,6 +9,7 @@ from pyscf import dft, gto
 from ..backend.base import Array
 from ..backend.host import HOST
 from ..integrals.operators import Density
+from ..units import MEGABYTE
 from .functionals import ShortRangeEvaluation
 from .levels import Grids
 from .xc import Quadrature
@@ -19,6 +20,8 @@ class OwnQuadrature(dft.numint.NumInt):
 
     #: Grids shared with other calculations, which replace the mean-field object's own.
     shared: Grids | None = None
+    #: Whether the functions' values on the object's own grids are kept for the next density.
+    keeps_values = True
     _own: tuple[np.ndarray, Grids] | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -34,7 +37,8 @@ class OwnQuadrature(dft.numint.NumInt):
         if grids.coords is None:
             grids.build(with_non0tab=True)
         if self._own is None or self._own[0] is not grids.weights or self._own[1].mol is not mol:
-            own = Grids(mol, grids.level, max(0, max_memory) * 1e6 / 4, symmetry=False, target=target)
+            memory = max(0, max_memory) * MEGABYTE / 4 if self.keeps_values else 0
+            own = Grids(mol, grids.level, memory, symmetry=False, target=target)
             own.fine = Quadrature(mol, grids.coords, grids.weights, own.fine_bytes)
             self._own = grids.weights, own
         return self._own[1]

@@ -20,11 +20,11 @@ from .potential import FunctionalLevels, KohnShamPotential, Terms
 
 log = logging.getLogger(__name__)
 
-#: The gradient, per occupied orbital, down to which the rough potential alone is followed.
-_ROUGH_GRADIENT = 1e-4
-#: The same if the difference is known from a complex's fragments.
-_GUESSED_GRADIENT = 2e-5
-#: At this one, the exact exchange is taken. That is the largest part of the difference and the cheapest, and
+#: The rough potential alone is followed down to this gradient per occupied orbital, or to so many times the target.
+_ROUGH_GRADIENT, _ROUGH_TARGETS = 1e-4, 100
+#: It is followed this much further if the difference is known from a complex's fragments.
+_GUESSED = 0.2
+#: At this gradient, the exact exchange is taken. That is the largest part of the difference and the cheapest, and
 #: without it the costly J would be taken too far from the solution, and so twice.
 _EXCHANGE_GRADIENT = 1e-2
 #: How much more slowly the difference changes, at best, and the safety factor on what is seen of that.
@@ -48,7 +48,7 @@ class TwoLevelSteps:
         self._potential, self._target, self.backend = potential, target, potential.backend
         self.difference = self.backend.to_device(np.zeros((3, 1, 1, 1)) if difference is None else difference)
         self.anchor: _Anchor | None = None
-        self._first_reach = _ROUGH_GRADIENT if difference is None else _GUESSED_GRADIENT
+        self._first_share = 1.0 if difference is None else _GUESSED
         self._lacks_exchange = difference is None and potential.has_rough_exchange
         #: The gradient down to which the difference can be trusted, and the true one where it was taken.
         self._reach, self._anchor_gradient = 0.0, 0.0
@@ -73,7 +73,7 @@ class TwoLevelSteps:
         expected = gradient((potentials + self.difference).sum(axis=0))
         norm, size = _norm(expected), max(1, rough.density.orbitals[0].shape[1]) ** 0.5
         if self.anchor is None:
-            is_due = norm < max(self._first_reach * size, self._target)
+            is_due = norm < self._first_share * max(_ROUGH_GRADIENT * size, _ROUGH_TARGETS * self._target)
         else:
             is_due = norm < self._reach and self._reach > self._target
         if is_due:
