@@ -10,7 +10,7 @@ from ..backend.choice import make_backend
 from ..dispatch import Dispatcher, dask_executor
 from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
-from ..settings import Settings
+from ..settings import LIGHT, Settings
 from ..studies.results import Result
 from .report import REFUSED, Report, error_status
 
@@ -18,6 +18,7 @@ from .report import REFUSED, Report, error_status
 def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
     """Return the methods, the basis and the options, as the library takes them."""
     names = {field.name for kind in (Settings, Overrides) for field in fields(kind)}
+    names -= LIGHT.keys() - getattr(arguments, "given", set())
     options = {name: value for name, value in vars(arguments).items() if name in names}
     return arguments.method or [DEFAULT_METHOD], arguments.basis, options
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
-from ..settings import CHOICES, DEFAULT_BASIS, LIGHT, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
+from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
@@ -17,6 +17,14 @@ _ABBREVIATIONS = {"--t": "--tol", "--ma": "--max-memory", **{"--device"[:length]
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
+
+
+class _Given(argparse.Action):
+    """Stores a setting, and adds its name to those that are `given`. They win over the precision's own values."""
+
+    def __call__(self, _: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
+        setattr(namespace, self.dest, values)
+        namespace.given = {*getattr(namespace, "given", ()), self.dest}
 
 
 def integers(text: str) -> list[int]:
@@ -32,9 +40,8 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
         default = getattr(Settings, name)
         metavar = "|".join(CHOICES[name]) if name in CHOICES else metavar
         shown = text if default is None else f"{text} (default: {default})"
-        if name in LIGHT:  # it must be known whether the user has given it
-            default = argparse.SUPPRESS
-        group.add_argument(f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=shown)
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, action=_Given, type=kind, default=default, metavar=metavar, help=shown)
 
     system = parser.add_argument_group("system")
     system.add_argument(
@@ -68,7 +75,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
     numerics.add_argument(
         "--truncate",
-        default=argparse.SUPPRESS,
+        action=_Given,
         metavar="|".join([*TRUNCATIONS, "NUMBER", "none"]),
         help="keep only natural virtuals in RPAx, SO1, SO2, SOSEX and CCSD(T) (default: none)",
     )

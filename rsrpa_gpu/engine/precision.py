@@ -9,6 +9,8 @@ from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
 from ..system.geometry import DUMMY
 from .job import Job
 
+_KEEPS = "keeps the fits, the grid and the thresholds of 'full'"
+
 
 def _finer(job: Job, names: Sequence[str], note: str) -> Job:
     if job.settings.lightened.isdisjoint(names):
@@ -28,13 +30,13 @@ def with_accuracy_kept(job: Job) -> Job:
         )
     kinds = {method.reference for method in job.methods}
     if kinds != {"RSH"} and not job.settings.lightened.isdisjoint(RANGE_SEPARATED_ONLY):
-        note = "Precision 'light' keeps the fits, the grid and the thresholds of 'full' for the full-range methods."
+        note = f"Precision 'light' {_KEEPS} for the full-range methods."
         job = replace(job, notes=(*job.notes, note))
     if "RSH" not in kinds:
         return replace(job, settings=job.settings.finer(*RANGE_SEPARATED_ONLY))
     lowest, highest = light_sets.MU_RANGE
     if not lowest <= job.settings.mu <= highest:
-        job = _finer(job, ["auxbasis"], f"keeps the fits of 'full', since mu is not between {lowest} and {highest}")
+        return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
     others = ", ".join(dict.fromkeys(atom.element for atom in atoms if not light_sets.serve(atom)))
     if others and job.settings.has_light_fits:
         job = replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {others}."))

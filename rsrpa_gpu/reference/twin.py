@@ -24,7 +24,7 @@ def _shallow(original: Copied) -> Copied:
 
 def _is_stock(member: object, kind: type) -> bool:
     """Say whether an object is of PySCF's own class, with none of its methods replaced."""
-    return type(member) is kind and not any(map(callable, vars(member).values()))
+    return type(member) is kind and not any(callable(getattr(kind, name, None)) for name in vars(member))
 
 
 def _share_fit(fit: df.DF, integrals: FittedIntegrals) -> None:

@@ -9,7 +9,7 @@ from pyscf.df.incore import aux_e2
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.gpu4pyscf import NEWEST, OLDEST, import_obstacle
-from rsrpa_gpu.integrals.evaluator import segmented
+from rsrpa_gpu.integrals.device_evaluator import segmented
 from rsrpa_gpu.integrals.metric import attenuated
 
 

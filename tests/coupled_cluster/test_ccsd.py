@@ -9,6 +9,7 @@ from pyscf import cc, lib, mp, scf
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.coupled_cluster import blas, ccsd, ladder, triples
+from rsrpa_gpu.coupled_cluster.needs import required_bytes
 from rsrpa_gpu.coupled_cluster.orbitals import ActiveOrbitals
 from rsrpa_gpu.coupled_cluster.restart import Restart
 
@@ -57,7 +58,7 @@ def test_the_planned_memory_suffices(occupied, virtual, order, monkeypatch):
     ccsd.ccsd_t_energy([spin], 1e-12, 0, [], Restart())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    planned = ccsd.required_bytes(occupied, virtual, rank, False) - ccsd.required_bytes(0, 0, 0, False)
+    planned = required_bytes(occupied, virtual, rank, False) - required_bytes(0, 0, 0, False)
     assert 0.5 * planned / order < peak < planned  # the plan ignores symmetry
 
 
