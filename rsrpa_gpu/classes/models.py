@@ -117,6 +117,8 @@ class Model:
             raise result
         for note in correlator.notes:
             warnings.warn(note, RsrpaWarning, stacklevel=2)
+        for name in self._unset.intersection(_OPTIONS):
+            object.__setattr__(self, name, getattr(correlator.settings, name))
         self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
         self.device_used, self.excitations_kept = correlator.device(self._model), result.kept

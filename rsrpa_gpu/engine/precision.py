@@ -6,7 +6,6 @@ from dataclasses import replace
 from ..integrals import light_sets
 from ..methods import TRUNCATED_MODELS, Method
 from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
-from ..system.geometry import DUMMY
 from .job import Job
 
 _KEEPS = "keeps the fits, the grid and the thresholds of 'full'"
@@ -21,13 +20,10 @@ def _finer(job: Job, names: Sequence[str], note: str) -> Job:
 def with_accuracy_kept(job: Job) -> Job:
     """Return a job with the settings that its atoms, its mu and its methods allow.
 
-    Ghosts count as atoms, so that the parts of a counterpoise correction that is done by hand get the same.
+    An element gives way for its own atoms alone, so that the energies of different molecules can be subtracted.
     """
-    atoms = [atom for atom in job.whole.atoms if atom.element != DUMMY]
-    if len(atoms) <= 2:
-        return _finer(
-            job, list(LIGHT), "is the same as 'full' for one or two atoms, whose wells may be of microhartrees"
-        )
+    if job.atom_distance is not None:
+        return _finer(job, list(LIGHT), "is the same as 'full' between two atoms, whose well may be of microhartrees")
     kinds = {method.reference for method in job.methods}
     if kinds != {"RSH"} and not job.settings.lightened.isdisjoint(RANGE_SEPARATED_ONLY):
         note = f"Precision 'light' {_KEEPS} for the full-range methods."
@@ -37,10 +33,10 @@ def with_accuracy_kept(job: Job) -> Job:
     lowest, highest = light_sets.MU_RANGE
     if not lowest <= job.settings.mu <= highest:
         return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
-    others = ", ".join(dict.fromkeys(atom.element for atom in atoms if not light_sets.serve(atom)))
-    if others and job.settings.has_light_fits:
-        job = replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {others}."))
-    return _finer(job, ["grid_level"], f"keeps the grid of 'full', because of {others}") if others else job
+    others = (atom.element for atom in job.whole.atoms if not light_sets.serve(atom))
+    if job.settings.has_light_fits and (names := ", ".join(dict.fromkeys(others))):
+        return replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {names}."))
+    return job
 
 
 def in_whole_space(job: Job, reason: str) -> Job:

@@ -67,10 +67,10 @@ class FittingBasis:
         return _for_range(generated(atom.element, json.dumps(atom.shells), self.full_range), omega)
 
     def molecule(self, mol: gto.Mole, omega: float = 0.0) -> gto.Mole:
-        """Return the functions of the `sets`, on ghosts. A pair of atoms gets some midway too."""
+        """Return the functions of the `sets`, on ghosts. Generated ones also go midway between a pair of atoms."""
         molecule = from_pyscf(mol)
         centres = list(zip(map(tuple, molecule.positions), self.sets(molecule, omega)))
-        if self.choice is None and len(centres) == 2:
+        if self.is_generated and len(centres) == 2:
             centres.append((tuple(molecule.positions.mean(axis=0)), _for_range(_MIDWAY, omega)))
         atoms = tuple(Atom(DUMMY, position, True, shells, []) for position, shells in centres)
         return Molecule(atoms, cartesian=molecule.cartesian).to_pyscf()

@@ -26,7 +26,7 @@ def choice(standin, monkeypatch, rsrpa, tmp_path):
         known = {("cpu", np.float64): cpu, ("gpu", np.float64): card[0], ("gpu", np.float32): card[1]}
         monkeypatch.setattr(rates, "_rates", known)
         standin.reset(capacity=40e9)
-        (job,) = rsrpa("interaction", path, "--basis", "cc-pVDZ", *flags, "--dry-run", "--json")[1]["dry_run"]
+        (job,) = rsrpa("interaction", path, "--basis", "aug-cc-pVDZ", *flags, "--dry-run", "--json")[1]["dry_run"]
         return job["device"], " ".join(job["notes"])
 
     return choose

@@ -65,10 +65,13 @@ def test_a_setting_that_the_user_gives_wins(rsrpa):
 @pytest.mark.parametrize(
     ("mol", "options", "mention"),
     [
-        (dimer("He", "Ne", 5.5, "6-31G"), {}, "one or two atoms"),
         (molecule(LOPSIDED_WATER, "6-31G"), {"methods": ["HF+MP2", "PBE"]}, "full-range methods"),
         (molecule(LOPSIDED_WATER, "6-31G"), {"mu": 2.0, "methods": "RSH+lrMP2"}, "mu is not between"),
-        (molecule("Li 0 0 0; Li 0 0 2.7; Be 0 3 1", "6-31G"), {"methods": "RSH", "tol": 1e-6}, "on Li, Be"),
+        (
+            molecule("Li 0 0 0; Li 0 0 2.7; Be 0 3 1", "6-31G"),
+            {"methods": "RSH", "tol": 1e-6, "grid_level": 2},
+            "on Li, Be",
+        ),
     ],
 )
 def test_where_it_cannot_keep_its_accuracy_it_is_full_and_says_so(mol, options, mention):
@@ -77,6 +80,24 @@ def test_where_it_cannot_keep_its_accuracy_it_is_full_and_says_so(mol, options, 
     assert any(mention in str(warning.message) for warning in caught)
     for name, energy in rs.energy(mol, device="cpu", **options).energies.items():
         assert light[name].e_tot == pytest.approx(energy.e_tot, abs=1e-8)
+
+
+def test_the_interaction_of_two_atoms_is_that_of_full():
+    mol = dimer("He", "Ne", 5.5, "6-31+G")
+    with pytest.warns(rs.RsrpaWarning, match="between two atoms"):
+        light = rs.interaction(mol, **LIGHT)
+    assert light.interaction == pytest.approx(rs.interaction(mol, device="cpu").interaction, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:Precision 'light'")
+def test_separate_runs_are_size_consistent():
+    """Neither a metal nor a diatomic changes what another molecule gets."""
+    pieces = LOPSIDED_WATER, "Li 60 0 0; H 60 0.3 1.6", "Ne 0 60 0"
+    whole, *apart = (
+        rs.energy(molecule(atoms, "6-31G"), "RSH+lrMP2", symmetry=False, **LIGHT)
+        for atoms in ("; ".join(pieces), *pieces)
+    )
+    assert whole["RSH+lrMP2"].e_tot == pytest.approx(sum(one["RSH+lrMP2"].e_tot for one in apart), abs=3e-6)
 
 
 @pytest.mark.filterwarnings("ignore:Precision 'light'")
