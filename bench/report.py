@@ -216,8 +216,9 @@ def ledger(data: Data) -> str:
     for row in data["rows"]:
         host, device = (sum(row["operations"][side].values()) for side in ("host", "device"))
         moved = f"{sum(row['bus_bytes'].values()) / 1e6:.1f}", f"{row['largest_transfer'] / 1e6:.2f}", row["waits"]
-        rows.append([row["system"], row["functions"], row["truncate"], f"{host / (host + device):.2%}", *moved])
-    header = ["counterpoise RSH+lrRPAx", "functions", "truncate", "host's operations", "MB moved", "largest", "waits"]
+        single = row["products"].get("float32", 0) / sum(row["products"].values())
+        rows.append([row["system"], row["functions"], f"{host / (host + device):.2%}", f"{single:.0%}", *moved])
+    header = ["counterpoise RSH+lrRPAx", "functions", "host's operations", "float32", "MB moved", "largest", "waits"]
     return markdown(header, rows)
 
 

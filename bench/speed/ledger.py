@@ -7,18 +7,24 @@ from bench import report
 from bench.common import HERE, run_command, save
 from bench.geometries import water_cluster
 
+#: The number of waters, their basis and a flag. The last has enough functions for the parts of a large molecule.
+CASES = (
+    (2, "6-31G", "--truncate none"),
+    (2, "aug-cc-pVDZ", "--truncate none"),
+    (2, "aug-cc-pVDZ", "--truncate normal"),
+    (5, "aug-cc-pVDZ", "--precision light"),
+)
+
 if __name__ == "__main__":
     rows = []
-    for count, basis in ((2, "6-31G"), (2, "aug-cc-pVDZ"), (4, "aug-cc-pVDZ")):
-        for truncate in ("none", "normal"):
-            with tempfile.TemporaryDirectory() as directory:
-                water_cluster(count).tofile(path := str(Path(directory) / "cluster.xyz"))
-                halves = f"1-{3 * count // 2},{3 * count // 2 + 1}-{3 * count}"
-                flags = "--basis", basis, "--fragments", halves, "--truncate", truncate, "--grid-level", "1"
-                ledger = run_command(str(HERE.parent / "tests/standin/ledger.py"), "interaction", path, *flags)[
-                    "output"
-                ]
-            functions = ledger.pop("result")["system"]["basis_functions"]
-            rows.append({"system": f"{count} waters/{basis}", "functions": functions, "truncate": truncate, **ledger})
+    for count, basis, flag in CASES:
+        with tempfile.TemporaryDirectory() as directory:
+            water_cluster(count).tofile(path := str(Path(directory) / "cluster.xyz"))
+            edge = 3 * (count // 2)
+            flags = "--basis", basis, "--fragments", f"1-{edge},{edge + 1}-{3 * count}", "--grid-level", "1"
+            script = str(HERE.parent / "tests/standin/ledger.py")
+            ledger = run_command(script, "interaction", path, *flags, *flag.split())["output"]
+        functions = ledger.pop("result")["system"]["basis_functions"]
+        rows.append({"system": f"{count} waters/{basis}, `{flag}`", "functions": functions, **ledger})
     save("speed/ledger", {"rows": rows})
     report.update("speed/ledger")

@@ -132,5 +132,7 @@ def truncated_needs(
     projected = projected_sizes(replace(sizes, rank=small.probes), small.kept)
     best = best_strategy(model, projected, settings, tol, room - space)
     need = max(2 * factors, factors + small.peak_bytes(sizes.workers), space + best.bytes)
-    work = small.work(sizes.rank, pairs) + (_solver_work(model, projected) if model in VARIANTS else Work())
+    work = small.work(sizes.rank, pairs)
+    if model in VARIANTS:
+        work += _solver_work(model, projected)
     return ModelNeeds(need, work, best.solver, space)

@@ -1,26 +1,23 @@
 """The plan: a job's stages, and how they share its memory. It is worked out before anything heavy runs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import cast
 
 from pyscf import gto
 
 from ..backend import rates
-from ..backend.base import DEVICE_SHARE, Backend
+from ..backend.base import Backend
 from ..backend.choice import PlannedDevice
 from ..backend.device import CupyBackend
 from ..backend.host import HOST
 from ..backend.libraries import Obstacle
-from ..errors import ResourceError
 from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..integrals.fitted import FittedIntegrals
-from ..integrals.fitting import FittingBasis
 from ..integrals.needs import (
     COARSE_GRID,
     COULOMB,
-    COULOMB_METRICS,
     FINE_GRID,
     LEADING,
     TRAILING,
@@ -29,19 +26,14 @@ from ..integrals.needs import (
     IntegralNeeds,
 )
 from ..integrals.parts import Room, candidate_parts
-from ..methods import Method
 from ..reference import gpu
-from ..reference.needs import SCF_MATRICES
 from ..runtime.allocator import Allocation, ShortageError, allocate
 from ..runtime.memory import default_budget, resident_bytes
 from ..runtime.scratch import free_scratch, require_scratch, scratch_is_memory
 from ..runtime.stages import Side, Stage
-from ..settings import Settings
-from ..system.molecule import Molecule
-from ..system.shells import function_count
 from ..units import MEGABYTE
 from .job import Job
-from .precision import ways_to_shrink
+from .refusals import host_budget, too_large, too_large_for_device, ways_to_shrink
 from .stages import StageLister
 
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
@@ -50,8 +42,6 @@ _OVERHEAD = 60 * MEGABYTE
 _PART_MATRICES = 4
 #: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
 _GPU_GRADIENT = 1e-8
-#: Up to this many atoms, the whole plan takes seconds.
-_QUICK_PLAN = 100
 
 #: SCFs that need not run, by the kind of reference and the index of the part.
 Settled = Collection[tuple[str, int]]
@@ -80,7 +70,7 @@ class Plan:
 
     @property
     def has_scf(self) -> bool:
-        return any(stage.name.endswith("SCF") for stage in self.stages)
+        return any(stage.work.cycles for stage in self.stages)
 
     @property
     def grid_bytes(self) -> float:
@@ -149,36 +139,6 @@ def _figures(host: float, device: float, seconds: float) -> dict[str, float]:
     }
 
 
-def host_budget(settings: Settings) -> float:
-    return default_budget() if settings.max_memory is None else settings.max_memory * MEGABYTE
-
-
-def _too_large(need: float, budget: float, remedy: str) -> ResourceError:
-    return ResourceError(
-        f"This job needs about {need / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
-        f"{f'Use {remedy}. Or raise' if remedy else 'Raise'} --max-memory, or use --solver auto, "
-        "fewer threads (OMP_NUM_THREADS) or a smaller basis."
-    )
-
-
-def _too_large_for_device(need: float, room: float, remedy: str) -> ResourceError:
-    return ResourceError(
-        f"This job needs about {need / DEVICE_SHARE / MEGABYTE:.0f} MB of device memory, and "
-        f"{room / DEVICE_SHARE / MEGABYTE:.0f} MB are allowed. Use {f'{remedy} or ' if remedy else ''}--device cpu, "
-        "or take a smaller basis."
-    )
-
-
-def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings: Settings) -> None:
-    """Refuse at once a molecule so large that making its plan would take long."""
-    if len(molecule.atoms) > _QUICK_PLAN:
-        sets = FittingBasis.of(settings, False).sets(molecule) if settings.integrals == "fitted" else []
-        fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
-        need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
-        if need > host_budget(settings):
-            raise _too_large(need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False))
-
-
 def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
     if backend.name != "gpu":
         return Obstacle("the job is on the CPU", "Use --device gpu")
@@ -232,8 +192,8 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
             allocation = allocate(stages, held, budget, backend.device_room())
         except ShortageError as shortage:
             if shortage.side == "gpu":
-                raise _too_large_for_device(shortage.need, backend.device_room(), remedy) from None
-            raise _too_large(shortage.need, budget, remedy) from None
+                raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
+            raise too_large(shortage.need, budget, remedy) from None
         if all(size == cache.bytes for cache, size in allocation.kept.items() if cache.name == COULOMB):
             break
     require_scratch(allocation.spilled("cpu"), remedy)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..integrals import light_sets
-from ..methods import TRUNCATED_MODELS, Method
-from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
+from ..settings import LIGHT, RANGE_SEPARATED_ONLY
 from .job import Job
 
 _KEEPS = "keeps the fits, the grid and the thresholds of 'full'"
@@ -50,13 +49,3 @@ def for_derivatives(job: Job) -> Job:
     """Return a job whose energies are smooth and converged enough to be differentiated."""
     job = in_whole_space(job, "a gradient has no truncation")
     return replace(job, settings=job.settings.finer("tol"))
-
-
-def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: bool) -> str:
-    """Return the flags, if any, that would make a job smaller."""
-    flags = []
-    if settings.precision == "full" and settings.integrals == "fitted" and any(m.reference == "RSH" for m in methods):
-        flags.append("--precision light")
-    if may_truncate and not settings.truncate and any(method.model in TRUNCATED_MODELS for method in methods):
-        flags.append("--truncate normal")
-    return " or ".join(flags)

@@ -21,8 +21,8 @@ from ..system.fragments import fragment_groups, spin_flips, split, with_fragment
 from ..system.geometry import STATED, Geometry, parse_fragments
 from ..system.molecule import Molecule, from_pyscf, with_basis
 from .job import Job
-from .plan import require_least_memory
 from .precision import with_accuracy_kept
+from .refusals import require_least_memory
 
 #: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule.
 Source: TypeAlias = gto.MoleBase | Geometry | Readable

@@ -16,7 +16,7 @@ from ..integrals.needs import ORDER, IntegralNeeds, pair_factor_bytes
 from ..methods import EXCHANGE_MODELS, Method
 from ..reference.grids import standard_point_count
 from ..reference.needs import device_bytes, scf_stage
-from ..runtime.stages import Cache, Side, Stage, Use, Work
+from ..runtime.stages import NO_WORK, Cache, Side, Stage, Use, Work
 from ..runtime.threads import thread_count
 from ..system.symmetry import group_orders
 from .job import Job
@@ -130,7 +130,7 @@ class StageLister:
     def _needs(self, model: str, shape: Shape) -> ModelNeeds:
         job, integrals, tol = self.job, self.integrals, self.job.tolerances[1]
         if not shape.channels:
-            return ModelNeeds(0, Work(), "none")
+            return ModelNeeds(0, NO_WORK, "none")
         if model == "CCSD(T)":
             occupied, virtual = map(max, zip(*shape.channels))
             work = required_work(occupied, virtual, integrals.rank(), shape.order, shape.unrestricted)
@@ -141,27 +141,31 @@ class StageLister:
             return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs)
         return whole_needs(model, sizes, job.settings, tol, self.room, job.derivatives)
 
-    def _correlation(self, method: Method) -> Stage:
-        model, integrals = cast(str, method.model), self.integrals
-        side: Side = "cpu" if model == "CCSD(T)" else cast(Side, self.backend.name)
-        needs = {shape: self._needs(model, shape) for shape in self.shapes}
-        work = sum((count * needs[shape].work for shape, count in self.shapes.items()), Work())
+    def _correlation_work(self, method: Method, needs: dict[Shape, ModelNeeds]) -> Work:
         if self._is_solved_with_another(method):
-            work = Work()
-        else:
-            work += sum((n * integrals.half_transforms(shape.occupied) for shape, n in self.shapes.items()), Work())
-        need = max(one.bytes for one in needs.values())
+            return NO_WORK
+        each = {shape: one.work + self.integrals.half_transforms(shape.occupied) for shape, one in needs.items()}
+        return sum((count * each[shape] for shape, count in self.shapes.items()), NO_WORK)
+
+    def _correlation(self, method: Method) -> Stage:
+        model, integrals, name = cast(str, method.model), self.integrals, f"{method.name} correlation"
+        needs = {shape: self._needs(model, shape) for shape in self.shapes}
+        work = self._correlation_work(method, needs)
+        whole, *others = needs.values()
+        # The whole's truncated space is kept while the others are done, in case it must be solved again.
+        need = max([whole.bytes, *(whole.kept_bytes + other.bytes for other in others)])
         factorises = model == "CCSD(T)" or self.job.settings.threshold(model) is not None
         transforming = integrals.host_transform_bytes(self.whole.excitations, factorises)
-        uses = [Use(one, 2 * self.shapes.total()) for one in integrals.factor_caches()]
-        if self.job.many_body and side == "cpu":
-            kept = sum(count * needs[shape].kept_bytes for shape, count in self.shapes.items() if shape != self.whole)
-            uses.append(Use(Cache("truncated spaces", kept, len(ORDER), spills=False)))
-        name = f"{method.name} correlation"
-        if side == "cpu":
-            return Stage(name, side, work, host=max(need, transforming), uses=tuple(uses))
-        uses += [Use(one, 2 * self.shapes.total()) for one in integrals.uploaded_caches()]
-        return Stage(name, side, work, transforming, need + integrals.batch_bytes(self.backend), tuple(uses))
+        passes = 2 * self.shapes.total()
+        uses = [Use(one, passes) for one in integrals.factor_caches()]
+        if self.backend.name == "gpu" and model != "CCSD(T)":
+            uses += [Use(one, passes) for one in integrals.uploaded_caches()]
+            device = need + integrals.batch_bytes(self.backend)
+            return Stage(name, "gpu", work, host=transforming, device=device, uses=tuple(uses))
+        if self.job.many_body:
+            kept = sum(count * needs[shape].kept_bytes for shape, count in self.shapes.items())
+            uses.append(Use(Cache("truncated spaces", kept, priority=len(ORDER), spills=False)))
+        return Stage(name, "cpu", work, host=max(need, transforming), uses=tuple(uses))
 
     def _is_solved_with_another(self, method: Method) -> bool:
         """The subspace solver gives RPAx-SO2 along with RPAx."""
@@ -176,7 +180,7 @@ class StageLister:
         need = lagrangian_bytes(
             self.job.whole.functions, integrals.rank(), integrals.fitting, self.whole.excitations, with_exchange
         )
-        work = WORK_SHARE * sum((stage.work for stage in stages), Work())
+        work = WORK_SHARE * sum((stage.work for stage in stages), NO_WORK)
         later = [*correlations, Stage("gradient", "cpu", work, host=need)]
         held = tuple(Use(use.cache) for use in scf.uses)
         earlier = stages[: len(stages) - len(correlations)]

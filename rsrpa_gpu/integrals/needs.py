@@ -12,14 +12,12 @@ from pyscf import gto
 from ..backend.base import Backend
 from ..runtime.stages import INTEGRAL, READ, Cache, Side, Stage, Use, Work
 from ..runtime.threads import thread_count
-from ..system.shells import shell_subset
-from .coulomb import charged_functions
+from .coulomb_needs import CoulombNeeds, coulomb_needs
 from .estimates import factor_count, pair_count
 from .evaluator import BLOCK_BYTES
 from .exact import TRANSFORM_BYTES, packed_bytes
 from .fitted import PASS_BYTES
 from .parts import Parts
-from .rough_set import rough_shells
 from .three_centre import NARROWEST
 
 #: The names of the caches, in the order in which they are served: what every SCF cycle reads comes first.
@@ -33,7 +31,7 @@ LEADING, COULOMB, COARSE_GRID, TRAILING, FINE_GRID = ORDER = (
 
 # Arrays alive at once, each counted in units of its own size.
 COULOMB_METRICS = 2  # a Cholesky factor beside the metric
-_ATTENUATED_METRICS = 5  # an eigensolver's arrays
+_METRIC_ARRAYS = 5  # an eigensolver's arrays, or those of an inverse on the device
 _THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
 _DEVICE_BATCHES = 5  # one under way, one unpacked, and its half-transformed form with a temporary
 _CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
@@ -43,8 +41,6 @@ _EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
 _EVALUATOR_BYTES = 8 * 25_600 * 192
 #: Its Cartesian fitting functions are up to this many times as many as spherical ones.
 _CARTESIAN = 1.5
-#: Its engine for J needs this part of the work of making the integrals. This has not been measured.
-_ENGINE = 0.2
 #: Exact integrals, factorised to rounding, have up to this many factors per basis function.
 _EXACT_RANK = 30
 
@@ -197,23 +193,22 @@ class FittedNeeds(IntegralNeeds):
         return tuple(replace(one, side="gpu") for one in self.factor_caches() if one.side == "cpu")
 
     @cached_property
-    def _rough_functions(self) -> tuple[int, int]:
-        """The fitting functions of the J of each cycle, and those of them that are stored in float64."""
-        if self.parts.coulomb in ("subset", "engine with subset"):
-            shells, monopoles = rough_shells(self.mol, self._auxmol)
-            return int(shell_subset(self._auxmol, shells).nao_nr()), monopoles
-        return self.fitting, charged_functions(self._auxmol) if self.parts.coulomb == "rounded" else self.fitting
+    def _coulomb(self) -> CoulombNeeds:
+        if not self.omega:  # J is taken from the factors
+            return CoulombNeeds(cycle=Work(other=READ * self._rank))
+        return coulomb_needs(self.parts.coulomb, self.mol, self._auxmol)
 
     @property
-    def _coulomb_caches(self) -> tuple[Cache, ...]:
-        """Full-range methods take J from their factors, and the device's engine stores nothing."""
-        if not self.omega or self.side == "gpu":
-            return ()
-        return (cache(COULOMB, 4.0 * self.pairs * sum(self._rough_functions)),)
+    def _coulomb_caches(self) -> list[Cache]:
+        return [cache(COULOMB, self.pairs * self._coulomb.stored)] if self._coulomb.stored else []
 
     @property
     def remade_bytes(self) -> float:
-        return 8.0 * self.pairs * self.fitting if self.parts.coulomb in ("subset", "rounded") else 0.0
+        return self.pairs * self._coulomb.remade
+
+    def _metric_bytes(self, functions: int, omega: float) -> float:
+        """Return what it takes to make the inverse root of a metric."""
+        return 8 * (_METRIC_ARRAYS if omega or self.side == "gpu" else COULOMB_METRICS) * functions**2
 
     def _stage(self, name: str, work: Work, metrics: float, uses: Sequence[Use]) -> Stage:
         """Return a stage that works on blocks of integrals, beside `metrics` bytes."""
@@ -227,24 +222,15 @@ class FittedNeeds(IntegralNeeds):
         return Stage(name, "cpu", work, host=metrics + in_hand, uses=tuple(uses))
 
     def stages(self, with_coulomb: bool) -> list[Stage]:
-        functions, uses = int(self._attenuated.nao), [Use(one) for one in self.factor_caches()]
+        functions = int(self._attenuated.nao)
+        uses = [Use(one) for one in self.factor_caches()]
         work = Work(self.pairs * functions * (INTEGRAL + 2 * self._rank))
-        metrics = 8 * (_ATTENUATED_METRICS if self.omega else COULOMB_METRICS) * functions**2
-        stages = [self._stage("factors", work, metrics, uses)]
-        if with_coulomb and self.omega:
-            rough = self._rough_functions[0] if self.side == "cpu" else 0
-            work = Work(self.pairs * rough * (INTEGRAL + (rough if self.parts.coulomb == "subset" else 0)))
-            uses += map(Use, self._coulomb_caches)
-            stages.append(self._stage("Coulomb integrals", work, 8 * COULOMB_METRICS * self.fitting**2, uses))
-        return stages
-
-    def _coulomb_work(self, cycles: float, scfs: float) -> Work:
-        rough, whole = self.pairs * self._rough_functions[0], self.pairs * self.fitting
-        if self.side == "gpu" and self.omega:
-            exact = scfs * whole if rough < whole else 0
-            return Work(2 * _ENGINE * INTEGRAL * (cycles * rough + exact))
-        # An exact J has two passes, and scratch has the costlier half of their integrals.
-        return Work(INTEGRAL * scfs * self.remade_bytes / 8, other=READ * cycles * rough)
+        factors = self._stage("factors", work, self._metric_bytes(functions, self.omega), uses)
+        if not (with_coulomb and self.omega):
+            return [factors]
+        uses += map(Use, self._coulomb_caches)
+        work = self.pairs * self._coulomb.making
+        return [factors, self._stage("Coulomb integrals", work, self._metric_bytes(self.fitting, 0.0), uses)]
 
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
         share = self.parts.grading.leading_share
@@ -252,7 +238,10 @@ class FittedNeeds(IntegralNeeds):
         exchange = (cycles * share + scfs * (1 - share)) * self.half_transforms(orbitals)
         if self.parts.backend.has_slow_float64 and share < 1:
             exchange = Work(other=exchange.double + exchange.other)
+        coulomb = self.pairs * (cycles * self._coulomb.cycle + scfs * self._coulomb.exact)
         leading, trailing = self.factor_caches()
-        uses = [Use(leading, cycles), Use(trailing, 2 * scfs), *(Use(one, 2 * cycles) for one in self._coulomb_caches)]
-        root = 8 * self.fitting**2 if self.omega or self.parts.differentiable else 0
-        return self._stage("J and K", exchange + self._coulomb_work(cycles, scfs), root, uses)
+        uses = [Use(leading, cycles), Use(trailing, 2 * scfs)]
+        uses += [Use(one, 2 * cycles) for one in self._coulomb_caches]
+        # J keeps the root of its metric, and a rough level has one of its own.
+        roots = 2 if self._coulomb.exact.double else 1 if self.omega or self.parts.differentiable else 0
+        return self._stage("J and K", exchange + coulomb, roots * 8 * self.fitting**2, uses)

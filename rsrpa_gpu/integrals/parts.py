@@ -8,7 +8,7 @@
 | Coulomb   | stored, subset, rounded (coulomb.py), or the engine (device_coulomb.py) |
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pyscf import gto
@@ -24,8 +24,13 @@ from .fitting import FittingBasis
 LARGE = 450
 #: They pay sooner with the light sets and grid, whose SCF needs the exact potential just once.
 LARGE_IF_LIGHT = 200
+_GRADING = Grading(double_share=0.2, leading_share=0.2, strong_share=0.4)
 #: The light set has a third of a generated set's factors, and it is the weak ones that it lacks.
-_GRADING, _LIGHT_GRADING = Grading(0.2, 0.2, 0.4), Grading(0.15, 0.45, 0.7)
+_LIGHT_GRADING = Grading(double_share=0.45, leading_share=0.45, strong_share=0.7)
+#: Float32 among the leading factors is noise in every cycle, which only the light SCF threshold allows.
+_LOOSE_GRADING = replace(_LIGHT_GRADING, double_share=0.15)
+
+CoulombKind = Literal["stored", "subset", "rounded", "engine", "engine with subset"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Parts:
     axial: bool = False
     screened: bool = False
     grading: Grading = UNGRADED
-    coulomb: Literal["stored", "subset", "rounded", "engine", "engine with subset"] = "stored"
+    coulomb: CoulombKind = "stored"
     #: Whether the factors keep what their derivatives need.
     differentiable: bool = False
 
@@ -70,6 +75,8 @@ def candidate_parts(
     # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
     graded = is_large(mol, basis.light) and not full_range
     grading = grading_of(basis) if graded else UNGRADED
+    if graded and basis.light and "tol" in settings.lightened:
+        grading = _LOOSE_GRADING
     if backend.name == "gpu":
         if full_range:
             return [Parts(basis, backend)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pyscf import gto
 
 from ..integrals.needs import COARSE_GRID, FINE_GRID, IntegralNeeds, cache
-from ..runtime.stages import EIGENSOLVER, Stage, Use, Work
+from ..runtime.stages import EIGENSOLVER, NO_WORK, Stage, Use, Work
 from ..runtime.threads import thread_count
 from ..settings import Settings
 from ..units import MEGABYTE
@@ -40,7 +40,7 @@ class _OnGrids:
     """The functional's share in the SCFs. Hartree-Fock has none."""
 
     points: int = 0
-    work: Work = Work()  # noqa: RUF009  (it is frozen)
+    work: Work = NO_WORK
     uses: tuple[Use, ...] = ()
 
     @classmethod

@@ -31,6 +31,9 @@ class Work:
         return Work(times * self.double, times * self.other, times * self.cycles)
 
 
+NO_WORK = Work()
+
+
 @dataclass(frozen=True)
 class Cache:
     """Data that stays in memory as far as there is room."""
@@ -53,7 +56,7 @@ class Use:
     #: How often the stage reads all of it.
     passes: float = 0.0
     #: The work of making all of it again, if it does not spill.
-    remaking: Work = Work()
+    remaking: Work = NO_WORK
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from rsrpa_gpu.backend import rates
 
 #: Operations per second in float64 and in float32.
 DATA_CENTRE, CONSUMER = (15e12, 17e12), (0.2e12, 12e12)
+LAPTOP = 0.03e12, 1e12
 WORKSTATION = 1e12
 
 
@@ -50,7 +51,7 @@ def test_a_job_goes_where_it_fits(choice):
 
 def test_a_broken_installation_is_named_when_it_loses(choice, monkeypatch):
     monkeypatch.setitem(sys.modules, "gpu4pyscf", None)
-    device, why = choice(CONSUMER)
+    device, why = choice(LAPTOP)
     assert device == "cpu" and "installation is broken: gpu4pyscf cannot be imported" in why
 
 

@@ -34,9 +34,7 @@ def test_the_device_gives_the_energies_of_the_plain_path(each_gpu4pyscf, large, 
     found = rs.interaction(mol, device="gpu", **options)
     assert set(found.devices.values()) == {"gpu"}
     assert found.interaction == pytest.approx(expected.interaction, abs=3e-7)
-    # The light set of so small a molecule has strong factors in float32, which rounds an exchange energy of 2 Eh.
-    rounding = 1e-7 if precision == "light" else 3e-8
-    assert found.energies["RSH+lrRPAx"].e_ref == pytest.approx(expected.energies["RSH+lrRPAx"].e_ref, abs=rounding)
+    assert found.energies["RSH+lrRPAx"].e_ref == pytest.approx(expected.energies["RSH+lrRPAx"].e_ref, abs=3e-8)
 
 
 def test_a_cycle_moves_no_three_index_data(standin, large):

@@ -160,12 +160,15 @@ def test_the_coronene_dimer_is_planned_on_a_machine_without_a_gpu(rsrpa, tmp_pat
     from bench.geometries import CORONENE, stack
 
     stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
-    caps = "--device", "gpu", "--device-memory", "80000", "--max-memory", "200000"
-    status, data, _ = rsrpa(
-        "interaction", path, "--basis", "aug-cc-pVTZ", "--truncate", "normal", *caps, "--dry-run", "--json"
-    )
+    words = "interaction", path, "--basis", "aug-cc-pVTZ", "--device", "gpu", "--dry-run", "--json"
+    status, data, _ = rsrpa(*words, "--truncate", "normal", "--device-memory", 80_000, "--max-memory", 200_000)
     plan = data["dry_run"][0]["plans"][0]
-    assert status == 0 and 40_000 < plan["device_mb"] <= 80_000 and plan["host_mb"] < 100_000
+    assert status == 0 and 40_000 < plan["device_mb"] <= 80_000 and plan["host_mb"] < 50_000
+    small = "--device-memory", 40_000, "--max-memory", 32_000
+    assert "Use --precision light" in rsrpa(*words, "--truncate", "normal", *small)[2]
+    status, data, _ = rsrpa(*words, "--precision", "light", *small)
+    plan = data["dry_run"][0]["plans"][0]
+    assert status == 0 and plan["device_mb"] <= 40_000 and plan["host_mb"] < 10_000
 
 
 def test_the_report_stops_without_a_device(tmp_path):

@@ -1,5 +1,7 @@
 """Counts the operations and bytes of a command on the stand-in, by side and by stage. They are no times.
 
+The card has slow float64, so the products count as they would on a consumer card.
+
     python ledger.py interaction FILE ...
 
 NumPy's `@` cannot be patched, so the package is loaded with its products, factorisations and integrals rewritten
@@ -79,6 +81,7 @@ def run(words, cupy):
     from rsrpa_gpu.cli.main import main
     from rsrpa_gpu.engine.runner import _Run
 
+    cupy.state.float64_slowness = 64
     state, timed, output, bus = cupy.state, _Run._timed, io.StringIO(), Counter()
 
     @contextmanager
@@ -96,6 +99,7 @@ def run(words, cupy):
     for (side, stage), count in state.operations.items():
         operations[side][stage] = float(count)
     moved = {"bus_bytes": bus, "largest_transfer": max(state.uploads + state.downloads), "waits": len(state.downloads)}
+    moved["products"] = dict(state.products)
     return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
 
 

@@ -1,0 +1,58 @@
+"""The host memory that a job may take, and what is said of one that needs more."""
+
+from collections.abc import Sequence
+
+from ..backend.base import DEVICE_SHARE
+from ..errors import ResourceError
+from ..integrals.fitting import FittingBasis
+from ..integrals.needs import COULOMB_METRICS
+from ..methods import TRUNCATED_MODELS, Method
+from ..reference.needs import SCF_MATRICES
+from ..runtime.memory import default_budget
+from ..settings import Settings
+from ..system.molecule import Molecule
+from ..system.shells import function_count
+from ..units import MEGABYTE
+
+#: Up to this many atoms, the whole plan takes seconds.
+_QUICK_PLAN = 100
+
+
+def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: bool) -> str:
+    """Return the flags, if any, that would make a job smaller."""
+    flags = []
+    if settings.precision == "full" and settings.integrals == "fitted" and any(m.reference == "RSH" for m in methods):
+        flags.append("--precision light")
+    if may_truncate and not settings.truncate and any(method.model in TRUNCATED_MODELS for method in methods):
+        flags.append("--truncate normal")
+    return " or ".join(flags)
+
+
+def host_budget(settings: Settings) -> float:
+    return default_budget() if settings.max_memory is None else settings.max_memory * MEGABYTE
+
+
+def too_large(need: float, budget: float, remedy: str) -> ResourceError:
+    return ResourceError(
+        f"This job needs about {need / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
+        f"{f'Use {remedy}. Or raise' if remedy else 'Raise'} --max-memory, or use --solver auto, "
+        "fewer threads (OMP_NUM_THREADS) or a smaller basis."
+    )
+
+
+def too_large_for_device(need: float, room: float, remedy: str) -> ResourceError:
+    return ResourceError(
+        f"This job needs about {need / DEVICE_SHARE / MEGABYTE:.0f} MB of device memory, and "
+        f"{room / DEVICE_SHARE / MEGABYTE:.0f} MB are allowed. Use {f'{remedy} or ' if remedy else ''}--device cpu, "
+        "or take a smaller basis."
+    )
+
+
+def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings: Settings) -> None:
+    """Refuse at once a molecule so large that making its plan would take long."""
+    if len(molecule.atoms) > _QUICK_PLAN:
+        sets = FittingBasis.of(settings, False).sets(molecule) if settings.integrals == "fitted" else []
+        fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
+        need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
+        if need > host_budget(settings):
+            raise too_large(need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False))
