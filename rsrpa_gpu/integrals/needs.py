@@ -210,15 +210,15 @@ class FittedNeeds(IntegralNeeds):
         """Return what it takes to make the inverse root of a metric."""
         return 8 * (_METRIC_ARRAYS if omega or self.side == "gpu" else COULOMB_METRICS) * functions**2
 
-    def _stage(self, name: str, work: Work, metrics: float, uses: Sequence[Use]) -> Stage:
-        """Return a stage that works on blocks of integrals, beside `metrics` bytes."""
+    def _stage(self, name: str, work: Work, metrics: float, uses: Sequence[Use], makes: bool = True) -> Stage:
+        """Return a stage that `makes` blocks of integrals or only reads them, beside `metrics` bytes."""
         if self.side == "gpu":
             # The metric's root is kept for gpu4pyscf's functions too, with the matrix that leads to those.
             roots = 2 * 8 * _CARTESIAN * self._attenuated.nao**2
             in_hand = self.batch_bytes(self.parts.backend) + _EVALUATOR_BYTES
             return Stage(name, "gpu", work, device=metrics + roots + in_hand, uses=tuple(uses))
         block = max(BLOCK_BYTES, 8 * self.fitting * NARROWEST if self.parts.screened else 0)
-        in_hand = thread_count() * _THREAD_BLOCKS * min(block, 8 * self.pairs * self.fitting)
+        in_hand = thread_count() * (_THREAD_BLOCKS if makes else 1) * min(block, 8 * self.pairs * self.fitting)
         return Stage(name, "cpu", work, host=metrics + in_hand, uses=tuple(uses))
 
     def stages(self, with_coulomb: bool) -> list[Stage]:
@@ -244,4 +244,4 @@ class FittedNeeds(IntegralNeeds):
         uses += [Use(one, 2 * cycles) for one in self._coulomb_caches]
         # J keeps the root of its metric, and a rough level has one of its own.
         roots = 2 if self._coulomb.exact.double else 1 if self.omega or self.parts.differentiable else 0
-        return self._stage("J and K", exchange + coulomb, roots * 8 * self.fitting**2, uses)
+        return self._stage("J and K", exchange + coulomb, roots * 8 * self.fitting**2, uses, self.remade_bytes > 0)

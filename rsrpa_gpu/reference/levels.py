@@ -41,8 +41,12 @@ class Grids:
     def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool, target: float = 0.0) -> None:
         self.mol, self.level, self._single = mol, level, target >= _SINGLE_PRECISION
         self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
-        if keeps_fine_values(mol, level, symmetry):
-            self._first_bytes = min(memory / 2, np.inf if self.average else coarse_bytes(mol, level, target))
+        if self.average:
+            self._first_bytes = memory / 2
+        elif not iterates_on_coarse_grid(mol, level, unrestricted=False):
+            self._first_bytes = 0.0
+        elif keeps_fine_values(mol, level, symmetry):
+            self._first_bytes = min(memory / 2, coarse_bytes(mol, level, target))
         else:
             self._first_bytes = memory
         self.fine_bytes = memory - self._first_bytes

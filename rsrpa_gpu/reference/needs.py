@@ -11,7 +11,7 @@ from ..runtime.threads import thread_count
 from ..settings import Settings
 from ..units import MEGABYTE
 from .grids import coarse_point_count, standard_point_count
-from .levels import coarse_bytes, keeps_fine_values
+from .levels import coarse_bytes, iterates_on_coarse_grid, keeps_fine_values
 from .xc import VALUE_BYTES, kept_functions
 
 #: The cycles of one SCF, and those of them that are on the fine grid.
@@ -22,7 +22,7 @@ _GRID_VALUE = 600
 _MOST_FINE_BYTES = 1250 * MEGABYTE
 
 # Arrays alive at once, each counted in units of its own size.
-SCF_MATRICES = 45  # 24 for DIIS; the rest are Fock, density and orbital matrices, and the two levels' terms
+SCF_MATRICES = 60  # 24 for DIIS, 20 for the two levels' terms, and the loop's Fock, density and orbital matrices
 _THREAD_MATRICES = 6  # a thread's partial sums of K and of the functional's matrix, and those that wait to be added
 
 #: On the host: the coordinates and weights of two grids, and the copies that sorting makes.
@@ -50,7 +50,9 @@ class _OnGrids:
         per_point = sum(kept * (_GRID_VALUE + 2 * kept + 8 * orbitals) for orbitals in occupied)
         # The coarse grid is in float32, and its values are stored.
         work = Work(per_point * (_FINE_CYCLES * fine + _CYCLES * coarse / 2))
-        caches = [cache(COARSE_GRID, coarse_bytes(mol, level, target), spills=False)]
+        caches = []
+        if iterates_on_coarse_grid(mol, level, unrestricted=False):
+            caches.append(cache(COARSE_GRID, coarse_bytes(mol, level, target), spills=False))
         if keeps_fine_values(mol, level, settings.symmetry):
             caches.append(cache(FINE_GRID, min(VALUE_BYTES * kept * fine, _MOST_FINE_BYTES), spills=False))
         return cls(fine, work, tuple(map(Use, caches)))
