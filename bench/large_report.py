@@ -34,8 +34,8 @@ def light(data: Data) -> str:
     for name, run in runs.items():
         if old := run.get("release"):
             paragraphs.append(
-                f"With `--truncate normal` alone, version 0.1.0 takes {old['seconds']:.0f} s for the {name}, which is "
-                f"{old['seconds'] / run['seconds']:.1f} times as long."
+                f"The baseline is the first release with `--truncate normal`. In the same run it takes "
+                f"{old['seconds']:.0f} s for the {name}, which is {old['seconds'] / run['seconds']:.1f} times as long."
             )
     sizes = sorted(int(name.split()[0]) for name in runs if name.endswith("waters"))[-2:]
     if len(sizes) == 2:
