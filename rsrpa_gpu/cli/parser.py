@@ -70,7 +70,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool) -> None:
     setting(theory, "xc", str, "short-range functional")
     setting(theory, "frozen", str, "orbitals left uncorrelated", "valence|none|N")
     numerics = parser.add_argument_group("numerics")
-    setting(numerics, "precision", str, "light, for large molecules, keeps interactions to 0.01 kcal/mol")
+    setting(numerics, "precision", str, "light, for large molecules, moves interactions by about 0.01 kcal/mol")
     setting(numerics, "solver", str, "of the ring equations")
     setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
     numerics.add_argument(
