@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ..system.shells import shell_subset
 from .metric import attenuated_rank
-from .screening import significant_shells, smallest_bound
+from .screening import SMALLEST_BOUND, significant_shells
 
 #: Up to these numbers of orbital and of fitting functions, counting takes a few seconds.
 _COUNTED_FUNCTIONS, _COUNTED_FITTING = 2000, 8000
@@ -45,6 +45,6 @@ def pair_count(mol: gto.Mole, light: bool) -> int:
     kinds = {value: (KDTree(places[exponents == value]), sizes[exponents == value]) for value in np.unique(exponents)}
     ordered_pairs = 0.0
     for (a, (first, first_sizes)), (b, (second, second_sizes)) in product(kinds.items(), repeat=2):
-        reach = np.sqrt(-np.log(smallest_bound(light) / _POLYNOMIALS) * (a + b) / (a * b))
+        reach = np.sqrt(-np.log(SMALLEST_BOUND / _POLYNOMIALS) * (a + b) / (a * b))
         ordered_pairs += first.count_neighbors(second, reach, weights=(first_sizes, second_sizes))
     return int(ordered_pairs + sizes @ sizes) // 2

@@ -6,15 +6,13 @@ An orbital along an overlap eigenvalue s has coefficients of up to s^-½, which 
 import numpy as np
 from pyscf import gto, scf
 
-#: The error that screening may leave in an integral over two orthonormal orbitals, at each precision.
-_FULL_ERROR, _LIGHT_ERROR = 1e-7, 1e-5
+#: The error that screening may leave in an integral over two orthonormal orbitals. A hundred times more would
+#: move the interaction of the benzene dimer by 0.005 kcal/mol.
+_ERROR = 1e-7
 #: PySCF leaves out the combinations of functions whose overlap eigenvalue is below this.
 _SMALLEST_KEPT = 1e-6
-
-
-def smallest_bound(light: bool) -> float:
-    """Return the bound below which no pair is ever kept."""
-    return (_LIGHT_ERROR if light else _FULL_ERROR) * _SMALLEST_KEPT
+#: No pair with a smaller bound is ever kept.
+SMALLEST_BOUND = _ERROR * _SMALLEST_KEPT
 
 
 def significant_shells(mol: gto.Mole, light: bool) -> np.ndarray:
@@ -26,7 +24,7 @@ def significant_shells(mol: gto.Mole, light: bool) -> np.ndarray:
     overlap = mol.intor("int1e_ovlp", hermi=1)
     if not light:
         smallest = np.clip(np.linalg.eigvalsh(overlap)[0], _SMALLEST_KEPT, 1e-3)
-        return np.tril(bounds > _FULL_ERROR * smallest)
+        return np.tril(bounds > _ERROR * smallest)
     largest = np.linalg.inv(overlap + _SMALLEST_KEPT * np.eye(mol.nao)).diagonal() ** 0.5
     by_shell = np.maximum.reduceat(largest, mol.ao_loc[:-1])
-    return np.tril(bounds * np.outer(by_shell, by_shell) > _LIGHT_ERROR)
+    return np.tril(bounds * np.outer(by_shell, by_shell) > _ERROR)
