@@ -24,7 +24,7 @@ COULOMB_MODELS = (*EXCHANGE_MODELS, *VARIANTS)
 #: The models whose memory `truncate` reduces. It also speeds up CCSD(T).
 TRUNCATED_MODELS = (*EXCHANGE_MODELS, "SOSEX", "RPAx-SO1")
 #: The models that have analytic gradients, as the references alone do.
-DIFFERENTIABLE_MODELS = (None, "MP2", "RPA", *EXCHANGE_MODELS)
+DIFFERENTIABLE_MODELS = (None, "MP2", "RPA", "SOSEX", *EXCHANGE_MODELS)
 DEFAULT_METHOD = "RSH+lrRPAx"
 
 METHODS = {

@@ -11,7 +11,7 @@ from pyscf.grad.rhf import GradientsBase
 
 from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.precision import for_derivatives, with_accuracy_kept
+from ..engine.precision import with_accuracy_kept
 from ..engine.records import Record
 from ..engine.request import molecule_of
 from ..engine.runner import run_job
@@ -63,7 +63,7 @@ class Scanner:
     def job(self, derivatives: bool) -> Job:
         molecule, notes = molecule_of(self.mol)
         job = with_accuracy_kept(Job(molecule, (), (self._method,), self.settings, notes=tuple(notes)))
-        return replace(for_derivatives(job), derivatives=True) if derivatives else job
+        return replace(job, derivatives=derivatives)
 
     def record(self, geometry: gto.Mole | np.ndarray | str, derivatives: bool) -> Record:
         self.mol = geometry if isinstance(geometry, gto.MoleBase) else self.mol.set_geom_(geometry, inplace=False)

@@ -31,6 +31,8 @@ class Amplitudes:
     channels: list[LocalFactors]
     eigenvalues: Array  # Λ
     direct_trace: float  # tr[K t]
+    directions: Array  # [P, p], the combinations of the space's factors that V has
+    overlaps: Array  # YᵀV
 
 
 def _strong_directions(space: ExcitationSpace, negligible: float) -> tuple[Array, np.ndarray]:
@@ -85,4 +87,5 @@ def factorised_amplitudes(
     ):
         rows = slice(start, start + channel.size)
         channels.append(LocalFactors(_localise(probes[rows], rotation), _localise(factors[rows], rotation)))
-    return Amplitudes(channels, xp.abs(eigenvalues[first:]), float((overlaps * overlaps).sum()))
+    direct_trace = float((overlaps * overlaps).sum())
+    return Amplitudes(channels, xp.abs(eigenvalues[first:]), direct_trace, directions, (overlaps @ mixing).T)

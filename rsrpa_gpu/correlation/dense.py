@@ -65,7 +65,7 @@ def scatter(space: Space, blocks: list[Array]) -> Array:
     """Return the n×n matrix that has these symmetry blocks."""
     if len(blocks) == 1:
         return blocks[0]
-    whole = space.backend.xp.zeros((space.size, space.size))
+    whole = space.backend.xp.zeros((space.size, space.size), blocks[0].dtype)
     for members, block in zip(map(space.backend.to_device, space.blocks), blocks):
         whole[members[:, None], members[None, :]] = block
     return whole

@@ -14,6 +14,7 @@ from ..backend.base import Array, Backend
 from ..numerics.frequency_grid import frequency_quadrature
 from ..runtime.progress import counted
 from ..runtime.threads import slices
+from .densities import SpaceDensities
 from .quadrature import coupling_quadrature, integrate_coupling
 from .space import Correlation, Probes, Space
 
@@ -70,3 +71,19 @@ def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
         integrand -= backend.weighted_sums(terms, term_weights) / (2 * np.pi)
         error += grid_error
     return integrate_coupling(integrand, backend, "frequency", error)
+
+
+def add_rpa_densities(densities: SpaceDensities, points: int, tol: float) -> None:
+    """Π = 2s Vᵀ Re (D + iω)⁻¹ V, and dE/dΠ has its eigenvectors."""
+    space, backend, spin = densities.space, densities.space.backend, densities.space.spin_factor
+    couplings, coupling_weights = (backend.to_device(array) for array in coupling_quadrature(points))
+    gaps, factors = backend.to_device(space.gaps), space.factors
+    nodes, weights, _ = frequency_grid(space.whole_probes(), space.gaps, spin, tol, backend)
+    for omega, weight in counted(list(zip(nodes.tolist(), weights.tolist())), "densities"):
+        real, imaginary = ((part / (gaps**2 + omega**2))[:, None] for part in (gaps, omega))
+        values, vectors = backend.eigh(2 * spin * factors.T @ (real * factors))
+        slopes = coupling_weights @ (1 - 1 / (1 + couplings[:, None] * values) ** 2)
+        screened = factors @ ((vectors * (-weight / np.pi * spin * slopes)) @ vectors.T)
+        densities.factors += 2 * real * screened
+        densities.add_gap_derivative((-real * screened).T, (real * factors).T)
+        densities.add_gap_derivative((imaginary * screened).T, (imaginary * factors).T)

@@ -13,12 +13,15 @@ from typing import Protocol, cast
 import numpy as np
 
 from ..backend.base import Array, Assembly, Layout, Tile
+from ..runtime.threads import slices
 from .space import ExcitationSpace, ProjectedSpace, Space
+
+_PROJECTED_ROWS = 512
 
 
 @dataclass(frozen=True)
 class Band:
-    """The rows ia of one occupied orbital i."""
+    """The rows ia of one occupied orbital i. In a projected space they are any rows of a channel."""
 
     channel: int
     orbital: int
@@ -31,6 +34,30 @@ def bands(space: ExcitationSpace) -> list[Band]:
         for number, (channel, start) in enumerate(zip(space.channels, space.starts))
         for i in range(len(channel.occupied))
     ]
+
+
+def row_bands(space: Space) -> list[Band]:
+    """Return the bands of either kind of space."""
+    if isinstance(space, ExcitationSpace):
+        return bands(space)
+    return [
+        Band(number, k, slice(own.start + rows.start, own.start + rows.stop))
+        for number, own in enumerate(space.ranges)
+        for k, rows in enumerate(slices(own.stop - own.start, _PROJECTED_ROWS))
+    ]
+
+
+def swap_virtuals(rows: Array) -> Array:
+    """Return M[ib, ja] in the place of M[ia, jb], for the band of one i and any number of j."""
+    return rows.reshape(len(rows), -1, len(rows)).transpose(2, 1, 0).reshape(len(rows), -1)
+
+
+def exchange_rows(space: Space, band: Band, direct: Array) -> Array:
+    """Return a band of X within its channel, given that of K."""
+    own = space.ranges[band.channel]
+    if isinstance(space, ProjectedSpace):
+        return space.exchange[band.channel][band.rows.start - own.start : band.rows.stop - own.start]
+    return swap_virtuals(direct[:, own])
 
 
 class Hessians:

@@ -9,7 +9,8 @@ from typing import cast
 from ..backend.base import Array
 from ..runtime.progress import counted
 from ..runtime.threads import slices
-from .hessians import Band, bands
+from .densities import SpaceDensities
+from .hessians import Band, bands, exchange_rows, row_bands, swap_virtuals
 from .space import Correlation, ExcitationSpace, ProjectedSpace, Space
 
 #: Makes a tile of T from the slices of its rows and columns, and the same tile of K.
@@ -25,7 +26,7 @@ def _whole_trace(space: ExcitationSpace, amplitudes: Amplitudes) -> float:
         count, direct = band.rows.stop - band.rows.start, space.factors[band.rows] @ space.factors[columns].T
         weighted = space.spin_factor * direct
         if same_spin:
-            weighted -= direct.reshape(count, -1, count).transpose(2, 1, 0).reshape(count, -1)
+            weighted -= swap_virtuals(direct)
         weighted *= amplitudes(band.rows, columns, direct)
         return weighted.sum() - (weighted[:, -count:].sum() / 2 if columns.stop == band.rows.stop else 0)
 
@@ -59,3 +60,18 @@ def mp2_energy(space: Space) -> Correlation:
     scaled = space.backend.to_device(-space.gaps / space.spin_factor)
     energy = antisymmetrised_trace(space, lambda rows, columns, direct: direct / (scaled[rows, None] + scaled[columns]))
     return Correlation(energy, "direct")
+
+
+def add_mp2_densities(densities: SpaceDensities, weight: float = 1.0) -> None:
+    """With t = K/(D + D′) and u = (sK - X)/(D + D′): dE/dK = -s (s t + u)/2, dE/dX = s t/2, and dE/dD = s t u."""
+    space, spin = densities.space, densities.space.spin_factor
+    gaps, scale = space.backend.to_device(space.gaps), weight * spin
+    for band in counted(row_bands(space), "densities"):
+        own, direct = space.ranges[band.channel], space.factors[band.rows] @ space.factors.T
+        denominators = gaps[band.rows, None] + gaps
+        amplitudes = direct / denominators
+        weighted = spin * amplitudes
+        weighted[:, own] -= exchange_rows(space, band, direct) / denominators[:, own]
+        densities.add_gap_derivative(scale * amplitudes, weighted)
+        by_direct = -scale / 2 * (spin * amplitudes + weighted)
+        densities.add_integral_derivatives(band, by_direct, scale / 2 * amplitudes[:, own])

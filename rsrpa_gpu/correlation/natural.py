@@ -45,7 +45,7 @@ def _eigenvectors_above(
 
 
 @dataclass(frozen=True)
-class _WideSpaces:
+class WideSpaces:
     """Those of all orbitals, one below the other, so that an orbital meets all others in one product."""
 
     ranges: list[slice]
@@ -53,48 +53,57 @@ class _WideSpaces:
     virtuals: Array  # Wᵀ [w, a]
     amplitudes: Array  # Wᵀ Y [w, m]
     integrals: Array  # Wᵀ V [w, p]
+    backend: Backend
+
+    def exchange_trace(self) -> float:
+        """Return tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with the overlaps S = WⱼᵀWᵢ and K's blocks κ."""
+
+        def band(own: slice) -> Array:
+            pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (self.amplitudes, self.integrals))
+            overlaps, trace = self.virtuals[: own.stop] @ self.virtuals[own].T, 0.0
+            for other in self.ranges[: self.ranges.index(own) + 1]:
+                terms = (pairs[:, other] @ overlaps[other]) * (integrals[:, other] @ overlaps[other]).T
+                trace = trace + (1 if other == own else 2) * terms.sum(dtype=np.float64)
+            return trace
+
+        return float(sum(counted(self.backend.map(band, self.ranges), "second order", len(self.ranges))))
+
+    def exchange_products(self, i: int) -> tuple[Array, Array]:
+        """Return Σ_jb t[ib, ja] F[jb] = Σ_j Wⱼ τʲⁱ Sⁱʲ Wⱼᵀ Fⱼ for F = V and for F = Y. The trace's adjoint has these."""
+        own = self.ranges[i]
+        pairs, overlaps = self.amplitudes[own] @ self.amplitudes.T, self.virtuals @ self.virtuals[own].T
+        links = [overlaps[other] @ pairs[:, other] @ self.virtuals[other] for other in self.ranges]
+        stacked = self.backend.xp.concatenate(links).T
+        return stacked @ self.integrals, stacked @ self.amplitudes
 
 
-def _wide_spaces(factors: LocalFactors, scale: Array, threshold: float, backend: Backend) -> _WideSpaces:
+def wide_spaces(
+    factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend
+) -> WideSpaces:
+    """Return those of one channel, for natural virtuals above a `threshold`."""
+    xp, (count, order, _), dtype = backend.xp, factors.integrals.shape, factors.integrals.dtype
+    scale = xp.sqrt(spin_factor / 2 * eigenvalues)
+
     def direct_density(i: int) -> Array:
         scaled = factors.amplitudes[i] * scale  # in float64, as the scale is
         return scaled @ scaled.T
 
-    xp, (count, order, _), dtype = backend.xp, factors.integrals.shape, factors.integrals.dtype
-    occupations, vectors = zip(*_eigenvectors_above(direct_density, count, order, threshold, backend, "wide virtuals"))
+    found = _eigenvectors_above(direct_density, count, order, _WIDE * threshold, backend, "wide virtuals")
+    occupations, vectors = zip(*found)
     ranges = consecutive(map(len, occupations))
     virtuals = xp.concatenate([block.T.astype(dtype) for block in vectors])
     amplitudes, integrals = (
         xp.empty((len(virtuals), f.shape[2]), dtype) for f in (factors.amplitudes, factors.integrals)
     )
     for i, rows in enumerate(ranges):
-        amplitudes[rows], integrals[rows] = (
-            virtuals[rows] @ factors.amplitudes[i],
-            virtuals[rows] @ factors.integrals[i],
-        )
-    return _WideSpaces(ranges, np.concatenate(occupations), virtuals, amplitudes, integrals)
+        amplitudes[rows] = virtuals[rows] @ factors.amplitudes[i]
+        integrals[rows] = virtuals[rows] @ factors.integrals[i]
+    return WideSpaces(ranges, np.concatenate(occupations), virtuals, amplitudes, integrals, backend)
 
 
-def _exchange_trace(wide: _WideSpaces, backend: Backend) -> float:
-    """Return tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with the overlaps S = WⱼᵀWᵢ and K's blocks κ."""
-
-    def band(own: slice) -> Array:
-        pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (wide.amplitudes, wide.integrals))
-        overlaps, trace = wide.virtuals[: own.stop] @ wide.virtuals[own].T, 0.0
-        for other in wide.ranges[: wide.ranges.index(own) + 1]:
-            terms = (pairs[:, other] @ overlaps[other]) * (integrals[:, other] @ overlaps[other]).T
-            trace = trace + (1 if other == own else 2) * terms.sum(dtype=np.float64)
-        return trace
-
-    return float(sum(counted(backend.map(band, wide.ranges), "second order", len(wide.ranges))))
-
-
-def natural_virtuals(
-    factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend
-) -> tuple[list[Array], float]:
-    """Return the natural virtuals [a, α] of each orbital of a channel, and the channel's tr[X t]."""
-    xp, (count, order, _) = backend.xp, factors.integrals.shape
-    wide = _wide_spaces(factors, xp.sqrt(spin_factor / 2 * eigenvalues), _WIDE * threshold, backend)
+def natural_virtuals(wide: WideSpaces, threshold: float) -> list[Array]:
+    """Return the natural virtuals [a, α] of each orbital of a channel."""
+    backend, xp, count, order = wide.backend, wide.backend.xp, len(wide.ranges), wide.virtuals.shape[1]
     roots = backend.to_device(np.sqrt(np.abs(wide.occupations)))[:, None]
     # The second term is weighted down so far that it needs only the strong part of each wide space.
     ranges = consecutive(int((wide.occupations[rows] > threshold).sum()) for rows in wide.ranges)
@@ -107,5 +116,6 @@ def natural_virtuals(
         direct = wide.virtuals[wide.ranges[i]] * roots[wide.ranges[i]]
         return direct.T @ direct + spread.T @ spread
 
-    natural = _eigenvectors_above(density, count, order, threshold, backend, "natural virtuals")
-    return [vectors for _, vectors in natural], _exchange_trace(wide, backend)
+    return [
+        vectors for _, vectors in _eigenvectors_above(density, count, order, threshold, backend, "natural virtuals")
+    ]

@@ -12,12 +12,15 @@ from .truncation import truncation_precision
 
 #: Products with both Hessians, per probe and in float32; frequencies of direct RPA; cycles of SOSEX.
 _PRODUCTS, _FREQUENCIES, _ITERATIONS = 10, 12, 12
+#: The densities take this many times the work of the energy.
+_DENSITY_WORK = 1.5
 #: The neighbours with which a local orbital overlaps, counting each pair once.
 _NEIGHBOURS = 30
 
 # Arrays alive at once, each counted in units of its own size.
 _FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
 _DENSE_DENSITIES = 10  # three sums over λ, both kinds of modes, Γ₊, Γ₋, γ and two temporaries
+_KEPT_DENSITIES = 6  # by D, X and J; the eigenvectors of D; and two temporaries
 _PROJECTED_MATRICES = 5  # X beside D and its eigensolver's arrays
 
 
@@ -30,6 +33,9 @@ class ModelNeeds:
     solver: str
     #: The size of the truncated space, if there is one.
     kept_bytes: float = 0.0
+    #: For a gradient: the size of V, and that of all the densities that the model hands on.
+    factor_bytes: float = 0.0
+    density_bytes: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -66,13 +72,26 @@ class TruncatedSizes:
             item=np.dtype(truncation_precision(threshold)).itemsize,
         )
 
-    def peak_bytes(self, workers: int) -> float:
-        """Return the most that the truncation holds beside V: while it factorises, selects, or projects."""
+    @property
+    def local_bytes(self) -> int:
+        """The size of V in local orbitals."""
+        return self.item * self.occupied * self.virtual * self.probes
+
+    def peak_bytes(self, workers: int, derivatives: bool) -> float:
+        """Return the most that the truncation holds beside V: while it factorises, selects, or projects.
+
+        For `derivatives` it keeps V in local orbitals, and the derivative by that.
+        """
         size, both = self.occupied * self.virtual, self.probes + self.amplitudes
         factorising = self.item * size * self.probes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
         selecting = self.item * (size * both + self.occupied * self.wide * (both + self.virtual) + self.kept**2)
         in_hand = workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
         projecting = 8 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        if derivatives:
+            selecting += self.local_bytes + workers * 2 * self.item * self.occupied * self.wide * (
+                self.virtual + self.wide
+            )
+            projecting += 2 * self.local_bytes
         return max(factorising, selecting + in_hand, projecting)
 
     def space_bytes(self, model: str) -> float:
@@ -97,10 +116,12 @@ class TruncatedSizes:
 def density_bytes(model: str, sizes: Sizes, solver: str) -> float:
     """Return what the derivatives of a correlation energy take beside its solver."""
     by_factors, square = 8 * _FACTOR_DENSITIES * sizes.total * sizes.rank, sizes.total**2
-    if model not in EXCHANGE_MODELS and solver != "dense":
+    if solver == "dense":
+        return by_factors + 8 * _DENSE_DENSITIES * square
+    if model not in EXCHANGE_MODELS:
         return by_factors
-    # The subspace solver's two matrices take the place of its Hessians, but one is copied into another order.
-    return by_factors + (8 * _DENSE_DENSITIES * square if solver == "dense" else 4 * square)
+    # The subspace solver's two matrices take the place of its Hessians, but they are not kept by symmetry.
+    return by_factors + (8 * square if len(sizes.blocks) > 1 else 0)
 
 
 def _solver_work(model: str, sizes: Sizes) -> Work:
@@ -119,20 +140,36 @@ def whole_needs(model: str, sizes: Sizes, settings: Settings, tol: float, room: 
     """Return the needs of a model in the whole space, with the solver that it would get in `room` bytes."""
     factors = 8 * sizes.total * sizes.rank
     best = best_strategy(model, sizes, settings, tol, room - factors)
-    solving = best.bytes + (density_bytes(model, sizes, best.solver) if derivatives else 0)
-    # V is first made in another order.
-    return ModelNeeds(factors + max(factors, solving), _solver_work(model, sizes), best.solver)
+    work = _solver_work(model, sizes)
+    if not derivatives:  # V is first made in another order
+        return ModelNeeds(factors + max(factors, best.bytes), work, best.solver)
+    need = factors + best.bytes + density_bytes(model, sizes, best.solver)
+    by_coulomb = (8 if best.solver == "dense" else 4) * sizes.total**2 if model in EXCHANGE_MODELS else 0
+    return ModelNeeds(need, (1 + _DENSITY_WORK) * work, best.solver, 0, factors, factors + by_coulomb)
 
 
 def truncated_needs(
-    model: str, sizes: Sizes, small: TruncatedSizes, settings: Settings, tol: float, room: float, pairs: int
+    model: str,
+    sizes: Sizes,
+    small: TruncatedSizes,
+    settings: Settings,
+    tol: float,
+    room: float,
+    pairs: int,
+    derivatives: bool,
 ) -> ModelNeeds:
     """Return the same with a truncation. J is built from factors that have so many `pairs` of functions."""
     factors, space = 8 * sizes.total * sizes.rank, small.space_bytes(model)
-    projected = projected_sizes(replace(sizes, rank=small.probes), small.kept)
-    best = best_strategy(model, projected, settings, tol, room - space)
-    need = max(2 * factors, factors + small.peak_bytes(sizes.workers), space + best.bytes)
+    projected, square = projected_sizes(replace(sizes, rank=small.probes), small.kept), small.item * small.kept**2
+    held = space + (2 * small.local_bytes + _KEPT_DENSITIES * square if derivatives else 0)
+    best = best_strategy(model, projected, settings, tol, room - held)
+    need = max(2 * factors, factors + small.peak_bytes(sizes.workers, derivatives), held + best.bytes)
     work = small.work(sizes.rank, pairs)
     if model in VARIANTS:
         work += _solver_work(model, projected)
-    return ModelNeeds(need, work, best.solver, space)
+    if not derivatives:
+        return ModelNeeds(need, work, best.solver, space)
+    # On the way back, dE/dV passes through local orbitals and float64.
+    solving = best.bytes + density_bytes(model, projected, best.solver)
+    need = max(need, held + solving, held + factors + 3 * small.local_bytes)
+    return ModelNeeds(need, (1 + _DENSITY_WORK) * work, best.solver, 0, factors, factors + square)

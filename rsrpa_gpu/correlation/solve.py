@@ -1,4 +1,4 @@
-"""Correlation energies of several models on one excitation space."""
+"""Correlation energies of several models on one excitation space, or one model's energy with its densities."""
 
 import logging
 import math
@@ -10,7 +10,9 @@ from typing import TypeVar, cast
 from ..errors import ConvergenceError, ResourceError, RsrpaError
 from ..methods import EXCHANGE_MODELS, VARIANTS
 from ..settings import Settings
-from . import dense, frequency, mp2, sosex, subspace, variants
+from . import dense, frequency, mp2, ring_densities, sosex, subspace, variants
+from .densities import SpaceDensities, zero_densities
+from .probe_group import Retired
 from .space import Correlation, ExcitationSpace, Space
 from .strategy import Sizes, Strategy, choose_strategy
 
@@ -20,6 +22,9 @@ log = logging.getLogger(__name__)
 Survey = Callable[[], tuple[Sizes, float]]
 Found = TypeVar("Found")
 _RETRIES = 5
+#: The densities' error is of first order in the residuals, where the energy's is of second. So the iterative
+#: solvers converge this many times further.
+_STRICTNESS = 20
 #: After running out of memory, a solver plans with this part of what it had planned with.
 _RETRY_SHARE = 0.6
 
@@ -45,6 +50,29 @@ def _run(space: Space, models: Sequence[str], strategy: Strategy, points: int, t
     if is_dense:
         return {model: dense.ring_energy(space, model == "RPAx", points, strategy.batch)}
     return {model: frequency.rpa_energy(space, points, tol)}
+
+
+def energy_and_densities(
+    space: Space, model: str, strategy: Strategy, points: int, tol: float
+) -> tuple[Correlation, SpaceDensities]:
+    is_dense, densities = strategy.solver == "dense", zero_densities(space)
+    if model == "SOSEX":
+        add = sosex.add_dense_densities if is_dense else partial(sosex.add_iterative_densities, tol=tol / _STRICTNESS)
+        return add(densities), densities
+    if model in EXCHANGE_MODELS and not is_dense:
+        retired: list[list[Retired]] = []
+        workspace = replace(strategy.workspace, strictness=_STRICTNESS)
+        result = subspace.exchange_energies(space, [model], points, tol, workspace, retired)[model]
+        ring_densities.add_probe_densities(densities, retired, model, points, workspace.dtype)
+        return result, densities
+    result = _run(space, [model], strategy, points, tol)[model]
+    if model == "MP2":
+        mp2.add_mp2_densities(densities)
+    elif is_dense:
+        ring_densities.add_dense_densities(densities, model, points)
+    else:
+        frequency.add_rpa_densities(densities, points, tol / 10)
+    return result, densities
 
 
 def within_memory(

@@ -76,6 +76,11 @@ class Space:
     def size(self) -> int:
         return len(self.gaps)
 
+    @property
+    def ranges(self) -> list[slice]:
+        """The excitations of each spin channel."""
+        raise NotImplementedError
+
     @cached_property
     def coupling_trace(self) -> float:
         return float(self.backend.xp.einsum("xp,xp->x", self.factors, self.factors).sum())
@@ -91,6 +96,10 @@ class Space:
             return [self.diagonalise_coupling(self.factors)]
         members = map(self.backend.to_device, self.blocks)
         return list(self.backend.map(lambda rows: self.diagonalise_coupling(self.factors[rows]), members))
+
+    def whole_probes(self) -> Probes:
+        """Return the probes of the space as one block."""
+        return self.probes[0] if len(self.blocks) == 1 else self.diagonalise_coupling(self.factors)
 
     def diagonalise_coupling(self, factors: Array) -> Probes:
         backend = self.backend
@@ -131,7 +140,11 @@ class ExcitationSpace(Space):
     @property
     def starts(self) -> list[int]:
         """Where each channel's excitations begin."""
-        return np.cumsum([0] + [channel.size for channel in self.channels[:-1]]).tolist()
+        return [rows.start for rows in self.ranges]
+
+    @property
+    def ranges(self) -> list[slice]:
+        return consecutive(channel.size for channel in self.channels)
 
     @cached_property
     def blocks(self) -> list[np.ndarray]:
@@ -156,7 +169,6 @@ class ProjectedSpace(Space):
 
     @property
     def ranges(self) -> list[slice]:
-        """The excitations of each channel."""
         return consecutive(map(len, self.exchange))
 
 

@@ -77,7 +77,7 @@ class _Totals:
 
     allowance: float
     remaining: int
-    retired: list[Retired] | None
+    retired: list[Retired] | None = None
     responses: Array = 0.0
     amplitude: Array = 0.0
     error: float = 0.0
@@ -91,11 +91,11 @@ def exchange_energies(
     points: int,
     tol: float,
     workspace: Workspace,
-    retired: list[Retired] | None = None,
+    retired: list[list[Retired]] | None = None,
 ) -> dict[str, Correlation]:
     """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned.
 
-    The probes' bases are added to `retired`, if that is given.
+    If `retired` is given, it gets a list of the probes' bases for each block that is solved.
     """
     backend, half_spin = space.backend, space.spin_factor / 2
     trace, dtype = space.coupling_trace, workspace.dtype
@@ -107,10 +107,10 @@ def exchange_energies(
             raise zero_mode()
     if dtype == np.float32 and working_precision(trace, lowest, tol) != dtype:
         raise SoftModeError(lowest)
-    all_probes = space.probes if len(kernels) == len(space.blocks) else [space.diagonalise_coupling(space.factors)]
+    all_probes = space.probes if len(kernels) == len(space.blocks) else [space.whole_probes()]
     trimmed = [probes.without_tail(0.1 * tol / (len(kernels) * half_spin * WEAK_RESPONSE)) for probes in all_probes]
     totals = _Totals(
-        _SAFETY * tol / (half_spin * workspace.strictness), sum(len(probes.weights) for probes, _ in trimmed), retired
+        _SAFETY * tol / (half_spin * workspace.strictness), sum(len(probes.weights) for probes, _ in trimmed)
     )
     count = totals.remaining
     totals.caution = _caution(count, lowest)
@@ -121,6 +121,9 @@ def exchange_energies(
         diagonal = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20)
         pair_diagonal = backend.xp.einsum("px,px->x", probes.vectors, probes.vectors).astype(dtype)
         problem = Problem(backend, gaps, diagonal, pair_diagonal, couplings, "RPAx-SO2" in models)
+        if retired is not None:
+            totals.retired = []
+            retired.append(totals.retired)
         _solve_block(block, probes, problem, workspace, totals)
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))

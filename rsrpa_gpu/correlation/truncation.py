@@ -1,10 +1,11 @@
-"""An excitation space that grows linearly: each localised occupied orbital i with its own natural virtuals Uᵢ.
+"""An excitation space that grows linearly: each localised occupied orbital with its own natural virtuals.
 
-    D[iα, jβ] = δᵢⱼ (Uᵢᵀ ε Uᵢ)[α, β] - Fᵢⱼ (Uᵢᵀ Uⱼ)[α, β]
-    X[iα, jβ] = Σ_p (Uⱼᵀ Vᵢ)[β, p] (Uᵢᵀ Vⱼ)[α, p]
+In the eigenvectors of the projected D any solver applies. What the space lacks is added at second order:
 
-In the eigenvectors of D any solver applies. What the space lacks is added at second order: the MP2 energy of the
-whole space, less that of the kept one.
+    E = E(kept) - E_MP2(kept) + E_MP2(whole)
+
+The densities are those of this energy at fixed local orbitals and natural virtuals. They approximate the densities
+of the whole space, and need no response of either choice.
 """
 
 from collections.abc import Callable
@@ -12,14 +13,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backend.base import Array, Backend
+from ..backend.base import Array
 from ..numerics.jacobi import joint_diagonaliser
-from ..runtime.progress import counted
-from ..runtime.threads import consecutive
-from .amplitudes import LocalFactors, factorised_amplitudes
-from .mp2 import mp2_energy
-from .natural import natural_virtuals
-from .space import Channel, Correlation, ExcitationSpace, ProjectedSpace
+from .amplitudes import factorised_amplitudes
+from .densities import ChannelDensities, KeptDensities, PairDensities
+from .kept_orbitals import KeptOrbitals
+from .local_mp2 import LocalDensities, second_order_densities
+from .mp2 import add_mp2_densities, mp2_energy
+from .natural import natural_virtuals, wide_spaces
+from .space import Correlation, ExcitationSpace, ProjectedSpace
 
 #: Factors are left out whose squared norm is below this multiple of the threshold.
 _NEGLIGIBLE = 10.0
@@ -32,11 +34,27 @@ _SINGLE_PRECISION = 1e-9
 _ERROR_SHARES = {"RPAx": 0.2, "RPAx-SO2": 0.6, "SOSEX": 0.6, "RPAx-SO1": 0.6}
 
 
+@dataclass
+class _Projection:
+    """The way from one channel of the whole space to the kept one."""
+
+    rotation: np.ndarray  # to the local orbitals
+    orbitals: KeptOrbitals
+    # The rest is kept only for the way back.
+    modes: Array = None  # the eigenvectors of D
+    local: Array = None  # V [i, a, p]
+    densities: LocalDensities | None = None  # of the whole MP2 energy
+
+
 @dataclass(frozen=True)
 class Truncation:
     space: ProjectedSpace
     whole_size: int
     rest: float  # the second-order energy of all that was left out
+    threshold: float
+    #: If it is differentiable: the combinations [P, p] of factors that it has, and each channel's projection.
+    directions: Array
+    projections: list[_Projection]
 
     def completed(self, model: str, result: Correlation) -> Correlation:
         """Return a result of the kept space with the rest added. At second order the integrand is 2λ times it."""
@@ -52,64 +70,82 @@ class Truncation:
             excitations=self.whole_size,
         )
 
+    def adjoint(self, kept: KeptDensities) -> list[ChannelDensities]:
+        """Return the densities of the `completed` energy, from those of the kept space. It serves only once."""
+        add_mp2_densities(kept, -1.0)
+        return [self._channel_adjoint(number, self.projections.pop(0), kept) for number in range(len(kept.gaps))]
 
-def _ranges(virtuals: list[Array]) -> list[slice]:
-    return consecutive(block.shape[1] for block in virtuals)
+    def _channel_adjoint(self, number: int, projection: _Projection, kept: KeptDensities) -> ChannelDensities:
+        backend, orbitals, modes, whole = (
+            self.space.backend,
+            projection.orbitals,
+            projection.modes,
+            projection.densities,
+        )
+        assert whole is not None
 
+        def in_local_orbitals(matrix: Array) -> Array:
+            return modes @ matrix.astype(modes.dtype, copy=False) @ modes.T
 
-def _gaps(channel: Channel, rotation: np.ndarray, virtuals: list[Array], backend: Backend) -> Array:
-    owners = np.repeat(range(len(virtuals)), [block.shape[1] for block in virtuals])
-    fock = (rotation.T * channel.occupied) @ rotation
-    stacked, energies = backend.xp.concatenate(virtuals, axis=1), backend.to_device(channel.virtual)
-    gaps = (stacked.T @ stacked) * backend.to_device(-fock[np.ix_(owners, owners)])
-    for rows, block in zip(_ranges(virtuals), virtuals):
-        gaps[rows, rows] += (block.T * energies) @ block
-    return gaps
-
-
-def _exchange(factors: LocalFactors, virtuals: list[Array], backend: Backend) -> Array:
-    ranges, stacked = _ranges(virtuals), backend.xp.ascontiguousarray(backend.xp.concatenate(virtuals, axis=1).T)
-    exchange = backend.xp.empty((len(stacked),) * 2, stacked.dtype)
-
-    def band(i: int) -> None:
-        crossed = stacked[: ranges[i].stop] @ factors.integrals[i]  # Uⱼᵀ Vᵢ for all j ≤ i
-        for j, back in enumerate(stacked[ranges[i]] @ factors.integrals[: i + 1]):
-            exchange[ranges[i], ranges[j]] = block = back @ crossed[ranges[j]].T
-            exchange[ranges[j], ranges[i]] = block.T
-
-    list(counted(backend.map(band, range(len(virtuals))), "exchange", len(virtuals)))
-    return exchange
+        orbitals.factors_adjoint(modes @ kept.factors[self.space.ranges[number]].astype(modes.dtype), whole.factors)
+        orbitals.exchange_adjoint(projection.local, in_local_orbitals(kept.exchange[number]), whole.factors)
+        projection.local = None
+        by_gaps = kept.gaps[number]
+        by_occupied, by_virtual = orbitals.gaps_adjoint(in_local_orbitals((by_gaps + by_gaps.T) / 2))
+        pairs, rotation = None, backend.to_device(projection.rotation)
+        if kept.coulomb:
+            by_coulomb, negligible = in_local_orbitals(kept.coulomb[number]), _OVERLAPPING * self.threshold
+            pairs = PairDensities(by_coulomb, projection.rotation, orbitals.virtuals, negligible)
+        count, order, width = whole.factors.shape
+        canonical = rotation.astype(modes.dtype) @ whole.factors.reshape(count, -1)
+        factors = (self.directions @ canonical.reshape(-1, width).T).reshape(-1, count, order)
+        occupied = rotation @ (whole.occupied + by_occupied) @ rotation.T
+        return ChannelDensities(factors, occupied, whole.virtual + by_virtual, pairs)
 
 
 def truncation_precision(threshold: float) -> type:
     return np.float32 if threshold >= _SINGLE_PRECISION else np.float64
 
 
-def truncate(space: ExcitationSpace, threshold: float, with_coulomb: bool, room: Callable[[], float]) -> Truncation:
+def truncate(
+    space: ExcitationSpace,
+    threshold: float,
+    with_coulomb: bool,
+    room: Callable[[], float],
+    differentiable: bool = False,
+) -> Truncation:
     """Project a space. J is needed only by the models `with_coulomb`, and is built in the bytes of `room`."""
     backend, xp, spin = space.backend, space.backend.xp, space.spin_factor
     dtype = truncation_precision(threshold)
     rotations = [joint_diagonaliser(channel.local.positions()) for channel in space.channels]
     amplitudes = factorised_amplitudes(space, rotations, _NEGLIGIBLE * threshold, dtype)
-    second_order, kept = -spin * spin / 2 * amplitudes.direct_trace, []
-    while amplitudes.channels:  # each channel's factors are freed before J is built
-        local = amplitudes.channels.pop(0)
-        virtuals, exchange_trace = natural_virtuals(local, amplitudes.eigenvalues, spin, threshold, backend)
-        second_order += spin / 2 * exchange_trace
-        rounded = [block.astype(dtype) for block in virtuals]
-        projected = xp.concatenate([block.T @ factors for block, factors in zip(rounded, local.integrals)])
-        kept.append((virtuals, projected, _exchange(local, rounded, backend)))
+    second_order, projections, projected = -spin * spin / 2 * amplitudes.direct_trace, [], []
+    for rotation in rotations:
+        local = amplitudes.channels.pop(0)  # each channel's factors are freed before J is built
+        wide = wide_spaces(local, amplitudes.eigenvalues, spin, threshold, backend)
+        second_order += spin / 2 * wide.exchange_trace()
+        projection = _Projection(rotation, KeptOrbitals(natural_virtuals(wide, threshold), dtype, backend))
+        if differentiable:
+            projection.local = local.integrals
+            projection.densities = second_order_densities(local, amplitudes, wide, spin)
+        del wide
+        projected.append((projection.orbitals.factors(local.integrals), projection.orbitals.exchange(local.integrals)))
+        projections.append(projection)
         del local
     gaps, factors, exchanges, coulombs = [], [], [], []
-    for channel, rotation in zip(space.channels, rotations):
-        virtuals, projected, exchange = kept.pop(0)
-        energies, modes = backend.eigh(_gaps(channel, rotation, virtuals, backend).astype(dtype, copy=False))
+    for channel, projection in zip(space.channels, projections):
+        rotation, orbitals, (own_factors, exchange) = projection.rotation, projection.orbitals, projected.pop(0)
+        fock = (rotation.T * channel.occupied) @ rotation, xp.diag(backend.to_device(channel.virtual))
+        energies, modes = backend.eigh(orbitals.gaps(*fock).astype(dtype, copy=False))
         gaps.append(backend.to_host(energies).astype(float))
-        factors.append((modes.T @ projected).astype(float))
+        factors.append((modes.T @ own_factors).astype(float))
         exchanges.append(modes.T @ exchange @ modes)
         del exchange
         if with_coulomb:
-            coulomb = channel.local.coulomb(rotation, virtuals, _OVERLAPPING * threshold, room(), dtype)
+            coulomb = channel.local.coulomb(rotation, orbitals.virtuals, _OVERLAPPING * threshold, room(), dtype)
             coulombs.append(modes.T @ coulomb @ modes)
+        if differentiable:
+            projection.modes = modes
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
-    return Truncation(small, space.size, second_order - mp2_energy(small).energy)
+    way_back = (amplitudes.directions, projections) if differentiable else (None, [])
+    return Truncation(small, space.size, second_order - mp2_energy(small).energy, threshold, *way_back)

@@ -4,16 +4,17 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ..backend.base import Backend
 from ..backend.host import NumpyBackend
-from ..correlation.densities import Densities, energy_and_densities
+from ..correlation.densities import ChannelDensities, KeptDensities, WholeDensities
 from ..correlation.hessians import exchange_kernels
 from ..correlation.needs import density_bytes
 from ..correlation.quadrature import coupling_error
-from ..correlation.solve import solve, within_memory
+from ..correlation.solve import energy_and_densities, solve, within_memory
 from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
 from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
@@ -124,9 +125,8 @@ class Correlator:
             results = solve(space, whole, self.settings, tol, partial(self._survey, space), self.notes)
             try:
                 small = small or (self._truncate(space, truncated) if truncated else None)
-            except MemoryError:
-                error = ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.")
-                return results | dict.fromkeys(truncated, error)
+            except ResourceError as error:
+                return results | dict.fromkeys(truncated, error.with_traceback(None))
             del space
         if small is not None:
             found = solve(small.space, truncated, self.settings, tol, partial(self._survey, small.space), self.notes)
@@ -134,17 +134,29 @@ class Correlator:
             reuse.truncation = small if small.space.bytes < _KEPT_SHARE * (self._room() + small.space.bytes) else None
         return results
 
-    def _truncate(self, space: ExcitationSpace, models: Sequence[str]) -> Truncation:
+    def _truncate(self, space: ExcitationSpace, models: Sequence[str], differentiable: bool = False) -> Truncation:
         log.info("  truncating %d excitations", space.size)
         threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(COULOMB_MODELS))
         space.forget_solver_data()
-        # J's pairs take the place of the amplitudes, which were about as large as V.
-        return truncate(space, threshold, with_coulomb, lambda: min(space.factors.nbytes, self._room() / 2))
 
-    def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, Densities | None]:
-        """Return a model's energy with its derivatives, which are None if there is nothing to correlate."""
-        if (space := self.space(reference)) is None:
-            return Correlation(0.0, "none"), None
+        def room() -> float:
+            """J's pairs take the place of the amplitudes, which were about as large as V."""
+            return min(float(space.factors.nbytes), self._room() / 2)
+
+        try:
+            return truncate(space, threshold, with_coulomb, room, differentiable)
+        except MemoryError:
+            raise ResourceError(
+                "The truncation ran out of memory. Loosen --truncate, or take a smaller basis."
+            ) from None
+
+    def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, list[ChannelDensities]]:
+        """Return a model's energy, with its densities for each spin that has excitations."""
+        if (whole := self.space(reference)) is None:
+            return Correlation(0.0, "none"), []
+        small = self._truncate(whole, [model], differentiable=True) if self.settings.threshold(model) else None
+        space = small.space if small else whole
+        del whole
 
         def survey() -> tuple[Sizes, float]:
             sizes, room = self._survey(space)
@@ -154,7 +166,9 @@ class Correlator:
         run = partial(energy_and_densities, space, model, points=self.settings.quadrature, tol=tol)
         result, densities = within_memory(run, model, self.settings, tol, survey, self.notes)
         self._remark(model, result, tol)
-        return result, densities
+        if small:
+            return small.completed(model, result), small.adjoint(cast(KeptDensities, densities))
+        return result, cast(WholeDensities, densities).by_channel()
 
     def _remark(self, model: str, result: Correlation, tol: float) -> None:
         if coupling_error(result.integrand) > _QUADRATURE_WARNING:

@@ -1,22 +1,21 @@
 """The gradient and dipole of one part of a job, from its converged reference."""
 
 import logging
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from pyscf import gto
 
+from ..backend.device import CupyBackend
+from ..correlation.densities import ChannelDensities
 from ..correlation.space import Correlation
 from ..errors import ConvergenceError
 from ..gradients import one_electron
-from ..gradients.hamiltonian import Hamiltonian
+from ..gradients.hamiltonian import DeviceGrids, Hamiltonian, HostGrids
 from ..gradients.lagrangian import Lagrangian
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
 from ..reference.functionals import xc_code
 from ..reference.levels import Grids
-from ..reference.numint import FastNumInt
+from ..runtime.memory import release_freed
 from ..settings import Settings
 from ..system.molecule import Molecule
 from .correlate import Correlator
@@ -25,37 +24,47 @@ from .records import Derivatives
 
 log = logging.getLogger(__name__)
 
+#: The residual of the orbitals' response, per occupied orbital: a part of the energy's tolerance, within bounds.
+_RESPONSE_SHARE, _RESPONSE_RANGE = 0.1, (1e-8, 1e-6)
 
-@dataclass
+
 class Differentiator:
     """Holds what the SCFs of a job had."""
 
-    integrals: FittedIntegrals
-    grids: Grids
-    settings: Settings
+    def __init__(self, integrals: FittedIntegrals, grids: Grids, settings: Settings) -> None:
+        self._integrals, self._settings, backend = integrals, settings, integrals.backend
+        self._grids = (
+            DeviceGrids(grids.mol, grids.level, backend) if isinstance(backend, CupyBackend) else HostGrids(grids)
+        )
 
-    def _hamiltonian(self, mol: gto.Mole, kind: str, omega: float) -> Hamiltonian:
-        if kind == "HF":
-            return Hamiltonian(mol, self.integrals, omega, True)
-        code = xc_code(kind, self.settings.xc, self.settings.mu)
-        functional = partial(FastNumInt().eval_xc_eff, code, deriv=2, xctype="GGA")
-        return Hamiltonian(mol, self.integrals, omega, kind == "RSH", functional, self.grids)
+    def _densities(
+        self, method: Method, part: Converged, correlator: Correlator
+    ) -> tuple[Correlation, list[ChannelDensities]]:
+        """Return them on the side of the integrals."""
+        if not method.model:
+            return Correlation(0.0, "none"), []
+        result, channels = correlator.densities(part.reference, method.model, self._settings.tol)
+        if correlator.backend.name != self._integrals.backend.name:
+            channels = [channel.on_host(correlator.backend) for channel in channels]
+        return result, channels
 
     def __call__(
         self, method: Method, molecule: Molecule, part: Converged, correlator: Correlator
     ) -> tuple[Correlation, Derivatives]:
-        mol, result, densities = molecule.to_pyscf(), Correlation(0.0, "none"), None
+        mol, kind, settings = molecule.to_pyscf(), method.reference, self._settings
         if not molecule.electrons:
             dipole = one_electron.dipole(mol, np.zeros((mol.nao, mol.nao)))
-            return result, Derivatives(one_electron.repulsion_gradient(mol).tolist(), dipole.tolist())
-        if method.model:
-            result, densities = correlator.densities(part.reference, method.model, self.settings.tol)
+            return Correlation(0.0, "none"), Derivatives(one_electron.repulsion_gradient(mol).tolist(), dipole.tolist())
+        result, channels = self._densities(method, part, correlator)
+        release_freed()
         log.info("  %s gradient of %s", method.name, molecule.formula)
-        hamiltonian = self._hamiltonian(mol, method.reference, part.reference.omega)
-        lagrangian = Lagrangian(
-            hamiltonian, part.reference, part.cores, method.reference == "PBE" and bool(method.model)
-        )
-        gradient, dipole = lagrangian.derivatives(densities)
+        code = None if kind == "HF" else xc_code(kind, settings.xc, settings.mu)
+        model = Hamiltonian(mol, self._integrals, part.reference.omega, kind != "PBE", code, self._grids)
+        lagrangian = Lagrangian(model, part.reference, part.cores, hartree_fock=kind == "PBE" and bool(method.model))
+        if channels:
+            lagrangian.add_correlation(channels)
+        tolerance = float(np.clip(_RESPONSE_SHARE * settings.tol, *_RESPONSE_RANGE))
+        gradient, dipole = lagrangian.derivatives(tolerance, follow_atoms=result.kept is not None)
         if not np.isfinite([*gradient, dipole]).all() or not np.isfinite(result.energy):
             raise ConvergenceError(
                 f"The {method.name} gradient is not finite, as when the frozen core splits a shell. Check --frozen."

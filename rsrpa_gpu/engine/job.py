@@ -16,6 +16,8 @@ from ..system.symmetry import Operation, mirror_images, standard_orientation
 
 #: Two atoms this far apart, in bohr, interact by 1e-10 Eh or so, and all is converged to rounding.
 FAR_APART = 20.0
+#: In basis functions.
+_COSTLY_SCF = 200
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,19 @@ class Job:
     #: What the source asks of an optimisation, such as "Line 9 asks for a scan".
     constraints: tuple[str, ...] = ()
 
-    @property
-    def uses_symmetry(self) -> bool:
-        """Whether orbitals are labelled and mirror images computed once. A gradient does neither."""
-        return self.settings.symmetry and not self.derivatives
-
     @cached_property
     def parts(self) -> tuple[Molecule, ...]:
         return (self.whole, *self.fragments, *map(self._subsystem, self.groups))
 
     @cached_property
     def twins(self) -> dict[int, tuple[int, Operation]]:
-        """For each part that is the image of an earlier fragment: that fragment, and the operation."""
-        found = mirror_images(self.parts[1:]) if self.uses_symmetry and self.fragments else {}
+        """For each part that is the image of an earlier fragment: that fragment, and the operation.
+
+        A gradient computes every part.
+        """
+        found = (
+            mirror_images(self.parts[1:]) if self.settings.symmetry and self.fragments and not self.derivatives else {}
+        )
         return {second + 1: (first + 1, operation) for second, (first, operation) in found.items()}
 
     def settings_for(self, reference: str) -> Settings:
@@ -113,10 +115,15 @@ class Job:
         return float(np.linalg.norm(real[0] - real[1])) if self.fragments and len(real) == 2 else None
 
     @property
+    def _response_corrects_scf(self) -> bool:
+        """A correlated gradient takes up what its SCF has left. That is relied on where it saves time."""
+        return self.whole.functions >= _COSTLY_SCF and self.atom_distance is None and all(m.model for m in self.methods)
+
+    @property
     def tolerances(self) -> tuple[float, float]:
         """The targets for the orbital gradient, and at first for the correlation energy."""
         tol, distance = self.settings.tol, self.atom_distance
-        if self.derivatives:  # their error is of first order in the SCF's
+        if self.derivatives and not self._response_corrects_scf:  # their error is of first order in the SCF's
             return min(1e-7, max(tol, 1e-8)), tol
         if distance is None:
             # The gradient is a norm over all occupied orbitals, so it grows with their number.
@@ -128,7 +135,6 @@ class Job:
 
     def require_analytic(self) -> None:
         lacking = [method.name for method in self.methods if method.model not in DIFFERENTIABLE_MODELS]
-        lacking += ["--truncate"] * any(self.settings.threshold(method.model) for method in self.methods)
         for name in lacking + ["--integrals exact"] * (self.settings.integrals == "exact"):
             raise InputError(f"There is no analytic gradient with {name}. Use --numerical for differences of energies.")
 

@@ -22,6 +22,7 @@ from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbital
 from ..reference.protocol import MeanField
 from ..reference.two_level import TwoLevel
 from ..system.fragments import has_broken_bond, spin_flips
+from ..system.shells import function_atoms
 from ..system.symmetry import generators
 from .guesses import Densities, Guesses
 from .job import Job
@@ -181,7 +182,7 @@ class MeanFields:
 
     def _restricted_to(self, index: int, densities: np.ndarray) -> np.ndarray:
         """Return the part of the densities that is on a fragment's own atoms."""
-        own = np.isin(self.mol._bas[:, gto.ATOM_OF], self.job.parts[index].real_atoms).repeat(np.diff(self.mol.ao_loc))
+        own = np.isin(function_atoms(self.mol), self.job.parts[index].real_atoms)
         return np.asarray(densities * np.outer(own, own))
 
     def correlated_orbitals(
@@ -192,7 +193,7 @@ class MeanFields:
         notes = self.notes if any(method.model for method in job.methods) else []
         by_character = job.settings.frozen == "valence"
         valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
-        return valence.with_symmetry(generators(part) if job.uses_symmetry else [], self.overlap), core
+        return valence.with_symmetry(generators(part) if job.settings.symmetry else [], self.overlap), core
 
     def _flips(self, index: int) -> list[tuple[int, bool]]:
         """Return the fragments of a part, each with whether its spin is turned over to give that of the part."""

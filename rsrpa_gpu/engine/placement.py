@@ -49,6 +49,8 @@ def host_stages(plan: Plan, method: Method, verb: str) -> list[str]:
     if plan.obstacle:
         what = f"The integrals and the {method.reference} SCF" if plan.has_scf else "The integrals"
         stages.append((what, plan.obstacle))
+    if plan.obstacle and plan.job.derivatives:
+        stages.append(("The gradient", plan.obstacle))
     if method.model == "CCSD(T)":
         stages.append(("CCSD(T)", _COUPLED_CLUSTER))
     elif method.model and not plan.needs.fitting:

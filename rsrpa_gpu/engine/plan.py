@@ -18,6 +18,7 @@ from ..integrals.fitted import FittedIntegrals
 from ..integrals.needs import (
     COARSE_GRID,
     COULOMB,
+    DERIVATIVES,
     FINE_GRID,
     LEADING,
     TRAILING,
@@ -85,7 +86,8 @@ class Plan:
         factors, coulomb = (self.allocation.of(self.needs.side, *names) for names in ((LEADING, TRAILING), (COULOMB,)))
         integrals: Integrals = ExactIntegrals(mol, factors + coulomb, factors)
         if isinstance(self.needs, FittedNeeds):
-            integrals = FittedIntegrals(mol, self.needs.parts, Room(factors, coulomb, self.coulomb_scratch))
+            room = Room(factors, coulomb, self.coulomb_scratch, self.allocation.of(self.needs.side, DERIVATIVES))
+            integrals = FittedIntegrals(mol, self.needs.parts, room)
         if earlier is not None:
             integrals.take_over(earlier)
             earlier.keep_only(self.omega)  # which it has nothing of
@@ -142,8 +144,6 @@ def _figures(host: float, device: float, seconds: float) -> dict[str, float]:
 def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
     if backend.name != "gpu":
         return Obstacle("the job is on the CPU", "Use --device gpu")
-    if job.derivatives:
-        return Obstacle("a gradient needs its integrals there", "Give the job as many cores as you can")
     if job.tolerances[0] < _GPU_GRADIENT:
         return Obstacle("distant atoms need an SCF converged to rounding", "If you need no C6, use --no-c6")
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
@@ -183,7 +183,7 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     scf_backend = HOST if obstacle else backend
     spins = 2 if job.has_open_shell else 1
     held = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * mol.nao**2
-    remedy = ways_to_shrink(job.methods, settings, may_truncate=not job.derivatives)
+    remedy = ways_to_shrink(job.methods, settings, may_truncate=True)
     for needs in _candidates(job, omega, mol, scf_backend):
         room = _solver_room(needs, backend, budget - held)
         lister = StageLister(job, needs, cast(Side, scf_backend.name), backend, room, converged)

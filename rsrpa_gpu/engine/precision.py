@@ -45,7 +45,7 @@ def in_whole_space(job: Job, reason: str) -> Job:
     return replace(job, settings=job.settings.finer("truncate"))
 
 
-def for_derivatives(job: Job) -> Job:
-    """Return a job whose energies are smooth and converged enough to be differentiated."""
-    job = in_whole_space(job, "a gradient has no truncation")
+def for_differences(job: Job) -> Job:
+    """Return a job whose energies are smooth and converged enough for a numerical gradient."""
+    job = in_whole_space(job, "differences would magnify the small steps of a truncated energy")
     return replace(job, settings=job.settings.finer("tol"))

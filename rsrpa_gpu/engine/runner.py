@@ -242,7 +242,9 @@ class _GradientRun(_Run):
                 continue
             energies = self._energies(method, parts, {k: {method.model or "": r[0]} for k, r in enumerate(results)})
             record = self._record(method, energies, correlator, plan)
-            self._finish(method, replace(record, derivatives=tuple(result[1] for result in results)), parts)
+            devices = record.devices | {"gradient": "cpu" if plan.obstacle else "gpu"}
+            derivatives = tuple(result[1] for result in results)
+            self._finish(method, replace(record, devices=devices, derivatives=derivatives), parts)
 
 
 class _StabilityRun(_Run):

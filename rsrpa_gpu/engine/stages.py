@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -11,10 +11,10 @@ from ..backend.base import Backend
 from ..correlation.needs import ModelNeeds, TruncatedSizes, truncated_needs, whole_needs
 from ..correlation.strategy import Sizes
 from ..coupled_cluster.needs import required_bytes, required_work
-from ..gradients.needs import WORK_SHARE, lagrangian_bytes
-from ..integrals.needs import ORDER, IntegralNeeds, pair_factor_bytes
-from ..methods import EXCHANGE_MODELS, Method
-from ..reference.grids import standard_point_count
+from ..gradients.needs import GradientSizes, gradient_stage
+from ..integrals.needs import ORDER, FittedNeeds, IntegralNeeds, pair_factor_bytes
+from ..methods import Method
+from ..reference.grids import coarse_point_count, standard_point_count
 from ..reference.needs import device_bytes, scf_stage
 from ..runtime.stages import NO_WORK, Cache, Side, Stage, Use, Work
 from ..runtime.threads import thread_count
@@ -53,7 +53,7 @@ def _shape(job: Job, index: int, order: int) -> Shape:
     counts = (alpha, beta) if unrestricted else (alpha,)
     channels = tuple((count - frozen, functions - count) for count in counts if frozen < count < functions)
     # An open shell may break the symmetry.
-    return Shape(channels, unrestricted, order if job.uses_symmetry and not unrestricted else 1)
+    return Shape(channels, unrestricted, order if job.settings.symmetry and not unrestricted else 1)
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class StageLister:
         sizes = self._sizes(shape)
         if threshold := job.settings.threshold(model):
             small = TruncatedSizes.expected(shape.occupied, sizes, threshold, integrals.omega > 0)
-            return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs)
+            return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs, job.derivatives)
         return whole_needs(model, sizes, job.settings, tol, self.room, job.derivatives)
 
     def _correlation_work(self, method: Method, needs: dict[Shape, ModelNeeds]) -> Work:
@@ -169,19 +169,30 @@ class StageLister:
 
     def _is_solved_with_another(self, method: Method) -> bool:
         """The subspace solver gives RPAx-SO2 along with RPAx."""
-        return method.model == "RPAx-SO2" and any(
-            (other.reference, other.model) == (method.reference, "RPAx") for other in self.job.methods
-        )
+        models = {other.model for other in self.job.methods if other.reference == method.reference}
+        return method.model == "RPAx-SO2" and "RPAx" in models and not self.job.derivatives
 
     def _with_gradient(self, stages: list[Stage], scfs: list[Stage], correlations: list[Stage]) -> list[Stage]:
         """The orbitals' response needs all that the SCF had, so the correlation step cannot free it."""
-        scf, integrals = max(scfs, key=lambda stage: (len(stage.uses), stage.host)), self.integrals
-        with_exchange = any(method.model in EXCHANGE_MODELS for method in self.job.methods)
-        need = lagrangian_bytes(
-            self.job.whole.functions, integrals.rank(), integrals.fitting, self.whole.excitations, with_exchange
+        job, integrals = self.job, cast(FittedNeeds, self.integrals)
+        scf, mol, level = (
+            max(scfs, key=lambda stage: (len(stage.uses), stage.host)),
+            integrals.mol,
+            job.settings.grid_level,
         )
-        work = WORK_SHARE * sum((stage.work for stage in stages), NO_WORK)
-        later = [*correlations, Stage("gradient", "cpu", work, host=need)]
-        held = tuple(Use(use.cache) for use in scf.uses)
-        earlier = stages[: len(stages) - len(correlations)]
-        return earlier + [replace(stage, host=stage.host + scf.host, uses=stage.uses + held) for stage in later]
+        models = [self._needs(method.model, self.whole) for method in job.methods if method.model]
+        largest = max(models, key=lambda needs: needs.density_bytes, default=ModelNeeds(0, NO_WORK, "none"))
+        has_grid = any(method.reference != "HF" for method in job.methods)
+        sizes = GradientSizes(
+            parts=len(job.parts) * len(job.methods),
+            spins=2 if job.has_open_shell else 1,
+            orbitals=job.whole.electrons / (1 if job.has_open_shell else 2),
+            points=standard_point_count(mol, level) + coarse_point_count(mol, level) if has_grid else 0,
+        )
+        held, roots = tuple(Use(use.cache) for use in scf.uses), integrals.root_bytes
+        correlating = [stage.beside(roots, integrals.side, held) for stage in correlations]
+        return [
+            *stages[: len(stages) - len(correlations)],
+            *correlating,
+            gradient_stage(integrals, scf, largest, sizes),
+        ]

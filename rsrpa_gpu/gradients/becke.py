@@ -6,35 +6,54 @@ w = q P_owner / Σ_i P_i        P_i = Π_j s(ν_ij)        ν = μ + a_ij (1 - �
 import numpy as np
 from pyscf import dft
 
+from ..backend.base import Array, Backend
+from ..runtime.threads import slices
+
+#: Arrays over two centres and the points that are alive at once.
+_ARRAYS = 8
+
 
 class BeckeCells:
-    def __init__(self, grids: dft.Grids) -> None:
-        mol = grids.mol
-        self._centres, count = mol.atom_coords(), mol.natm
-        adjust = grids.radii_adjust(mol, grids.atomic_radii) if grids.radii_adjust else lambda i, j, mu: mu
-        self._shifts = np.array([[adjust(i, j, 0.0) for j in range(count)] for i in range(count)])[:, :, None]
-        self._bonds = self._centres[:, None] - self._centres
-        lengths = np.linalg.norm(self._bonds, axis=2)
-        self._inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    """Points and results are on the side of the `backend`."""
 
-    def gradient(self, owner: int, points: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    def __init__(self, grids: dft.Grids, backend: Backend) -> None:
+        mol, self._backend = grids.mol, backend
+        centres, count = mol.atom_coords(), mol.natm
+        adjust = grids.radii_adjust(mol, grids.atomic_radii) if grids.radii_adjust else lambda i, j, mu: mu
+        shifts = np.array([[adjust(i, j, 0.0) for j in range(count)] for i in range(count)])
+        bonds = centres[:, None] - centres
+        lengths = np.linalg.norm(bonds, axis=2)
+        inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+        self._centres, self._bonds = backend.to_device(centres), backend.to_device(bonds * inverse[:, :, None])
+        self._shifts, self._inverse = backend.to_device(shifts[:, :, None]), backend.to_device(inverse[:, :, None])
+
+    def gradient(self, owner: int, points: Array, terms: Array) -> Array:
         """Return the gradient [centre, 3] of a sum whose `terms` are the owner's weights times fixed numbers."""
-        offsets = points - self._centres[:, None]
-        distances = np.linalg.norm(offsets, axis=2)
-        mu = (distances[:, None] - distances) * self._inverse[:, :, None]
-        value, slope = mu + self._shifts * (1 - mu * mu), 1 - 2 * self._shifts * mu
+        step = self._backend.batch_bytes // (8 * _ARRAYS * len(self._centres) ** 2)
+        gradient: Array = sum(
+            self._of_few(owner, points[rows], terms[rows]) for rows in slices(len(terms), max(16, step))
+        )
+        gradient[owner] -= gradient.sum(axis=0)
+        return gradient
+
+    def _of_few(self, owner: int, points: Array, terms: Array) -> Array:
+        xp, offsets = self._backend.xp, points - self._centres[:, None]
+        distances = xp.sqrt((offsets * offsets).sum(axis=2))
+        mu = (distances[:, None] - distances) * self._inverse
+        bent = self._shifts * mu
+        value, slope = mu + self._shifts - bent * mu, 1 - 2 * bent
         for _ in range(3):
-            square = value * value
-            slope *= 1.5 * (1 - square)
-            value *= 1.5 - 0.5 * square
-        steps = np.maximum(1 - value, 1e-100)  # twice s, which makes the diagonal 1
+            rest = 1 - value * value
+            slope *= rest
+            rest *= value / 2
+            value += rest
+        steps = xp.maximum(1 - value, 1e-16)  # twice s, which makes the diagonal 1, and no less than its rounding
         cells = steps.prod(axis=1)
         by_logarithm = -terms * cells / cells.sum(axis=0)
         by_logarithm[owner] += terms
-        by_mu = -by_logarithm[:, None] * slope / steps * self._inverse[:, :, None]  # divided by R_ij
-        along = by_mu.sum(axis=0) - by_mu.sum(axis=1)
-        stretch = np.einsum("ijg,ijg->ij", by_mu, mu) * self._inverse
-        gradient = np.einsum("ig,igx->ix", along / distances, offsets)
-        gradient -= np.einsum("ij,ijx->ix", stretch + stretch.T, self._bonds)
-        gradient[owner] -= gradient.sum(axis=0)
-        return np.asarray(gradient)
+        by_mu = slope / steps  # which will be divided by R_ij too
+        by_mu *= -(1.5**3) * by_logarithm[:, None]
+        by_mu *= self._inverse
+        along, stretch = by_mu.sum(axis=0) - by_mu.sum(axis=1), xp.einsum("ijg,ijg->ij", by_mu, mu)
+        gradient = xp.einsum("ig,igx->ix", along / distances, offsets)
+        return gradient - xp.einsum("ij,ijx->ix", stretch + stretch.T, self._bonds)

@@ -1,4 +1,4 @@
-"""The functional's part of a gradient, with the grid moving along with the atoms.
+"""The functional's part of a gradient, on the arrays of either side, with the grid moving along with the atoms.
 
 For the density u = (ρ, ∇ρ) of the reference and u′ of the relaxed correction, it is the derivative of
 
@@ -7,113 +7,164 @@ For the density u = (ρ, ∇ρ) of the reference and u′ of the relaxed correct
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from pyscf import gto
 
+from ..backend.base import Array, Backend
 from ..reference.grids import AtomicGrids
-from ..reference.xc import Quadrature
 from ..runtime.progress import counted
-from ..runtime.threads import parallel_map, slices
+from ..runtime.threads import slices
 from .becke import BeckeCells
 
 #: Maps densities and gradients on points to the energy per electron and its first and second derivatives.
-SecondDerivatives = Callable[[np.ndarray], Sequence[np.ndarray]]
-_POINTS = 384
+SecondDerivatives = Callable[[Array], Sequence[Array]]
+#: Maps points and an order to the functions that matter there, and their derivatives [component, function, point].
+FunctionValues = Callable[[Array, int], tuple[np.ndarray, Array]]
 #: Where PySCF puts ∂x∂y of a function, by x and y.
 _SECOND = ((4, 5, 6), (5, 7, 8), (6, 8, 9))
+#: The fewest points that are worth a product, and the numbers that each function takes on one of them.
+LEAST_POINTS, VALUES_IN_HAND = 384, 24
 
 
-def _on_grid(values: np.ndarray, products: np.ndarray) -> np.ndarray:
-    """Return u [spin, 4, point], from the functions and their products with each symmetric density matrix."""
-    density = np.einsum("snp,xnp->sxp", products, values[:4])
-    density[:, 1:] *= 2
-    return np.asarray(density)
+class Grid(Protocol):
+    """What `reference.xc.Quadrature` has on the host."""
+
+    weights: Array
+    groups: list[list[slice]]
+
+    def functions(self, block: slice) -> tuple[np.ndarray, Array]: ...
+
+    def rounded(self, array: Array) -> Array: ...
 
 
-def _derivatives(functional: SecondDerivatives, density: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return e per volume, v [spin, 4, point] and f [spin and 4, spin and 4, point]."""
-    per_electron, first, second = functional(density if len(density) == 2 else density[0])[:3]
-    size = 4 * len(density)
-    return per_electron * density[:, 0].sum(axis=0), first.reshape(density.shape), second.reshape(size, size, -1)
+@dataclass(frozen=True)
+class Functional:
+    """A functional at the density of a reference."""
+
+    evaluate: SecondDerivatives
+    #: [spin, function, orbital], such that C Cᵀ is each spin's density matrix. Columns of zeros fill it up.
+    orbitals: Array
+    backend: Backend
+
+    def density(self, values: Array, products: Array) -> Array:
+        """Return u [spin, 4, point], from the functions and their products with each symmetric density matrix."""
+        density = self.backend.xp.einsum("snp,xnp->sxp", products, values[:4]).astype(float, copy=False)
+        density[:, 1:] *= 2
+        return density
+
+    def derivatives(self, density: Array) -> tuple[Array, Array, Array]:
+        """Return e per volume, v [spin, 4, point] and f [spin and 4, spin and 4, point]."""
+        per_electron, first, second = self.evaluate(density if len(density) == 2 else density[0])[:3]
+        size = 4 * len(density)
+        return per_electron * density[:, 0].sum(axis=0), first.reshape(density.shape), second.reshape(size, size, -1)
+
+    def induced(self, kernel: Array, change: Array) -> Array:
+        """Return f u′."""
+        return (kernel * change.reshape(len(kernel), -1)).sum(axis=1).reshape(change.shape)
 
 
-class KernelOnGrid:
-    """Applies f to changes of the density matrices. f itself is kept from the first call."""
+def _among(kept: np.ndarray, size: int) -> Any:
+    """Return the index of some functions in a stack of matrices."""
+    return (slice(None), *np.ix_(kept, kept)) if len(kept) < size else ...
 
-    def __init__(
-        self,
-        quadrature: Quadrature,
-        functional: SecondDerivatives,
-        densities: np.ndarray,
-        average: Callable[[np.ndarray], np.ndarray] = np.asarray,
-    ) -> None:
-        self._average = average  # about the axis, if the quadrature is a half plane
-        self._quadrature, self._functional, self._densities = quadrature, functional, densities
-        self._kernels: dict[int, np.ndarray] = {}
 
-    def __call__(self, changes: np.ndarray) -> np.ndarray:
-        changes = self._average(changes)
+class FunctionalOnGrid:
+    """Gives the matrices of v, and of f u′. f is kept from the first call."""
 
-        def share(blocks: list[slice]) -> np.ndarray:
-            halves = np.zeros(changes.shape)
+    def __init__(self, functional: Functional, grid: Grid, average: Callable[[Array], Array] | None = None) -> None:
+        """The grid may be a half plane, whose matrices need an `average` about the axis."""
+        self._functional, self._grid, self._average = functional, grid, average or (lambda matrices: matrices)
+        self._orbitals = grid.rounded(functional.orbitals)
+        self._kernels: dict[int, Array] = {}
+
+    def _potential(self, block: slice, kept: np.ndarray, values: Array) -> Array:
+        """Return the weighted v on a block, and keep its f."""
+        orbitals = self._orbitals if len(kept) == self._orbitals.shape[1] else self._orbitals[:, kept]
+        amplitudes = orbitals.swapaxes(1, 2)[:, None] @ values
+        density = (amplitudes[:, :1] * amplitudes).sum(axis=2).astype(float, copy=False)
+        density[:, 1:] *= 2
+        _, first, second = self._functional.derivatives(density)
+        self._kernels[block.start] = second * self._grid.weights[block]
+        return first * self._grid.weights[block]
+
+    def _matrices(self, field_on: Callable[[slice, np.ndarray, Array], Array]) -> Array:
+        backend, (spins, size, _) = self._functional.backend, self._orbitals.shape
+
+        def share(blocks: list[slice]) -> Array:
+            halves = backend.xp.zeros((spins, size, size))
             for block in blocks:
-                kept, values = self._quadrature.functions(block)
-                where: Any = (slice(None), *np.ix_(kept, kept)) if len(kept) < changes.shape[1] else ...
-                if block.start not in self._kernels:
-                    second = _derivatives(self._functional, _on_grid(values, self._densities[where] @ values[0]))[2]
-                    self._kernels[block.start] = second * self._quadrature.weights[block]
-                change = _on_grid(values, changes[where] @ values[0])
-                field = np.einsum("xyp,yp->xp", self._kernels[block.start], change.reshape(4 * len(change), -1))
-                field = field.reshape(change.shape)
+                kept, values = self._grid.functions(block)
+                field = field_on(block, kept, values)
                 field[:, 0] /= 2  # the matrix is this half plus its transpose
-                halves[where] += values[0] @ np.einsum("sxp,xnp->snp", field, values).swapaxes(1, 2)
+                scale = abs(field).sum() + 1e-300
+                weighted = backend.xp.einsum("sxp,xnp->snp", self._grid.rounded(field / scale), values)
+                halves[_among(kept, size)] += scale * (values[0] @ weighted.swapaxes(1, 2))
             return halves
 
-        halves = np.asarray(sum(parallel_map(share, self._quadrature.groups)))
+        halves: Array = sum(counted(backend.map(share, self._grid.groups), "functional", len(self._grid.groups)))
         return self._average(halves + halves.swapaxes(1, 2))
+
+    def potential(self) -> Array:
+        return self._matrices(self._potential)
+
+    def __call__(self, changes: Array) -> Array:
+        """Return the response to changes of the density matrices."""
+        scale = abs(changes).max() + 1e-300
+        matrices = self._grid.rounded(self._average(changes) / scale)
+
+        def field_on(block: slice, kept: np.ndarray, values: Array) -> Array:
+            if block.start not in self._kernels:
+                self._potential(block, kept, values)
+            change = self._functional.density(values, matrices[_among(kept, len(matrices[0]))] @ values[0])
+            return self._functional.induced(self._kernels[block.start], change)
+
+        return scale * self._matrices(field_on)
 
 
 @dataclass(frozen=True)
 class FunctionalGradient:
-    mol: gto.Mole
-    grids: AtomicGrids
-    functional: SecondDerivatives
-    densities: np.ndarray  # of the reference, per spin
-    corrections: np.ndarray
+    functional: Functional
+    values: FunctionValues
+    corrections: Array  # the matrices of u′
     weight: float  # of the reference's own energy, ∫ e
 
-    def _block(self, points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _block(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """Return the gradient by each function's centre [function, 3], and the terms of the integral."""
-        values = self.mol.eval_gto(f"GTOval_{'cart' if self.mol.cart else 'sph'}_deriv2", points).swapaxes(1, 2)
-        products = [matrices @ values[0] for matrices in (self.densities, self.corrections)]
-        density, correction = (_on_grid(values, product) for product in products)
-        energy, first, second = _derivatives(self.functional, density)
-        induced = np.einsum("xyp,yp->xp", second, correction.reshape(len(second), -1)).reshape(first.shape)
-        fields = weights * (self.weight * first + induced), weights * first
-        spread, bent = np.zeros(values.shape[1:]), np.zeros((3, *values.shape[1:]))
-        for matrices, product, field in zip((self.densities, self.corrections), products, fields):
-            spread += (matrices @ np.einsum("sxp,xnp->snp", field, values[:4])).sum(axis=0)
-            bent += np.einsum("sxp,snp->xnp", field[:, 1:], product)
-        gradient = np.vecdot(values[1:4], spread)
+        functional, xp, size = self.functional, self.functional.backend.xp, self.corrections.shape[1]
+        kept, values = self.values(points, 2)
+        rows = slice(None) if len(kept) == size else kept
+        orbitals, corrections = functional.orbitals[:, rows], self.corrections[_among(kept, size)]
+        matrices = (lambda x: orbitals @ (orbitals.swapaxes(1, 2) @ x)), (lambda x: corrections @ x)
+        products = [times(values[0]) for times in matrices]
+        density, correction = (functional.density(values, product) for product in products)
+        energy, first, second = functional.derivatives(density)
+        fields = weights * (self.weight * first + functional.induced(second, correction)), weights * first
+        spread: Array = sum(
+            times(xp.einsum("sxp,xnp->snp", field, values[:4])) for times, field in zip(matrices, fields)
+        )
+        bent = xp.einsum("sxp,snp->xnp", xp.concatenate(fields)[:, 1:], xp.concatenate(products))
+        terms = xp.einsum("xnp,np->xn", values[1:4], spread.sum(axis=0))
         for x, y in np.ndindex(3, 3):
-            gradient[x] += np.vecdot(values[_SECOND[x][y]], bent[y])
-        return -2 * gradient.T, weights * (self.weight * energy + (first * correction).sum(axis=(0, 1)))
+            terms[x] += xp.einsum("np,np->n", values[_SECOND[x][y]], bent[y])
+        gradient = xp.zeros((size, 3))
+        gradient[rows] = -2 * terms.T
+        return gradient, weights * (self.weight * energy + (first * correction).sum(axis=(0, 1)))
 
-    def __call__(self) -> np.ndarray:
-        cells, atoms = BeckeCells(self.grids.grids), self.grids.atoms
-        owners = np.repeat(self.mol._bas[:, gto.ATOM_OF], np.diff(self.mol.ao_loc))
+    def __call__(self, grids: AtomicGrids) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient by the functions' centres [function, 3], and that by the grid's [centre, 3]."""
+        backend, cells = self.functional.backend, BeckeCells(grids.grids, self.functional.backend)
+        step = max(LEAST_POINTS, backend.batch_bytes // (8 * VALUES_IN_HAND * self.corrections.shape[1]))
 
-        def part(piece: tuple[int, np.ndarray]) -> np.ndarray:
+        def part(piece: tuple[int, np.ndarray]) -> Array:
             centre, chosen = piece
-            points, gradient = self.grids.points[centre][chosen], np.zeros((self.mol.natm, 3))
-            by_function, terms = self._block(points, self.grids.weights[centre][chosen])
-            np.add.at(gradient, owners, by_function)
-            gradient[atoms[centre]] -= by_function.sum(axis=0)
-            gradient[atoms] += cells.gradient(centre, points, terms)
-            return gradient
+            points, weights = (backend.to_device(arrays[centre][chosen]) for arrays in (grids.points, grids.weights))
+            by_function, terms = self._block(points, weights)
+            by_centre = cells.gradient(centre, points, terms)
+            by_centre[centre] -= by_function.sum(axis=0)
+            return backend.xp.concatenate([by_function, by_centre])
 
-        weighty = [np.flatnonzero(np.abs(weights) > 1e-16) for weights in self.grids.weights]
-        pieces = [(centre, kept[rows]) for centre, kept in enumerate(weighty) for rows in slices(len(kept), _POINTS)]
-        return np.asarray(sum(counted(parallel_map(part, pieces), "functional's gradient", len(pieces))))
+        weighty = [np.flatnonzero(np.abs(weights) > 1e-16) for weights in grids.weights]
+        pieces = [(centre, kept[rows]) for centre, kept in enumerate(weighty) for rows in slices(len(kept), step)]
+        total = backend.to_host(sum(counted(backend.map(part, pieces), "functional's gradient", len(pieces))))
+        return total[: -len(weighty)], total[-len(weighty) :]

@@ -1,15 +1,56 @@
 """What made a reference's orbitals, and the grids on which its functional is differentiated."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from pyscf import gto
 
+from ..backend.base import Array
+from ..backend.device import CupyBackend
 from ..integrals.fitted import FittedIntegrals
-from ..reference.grids import AtomicGrids
+from ..reference.grids import AtomicGrids, coarse_points, standard_points
 from ..reference.levels import Grids
-from ..system.symmetry import AxialAverage
-from .functional import FunctionalGradient, KernelOnGrid, SecondDerivatives
+from ..reference.numint import FastNumInt
+from ..reference.xc import function_values
+from ..system.shells import by_atom, function_atoms
+from .device_grid import DeviceFunctions, DeviceGrid, device_functional
+from .functional import Functional, FunctionalGradient, FunctionalOnGrid, FunctionValues, Grid, SecondDerivatives
+
+
+class HostGrids:
+    """The SCF's own grids, with the values that they have kept."""
+
+    def __init__(self, grids: Grids) -> None:
+        self._grids, self.mol, self.level, self.average = grids, grids.mol, grids.level, grids.average
+        self.values: FunctionValues = partial(function_values, grids.mol)
+
+    def functional(self, code: str) -> SecondDerivatives:
+        return partial(FastNumInt().eval_xc_eff, code, deriv=2, xctype="GGA")
+
+    def grid(self, name: str) -> Grid:
+        """Return the 'fine' or the 'coarse' grid, or for an `average` the 'half_plane'."""
+        return getattr(self._grids, name)
+
+
+class DeviceGrids:
+    """The same on the device, whose SCF has no half plane."""
+
+    average = None
+
+    def __init__(self, mol: gto.Mole, level: int, backend: CupyBackend) -> None:
+        self.mol, self.level, self._backend = mol, level, backend
+
+    @cached_property
+    def values(self) -> DeviceFunctions:
+        return DeviceFunctions(self.mol, self._backend)
+
+    def functional(self, code: str) -> SecondDerivatives:
+        return device_functional(code, self._backend)
+
+    def grid(self, name: str) -> Grid:
+        points, weights = {"fine": standard_points, "coarse": coarse_points}[name](self.mol, self.level)
+        return DeviceGrid(self.values, points, weights, self.mol.nao, self._backend)
 
 
 @dataclass(frozen=True)
@@ -18,29 +59,35 @@ class Hamiltonian:
     integrals: FittedIntegrals
     omega: float  # of the exchange, and of the correlation
     has_exchange: bool
-    functional: SecondDerivatives | None = None
-    grids: Grids | None = None
+    #: The functional, if there is one.
+    code: str | None
+    grids: HostGrids | DeviceGrids
 
-    def axial_average(self, densities: np.ndarray) -> AxialAverage | None:
-        """Return the average about the z axis if it leaves these densities, so that a half plane can integrate them."""
-        average = self.grids.average if self.grids else None
-        return average if average and average.leaves(densities) else None
 
-    def kernels(self, densities: np.ndarray) -> tuple[KernelOnGrid | None, KernelOnGrid | None]:
-        """Return the functional's kernel, and one that is cheaper to iterate on."""
-        if not (self.grids and self.functional):
-            return None, None
-        if average := self.axial_average(densities):
-            return (kernel := KernelOnGrid(self.grids.half_plane, self.functional, densities, average)), kernel
-        kernel = KernelOnGrid(self.grids.fine, self.functional, densities)
-        # A degenerate open shell would turn to follow the coarse grid.
-        return kernel, KernelOnGrid(self.grids.coarse, self.functional, densities) if len(densities) == 1 else kernel
+class FunctionalTerms:
+    """The functional of a Hamiltonian at one reference: `exact` on the fine grid, and `rough` to iterate on."""
 
-    def functional_gradient(self, densities: np.ndarray, relaxed: np.ndarray, weight: float) -> np.ndarray:
-        if not (self.grids and self.functional):
-            return np.zeros((self.mol.natm, 3))
-        average, axial = self.axial_average(densities), self.grids.average is not None
-        grids = AtomicGrids.of(self.grids.mol, self.grids.level, axial, revolved=axial and not average)
+    def __init__(self, model: Hamiltonian, orbitals: list[Array], densities: Array) -> None:
+        backend, self._grids = model.integrals.backend, model.grids
+        padded = backend.xp.zeros((len(orbitals), model.mol.nao, max(c.shape[1] for c in orbitals)))
+        for own, c in zip(padded, orbitals):
+            own[:, : c.shape[1]] = c
+        self._functional = Functional(self._grids.functional(model.code or ""), padded, backend)
+        # A half plane can integrate densities that the average about the axis leaves as they are.
+        self._average = self._grids.average if self._grids.average and self._grids.average.leaves(densities) else None
+        self.exact = self.rough = self._on("half_plane" if self._average else "fine")
+        if not self._average and len(orbitals) == 1:  # a degenerate open shell would turn to follow the coarse grid
+            self.rough = self._on("coarse")
+
+    def _on(self, name: str) -> FunctionalOnGrid:
+        return FunctionalOnGrid(self._functional, self._grids.grid(name), self._average)
+
+    def gradient(self, relaxed: Array, weight: float) -> np.ndarray:
+        """The reference's own energy counts with a `weight`."""
+        mol, average, axial = self._grids.mol, self._average, self._grids.average is not None
+        grids = AtomicGrids.of(mol, self._grids.level, axial, revolved=axial and not average)
         relaxed = average(relaxed) if average else relaxed
-        gradient = FunctionalGradient(self.mol, grids, self.functional, densities, relaxed, weight)()
+        by_function, by_centre = FunctionalGradient(self._functional, self._grids.values, relaxed, weight)(grids)
+        gradient = by_atom(by_function, function_atoms(mol), mol.natm)
+        gradient[grids.atoms] += by_centre
         return gradient * (0, 0, 1) if average else gradient

@@ -1,220 +1,171 @@
-"""The gradient and the relaxed dipole of one molecule by one method.
+"""The gradient and the relaxed dipole of one molecule by one method, on the side of its integrals.
 
 The orbitals are not optimal for the correlation energy, but they are for
 
     𝓛 = E_ref + E_corr + Σ z F_vo + Σ z′ F_core,valence
 
-once z and z′ make Cᵀ d𝓛/dC symmetric. All its terms in the Fock matrix add up to tr[P F], with the relaxed
-density P. Then only the integrals are left to differentiate.
+once z and z′ make Cᵀ d𝓛/dC symmetric between those sets. All its terms in the Fock matrix add up to tr[P F], with
+the relaxed density P. Then only the integrals are left to differentiate. z also takes up what the SCF has left of
+the orbital gradient.
 """
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from pyscf import scf
 
 from ..backend.base import Array, Backend
-from ..correlation.densities import Densities
-from ..integrals.factors import Factors, PackedFactors, squares_at_a_time
-from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
-from ..reference.xc import Density
-from ..runtime.threads import parallel_map, slices
+from ..correlation.densities import ChannelDensities
+from ..integrals.factorising import factors_adjoint
+from ..integrals.local import LocalIntegrals
+from ..integrals.operators import Density
+from ..integrals.parts import grading_of
+from ..reference.orbitals import Reference, SpinOrbitals
 from . import one_electron
-from .fitted import cut_derivative, fitted_gradient
-from .hamiltonian import Hamiltonian
-from .response import Response
+from .hamiltonian import FunctionalTerms, Hamiltonian
+from .needs import pair_room
+from .response import Response, Rotations
+
+#: In a small molecule all factors matter to the response, and cost little.
+_FEWEST_FACTORS = 200
 
 
 @dataclass
 class _Spin:
     """The orbitals of one spin: the frozen ones, the correlated occupied ones, and the virtual ones."""
 
-    orbitals: np.ndarray
+    on_host: np.ndarray
+    orbitals: Array
     core: slice
     valence: slice
     virtual: slice
-    #: The derivatives of the correlation energy: by the Fock matrix in these orbitals, and by L [P, p, q] in blocks.
-    by_fock: np.ndarray
-    by_factors: list[tuple[slice, slice, np.ndarray]] = field(default_factory=list)
+    #: The derivatives of 𝓛 by the orbitals, and by the Fock matrix among them.
+    by_orbitals: Array
+    by_fock: Array
+
+    @classmethod
+    def of(cls, spin: SpinOrbitals, core: np.ndarray, backend: Backend) -> "_Spin":
+        """The virtuals are in the order of the excitation space."""
+        orbitals = np.hstack([core, spin.occupied.coefficients, spin.virtual.by_irrep().coefficients])
+        frozen, filled, count = core.shape[1], core.shape[1] + len(spin.occupied), orbitals.shape[1]
+        sets = slice(0, frozen), slice(frozen, filled), slice(filled, count)
+        zeros = backend.xp.zeros(orbitals.shape), backend.xp.zeros((count, count))
+        return cls(orbitals, backend.to_device(orbitals), *sets, *zeros)
 
     @property
-    def occupied(self) -> np.ndarray:
-        return self.orbitals[:, : self.virtual.start]
+    def filled(self) -> slice:
+        return slice(0, self.virtual.start)
 
-    def add_coulomb(self, by_coulomb: Array, factors: Factors, backend: Backend) -> None:
-        """Add the derivatives by L[P, ij] and L[P, ab], from that by J[ia, jb]."""
-        o, v = self.valence, self.virtual
-        shape = o.stop - o.start, v.stop - v.start
-        by_pairs = by_coulomb.reshape(*shape, *shape).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)
-        for block, width, other, matrix in ((o, shape[0], v, by_pairs.T), (v, shape[1], o, by_pairs)):
-            orbitals = self.orbitals[:, other]
-            pairs = factors.transform(orbitals, orbitals, backend).astype(matrix.dtype, copy=False)
-            derivative = backend.to_host(pairs.reshape(len(pairs), -1) @ matrix)
-            self.by_factors.append((block, block, derivative.reshape(-1, width, width)))
-            del pairs
+    @property
+    def occupied(self) -> Array:
+        return self.orbitals[:, self.filled]
 
-    def half_density(self, rows: slice) -> np.ndarray:
-        """Return C b for some factors, where the symmetric b [P, p, q] is the derivative by them."""
-        half = np.zeros((rows.stop - rows.start, *self.orbitals.shape))
-        for left, right, block in self.by_factors:
-            half[:, :, right] += self.orbitals[:, left] @ block[rows]
-        return half
+    @property
+    def has_excitations(self) -> bool:
+        return self.valence.start < self.valence.stop < self.virtual.stop
 
 
-def _spins(reference: Reference, cores: list[np.ndarray], densities: Densities | None, factors: Factors) -> list[_Spin]:
-    spins, channel, start = [], 0, 0
-    for spin, core in zip(reference.spins, cores):
-        orbitals = np.hstack([core, spin.occupied.coefficients, spin.virtual.coefficients])
-        filled, count = core.shape[1] + len(spin.occupied), orbitals.shape[1]
-        o, v = slice(core.shape[1], filled), slice(filled, count)
-        spins.append(own := _Spin(orbitals, slice(0, o.start), o, v, np.zeros((count, count))))
-        if densities is None or not (shape := (len(spin.occupied), len(spin.virtual)))[0] * shape[1]:
-            continue
-        backend, size = densities.space.backend, shape[0] * shape[1]
-        own.by_fock[o, o], own.by_fock[v, v] = (
-            backend.to_host(d[channel]) for d in (densities.occupied, densities.virtual)
-        )
-        mixed = backend.to_host(densities.factors[start : start + size]).T.reshape(-1, *shape) / 2
-        own.by_factors += [(o, v, mixed), (v, o, mixed.swapaxes(1, 2))]
-        if densities.coulomb:
-            own.add_coulomb(densities.coulomb[channel], factors, backend)
-        channel, start = channel + 1, start + size
-    return spins
-
-
-@dataclass
 class Lagrangian:
-    hamiltonian: Hamiltonian
-    reference: Reference  # without the core
-    cores: list[np.ndarray]
-    #: Whether E_ref is the Hartree-Fock energy of Kohn-Sham orbitals, and not that of their SCF.
-    hartree_fock: bool
+    """`reference` is without the `cores`. With `hartree_fock`, E_ref is that energy of Kohn-Sham orbitals."""
 
-    @cached_property
-    def _factors(self) -> PackedFactors:
-        factors = self.hamiltonian.integrals.factors(self.hamiltonian.omega)
-        assert isinstance(factors, PackedFactors)
-        return factors
+    def __init__(self, model: Hamiltonian, reference: Reference, cores: list[np.ndarray], hartree_fock: bool) -> None:
+        self._model, self._hartree_fock, self._backend = model, hartree_fock, model.integrals.backend
+        self._spins = [_Spin.of(spin, core, self._backend) for spin, core in zip(reference.spins, cores)]
+        self._factors, self._by_factors = model.integrals.factor_derivatives(model.omega)
+        self._occupation = 2 / len(self._spins)
+        self._orbitals = [self._occupation**0.5 * spin.occupied for spin in self._spins]
+        self._densities = self._backend.xp.stack([c @ c.T for c in self._orbitals])
+        self._functional = FunctionalTerms(model, self._orbitals, self._densities) if model.code else None
+        self._needs_response = hartree_fock
 
-    @property
-    def _occupation(self) -> float:
-        return 2 / len(self.reference.spins)
+    def add_correlation(self, channels: list[ChannelDensities]) -> None:
+        """Take in the densities of the spins that have excitations. They are used up."""
+        model, backend = self._model, self._backend
+        for spin in (spin for spin in self._spins if spin.has_excitations):
+            densities, sets, self._needs_response = channels.pop(0), (spin.valence, spin.virtual), True
+            spin.by_fock[spin.valence, spin.valence] = densities.occupied
+            spin.by_fock[spin.virtual, spin.virtual] = densities.virtual
+            valence, virtual = (backend.xp.ascontiguousarray(spin.orbitals[:, own]) for own in sets)
+            terms = [self._factors.transform_adjoint(valence, virtual, densities.factors, self._by_factors)]
+            pairs, room = densities.coulomb, pair_room(densities.factors.nbytes)
+            del densities
+            if pairs is not None:
+                valence, virtual = (spin.on_host[:, own] for own in sets)
+                local = LocalIntegrals(model.integrals, valence, virtual, model.omega, backend)
+                arguments = pairs.rotation, pairs.virtuals, pairs.negligible, pairs.matrix
+                terms.append(local.coulomb_adjoint(*arguments, self._by_factors, room))
+            for own, by_own in zip(sets, zip(*terms)):
+                spin.by_orbitals[:, own] += sum(by_own)
 
-    def _fock_matrices(self, spins: list[_Spin], densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fock_matrices(self) -> tuple[Array, Array]:
         """Return the Fock matrices of the SCF, and those of E_ref."""
-        model, orbitals = self.hamiltonian, [spin.occupied * self._occupation**0.5 for spin in spins]
-        hartree = scf.hf.get_hcore(model.mol) + model.integrals.coulomb(densities.sum(axis=0)[None])
-        exchange = np.zeros(densities.shape)
-        if model.has_exchange or self.hartree_fock:
-            exchange = model.integrals.exchange(densities, model.omega, orbitals) / self._occupation
+        model, backend, xp = self._model, self._backend, self._backend.xp
+        coulomb = model.integrals.coulomb_operator()(Density(self._densities.sum(axis=0, keepdims=True)))
+        hartree, exchange = backend.to_device(scf.hf.get_hcore(model.mol)) + coulomb, xp.zeros(self._densities.shape)
+        if model.has_exchange or self._hartree_fock:
+            exchange = self._factors.exchange([(c, c) for c in self._orbitals]) / self._occupation
         fock = hartree - model.has_exchange * exchange
-        if model.grids and model.functional:
-            fock = fock + model.grids.integrate(Density(densities, orbitals), model.functional).matrices
-        return fock, hartree - exchange if self.hartree_fock else fock
+        if self._functional:
+            fock = fock + self._functional.exact.potential()
+        return fock, hartree - exchange if self._hartree_fock else fock
 
-    def _factor_blocks(self) -> list[slice]:
-        return slices(self._factors.rows, max(4, squares_at_a_time(self.hamiltonian.mol.nao, self._factors.backend)))
+    def _response(self, spins: Sequence[Rotations]) -> Response:
+        """The rough exchange has the strongest long-range factors. Full-range ones are all strong."""
+        model, leading = self._model, self._factors.rows
+        if model.omega:
+            leading = min(leading, max(_FEWEST_FACTORS, grading_of(model.integrals.parts.basis).leading(leading)))
+        exchange = self._factors if model.has_exchange else None
+        return Response(spins, model.integrals.coulomb_operator(), exchange, leading, self._functional, self._backend)
 
-    def _through_factors(self, spins: list[_Spin], by_factors: np.ndarray) -> np.ndarray:
-        """Return dE_corr/dC at fixed Fock matrices, and add dE_corr/dL to the folded `by_factors`."""
-        pairs = self._factors.pairs
-
-        def part(rows: slice) -> np.ndarray:
-            squares, halves = pairs.unpack(self._factors.store.read(rows)), [spin.half_density(rows) for spin in spins]
-            by_factors[rows] += pairs.fold(sum(half @ spin.orbitals.T for spin, half in zip(spins, halves)))
-            flat = squares.reshape(-1, squares.shape[2])
-            return np.array([2 * flat.T @ half.reshape(len(flat), -1) for half in halves])
-
-        return np.asarray(sum(parallel_map(part, self._factor_blocks())))
-
-    def _relax(
-        self, spins: list[_Spin], densities: np.ndarray, focks: np.ndarray, explicit: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return P and its response. `explicit` is d𝓛/dC but for the terms in P."""
-        model, unrelaxed, right, canonical = self.hamiltonian, [], [], []
-        for spin, fock, derivative in zip(spins, focks, explicit):
-            c, filled = spin.orbitals, slice(0, spin.virtual.start)
-            levels, skew = np.einsum("pi,pi->i", c, fock @ c), (c.T @ derivative - derivative.T @ c) / 2
-            core, valence = spin.core, spin.valence
+    def _relax(self, focks: Array, tolerance: float) -> Array:
+        """Return P, and add its terms to the derivatives by the orbitals, which must have all the others."""
+        backend, unrelaxed, right, rotations = self._backend, [], [], []
+        for spin, fock in zip(self._spins, focks):
+            c, core, valence = spin.orbitals, spin.core, spin.valence
+            levels, projected = (c * (fock @ c)).sum(axis=0), c.T @ spin.by_orbitals
+            skew = (projected - projected.T) / 2
             spin.by_fock[core, valence] = skew[core, valence] / (levels[valence] - levels[core, None])
             spin.by_fock[valence, core] = spin.by_fock[core, valence].T
             unrelaxed.append(c @ spin.by_fock @ c.T)
-            right.append(skew[spin.virtual, filled])
-            labelled = Orbitals(c, levels, np.zeros(len(levels), dtype=int))
-            canonical.append(SpinOrbitals(labelled[filled], labelled[spin.virtual]))
-        kernel, rough = model.kernels(densities)
-        response = Response(model.integrals, canonical, model.omega if model.has_exchange else None, kernel, rough)
-        return response.relax(np.array(unrelaxed), right)
+            right.append(backend.to_host(skew[spin.virtual, spin.filled]).ravel())
+            gaps = backend.to_host(levels[spin.virtual, None] - levels[spin.filled])
+            rotations.append(Rotations(backend.xp.ascontiguousarray(spin.occupied), c[:, spin.virtual], gaps))
+        relaxed, fields = self._response(rotations).relax(backend.xp.stack(unrelaxed), np.concatenate(right), tolerance)
+        overlap = backend.to_device(self._model.mol.intor("int1e_ovlp"))
+        for spin, fock, density, field in zip(self._spins, focks, relaxed, fields):
+            spin.by_orbitals += 2 * fock @ (density @ (overlap @ spin.orbitals))
+            spin.by_orbitals[:, spin.filled] += 2 * self._occupation * field
+        return relaxed
 
-    def _add_exchange(self, spins: list[_Spin], partners: np.ndarray, by_factors: np.ndarray) -> None:
-        """Add the derivative by L of -Σ tr[partner K[D]]/n."""
-        pairs = self._factors.pairs
-
-        def part(rows: slice) -> None:
-            squares = pairs.unpack(self._factors.store.read(rows))
-            products = ((m @ (squares @ spin.occupied)) @ spin.occupied.T for spin, m in zip(spins, partners))
-            by_factors[rows] -= 2 * pairs.fold(sum(products))
-
-        list(parallel_map(part, self._factor_blocks()))
-
-    def _factor_gradient(self, by_factors: np.ndarray) -> np.ndarray:
-        model, factors = self.hamiltonian, self._factors
-        auxmol, root = model.integrals.auxmol(model.omega), factors.root
-        products = np.hstack([by_factors @ factors.store.read(rows).T for rows in slices(factors.rows, 256)])
-        by_metric = -root.T @ ((products + products.T) / 4) @ root
-        if len(root) < auxmol.nao:
-            by_metric += cut_derivative(model.mol, auxmol, model.omega, root, by_factors)
-        halved = factors.pairs.fold(np.ones((1, model.mol.nao, model.mol.nao)))
-        by_integrals = root.T @ by_factors
-        by_integrals /= halved
-        return fitted_gradient(
-            model.mol, auxmol, model.omega, lambda rows: factors.pairs.unpack(by_integrals[rows]), by_metric
-        )
-
-    def _coulomb_gradient(self, density: np.ndarray, partner: np.ndarray) -> np.ndarray:
-        """Return the derivative of tr[partner J[density]], under the full Coulomb metric."""
-        integrals = self.hamiltonian.integrals
-        first, second = integrals.factors(0.0).project(np.array([density, partner])) @ integrals.factors(0.0).root
-        by_metric = -(np.outer(first, second) + np.outer(second, first)) / 2
-
-        def by_integrals(rows: slice) -> np.ndarray:
-            return np.asarray(first[rows, None, None] * partner + second[rows, None, None] * density)
-
-        return fitted_gradient(self.hamiltonian.mol, integrals.auxmol(0.0), 0.0, by_integrals, by_metric)
-
-    def derivatives(self, correlation: Densities | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the gradient [atom, 3] and the dipole, with a correlation energy's densities if there is one."""
-        model, mol = self.hamiltonian, self.hamiltonian.mol
-        spins, occupation = _spins(self.reference, self.cores, correlation, self._factors), self._occupation
-        densities = np.array([occupation * spin.occupied @ spin.occupied.T for spin in spins])
-        focks, energy_focks = self._fock_matrices(spins, densities)
-        by_factors = np.zeros((self._factors.rows, self._factors.pairs.count))
-        by_orbitals = np.zeros((len(spins), *spins[0].orbitals.shape))
-        if any(spin.by_factors for spin in spins):
-            by_orbitals += self._through_factors(spins, by_factors)
-        for spin, derivative, fock in zip(spins, by_orbitals, energy_focks):
-            spin.by_factors.clear()
-            derivative[:, : spin.virtual.start] += 2 * occupation * fock @ spin.occupied
-        relaxed = np.zeros(densities.shape)
-        if correlation is not None or self.hartree_fock:
-            relaxed, fields = self._relax(spins, densities, focks, by_orbitals)
-            overlap = mol.intor("int1e_ovlp")
-            for spin, derivative, fock, density, response in zip(spins, by_orbitals, focks, relaxed, fields):
-                derivative += 2 * fock @ density @ overlap @ spin.orbitals
-                derivative[:, : spin.virtual.start] += 2 * occupation * response @ spin.occupied
-        total = densities.sum(axis=0) + relaxed.sum(axis=0)
-        gradient = one_electron.core_gradient(mol, total) + one_electron.repulsion_gradient(mol)
-        gradient += one_electron.overlap_gradient(mol, [spin.orbitals for spin in spins], list(by_orbitals))
-        density, partner = densities.sum(axis=0), total - densities.sum(axis=0) / 2
+    def _two_electron_gradient(self, relaxed: Array) -> np.ndarray:
+        """Return that of all terms in the fitted integrals, at fixed orbitals."""
+        model, factors, xp = self._model, self._factors, self._backend.xp
+        density = self._densities.sum(axis=0)
+        partner, gradient = density / 2 + relaxed.sum(axis=0), np.zeros((model.mol.natm, 3))
         if model.omega:
-            gradient += self._coulomb_gradient(density, partner)
+            gradient += model.integrals.coulomb_operator().adjoint(density, partner)
         else:  # J has the same factors as the rest
-            by_factors += self._factors.project(np.array([partner, density])).T @ self._factors.pairs.fold(
-                np.array([density, partner])
-            )
-        in_energy = model.has_exchange or self.hartree_fock
-        self._add_exchange(spins, in_energy / 2 * densities + model.has_exchange * relaxed, by_factors)
-        gradient += self._factor_gradient(by_factors)
-        gradient += model.functional_gradient(densities, relaxed, not self.hartree_fock)
-        return gradient, one_electron.dipole(mol, total)
+            weights = factors.project(xp.stack([partner, density]))
+            factors.combine_adjoint(weights, factors.pairs.fold(xp.stack([density, partner])), self._by_factors)
+        if model.has_exchange or self._hartree_fock:
+            by_exchange = -(self._densities / 2 + model.has_exchange * relaxed) / self._occupation
+            factors.exchange_adjoint(self._orbitals, by_exchange, self._by_factors)
+        return gradient + factors_adjoint(factors, self._by_factors)
+
+    def derivatives(self, tolerance: float, follow_atoms: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient [atom, 3] and the dipole. See `Response.relax` and `overlap_gradient`."""
+        model, mol, backend, spins = self._model, self._model.mol, self._backend, self._spins
+        focks, energy_focks = self._fock_matrices()
+        for spin, fock in zip(spins, energy_focks):
+            spin.by_orbitals[:, spin.filled] += 2 * self._occupation * fock @ spin.occupied
+        relaxed = self._relax(focks, tolerance) if self._needs_response else 0 * self._densities
+        total = (self._densities + relaxed).sum(axis=0)
+        orbitals, by_orbitals = [spin.orbitals for spin in spins], [spin.by_orbitals for spin in spins]
+        gradient = one_electron.overlap_gradient(mol, orbitals, by_orbitals, backend, follow_atoms)
+        gradient += one_electron.core_gradient(mol, total, model.integrals.point_charges)
+        gradient += one_electron.repulsion_gradient(mol) + self._two_electron_gradient(relaxed)
+        if self._functional:
+            gradient += self._functional.gradient(relaxed, not self._hartree_fock)
+        # A net force is the solvers' error alone.
+        return gradient - gradient.mean(axis=0), one_electron.dipole(mol, backend.to_host(total))

@@ -3,13 +3,30 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto
+
+from ..backend.base import Array, Backend
+from ..integrals.evaluator import Evaluator
+from ..system.shells import by_atom, function_atoms
 
 
-def core_gradient(mol: gto.Mole, density: np.ndarray) -> np.ndarray:
+def _moving_first(mol: gto.Mole, slopes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return the gradient of Σ matrix[p, q] <p|O|q> in which only p moves, from the `slopes` <∇p|O|q>."""
+    return by_atom(-np.einsum("xpq,pq->px", slopes, matrix), function_atoms(mol), mol.natm)
+
+
+def core_gradient(mol: gto.Mole, density: Array, point_charges: Evaluator) -> np.ndarray:
     """Return the derivative of tr[density h], with any core potentials."""
-    derivative = scf.hf.RHF(mol).set(chkfile=None).nuc_grad_method().hcore_generator(mol)
-    return np.array([np.tensordot(derivative(atom), density) for atom in range(mol.natm)])
+    backend, folded = point_charges.backend, point_charges.pairs.fold(density[None])
+    charges, doubled = backend.to_device(-1.0 * mol.atom_charges()[None]), 2 * backend.to_host(density)
+    gradient = point_charges.adjoint(charges, lambda columns: folded[:, columns])
+    gradient += _moving_first(mol, mol.intor("int1e_ipkin"), doubled)
+    for atom in np.unique(mol._ecpbas[:, gto.ATOM_OF]) if mol.has_ecp() else ():
+        with mol.with_rinv_at_nucleus(atom):
+            moved = _moving_first(mol, mol.intor("ECPscalar_iprinv"), doubled)
+        gradient += moved
+        gradient[atom] -= moved.sum(axis=0)
+    return gradient
 
 
 def repulsion_gradient(mol: gto.Mole) -> np.ndarray:
@@ -18,23 +35,27 @@ def repulsion_gradient(mol: gto.Mole) -> np.ndarray:
     return np.asarray(-np.einsum("ij,ijx->ix", products / np.where(cubes > 0, cubes, np.inf), bonds))
 
 
-def overlap_gradient(mol: gto.Mole, orbitals: Sequence[np.ndarray], derivatives: Sequence[np.ndarray]) -> np.ndarray:
+def overlap_gradient(
+    mol: gto.Mole, orbitals: Sequence[Array], derivatives: Sequence[Array], backend: Backend, follow_atoms: bool
+) -> np.ndarray:
     """Return what the orbitals C add by staying orthonormal, from G = dE/dC of each spin.
 
-    An iterative solver leaves CᵀG slightly unsymmetric, which counts in proportion to how fast the orbitals turn.
-    Symmetric orthogonalisation turns those of a nearly dependent basis very fast, so they follow dC = -C <φ|dφ>,
-    which turns them least. They also stay clear of the combinations that were left out, which move with the overlap.
+    An unsymmetric part of CᵀG counts in proportion to how fast the orbitals turn among themselves. An iterative solver
+    leaves a small one, so they turn least, by dC = -C <φ|dφ>. Local orbitals and natural virtuals leave a larger one,
+    and must `follow_atoms`: they keep their coefficients in Löwdin's basis, dC = d(S^-½) S^½ C. Either way they stay
+    clear of the combinations that were left out, which move with the overlap.
     """
-    weighted, slopes = sum(c @ (g.T @ c) @ c.T for c, g in zip(orbitals, derivatives)), mol.intor("int1e_ipovlp")
-    if count := mol.nao - orbitals[0].shape[1]:
-        values, vectors = np.linalg.eigh(mol.intor("int1e_ovlp"))
-        dropped, kept = vectors[:, :count], vectors[:, count:]
-        turning = sum((dropped.T @ g) @ (c.T @ kept) for c, g in zip(orbitals, derivatives))
-        half = dropped @ (turning / (values[count:] - values[:count, None])) @ kept.T
-        weighted = weighted - half - half.T
-    by_function = np.einsum("xpq,pq->px", slopes, weighted)
-    gradient = np.array([by_function[start:stop].sum(axis=0) for start, stop in mol.aoslice_by_atom()[:, 2:]])
-    return np.asarray(gradient - gradient.mean(axis=0))  # a net force is the solver's error alone
+    count, both = mol.nao - orbitals[0].shape[1], list(zip(orbitals, derivatives))
+    weighted = 0 if follow_atoms else sum(c @ (g.T @ c) @ c.T for c, g in both)
+    if count or follow_atoms:
+        values, vectors = backend.eigh(backend.to_device(mol.intor("int1e_ovlp")))
+        turning: Array = sum((vectors.T @ g) @ (c.T @ vectors[:, count:]) for c, g in both)
+        roots = backend.xp.sqrt(values[count:])
+        turning[:count] /= values[:count, None] - values[count:]
+        turning[count:] *= follow_atoms / (roots[:, None] * (roots[:, None] + roots))
+        half = vectors @ turning @ vectors[:, count:].T
+        weighted = weighted + half + half.T
+    return _moving_first(mol, mol.intor("int1e_ipovlp"), -backend.to_host(weighted))
 
 
 def dipole(mol: gto.Mole, density: np.ndarray) -> np.ndarray:

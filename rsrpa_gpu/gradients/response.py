@@ -2,7 +2,8 @@
 
     R[P] = J[P] - K[P]/n + f P        (ε_a - ε_i) z + n C_vᵀ R[P + C_v z C_oᵀ + transpose] C_o = -b
 
-n is the occupation. For a closed shell P is of both spins together.
+n is the occupation. For a closed shell P is of both spins together. Only R C_o is ever needed, which keeps the
+exchange thin. As in the SCF, the iterations have a rough R, and the exact one corrects their result.
 """
 
 from collections.abc import Sequence
@@ -11,92 +12,127 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
+from ..backend.base import Array, Backend
 from ..errors import ConvergenceError
-from ..integrals.fitted import FittedIntegrals
-from ..integrals.parts import grading_of
-from ..reference.orbitals import SpinOrbitals
-from .functional import KernelOnGrid
+from ..integrals.factors import PackedFactors
+from ..integrals.operators import Density, Operator
+from ..runtime.progress import Progress
+from .hamiltonian import FunctionalTerms
 
-#: The residual to which z is solved, per occupied orbital, and the most that is accepted.
-_RESIDUAL, _ACCEPTED = 1e-7, 1e-5
-_MAX_STEPS = 200
-#: In a small molecule all factors matter, and cost little.
-_FEWEST_FACTORS = 200
-Halves = Sequence[tuple[np.ndarray, np.ndarray]]
-
-
-def _halves(densities: np.ndarray) -> Halves:
-    return [(density / 2, np.eye(len(density))) for density in densities]
+#: The most that is accepted of a residual, per occupied orbital, from a solver that has not reached its target.
+_ACCEPTED = 1e-5
+_MAX_STEPS, _MAX_ROUNDS = 200, 8
+#: The relative error of the rough R, at worst. No solution on it is worth more.
+_ROUGHNESS = 3e-3
 
 
-@dataclass
+@dataclass(frozen=True)
+class Rotations:
+    """Those between the occupied and the virtual orbitals of one spin. The core counts as occupied."""
+
+    occupied: Array
+    virtual: Array
+    gaps: np.ndarray  # [a, i]
+
+
+@dataclass(frozen=True)
 class Response:
-    integrals: FittedIntegrals
-    spins: Sequence[SpinOrbitals]  # with the core
-    #: The range of the reference's exchange: None without any, and 0 for the full range.
-    exchange_omega: float | None
-    #: The functional's kernel, if there is one, and the same on a grid that is cheaper to iterate on.
-    kernel: KernelOnGrid | None
-    rough_kernel: KernelOnGrid | None
+    spins: Sequence[Rotations]
+    coulomb: Operator
+    #: The factors of the reference's exchange, if it has any, and how many of them the rough R takes.
+    exchange: PackedFactors | None
+    leading: int
+    functional: FunctionalTerms | None
+    backend: Backend
 
-    def _field(self, changes: np.ndarray, halves: Halves) -> np.ndarray:
-        """Return the rough R, for changes A Bᵀ + B Aᵀ with these `halves`."""
-        field = self.integrals.coulomb(changes.sum(axis=0)[None]) - self._exchange(halves, leading=True)
-        return np.asarray(field + (self.rough_kernel(changes) if self.rough_kernel else 0))
+    @property
+    def _has_rough(self) -> bool:
+        on_coarse_grid = self.functional is not None and self.functional.rough is not self.functional.exact
+        return (
+            on_coarse_grid
+            or self.coulomb.has_rough
+            or (self.exchange is not None and self.leading < self.exchange.rows)
+        )
 
-    def _exchange(self, halves: Halves, leading: bool) -> np.ndarray:
-        """Return K/n from the strongest long-range factors, or from the others. Full-range ones are all leading."""
-        if self.exchange_omega is None or not (leading or self.exchange_omega):
-            return np.zeros((len(halves), 1, 1))
-        factors = self.integrals.factors(self.exchange_omega)
-        split = factors.rows
-        if self.exchange_omega:
-            split = min(split, max(_FEWEST_FACTORS, grading_of(self.integrals.parts.basis).leading(split)))
-        exchange = (factors.between(0, split) if leading else factors.between(split, factors.rows)).exchange(halves)
-        return np.asarray(len(halves) / 2 * (exchange + exchange.swapaxes(1, 2)))
+    def _fields(self, changes: Array, exact: bool) -> list[Array]:
+        """Return R C_o of each spin."""
+        total, occupied = Density(changes.sum(axis=0, keepdims=True)), [spin.occupied for spin in self.spins]
+        local = self.coulomb(total) if exact else self.coulomb.rough(total)
+        if self.functional:
+            local = local + (self.functional.exact if exact else self.functional.rough)(changes)
+        fields = [local[k % len(local)] @ c for k, c in enumerate(occupied)]
+        if self.exchange is None:
+            return fields
+        factors = self.exchange if exact else self.exchange.between(0, self.leading)
+        if factors.backend.has_slow_float64 and factors.rows < self.exchange.rows:
+            factors = factors.in_float32()
+        return [field - len(fields) / 2 * own for field, own in zip(fields, factors.exchange_on(changes, occupied))]
 
-    def _rotation_field(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the density of a vector z, and its R."""
-        parts = np.split(vector, [len(self.spins[0].virtual) * len(self.spins[0].occupied)])
-        halves = [
-            (s.occupied.coefficients, s.virtual.coefficients @ z.reshape(len(s.virtual), len(s.occupied)))
-            for s, z in zip(self.spins, parts)
-        ]
-        changes = np.array([left @ right.T + right @ left.T for left, right in halves])
-        return changes, self._field(changes, halves)
+    def _densities(self, vector: np.ndarray) -> Array:
+        """Return those of a vector z."""
+        backend, matrices = self.backend, []
+        for spin, z in zip(self.spins, np.split(vector, [self.spins[0].gaps.size])):
+            half = spin.virtual @ backend.to_device(z.reshape(spin.gaps.shape)) @ spin.occupied.T
+            matrices.append(half + half.T)
+        return backend.xp.stack(matrices)
 
-    def _between(self, fields: np.ndarray) -> np.ndarray:
-        blocks = (s.virtual.coefficients.T @ field @ s.occupied.coefficients for s, field in zip(self.spins, fields))
-        return 2 / len(self.spins) * np.concatenate([block.ravel() for block in blocks])
+    def _between(self, fields: Sequence[Array]) -> np.ndarray:
+        backend = self.backend
+        blocks = [(spin.virtual.T @ field).ravel() for spin, field in zip(self.spins, fields)]
+        return 2 / len(self.spins) * backend.to_host(backend.xp.concatenate(blocks))
 
-    def _solve(self, right: np.ndarray) -> np.ndarray:
-        """MINRES also copes with the zero mode of a degenerate shell."""
-        gaps = np.concatenate([(s.virtual.energies[:, None] - s.occupied.energies).ravel() for s in self.spins])
-        scale, size = np.maximum(gaps, 0.01) ** -0.5, sum(len(spin.occupied) for spin in self.spins) ** 0.5
+    def _solve(self, right: np.ndarray, target: float) -> np.ndarray:
+        """Solve on the rough R. MINRES also copes with the zero mode of a degenerate shell."""
+        gaps, progress = self._gaps, Progress("orbital response")
+        scale, steps = self._scale, [0]
 
         def product(scaled: np.ndarray) -> np.ndarray:
-            return np.asarray(scale * (gaps * scale * scaled + self._between(self._rotation_field(scale * scaled)[1])))
+            steps[0] += 1
+            progress.report(min(steps[0] / 12, 0.9), f"step {steps[0]}")
+            coupled = self._between(self._fields(self._densities(scale * scaled), exact=False))
+            return np.asarray(scale * (gaps * scale * scaled + coupled))
 
         norm = float(np.linalg.norm(scale * right))
-        if norm < _RESIDUAL * size:
+        if norm < target:
             return np.asarray(scale**2 * right)
         operator = LinearOperator((len(gaps),) * 2, product, dtype=float)
         # SciPy's test is relative to the norms of the solution and of the operator, which it takes as about 5.
-        scaled, unconverged = minres(operator, scale * right, rtol=_RESIDUAL * size / (5 * norm), maxiter=_MAX_STEPS)
-        if unconverged and not np.linalg.norm(product(scaled) - scale * right) < _ACCEPTED * size:
-            raise ConvergenceError("The orbital response did not converge, as near an instability. Use --numerical.")
+        scaled, unconverged = minres(operator, scale * right, rtol=target / (5 * norm), maxiter=_MAX_STEPS)
+        if unconverged and not np.linalg.norm(product(scaled) - scale * right) < max(target, _ACCEPTED * self._size):
+            raise _unconverged()
         return np.asarray(scale * scaled)
 
-    def relax(self, unrelaxed: np.ndarray, right: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the relaxed densities and their R, from the unrelaxed ones and b [a, i] of each spin."""
-        densities, constant = unrelaxed, np.concatenate([block.ravel() for block in right])
-        fields = self._field(unrelaxed, _halves(unrelaxed))
-        change, field = self._rotation_field(self._solve(-constant - self._between(fields)))
-        densities, fields = densities + change, fields + field
-        if self.kernel and self.rough_kernel:  # one correction squares the rough R's error of a thousandth
-            defect = np.zeros(densities.shape) - self._exchange(_halves(densities), leading=False)
-            if self.kernel is not self.rough_kernel:
-                defect += self.kernel(densities) - self.rough_kernel(densities)
-            change, field = self._rotation_field(self._solve(-self._between(defect)))
-            densities, fields = densities + change, fields + defect + field
-        return densities, fields
+    @property
+    def _gaps(self) -> np.ndarray:
+        return np.concatenate([spin.gaps.ravel() for spin in self.spins])
+
+    @property
+    def _scale(self) -> np.ndarray:
+        return np.asarray(np.maximum(self._gaps, 0.01) ** -0.5)
+
+    @property
+    def _size(self) -> float:
+        return float(sum(spin.gaps.shape[1] for spin in self.spins) ** 0.5)
+
+    def relax(self, unrelaxed: Array, right: np.ndarray, tolerance: float) -> tuple[Array, list[Array]]:
+        """Return the relaxed densities and their R C_o, from the unrelaxed ones and the b [a, i] of the spins in turn.
+
+        `tolerance` is the residual to reach, per occupied orbital.
+        """
+        densities, solution, target = unrelaxed, np.zeros(len(right)), tolerance * self._size
+        for number in range(_MAX_ROUNDS):
+            is_exact = number > 0 or not self._has_rough
+            fields = self._fields(densities, is_exact)
+            residual = right + self._gaps * solution + self._between(fields)
+            reach = _ROUGHNESS * float(np.linalg.norm(self._scale * residual)) if self._has_rough else 0.0
+            is_last = is_exact and reach < 10 * target
+            step = self._solve(-residual, target if is_last else max(target, reach))
+            change = self._densities(step)
+            densities, solution = densities + change, solution + step
+            if is_last:
+                return densities, [field + more for field, more in zip(fields, self._fields(change, exact=False))]
+        raise _unconverged()
+
+
+def _unconverged() -> ConvergenceError:
+    return ConvergenceError("The orbital response did not converge, as near an instability. Use --numerical.")

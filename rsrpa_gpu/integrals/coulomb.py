@@ -8,6 +8,7 @@ It is relative to the potential, so the functions that carry charge stay in floa
 only the changes of its density.
 """
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +17,10 @@ from pyscf import gto
 from ..backend.base import Array
 from ..runtime.progress import counted
 from ..runtime.threads import parallel_map
-from ..system.shells import shell_subset
-from .factorising import write_triangular_product
-from .factors import DeferredFactors, Factors, PackedFactors
+from ..system.shells import functions_in, shell_subset
+from .evaluator import Evaluator
+from .factorising import deferred_factors, write_triangular_product
+from .factors import Factors
 from .metric import inverse_root, scaled_metric
 from .operators import Density, Operator
 from .pairs import HostPairs
@@ -30,26 +32,59 @@ from .three_centre import CachedThreeCentre, ThreeCentre
 _ROUNDED_RIDGE = 1e-5
 
 
-class StoredCoulomb(Operator):
+class FittedCoulomb(Operator):
+    @property
+    @abstractmethod
+    def evaluator(self) -> Evaluator:
+        """That of its fitting functions."""
+
+    @abstractmethod
+    def fit(self, matrices: Array) -> Array:
+        """Return d of each matrix."""
+
+    def adjoint(self, density: Array, by_result: Array) -> np.ndarray:
+        """Return the gradient [atom, 3] of tr[by_result J[density]]."""
+        evaluator, xp = self.evaluator, self.evaluator.backend.xp
+        coefficients = self.fit(xp.stack([density, by_result]))
+        folded, swapped = evaluator.pairs.fold(xp.stack([by_result, density])), xp.stack(list(coefficients)[::-1])
+        gradient = evaluator.adjoint(coefficients, lambda columns: folded[:, columns])
+        return gradient + evaluator.metric_adjoint(-coefficients.T @ swapped)
+
+
+class StoredCoulomb(FittedCoulomb):
     def __init__(self, factors: Factors) -> None:
         self._factors = factors
+
+    @property
+    def evaluator(self) -> Evaluator:
+        return self._factors.evaluator
+
+    def fit(self, matrices: Array) -> Array:
+        return self._factors.project(matrices) @ self.evaluator.root
 
     def __call__(self, density: Density) -> Array:
         return self._factors.pairs.unpack(self._factors.combine(self._factors.project(density.matrices)))
 
 
-class DirectCoulomb(Operator):
+class DirectCoulomb(FittedCoulomb):
     """The exact J makes its integrals again, but for `scratch` bytes of them. A rough J may keep `memory` bytes."""
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, memory: float, scratch: float) -> None:
         self._integrals, self._pairs, self._memory = CachedThreeCentre(mol, auxmol, pairs, scratch), pairs, memory
 
-    def __call__(self, density: Density) -> np.ndarray:
-        integrals, folded = self._integrals, self._pairs.fold(density.matrices)
+    @property
+    def evaluator(self) -> Evaluator:
+        return self._integrals
+
+    def fit(self, matrices: np.ndarray) -> np.ndarray:
+        integrals, folded = self._integrals, self._pairs.fold(matrices)
         numbers = range(len(integrals.columns))
         parts = parallel_map(lambda k: folded[:, integrals.columns[k]] @ integrals.block(k).T, numbers)
-        coefficients = sum(counted(parts, "Coulomb fit", len(numbers))) @ integrals.root.T @ integrals.root
-        parts = parallel_map(lambda k: coefficients @ integrals.block(k), numbers)
+        return np.asarray(sum(counted(parts, "Coulomb fit", len(numbers))) @ integrals.root.T @ integrals.root)
+
+    def __call__(self, density: Density) -> np.ndarray:
+        coefficients, numbers = self.fit(density.matrices), range(len(self._integrals.columns))
+        parts = parallel_map(lambda k: coefficients @ self._integrals.block(k), numbers)
         return np.asarray(self._pairs.unpack(np.hstack(list(counted(parts, "Coulomb matrix", len(numbers))))))
 
 
@@ -61,9 +96,9 @@ class SubsetCoulomb(DirectCoulomb):
     @cached_property
     def _rough_store(self) -> GradedStore:
         """A block that goes into the cache is made whole now, so that it is never made again."""
-        whole, starts = self._integrals, self._integrals.auxmol.ao_loc
+        whole = self._integrals
         shells, monopoles = rough_shells(whole.mol, whole.auxmol)
-        functions = np.concatenate([np.arange(*starts[shell : shell + 2]) for shell in shells])
+        functions = functions_in(whole.auxmol, shells)
         few = ThreeCentre(whole.mol, shell_subset(whole.auxmol, shells), 0.0, self._pairs)
         few.blocks, root = whole.blocks, few.root
         store = GradedStore(len(root), self._pairs.count, self._memory, monopoles)
@@ -101,9 +136,7 @@ class RoundedCoulomb(DirectCoulomb):
         metric, scale = scaled_metric(auxmol, 0.0)
         metric[np.diag_indices_from(metric)] += _ROUNDED_RIDGE
         root = inverse_root(metric, scale, 0.0)
-        store = GradedStore(len(root), self._pairs.count, self._memory, charged_functions(auxmol))
-        self._integrals.for_each(lambda start, block: store.write(0, start, block))
-        return StoredCoulomb(DeferredFactors(PackedFactors(store, self._pairs), root))
+        return StoredCoulomb(deferred_factors(self._integrals, root, self._memory, charged_functions(auxmol)))
 
     def rough(self, density: Density) -> Array:
         return self._rounded(density)

@@ -8,8 +8,11 @@ from ..backend.base import Array
 from ..backend.check import checking
 from ..backend.device import CupyBackend
 from ..system.shells import shell_subset
-from .device_evaluator import device_root, segmented
-from .operators import Density, Operator
+from .coulomb import FittedCoulomb
+from .device_evaluator import DeviceThreeCentre, device_metric, segmented
+from .evaluator import Evaluator
+from .metric import inverse_root
+from .operators import Density
 from .rough_set import rough_shells
 from .sample import check_engine
 
@@ -22,7 +25,7 @@ class Engine:
 
         self._module, self._molecules = j_engine_3c2e, (segmented(mol), segmented(auxmol))
         self._options = j_engine_3c2e.Int3c2eOpt(*self._molecules).build()
-        self._root, self._xp = device_root(auxmol, 0.0, backend), backend.xp
+        self._root, self._xp = inverse_root(*device_metric(auxmol, 0.0, backend), 0.0, backend), backend.xp
         with checking(backend):
             check_engine(self.project, self.expand, mol, auxmol, backend)
 
@@ -34,11 +37,14 @@ class Engine:
         """Return Σ_P d_P (P|pq)."""
         return self._module.contract_int3c2e_auxvec(*self._molecules, coefficients, self._options)
 
+    def fit(self, matrices: Array) -> Array:
+        return self._xp.stack([self._root @ self.project(matrix) @ self._root for matrix in matrices])
+
     def __call__(self, matrices: Array) -> Array:
-        return self._xp.stack([self.expand(self._root @ self.project(matrix) @ self._root) for matrix in matrices])
+        return self._xp.stack([self.expand(coefficients) for coefficients in self.fit(matrices)])
 
 
-class EngineCoulomb(Operator):
+class EngineCoulomb(FittedCoulomb):
     """If it `has_rough`, that is J in the `rough_shells` of the fitting basis."""
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, backend: CupyBackend, has_rough: bool) -> None:
@@ -49,6 +55,13 @@ class EngineCoulomb(Operator):
     def _rough(self) -> Engine:
         shells = sorted(rough_shells(self._mol, self._auxmol)[0])
         return Engine(self._mol, shell_subset(self._auxmol, shells), self._backend)
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return DeviceThreeCentre(self._mol, self._auxmol, 0.0, self._backend)
+
+    def fit(self, matrices: Array) -> Array:
+        return self._exact.fit(matrices)
 
     def __call__(self, density: Density) -> Array:
         return self._exact(density.matrices)

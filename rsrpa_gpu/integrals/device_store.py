@@ -47,6 +47,9 @@ class DeviceStore:
             self._under_way[rows.start, rows.stop] = self._backend.start_upload(self._pinned[start:stop])
 
     def read(self, rows: slice, columns: slice = slice(None)) -> Array:
+        if rows.stop > len(self._held) and columns.indices(self._held.shape[1]) != (0, self._held.shape[1], 1):
+            spilled = self._pinned[max(0, rows.start - len(self._held)) : rows.stop - len(self._held), columns]
+            return self._backend.xp.concatenate([self._held[rows, columns], self._backend.to_device(spilled)])
         self._start_copy(rows)
         arrive = self._under_way.pop((rows.start, rows.stop), None)
         if rows.start in self._next:

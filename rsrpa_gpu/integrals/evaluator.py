@@ -1,23 +1,28 @@
-"""What makes the integrals (P|pq) and (P|Q) of one fitting basis and one interaction."""
+"""What makes the integrals (P|pq) and (P|Q) of one fitting basis and one interaction, and differentiates them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array, Backend
 from ..runtime.progress import counted
+from .metric import inverse_root
 from .pairs import Pairs
 
 #: The size of the blocks of integrals that one thread has in hand at a time.
 BLOCK_BYTES = 24_000_000
+#: Returns some columns of a matrix [k, pair] that need not be in memory whole.
+ByColumns = Callable[[slice], Array]
 
 
 class Evaluator(ABC):
     """It gives (P|pq) a block of pairs at a time, on the side of its `backend`.
 
     The rows of a block may be functions of its own. `on_rows` leads from the fitting functions to those.
+    An adjoint takes the derivative of an energy by the integrals, and returns its gradient [atom, 3] on the host.
     """
 
     mol: gto.Mole
@@ -33,12 +38,21 @@ class Evaluator(ABC):
         """Return one block, as [row, pair]."""
 
     @abstractmethod
-    def make_root(self) -> Array:
-        """Return the `inverse_root` W of the metric."""
+    def adjoint(self, left: Array, right: ByColumns) -> np.ndarray:
+        """Return the gradient for dE/d(P|pq) = Σ_k left[k, P] right[k, pq]."""
+
+    @abstractmethod
+    def scaled_metric(self) -> tuple[Array, Array]:
+        """Return (P|Q) between functions of unit Coulomb norm, and the factors that give them that norm."""
+
+    @abstractmethod
+    def metric_adjoint(self, by_metric: Array) -> np.ndarray:
+        """Return the gradient of Σ by_metric[P, Q] (P|Q), in which only P moves."""
 
     @cached_property
     def root(self) -> Array:
-        return self.make_root()
+        """The `inverse_root` W of the metric."""
+        return inverse_root(*self.scaled_metric(), self.omega, self.backend)
 
     def on_rows(self, matrix: Array) -> Array:
         """Return a matrix that acts on the fitting functions as one that acts on the rows of a block."""
@@ -49,3 +63,11 @@ class Evaluator(ABC):
         numbers = range(len(self.columns))
         work = self.backend.map(lambda number: consume(self.columns[number].start, self.block(number)), numbers)
         list(counted(work, "integrals", len(numbers)))
+
+    def _on_atoms(self, by_centre: np.ndarray) -> np.ndarray:
+        """Return a gradient by the centres of the fitting functions as one by the atoms.
+
+        A centre beyond the atoms lies midway between them.
+        """
+        count = self.mol.natm
+        return np.asarray(by_centre[:count] + by_centre[count:].sum(axis=0) / count)

@@ -1,4 +1,4 @@
-"""Making the factors L = W (P|pq) from an evaluator, within some bytes of memory."""
+"""Making the factors L = W (P|pq) from an evaluator, within some bytes of memory, and the adjoint of that."""
 
 from functools import partial
 from typing import cast
@@ -6,9 +6,12 @@ from typing import cast
 import numpy as np
 
 from ..backend.device import CupyBackend
+from ..runtime.progress import counted
 from ..runtime.threads import slices
+from .deferred_factors import DeferredFactors
 from .evaluator import Evaluator
-from .factors import DeferredFactors, Factors, Grading, PackedFactors
+from .factors import Factors, Grading, PackedFactors
+from .metric import Cut, root_adjoint
 from .pairs import DevicePairs, HostPairs
 from .storage import GradedStore
 
@@ -21,21 +24,45 @@ def write_triangular_product(store: GradedStore, root: np.ndarray, first_column:
         store.write(rows.start, first_column, root[rows, : rows.stop] @ block[: rows.stop])
 
 
-def packed_factors(evaluator: Evaluator, grading: Grading, memory: float, keeps_root: bool) -> Factors:
-    root = evaluator.on_rows(evaluator.root)
-    store = GradedStore(len(root), evaluator.pairs.count, memory, grading.double(len(root)), evaluator.backend)
-    if evaluator.backend.name == "cpu" and not evaluator.omega:
+def packed_factors(evaluator: Evaluator, grading: Grading, memory: float, differentiable: bool) -> Factors:
+    """For their adjoint, `differentiable` factors are followed in the store by the directions that the metric cuts."""
+    backend, root, cut = evaluator.backend, evaluator.root, None
+    rank = len(root)
+    if differentiable and rank < evaluator.auxmol.nao:
+        cut = Cut.of(*evaluator.scaled_metric(), rank, backend)
+        root = backend.xp.concatenate([root, cut.directions])
+    root = evaluator.on_rows(root)
+    store = GradedStore(len(root), evaluator.pairs.count, memory, grading.double(rank), backend)
+    if backend.name == "cpu" and not evaluator.omega:
         evaluator.for_each(partial(write_triangular_product, store, root))
     else:
         evaluator.for_each(lambda start, block: store.write(0, start, root @ block))
-    return PackedFactors(store, evaluator.pairs, grading, evaluator.root if keeps_root else None)
+    factors = PackedFactors(store, evaluator.pairs, grading).between(0, rank)
+    if differentiable:
+        factors.evaluator, factors.cut = evaluator, cut
+    return factors
 
 
-def deferred_factors(evaluator: Evaluator, memory: float) -> Factors:
-    root, rows = evaluator.root, evaluator.auxmol.nao
-    store = GradedStore(rows, evaluator.pairs.count, memory, double=rows)
+def factors_adjoint(factors: PackedFactors, by_factors: GradedStore) -> np.ndarray:
+    """Return the gradient [atom, 3] for B = dE/dL."""
+    evaluator, store = factors.evaluator, factors.store
+
+    def read(source: GradedStore, columns: slice) -> np.ndarray:
+        return cast(np.ndarray, source.read(slice(0, source.rows), columns).astype(float, copy=False))
+
+    tiles = factors.column_tiles(store.rows)
+    products = factors.backend.map(lambda columns: read(by_factors, columns) @ read(store, columns).T, tiles)
+    by_metric = root_adjoint(evaluator.root, sum(counted(products, "metric's derivative", len(tiles))), factors.cut)
+    return evaluator.metric_adjoint(by_metric) + evaluator.adjoint(evaluator.root, partial(read, by_factors))
+
+
+def deferred_factors(evaluator: Evaluator, root: np.ndarray, memory: float, double: int) -> Factors:
+    """Store the integrals themselves, the first `double` rows in float64."""
+    store = GradedStore(evaluator.auxmol.nao, evaluator.pairs.count, memory, double)
     evaluator.for_each(lambda start, block: store.write(0, start, block))
-    return DeferredFactors(PackedFactors(store, evaluator.pairs), root)
+    factors = DeferredFactors(PackedFactors(store, evaluator.pairs), root)
+    factors.evaluator = evaluator
+    return factors
 
 
 def uploaded(host: Factors, functions: int, memory: float, backend: CupyBackend) -> Factors:

@@ -1,17 +1,23 @@
-"""Three-index tensors L[P, p, q], symmetric in p and q, and the contractions that the program needs."""
+"""Three-index tensors L[P, p, q], symmetric in p and q, and the contractions that the program needs.
+
+An adjoint takes the derivative of an energy by a contraction's result. It adds the derivative by L to `by_factors`,
+with each row as `Pairs.fold` gives it, and returns those by the other arguments.
+"""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
 from ..runtime.progress import counted
-from ..runtime.threads import parallel_map, slices
-from .evaluator import BLOCK_BYTES
+from ..runtime.threads import consecutive, parallel_map, slices
+from .evaluator import BLOCK_BYTES, Evaluator
+from .metric import Cut
 from .pairs import Pairs
 from .storage import GradedStore
 
@@ -55,18 +61,19 @@ class Factors(ABC):
     pairs: Pairs
     backend: Backend = HOST
     grading = UNGRADED
-    #: W in L = W (P|pq), which the factors' derivatives need.
-    root: Array = None
+    #: What made them, if they are to be differentiated, and the directions of its metric that they lack.
+    evaluator: Evaluator
+    cut: Cut | None = None
 
-    def between(self, first: int, last: int) -> "Factors":
+    def between(self, first: int, last: int) -> Self:
         """Return some of the factors. Only those that are packed can be taken apart."""
         assert (first, last) == (0, self.rows)
         return self
 
-    def strong(self) -> "Factors":
+    def strong(self) -> Self:
         return self.between(0, self.grading.strong(self.rows))
 
-    def in_float32(self) -> "Factors":
+    def in_float32(self) -> Self:
         """Return the factors for a use that allows all their products in float32."""
         return self
 
@@ -90,20 +97,20 @@ class Factors(ABC):
 class PackedFactors(Factors):
     """Each L_P is a row of packed pairs. Products are in the precision of their rows, and sums in float64."""
 
-    def __init__(self, store: GradedStore, pairs: Pairs, grading: Grading = UNGRADED, root: Array = None) -> None:
-        self.store, self.pairs, self.grading, self.root = store, pairs, grading, root
+    def __init__(self, store: GradedStore, pairs: Pairs, grading: Grading = UNGRADED) -> None:
+        self.store, self.pairs, self.grading = store, pairs, grading
         self.rows, self.held_bytes, self.backend = store.rows, store.held_bytes, store.backend
         self._first, self._is_rounded = 0, False
         self._on_host = self.backend.name == "cpu"
         self._piece_bytes = _PIECE_BYTES if self._on_host else self.backend.batch_bytes
         self._block_bytes = BLOCK_BYTES if self._on_host else self.backend.batch_bytes
 
-    def between(self, first: int, last: int) -> Factors:
+    def between(self, first: int, last: int) -> Self:
         view = copy.copy(self)
         view._first, view.rows = self._first + first, last - first
         return view
 
-    def in_float32(self) -> Factors:
+    def in_float32(self) -> Self:
         view = copy.copy(self)
         view._is_rounded = True
         return view
@@ -115,6 +122,17 @@ class PackedFactors(Factors):
     def _read(self, rows: slice, columns: slice = slice(None)) -> Array:
         block = self.store.read(slice(self._first + rows.start, self._first + rows.stop), columns)
         return block.astype(np.float32, copy=False) if self._is_rounded else block
+
+    def new_derivatives(self, memory: float) -> GradedStore:
+        """Return zeros for `by_factors`, graded like the factors, of which `memory` bytes stay on their side."""
+        store = GradedStore(self.rows, self.store.columns, memory, self.grading.double(self.rows), self.backend)
+        for rows in slices(self.rows, self._packed_step):
+            store.write(rows.start, 0, self.backend.xp.zeros((rows.stop - rows.start, store.columns)))
+        return store
+
+    def column_tiles(self, rows: int) -> list[slice]:
+        """Cut the pairs for work on so many rows at a time."""
+        return slices(self.store.columns, self._block_bytes // (8 * rows))
 
     def _each(self, work: Callable[[slice, Array], Array], step: float) -> Iterator[Array]:
         """Yield work(rows, their factors) for blocks of `step` rows."""
@@ -147,8 +165,25 @@ class PackedFactors(Factors):
                 tile = self._read(rows, columns)
                 result[:, columns] += weights[:, rows].astype(tile.dtype, copy=False) @ tile
 
-        list(parallel_map(tiles, slices(self.store.columns, BLOCK_BYTES // (8 * min(self.rows, _TILE_ROWS)))))
+        list(parallel_map(tiles, self.column_tiles(min(self.rows, _TILE_ROWS))))
         return result
+
+    def combine_adjoint(self, weights: Array, by_result: Array, by_factors: GradedStore) -> Array:
+        """Return the derivative by the weights."""
+        pieces = self._pieces(_TILE_ROWS)
+
+        def tiles(columns: slice) -> Array:
+            parts = []
+            for rows in pieces:
+                tile = self._read(rows, columns)
+                derivatives = by_result[:, columns].astype(tile.dtype, copy=False)
+                parts.append((derivatives @ tile.T).astype(float))
+                by_factors.add(
+                    self._first + rows.start, columns.start, weights[:, rows].astype(tile.dtype).T @ derivatives
+                )
+            return self.backend.xp.concatenate(parts, axis=1)
+
+        return sum(self.backend.map(tiles, self.column_tiles(min(self.rows, _TILE_ROWS))))
 
     def _half_transformed(self, packed: Array, orbitals: Sequence[Array]) -> list[Array]:
         """Return Cᵀ L_P for each set of orbitals C, as [Pi, q]."""
@@ -179,49 +214,77 @@ class PackedFactors(Factors):
             total += part
         return total
 
-    def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
-        own = self.backend
-        result, sides = own.xp.empty((self.rows, left.shape[1], right.shape[1])), {}
+    def exchange_adjoint(self, orbitals: Sequence[Array], by_result: Array, by_factors: GradedStore) -> None:
+        """For the pairs (C, C) of these `orbitals`. The derivative by each C is twice `exchange_on` its result's."""
+        operands = _Rounded(*orbitals), _Rounded(*(2 * by_result))
 
         def piece(rows: slice, packed: Array) -> None:
-            if packed.dtype not in sides:
-                sides[packed.dtype] = [own.to_device(c.astype(packed.dtype, copy=False)) for c in (left, right)]
+            squares, pairs = self.pairs.unpack(packed), zip(*(arrays[packed.dtype] for arrays in operands))
+            products = sum(c @ _times(c.T @ squares, matrix) for c, matrix in pairs)
+            by_factors.add(self._first + rows.start, 0, self.pairs.fold(products))
+
+        list(self._each(piece, squares_at_a_time(len(by_result[0]), self.backend)))
+
+    def exchange_on(self, matrices: Array, orbitals: Sequence[Array]) -> list[Array]:
+        """Return Σ_P L_P M L_P C for each symmetric matrix M and its orbitals C, at the cost of thin products."""
+        size, operands = len(matrices[0]), (_Rounded(*orbitals), _Rounded(*matrices))
+
+        def piece(_: slice, packed: Array) -> Array:
+            squares, pairs = self.pairs.unpack(packed), zip(*(arrays[packed.dtype] for arrays in operands))
+            halves = [_times(c.T @ squares, matrix) for c, matrix in pairs]
+            return self.backend.xp.concatenate([(half @ squares).sum(axis=0, dtype=float) for half in halves])
+
+        widths = [c.shape[1] for c in orbitals]
+        total = sum(
+            self._each(piece, squares_at_a_time(size, self.backend)), self.backend.xp.zeros((sum(widths), size))
+        )
+        return [total[rows].T for rows in consecutive(widths)]
+
+    def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
+        own = self.backend
+        result = own.xp.empty((self.rows, left.shape[1], right.shape[1]))
+        sides = _Rounded(own.to_device(left), own.to_device(right))
+
+        def piece(rows: slice, packed: Array) -> None:
             result[rows] = transform_squares(self.pairs.unpack(packed), *sides[packed.dtype])
 
         list(self._each(piece, squares_at_a_time(len(left), own)))
         return moved(result, own, backend)
 
+    def transform_adjoint(
+        self, left: Array, right: Array, by_result: Array, by_factors: GradedStore
+    ) -> tuple[Array, Array]:
+        """Return the derivatives by `left` and by `right`."""
+        size, sides = len(left), _Rounded(left, right)
 
-class DeferredFactors(Factors):
-    """L = W R, kept as the raw integrals R and the metric's inverse root W.
+        def piece(rows: slice, packed: Array) -> tuple[Array, Array]:
+            squares, (narrow, wide) = self.pairs.unpack(packed), sides[packed.dtype]
+            derivatives = by_result[rows].astype(packed.dtype, copy=False)
+            half = _times(derivatives, wide.T)
+            by_factors.add(self._first + rows.start, 0, self.pairs.fold(narrow @ half))
+            transformed = (narrow.T @ squares).reshape(-1, size)
+            return (half @ squares).sum(axis=0).T, transformed.T @ derivatives.reshape(len(transformed), -1)
 
-    W is applied to each result instead. That is the cheaper way unless K is built again and again.
-    """
+        totals = self.backend.xp.zeros(left.shape), self.backend.xp.zeros(right.shape)
+        for parts in self._each(piece, squares_at_a_time(size, self.backend)):
+            for total, part in zip(totals, parts):
+                total += part
+        return totals
 
-    def __init__(self, raw: Factors, root: np.ndarray) -> None:
-        self._raw, self.root = raw, root
-        self.rows, self.held_bytes = len(root), raw.held_bytes
-        self.pairs = raw.pairs
 
-    def project(self, densities: np.ndarray) -> np.ndarray:
-        return self._raw.project(densities) @ self.root.T
+class _Rounded(dict[np.dtype, list[Array]]):
+    """Some arrays, by the type of the rows that they are to meet."""
 
-    def combine(self, weights: np.ndarray) -> np.ndarray:
-        return self._raw.combine(weights @ self.root)
+    def __init__(self, *arrays: Array) -> None:
+        self._arrays = arrays
 
-    def exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        size = len(pairs[0][0])
-        result, identity = np.zeros((len(pairs), size, size)), np.eye(size)
-        for total, (left, right) in zip(result, pairs):
-            for part in slices(left.shape[1], 3 * BLOCK_BYTES // (8 * self.rows * size)):
-                sides = (left,) if right is left else (left, right)
-                halves = [self.transform(c[:, part].copy(), identity, HOST).reshape(-1, size) for c in sides]
-                total += halves[0].T @ halves[-1]
-        return result
+    def __missing__(self, dtype: np.dtype) -> list[Array]:
+        return self.setdefault(dtype, [array.astype(dtype, copy=False) for array in self._arrays])
 
-    def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
-        raw = self._raw.transform(left, right, backend)
-        return (backend.to_device(self.root) @ raw.reshape(len(raw), -1)).reshape(self.rows, *raw.shape[1:])
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """Return stack @ matrix, as one product."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], matrix.shape[1])
 
 
 def moved(array: Array, source: Backend, target: Backend) -> Array:

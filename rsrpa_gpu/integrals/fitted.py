@@ -14,17 +14,18 @@ from ..backend.host import HOST
 from ..runtime.threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .coulomb import RoundedCoulomb, StoredCoulomb, SubsetCoulomb
+from .coulomb import FittedCoulomb, RoundedCoulomb, StoredCoulomb, SubsetCoulomb
 from .device_coulomb import EngineCoulomb
 from .device_evaluator import DeviceThreeCentre
 from .evaluator import Evaluator
 from .exchange import fitted_exchange
 from .factorising import deferred_factors, packed_factors, uploaded
-from .factors import UNGRADED, Factors, moved, squares_at_a_time, transform_squares
+from .factors import UNGRADED, Factors, PackedFactors, moved, squares_at_a_time, transform_squares
 from .operators import Operator
 from .pairs import AllPairs, HostPairs, ScreenedPairs
 from .parts import Parts, Room
 from .screening import significant_shells
+from .storage import GradedStore
 from .three_centre import ThreeCentre
 
 #: The factors of J are made from AO intermediates of at most this size.
@@ -48,10 +49,15 @@ class FittedIntegrals(Integrals):
             return ScreenedPairs(self.mol, significant_shells(self.mol, self.parts.basis.light))
         return AllPairs(self.mol)
 
-    def _evaluator(self, auxmol: gto.Mole, omega: float) -> Evaluator:
+    def _evaluator(self, auxmol: gto.Mole, omega: float, pairs: HostPairs | None = None) -> Evaluator:
         if isinstance(self.backend, CupyBackend):
             return DeviceThreeCentre(self.mol, auxmol, omega, self.backend)
-        return ThreeCentre(self.mol, auxmol, omega, self._host_pairs)
+        return ThreeCentre(self.mol, auxmol, omega, pairs or self._host_pairs)
+
+    @cached_property
+    def point_charges(self) -> Evaluator:
+        """The integrals with a unit charge at each atom, in place of the fitting functions."""
+        return self._evaluator(gto.fakemol_for_charges(self.mol.atom_coords()), 0.0, AllPairs(self.mol))
 
     def _make_factors(self, omega: float) -> Factors:
         auxmol, only_for_coulomb = self.auxmol(omega), not (omega or self.parts.basis.full_range)
@@ -59,18 +65,24 @@ class FittedIntegrals(Integrals):
         memory = min(allowed, self._room.coulomb if only_for_coulomb else self._room.factors)
         if self.parts.axial and axial_bytes(self.mol, auxmol) <= memory:
             return AxialFactors(self.mol, auxmol, omega)
+        evaluator = self._evaluator(auxmol, omega)
         if only_for_coulomb and self.backend.name == "cpu":
-            return deferred_factors(self._evaluator(auxmol, omega), memory)
+            return deferred_factors(evaluator, evaluator.root, memory, double=auxmol.nao)
         grading = self.parts.grading if omega else UNGRADED
-        return packed_factors(self._evaluator(auxmol, omega), grading, memory, self.parts.differentiable)
+        return packed_factors(evaluator, grading, memory, self.parts.differentiable)
 
     def factors(self, omega: float) -> Factors:
         if omega not in self._factors:
             self._factors[omega] = self._make_factors(omega)
         return self._factors[omega]
 
+    def factor_derivatives(self, omega: float) -> tuple[PackedFactors, GradedStore]:
+        """Return differentiable factors, and zeros to which their adjoints can add."""
+        factors = cast(PackedFactors, self.factors(omega))
+        return factors, factors.new_derivatives(self._room.derivatives)
+
     @cached_property
-    def _coulomb(self) -> Operator:
+    def _coulomb(self) -> FittedCoulomb:
         kind = self.parts.coulomb
         if kind == "stored":
             return StoredCoulomb(self.factors(0.0))
@@ -79,7 +91,7 @@ class FittedIntegrals(Integrals):
         direct = SubsetCoulomb if kind == "subset" else RoundedCoulomb
         return direct(self.mol, self.auxmol(0.0), self._host_pairs, self._room.coulomb, self._room.coulomb_scratch)
 
-    def coulomb_operator(self, omega: float = 0.0) -> Operator:
+    def coulomb_operator(self, omega: float = 0.0) -> FittedCoulomb:
         return StoredCoulomb(self.factors(omega)) if omega else self._coulomb
 
     def exchange_operator(self, omega: float) -> Operator:

@@ -1,5 +1,11 @@
-"""What a truncated space needs of the basis functions: the orbitals' positions, and J between local orbitals."""
+"""What a truncated space needs of the basis functions: the orbitals' positions, and J between local orbitals.
 
+    J[iα, jβ] = Uᵢᵀ (Σ_P L[P, ij] L[P]) Uⱼ
+
+The pairs ij that overlap grow only linearly in number. Their sums are held in some bytes of `room` at a time.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +14,30 @@ from ..backend.base import Array, Backend
 from ..runtime.progress import counted
 from ..runtime.threads import consecutive, slices
 from .base import Integrals
-from .factors import moved
+from .factors import Factors, PackedFactors, moved
+from .storage import GradedStore
+
+
+@dataclass(frozen=True)
+class _Overlapping:
+    """The pairs i ≥ j whose (ij|ij) is not negligible."""
+
+    first: np.ndarray
+    second: np.ndarray
+    weights: Array  # L[P, ij], as [pair, P]
+
+    @classmethod
+    def of(cls, factors: Factors, orbitals: np.ndarray, negligible: float) -> "_Overlapping":
+        own = factors.backend
+        products = factors.transform(orbitals, orbitals, own)
+        first, second = np.nonzero(np.tril(own.to_host(own.xp.einsum("pij,pij->ij", products, products)) > negligible))
+        return cls(first, second, own.xp.ascontiguousarray(products[:, own.to_device(first), own.to_device(second)].T))
+
+    def batches(self, factors: Factors, step: float) -> Iterator[tuple[slice, list[tuple[int, int, Array]]]]:
+        """Yield some of the pairs, and for each of them i, j and its packed sum."""
+        for batch in counted(slices(len(self.weights), step), "Coulomb pairs"):
+            sums = factors.combine(self.weights[batch])
+            yield batch, list(zip(self.first[batch].tolist(), self.second[batch].tolist(), sums))
 
 
 @dataclass(frozen=True)
@@ -28,16 +57,9 @@ class LocalIntegrals:
     def coulomb(
         self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float, dtype: type
     ) -> Array:
-        """Return J[iα, jβ] = Uᵢᵀ (Σ_P L[P, ij] L[P]) Uⱼ, with zeros where (ij|ij) is `negligible`.
-
-        The pairs that overlap grow only linearly in number. Their sums are held in `room` bytes at a time.
-        """
-        backend, factors, local = self.backend, self.integrals.factors(self.omega).strong(), self.occupied @ rotation
-        own = factors.backend
-        products = factors.transform(local, local, own)
-        first, second = np.nonzero(np.tril(own.to_host(own.xp.einsum("pij,pij->ij", products, products)) > negligible))
-        weights = own.xp.ascontiguousarray(products[:, own.to_device(first), own.to_device(second)].T)
-        del products
+        """Return J, with zeros where (ij|ij) is `negligible`."""
+        backend, factors = self.backend, self.integrals.factors(self.omega).strong()
+        pairs = _Overlapping.of(factors, self.occupied @ rotation, negligible)
         factors = factors.in_float32() if dtype == np.float32 else factors
         functions = backend.to_device(self.virtual)
         orbitals = [(functions @ block).astype(dtype, copy=False) for block in virtuals]
@@ -46,11 +68,58 @@ class LocalIntegrals:
 
         def place(pair: tuple[int, int, Array]) -> None:
             i, j, packed = pair
-            block = orbitals[i].T @ moved(factors.pairs.unpack(packed[None])[0], own, backend) @ orbitals[j]
+            block = orbitals[i].T @ moved(factors.pairs.unpack(packed[None])[0], factors.backend, backend) @ orbitals[j]
             result[ranges[i], ranges[j]], result[ranges[j], ranges[i]] = block, block.T
 
-        for batch in counted(slices(len(weights), room // (result.itemsize * factors.pairs.count)), "Coulomb pairs"):
-            list(
-                backend.map(place, zip(first[batch].tolist(), second[batch].tolist(), factors.combine(weights[batch])))
-            )
+        for _, batch in pairs.batches(factors, room // (result.itemsize * factors.pairs.count)):
+            list(backend.map(place, batch))
+            del batch
         return result
+
+    def coulomb_adjoint(
+        self,
+        rotation: np.ndarray,
+        virtuals: list[Array] | None,
+        negligible: float,
+        by_result: Array,
+        by_factors: GradedStore,
+        room: float,
+    ) -> tuple[Array, Array]:
+        """Add to `by_factors`, and return the derivatives by the occupied and by the virtual orbitals.
+
+        Without natural `virtuals`, J is that of the whole space, from all factors and in float64.
+        """
+        backend, xp, factors = self.backend, self.backend.xp, self.integrals.factors(self.omega)
+        assert isinstance(factors, PackedFactors)
+        functions, local, dtype = backend.to_device(self.virtual), self.occupied @ rotation, np.dtype(float)
+        orbitals = [functions] * len(rotation)
+        if virtuals is not None:
+            factors, dtype = factors.strong(), by_result.dtype
+            orbitals = [(functions @ block).astype(dtype, copy=False) for block in virtuals]
+        pairs, ranges = _Overlapping.of(factors, local, negligible), consecutive(block.shape[1] for block in orbitals)
+        summed = factors.in_float32() if dtype == np.float32 else factors
+
+        def back(pair: tuple[int, int, Array]) -> tuple[Array, Array]:
+            """Put the derivative by a pair's sum in the place of that sum. Return those by the two sets of orbitals."""
+            i, j, packed = pair
+            block = (1 if i == j else 2) * by_result[ranges[i], ranges[j]].astype(dtype)
+            square, half = factors.pairs.unpack(packed[None])[0], orbitals[i] @ block
+            packed[:] = factors.pairs.fold((half @ orbitals[j].T)[None])[0]
+            return square @ (orbitals[j] @ block.T), square @ half
+
+        by_orbitals, by_products = (
+            [xp.zeros(block.shape) for block in orbitals],
+            xp.zeros((factors.rows, *rotation.shape)),
+        )
+        for rows, batch in pairs.batches(summed, room // (2 * dtype.itemsize * factors.pairs.count)):
+            for (i, j, _), (by_first, by_second) in zip(batch, backend.map(back, batch)):
+                by_orbitals[i] += by_first
+                by_orbitals[j] += by_second
+            by_weights = summed.combine_adjoint(pairs.weights[rows], xp.stack([pair[2] for pair in batch]), by_factors)
+            by_products[:, backend.to_device(pairs.first[rows]), backend.to_device(pairs.second[rows])] = by_weights.T
+            del batch
+        local = backend.to_device(local)
+        by_local = sum(factors.transform_adjoint(local, local, by_products, by_factors))
+        if virtuals is not None:
+            by_orbitals = [xp.concatenate(by_orbitals, axis=1) @ xp.concatenate(virtuals, axis=1).T]
+        return by_local @ backend.to_device(rotation).T, sum(by_orbitals)

@@ -1,4 +1,6 @@
-"""The metric (P|Q) of a fitting basis, and its inverse root."""
+"""The metric (P|Q) of a fitting basis, its inverse root, and the adjoint of that."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
@@ -73,3 +75,31 @@ def inverse_root(metric: Array, scale: Array, omega: float, backend: Backend = H
         ) from None
     root *= scale
     return root
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The directions of a metric that its `inverse_root` leaves out."""
+
+    directions: Array  # [j, function]
+    #: m_i - m_j, for the eigenvalues of the root's rows i and of these directions.
+    spacings: Array
+
+    @classmethod
+    def of(cls, metric: Array, scale: Array, rank: int, backend: Backend) -> "Cut":
+        values, vectors = backend.eigh(metric)
+        count = len(metric) - rank
+        return cls(vectors[:, :count].T * scale, values[count:][::-1, None] - values[:count])
+
+
+def root_adjoint(root: Array, products: Array, cut: Cut | None) -> Array:
+    """Return what multiplies (dP|Q) in dE, for L = W R and the `products` of B = dE/dL with L and the cut's rows of R.
+
+    The functions W χ must stay orthonormal. They do so by turning least, dW = -(W dχ|W χ) W. A symmetric rule would
+    turn the weak ones very fast, and magnify any error of B. The cut mixes each row with the dropped directions.
+    """
+    by_metric = -root.T @ products[:, : len(root)] @ root
+    if cut is not None:
+        mixing = root.T @ (products[:, len(root) :] / cut.spacings) @ cut.directions
+        by_metric += mixing + mixing.T
+    return by_metric

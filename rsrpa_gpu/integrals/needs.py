@@ -21,11 +21,12 @@ from .parts import Parts
 from .three_centre import NARROWEST
 
 #: The names of the caches, in the order in which they are served: what every SCF cycle reads comes first.
-LEADING, COULOMB, COARSE_GRID, TRAILING, FINE_GRID = ORDER = (
+LEADING, COULOMB, COARSE_GRID, TRAILING, DERIVATIVES, FINE_GRID = ORDER = (
     "leading factors",
     "Coulomb integrals",
     "coarse grid",
     "trailing factors",
+    "derivatives by the factors",
     "fine grid",
 )
 
@@ -34,6 +35,8 @@ COULOMB_METRICS = 2  # a Cholesky factor beside the metric
 _METRIC_ARRAYS = 5  # an eigensolver's arrays, or those of an inverse on the device
 _THREAD_BLOCKS = 3  # integrals as made, after the metric, and as read back
 _DEVICE_BATCHES = 5  # one under way, one unpacked, and its half-transformed form with a temporary
+_ADJOINT_BLOCKS = 5  # dE/dL, dE/d(P|pq), and the three derivatives of a window
+_METRIC_SLOPES = 9  # on the device: three derivatives, in Cartesian functions, half transformed, and done
 _CHOLESKY_ARRAYS = 2.5  # a matrix, its factor's triangle, and the reordered half
 _EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
 
@@ -41,6 +44,10 @@ _EXACT_TRANSFORM_ARRAYS = 3  # the spin blocks of K, K itself, and its factor
 _EVALUATOR_BYTES = 8 * 25_600 * 192
 #: Its Cartesian fitting functions are up to this many times as many as spherical ones.
 _CARTESIAN = 1.5
+#: The derivatives of an integral by two of its centres cost as much as this many integrals.
+_SLOPES = 4
+#: A gradient reads and writes its derivatives by the factors so many times.
+_DERIVATIVE_PASSES = 20
 #: Exact integrals, factorised to rounding, have up to this many factors per basis function.
 _EXACT_RANK = 30
 
@@ -184,9 +191,12 @@ class FittedNeeds(IntegralNeeds):
 
     def factor_caches(self) -> tuple[Cache, ...]:
         double, leading = self.parts.grading.double(self._rank), self.parts.grading.leading(self._rank)
+        rows = (
+            int(self._attenuated.nao) if self.parts.differentiable else self._rank
+        )  # with the directions that are cut
         return (
             cache(LEADING, 4.0 * self.pairs * (leading + double), self.side),
-            cache(TRAILING, 4.0 * self.pairs * (self._rank - leading), self.side),
+            cache(TRAILING, 4.0 * self.pairs * (rows - leading), self.side),
         )
 
     def uploaded_caches(self) -> tuple[Cache, ...]:
@@ -210,6 +220,11 @@ class FittedNeeds(IntegralNeeds):
         """Return what it takes to make the inverse root of a metric."""
         return 8 * (_METRIC_ARRAYS if omega or self.side == "gpu" else COULOMB_METRICS) * functions**2
 
+    @property
+    def _block_bytes(self) -> float:
+        block = max(BLOCK_BYTES, 8 * self.fitting * NARROWEST if self.parts.screened else 0)
+        return min(block, 8 * self.pairs * self.fitting)
+
     def _stage(self, name: str, work: Work, metrics: float, uses: Sequence[Use], makes: bool = True) -> Stage:
         """Return a stage that `makes` blocks of integrals or only reads them, beside `metrics` bytes."""
         if self.side == "gpu":
@@ -217,8 +232,7 @@ class FittedNeeds(IntegralNeeds):
             roots = 2 * 8 * _CARTESIAN * self._attenuated.nao**2
             in_hand = self.batch_bytes(self.parts.backend) + _EVALUATOR_BYTES
             return Stage(name, "gpu", work, device=metrics + roots + in_hand, uses=tuple(uses))
-        block = max(BLOCK_BYTES, 8 * self.fitting * NARROWEST if self.parts.screened else 0)
-        in_hand = thread_count() * (_THREAD_BLOCKS if makes else 1) * min(block, 8 * self.pairs * self.fitting)
+        in_hand = thread_count() * (_THREAD_BLOCKS if makes else 1) * self._block_bytes
         return Stage(name, "cpu", work, host=metrics + in_hand, uses=tuple(uses))
 
     def stages(self, with_coulomb: bool) -> list[Stage]:
@@ -242,6 +256,23 @@ class FittedNeeds(IntegralNeeds):
         leading, trailing = self.factor_caches()
         uses = [Use(leading, cycles), Use(trailing, 2 * scfs)]
         uses += [Use(one, 2 * cycles) for one in self._coulomb_caches]
-        # J keeps the root of its metric, and a rough level has one of its own.
-        roots = 2 if self._coulomb.exact.double else 1 if self.omega or self.parts.differentiable else 0
-        return self._stage("J and K", exchange + coulomb, roots * 8 * self.fitting**2, uses, self.remade_bytes > 0)
+        return self._stage("J and K", exchange + coulomb, self.root_bytes, uses, self.remade_bytes > 0)
+
+    @property
+    def root_bytes(self) -> float:
+        """J keeps the root of its metric, and a rough level has one of its own. Differentiable factors keep theirs."""
+        roots = 2 if self._coulomb.exact.double else 1 if self.omega else 0
+        return 8 * (roots * self.fitting**2 + (self._attenuated.nao**2 if self.parts.differentiable else 0))
+
+    def adjoints(self, orbitals: float) -> Stage:
+        """Return the share of the integrals in one gradient, with so many occupied `orbitals`."""
+        rank, attenuated = self._rank, int(self._attenuated.nao)
+        functions = attenuated + (self.fitting if self.omega else 0) + self.mol.natm
+        work = Work(self.pairs * (_SLOPES * INTEGRAL * functions + 4 * rank * attenuated))
+        work += 8 * self.half_transforms(orbitals)
+        size = 4.0 * self.pairs * (rank + self.parts.grading.double(rank))
+        uses = (Use(cache(DERIVATIVES, size, self.side), _DERIVATIVE_PASSES),)
+        if self.side == "gpu":
+            return self._stage("adjoints", work, _METRIC_SLOPES * 8 * _CARTESIAN * self.fitting**2, uses)
+        in_hand = thread_count() * _ADJOINT_BLOCKS * self._block_bytes
+        return Stage("adjoints", "cpu", work, host=in_hand + self._metric_bytes(self.fitting, 0.0), uses=uses)

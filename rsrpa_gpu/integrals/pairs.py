@@ -1,13 +1,14 @@
 """The pairs of basis functions pq for which three-index tensors have a column."""
 
 from abc import ABC, abstractmethod
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 from pyscf import gto, lib
 
 from ..backend.base import Array
 from ..backend.device import CupyBackend
+from ..runtime.threads import consecutive
 
 #: A range of first shells and one of second shells.
 Window = tuple[int, int, int, int]
@@ -37,6 +38,10 @@ class HostPairs(Pairs):
     def blocks(self, width: int) -> list[tuple[slice, list[Window]]]:
         """Cut the columns into blocks of about `width`, each with the windows of shells that fill it in turn."""
 
+    @abstractmethod
+    def spread(self, packed: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Return the leading columns as the whole rectangle [row, q, p] of a window, and the columns after those."""
+
 
 class AllPairs(HostPairs):
     """The lower triangle, row by row."""
@@ -44,7 +49,7 @@ class AllPairs(HostPairs):
     symmetry = "s2ij"
 
     def __init__(self, mol: gto.Mole) -> None:
-        starts = mol.ao_loc_nr().astype(np.int64)
+        self._starts = starts = mol.ao_loc_nr().astype(np.int64)
         self._columns = starts * (starts + 1) // 2
         self.count, self._size = int(self._columns[-1]), int(starts[-1])
 
@@ -56,7 +61,7 @@ class AllPairs(HostPairs):
         size = densities.shape[-1]
         doubled = densities + densities.swapaxes(1, 2)
         doubled[:, range(size), range(size)] /= 2
-        return np.asarray(lib.pack_tril(doubled))
+        return np.asarray(lib.pack_tril(doubled.astype(float, copy=False)))
 
     def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return np.asarray(lib.unpack_tril(packed, out=out))
@@ -65,6 +70,13 @@ class AllPairs(HostPairs):
         columns = self._columns
         edges = [*np.unique(columns[:-1] // width, return_index=True)[1].tolist(), len(columns) - 1]
         return [(slice(int(columns[a]), int(columns[b])), [(a, b, 0, b)]) for a, b in pairwise(edges)]
+
+    def spread(self, packed: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        first, last = self._starts[list(window[:2])].tolist()
+        rectangle = np.zeros((len(packed), last, last - first))
+        for p, columns in enumerate(consecutive(range(first + 1, last + 1))):
+            rectangle[:, : first + p + 1, p] = packed[:, columns]
+        return rectangle, packed[:, :0]
 
 
 class ScreenedPairs(HostPairs):
@@ -83,6 +95,9 @@ class ScreenedPairs(HostPairs):
         self._first, self._second = np.hstack([np.reshape(grid, (2, -1)) for grid in grids]).astype(np.int64)
         self._mirrored = owners[self._first] != owners[self._second]  # within a shell, both pq and qp have a column
         self.count = len(self._first) + 1
+        self._unmirrored = np.flatnonzero(~self._mirrored)
+        #: Where each column's pq and its qp are in a flattened matrix.
+        self._places = [np.append(a * mol.nao + b, 0) for a, b in permutations((self._first, self._second))]
         self._columns = np.full((mol.nao, mol.nao), self.count - 1)
         self._columns[self._second, self._first] = self._columns[self._first, self._second] = range(self.count - 1)
 
@@ -90,9 +105,11 @@ class ScreenedPairs(HostPairs):
         return self._first, self._second, self._mirrored
 
     def fold(self, densities: np.ndarray) -> np.ndarray:
-        folded = np.zeros((len(densities), self.count))
-        folded[:, :-1] = densities[:, self._first, self._second]
-        folded[:, :-1] += densities[:, self._second, self._first] * self._mirrored
+        flat = densities.reshape(len(densities), -1)
+        folded = flat.take(self._places[1], axis=1)
+        folded[:, self._unmirrored] = 0
+        folded += flat.take(self._places[0], axis=1)
+        folded[:, -1] = 0
         return folded
 
     def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -113,6 +130,10 @@ class ScreenedPairs(HostPairs):
                 start, windows = stop, []
         return [*blocks, (slice(start, self.count), windows)]
 
+    def spread(self, packed: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        first, _, second = np.diff(self._starts[list(window)]).tolist()
+        return packed[:, : first * second].reshape(len(packed), second, first), packed[:, first * second :]
+
 
 class DevicePairs(Pairs):
     """Pairs (p, q) in any order, on the device. Those that are `mirrored` also stand for (q, p)."""
@@ -125,7 +146,8 @@ class DevicePairs(Pairs):
         self.columns[second, first] = self.columns[first, second] = backend.xp.arange(self.count)
 
     def fold(self, densities: Array) -> Array:
-        return densities[:, self._first, self._second] + densities[:, self._second, self._first] * self._mirrored
+        mirrored = self._mirrored.astype(densities.dtype, copy=False)
+        return densities[:, self._first, self._second] + densities[:, self._second, self._first] * mirrored
 
     def unpack(self, packed: Array, out: Array = None) -> Array:
         return self._backend.unpack(packed, self.columns)

@@ -55,6 +55,8 @@ class Room:
     coulomb: float
     #: For Coulomb integrals that would otherwise be made again.
     coulomb_scratch: float = 0
+    #: For the derivatives of an energy by the factors.
+    derivatives: float = 0
 
 
 def is_large(mol: gto.Mole, light: bool) -> bool:
@@ -70,8 +72,7 @@ def candidate_parts(
 ) -> list[Parts]:
     """Return the parts that suit a molecule. Each later choice is for when the one before does not fit in memory."""
     basis = FittingBasis.of(settings, full_range)
-    if derivatives:  # their adjoints exist for the plain parts alone
-        return [Parts(basis, differentiable=True)]
+    plain = Parts(basis, backend, differentiable=derivatives)
     # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
     graded = is_large(mol, basis.light) and not full_range
     grading = grading_of(basis) if graded else UNGRADED
@@ -79,13 +80,12 @@ def candidate_parts(
         grading = _LOOSE_GRADING
     if backend.name == "gpu":
         if full_range:
-            return [Parts(basis, backend)]
+            return [plain]
         has_subset = graded and basis.is_generated
-        return [Parts(basis, backend, grading=grading, coulomb="engine with subset" if has_subset else "engine")]
-    if settings.symmetry and is_axial(mol):
-        return [Parts(basis, axial=True)]
+        return [replace(plain, grading=grading, coulomb="engine with subset" if has_subset else "engine")]
+    if settings.symmetry and is_axial(mol) and not derivatives:  # which lead off the axis
+        return [replace(plain, axial=True)]
     if not graded:
-        return [Parts(basis)]
-    if basis.is_generated:
-        return [Parts(basis, screened=True, grading=grading, coulomb="subset")]
-    return [Parts(basis, screened=True, grading=grading, coulomb=kind) for kind in ("stored", "rounded")]
+        return [plain]
+    kinds: list[CoulombKind] = ["subset"] if basis.is_generated else ["stored", "rounded"]
+    return [replace(plain, screened=True, grading=grading, coulomb=kind) for kind in kinds]

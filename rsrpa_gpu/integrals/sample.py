@@ -4,7 +4,7 @@ The sample of (P|pq) is a cross. One fitting function with every pair shows the 
 One pair of shells for each two angular momenta, with every fitting function, shows each class and each P.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyscf.df.incore import aux_e2
 from ..backend.base import Array
 from ..backend.check import require_agreement, require_finite
 from ..backend.device import CupyBackend
-from ..system.shells import shell_subset
+from ..system.shells import functions_in, shell_subset
 from .metric import attenuated, unit_scale
 from .pairs import AllPairs, DevicePairs
 from .three_centre import ThreeCentre
@@ -27,11 +27,6 @@ _VALENCE = 0.4
 
 def functions_of(mol: gto.Mole, shell: int) -> slice:
     return slice(*mol.ao_loc[shell : shell + 2].tolist())
-
-
-def functions_in(mol: gto.Mole, shells: Iterable[int]) -> np.ndarray:
-    starts = mol.ao_loc
-    return np.concatenate([np.arange(starts[shell], starts[shell + 1]) for shell in shells])
 
 
 def _unsuitability(mol: gto.Mole) -> np.ndarray:

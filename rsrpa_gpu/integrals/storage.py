@@ -103,6 +103,10 @@ class GradedStore:
         self._double.write(first_row, first_column, block[:count])
         self._single.write(max(0, first_row - self.double), first_column, block[count:])
 
+    def add(self, first_row: int, first_column: int, block: Array) -> None:
+        rows, columns = (slice(first, first + size) for first, size in zip((first_row, first_column), block.shape))
+        self.write(first_row, first_column, self.read(rows, columns) + block)
+
     def read(self, rows: slice, columns: slice = slice(None)) -> Array:
         """Return a block, which is in float32 if all its rows are."""
         if rows.stop <= self.double:

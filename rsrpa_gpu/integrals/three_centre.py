@@ -1,18 +1,24 @@
-"""The three-centre integrals (P|pq) from libcint, a block of function pairs at a time."""
+"""The three-centre integrals (P|pq) from libcint and their derivatives, a block of function pairs at a time."""
+
+from collections.abc import Callable
 
 import numpy as np
 from pyscf import gto
 from pyscf.gto.moleintor import getints3c, make_cintopt, make_loc
 
 from ..backend.host import HOST
+from ..runtime.progress import counted
 from ..runtime.scratch import ScratchFile
-from ..runtime.threads import consecutive, thread_count
-from .evaluator import BLOCK_BYTES, Evaluator
-from .metric import attenuated, inverse_root, scaled_metric
+from ..runtime.threads import consecutive, parallel_map, slices, thread_count
+from ..system.shells import by_atom, function_atoms
+from .evaluator import BLOCK_BYTES, ByColumns, Evaluator
+from .metric import attenuated, scaled_metric
 from .pairs import HostPairs, Window
 
 #: A narrower block than this slows the product with the metric, and its writing to scratch.
 NARROWEST = 768
+#: libcint leaves out a product of two primitives below e to minus this. Its default of 60 takes longer, for 1e-20.
+_PRIMITIVE_CUTOFF = 40
 
 
 class ThreeCentre(Evaluator):
@@ -22,19 +28,38 @@ class ThreeCentre(Evaluator):
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, pairs: HostPairs) -> None:
         self.mol, self.auxmol, self.omega, self.pairs = mol, auxmol, omega, pairs
         mol = attenuated(mol, omega)
-        self._name, self._symmetry, self._rows = mol._add_suffix("int3c2e"), pairs.symmetry, auxmol.nao
+        mol._env[gto.PTR_EXPCUTOFF] = _PRIMITIVE_CUTOFF
+        self._rows = auxmol.nao
         self._tables = gto.conc_env(mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas, auxmol._env)
-        self._shared = {
-            "cintopt": make_cintopt(*self._tables, self._name),
-            "ao_loc": make_loc(self._tables[1], self._name),
-        }
-        self._fitting_shells = mol.nbas, mol.nbas + auxmol.nbas
+        self._window = self._integrator("int3c2e", pairs.symmetry)
         width = max(BLOCK_BYTES // (8 * auxmol.nao), NARROWEST * (pairs.symmetry == "s1"))
         self.blocks = pairs.blocks(max(1, min(width, pairs.count // (4 * thread_count()))))
         self.columns = [columns for columns, _ in self.blocks]
 
-    def make_root(self) -> np.ndarray:
-        return inverse_root(*scaled_metric(self.auxmol, self.omega), self.omega)
+    def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[[Window], np.ndarray]:
+        """Return a function that gives the integrals of a window, as [component, P, pair]."""
+        name, tables, rows = self.mol._add_suffix(name), self._tables, self._rows
+        fitting_shells = self.mol.nbas, self.mol.nbas + self.auxmol.nbas
+        shared = {"cintopt": make_cintopt(*tables, name), "ao_loc": make_loc(tables[1], name)}
+
+        def integrals(window: Window) -> np.ndarray:
+            found = getints3c(name, *tables, (*window, *fitting_shells), components, symmetry, **shared)
+            return np.asarray(np.moveaxis(found, 0, -1).T if components > 1 else found.T).reshape(components, rows, -1)
+
+        return integrals
+
+    def scaled_metric(self) -> tuple[np.ndarray, np.ndarray]:
+        return scaled_metric(self.auxmol, self.omega)
+
+    def metric_adjoint(self, by_metric: np.ndarray) -> np.ndarray:
+        auxmol, starts = attenuated(self.auxmol, self.omega), self.auxmol.ao_loc
+
+        def part(shells: slice) -> np.ndarray:
+            slopes = auxmol.intor("int2c2e_ip1", shls_slice=(shells.start, shells.stop, 0, auxmol.nbas))
+            return np.asarray(-np.einsum("xPQ,PQ->Px", slopes, by_metric[starts[shells.start] : starts[shells.stop]]))
+
+        pieces = slices(auxmol.nbas, BLOCK_BYTES * auxmol.nbas // (3 * 8 * self._rows**2))
+        return self._on_atoms(by_atom(np.vstack(list(parallel_map(part, pieces))), function_atoms(auxmol), auxmol.natm))
 
     def costs(self) -> np.ndarray:
         """Return the relative time of each block. It goes by primitives, so contracted s shells cost most."""
@@ -44,15 +69,35 @@ class ThreeCentre(Evaluator):
             [sum(work[a:b].sum() * work[c:d].sum() for a, b, c, d in windows) for _, windows in self.blocks]
         )
 
-    def _window(self, window: Window) -> np.ndarray:
-        shells = (*window, *self._fitting_shells)
-        return np.asarray(getints3c(self._name, *self._tables, shells, aosym=self._symmetry, **self._shared).T)
-
     def block(self, number: int) -> np.ndarray:
         columns, windows = self.blocks[number]
-        parts = [self._window(window).reshape(self._rows, -1) for window in windows]
+        parts = [self._window(window)[0] for window in windows]
         missing = columns.stop - columns.start - sum(part.shape[1] for part in parts)  # the column of zeros
         return parts[0] if len(parts) == 1 and not missing else np.hstack([*parts, np.zeros((self._rows, missing))])
+
+    def adjoint(self, left: np.ndarray, right: ByColumns) -> np.ndarray:
+        """An integral does not change if its three centres move together, so q need not be differentiated."""
+        of_first, of_fitting = (self._integrator(name, components=3) for name in ("int3c2e_ip1", "int3c2e_ip2"))
+        starts = self.mol.ao_loc
+
+        def part(block: tuple[slice, list[Window]]) -> np.ndarray:
+            by_function, by_fitting = np.zeros((3, starts[-1])), np.zeros((3, self._rows))
+            rest = left.T @ right(block[0])
+            for window in block[1]:
+                rectangle, rest = self.pairs.spread(rest, window)
+                density, shape = rectangle.reshape(self._rows, -1), (3, *rectangle.shape[1:])
+                first = np.einsum("xPc,Pc->xc", of_first(window), density).reshape(shape)
+                slopes = of_fitting(window)
+                by_fitting -= np.vecdot(slopes, density)
+                second = first + np.einsum("xPc,Pc->xc", slopes, density).reshape(shape)
+                by_function[:, starts[window[0]] : starts[window[1]]] -= first.sum(axis=1)
+                by_function[:, starts[window[2]] : starts[window[3]]] += second.sum(axis=2)
+            return np.hstack([by_function, by_fitting]).T
+
+        terms = sum(counted(parallel_map(part, self.blocks), "derivative integrals", len(self.blocks)))
+        orbital, fitting = np.split(terms, [starts[-1]])
+        gradient = by_atom(orbital, function_atoms(self.mol), self.mol.natm)
+        return gradient + self._on_atoms(by_atom(fitting, function_atoms(self.auxmol), self.auxmol.natm))
 
 
 class CachedThreeCentre(ThreeCentre):

@@ -217,6 +217,14 @@ def with_mixin(mixin: type, base: type) -> type:
     return type(base.__name__, (mixin, base), members)
 
 
+def device_numint(backend: CupyBackend) -> Any:
+    from gpu4pyscf.dft import numint
+
+    made = with_mixin(DeviceFunctional, numint.NumInt)()
+    made.backend = backend
+    return made
+
+
 def mean_field(
     mol: gto.Mole,
     reference: str,
@@ -226,7 +234,7 @@ def mean_field(
     integrals: Integrals | None = None,
 ) -> MeanField:
     """Return an unconverged gpu4pyscf object."""
-    from gpu4pyscf.dft import gen_grid, numint, rks, uks
+    from gpu4pyscf.dft import gen_grid, rks, uks
     from gpu4pyscf.scf import hf, uhf
 
     if reference == "HF":
@@ -236,8 +244,7 @@ def mean_field(
         mf.grids = gen_grid.Grids(grid_centres(mol))
         mf.grids.level = settings.grid_level
         if reference == "RSH":
-            mf._numint = with_mixin(DeviceFunctional, numint.NumInt)()
-            mf._numint.backend = backend
+            mf._numint = device_numint(backend)
     if settings.integrals == "fitted":
         mf.__class__ = with_mixin(DeviceJK if reference == "HF" else DeviceTwoLevel, cast(type, type(mf)))
         mf.rsrpa_integrals = integrals

@@ -15,8 +15,8 @@ from ..backend.check import checking, require_agreement, require_finite
 from ..backend.device import CupyBackend
 from ..integrals.metric import attenuated
 from ..integrals.operators import Density
-from ..integrals.sample import TOLERANCE, class_pairs, functions_in
-from ..system.shells import shell_subset
+from ..integrals.sample import TOLERANCE, class_pairs
+from ..system.shells import functions_in, shell_subset
 from . import gpu
 from .functionals import range_parameter, xc_code
 from .numint import FastNumInt

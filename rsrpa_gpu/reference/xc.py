@@ -50,6 +50,18 @@ def _single(array: np.ndarray) -> np.ndarray:
     return rounded
 
 
+def function_values(
+    mol: gto.Mole, points: np.ndarray, order: int, negligible: float = _NEGLIGIBLE
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the functions that matter on some points, and their derivatives [component, function, point]."""
+    name = f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{order}"
+    values = mol.eval_gto(name, points, cutoff=1e-5 * negligible or None).swapaxes(1, 2)
+    kept = np.flatnonzero(np.abs(values[0]).max(axis=1) >= negligible)
+    if len(kept) < _SPARSE * values.shape[1]:
+        return kept, values.take(kept, axis=1)
+    return np.arange(values.shape[1]), values
+
+
 class Quadrature:
     """A grid, with as many of the basis functions' values on it as `memory` bytes can keep.
 
@@ -68,21 +80,22 @@ class Quadrature:
         kept = np.abs(weights) > 1e-8 * negligible
         self.mol, self.points, self.weights = mol, points[kept], weights[kept]
         self._room, self._negligible, self._lock = memory, negligible, threading.Lock()
-        self._rounded = _single if single else np.asarray
+        self._is_single = single
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         blocks = slices(len(self.weights), min(4096, max(_FEWEST_POINTS, _BLOCK_SIZE // mol.nao)))
         #: The blocks of points, as threads take them.
         self.groups = [blocks[group] for group in slices(len(blocks), 4)]
 
+    def rounded(self, array: np.ndarray) -> np.ndarray:
+        """Return an array of order one in the precision of the functions' values."""
+        return _single(array) if self._is_single else array
+
     def functions(self, block: slice) -> tuple[np.ndarray, np.ndarray]:
         """Return the functions that matter on a block, and their values and gradients [4, function, point]."""
         if block.start in self._values:
             return self._values[block.start]
-        name = "GTOval_cart_deriv1" if self.mol.cart else "GTOval_sph_deriv1"
-        values = self.mol.eval_gto(name, self.points[block], cutoff=1e-5 * self._negligible).swapaxes(1, 2)
-        kept = np.flatnonzero(np.abs(values[0]).max(axis=1) > self._negligible)
-        kept = kept if len(kept) < _SPARSE * values.shape[1] else np.arange(values.shape[1])
-        values = self._rounded(values if len(kept) == values.shape[1] else values.take(kept, axis=1))
+        kept, values = function_values(self.mol, self.points[block], 1, self._negligible)
+        values = self.rounded(values)
         with self._lock:
             if values.nbytes <= self._room:
                 self._room -= values.nbytes
@@ -92,7 +105,7 @@ class Quadrature:
     def integrate(self, density: Density, functional: Functional, fields: np.ndarray | None = None) -> Potential:
         """Given another density's weighted `fields` [spin, 4, point], update them and return the matrices' change."""
         spins, size = density.matrices.shape[:2]
-        coefficients = [self._rounded(orbitals) for orbitals in density.orbitals]
+        coefficients = [self.rounded(orbitals) for orbitals in density.orbitals]
 
         def share(blocks: list[slice]) -> tuple[np.ndarray, float, np.ndarray]:
             electrons, energy, halves = np.zeros(spins), 0.0, np.zeros((spins, size, size))
@@ -115,7 +128,7 @@ class Quadrature:
                 if fields is not None:
                     fields[..., block] = weighted
                 where = np.ix_(kept, kept) if len(kept) < size else ...
-                for half, field in zip(halves, self._rounded(change / scale)):
+                for half, field in zip(halves, self.rounded(change / scale)):
                     half[where] += scale * (values[0] @ np.einsum("xp,xnp->np", field, values).T)
             return electrons, energy, halves
 

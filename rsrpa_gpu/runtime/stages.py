@@ -1,6 +1,6 @@
 """A job as a list of stages. Each says what memory it must have, what it would like to keep, and how much it does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Side = Literal["cpu", "gpu"]
@@ -69,6 +69,11 @@ class Stage:
     host: float = 0.0
     device: float = 0.0
     uses: tuple[Use, ...] = ()
+
+    def beside(self, size: float, side: Side, uses: tuple[Use, ...]) -> "Stage":
+        """Return the stage with more bytes in use on a side, and more caches."""
+        stage = replace(self, uses=self.uses + uses)
+        return replace(stage, device=self.device + size) if side == "gpu" else replace(stage, host=self.host + size)
 
     def holds(self, cache: Cache) -> bool:
         return any(use.cache == cache for use in self.uses)

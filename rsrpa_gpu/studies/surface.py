@@ -14,7 +14,7 @@ from ..basis_choice import AtomBases
 from ..dispatch import Dispatcher
 from ..engine.guesses import Guesses
 from ..engine.job import Job
-from ..engine.precision import for_derivatives
+from ..engine.precision import for_differences
 from ..engine.records import Outcome, Record
 
 #: The step of a numerical gradient, in bohr, and the energies' tolerance. Each leaves about 5e-7 Eh/bohr.
@@ -83,11 +83,9 @@ class Surface:
     _guesses: dict[tuple[int, bool], Guesses] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.job = for_derivatives(self.job)
         if self.numerical:
-            self.job = replace(
-                self.job, settings=replace(self.job.settings, tol=min(self.job.settings.tol, _NUMERICAL_TOL))
-            )
+            job = for_differences(self.job)
+            self.job = replace(job, settings=replace(job.settings, tol=min(job.settings.tol, _NUMERICAL_TOL)))
         else:
             self.job.require_analytic()
             self.job = replace(self.job, derivatives=True)

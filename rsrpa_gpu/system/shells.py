@@ -1,6 +1,7 @@
 """The shells of one atom, in PySCF's nested lists: [l, [exponent, coefficient, ...], ...]."""
 
 import json
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -106,3 +107,18 @@ def shell_subset(mol: gto.Mole, shells: np.ndarray | list[int]) -> gto.Mole:
     subset = mol.copy(deep=False)
     subset._bas = mol._bas[shells]
     return subset
+
+
+def functions_in(mol: gto.Mole, shells: Iterable[int]) -> np.ndarray:
+    starts = mol.ao_loc
+    return np.concatenate([np.arange(starts[shell], starts[shell + 1]) for shell in shells])
+
+
+def function_atoms(mol: gto.Mole) -> np.ndarray:
+    """Return the atom of each function."""
+    return np.repeat(mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc))
+
+
+def by_atom(terms: np.ndarray, atoms: np.ndarray, count: int) -> np.ndarray:
+    """Add up `terms` [k, 3], each of which belongs to one of `count` atoms."""
+    return np.column_stack([np.bincount(atoms, column, count) for column in terms.T])

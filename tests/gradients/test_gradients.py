@@ -11,7 +11,7 @@ from rsrpa_gpu.studies.gradient import surface_job
 from rsrpa_gpu.studies.surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
-MODELS = "MP2", "RPA", "RPAx", "RPAx-SO2"
+MODELS = "MP2", "RPA", "RPAx", "RPAx-SO2", "SOSEX"
 CORRELATED = ["PBE+RPA", *(kind + model for kind in ("HF+", "RSH+lr") for model in MODELS)]
 BENT_AMINO = "N 0 0 0; H 0.8 0.1 0.64; H -0.85 0 0.64"
 TWO = ["RSH+lrRPAx", "HF+RPA"]
@@ -86,7 +86,7 @@ def test_daltons_gradient_and_dipole():
 
 
 def test_nitrogen_against_differences_of_the_printed_formulas():
-    found = rs.gradient(molecule(NITROGEN), [f"RSH+lr{model}" for model in MODELS])
+    found = rs.gradient(molecule(NITROGEN), [f"RSH+lr{model}" for model in MODELS[:4]])
     expected = [0.0015890, 0.0052013, 0.0018661, -0.0041024]
     assert [rows[1, 2] for rows in found.gradients.values()] == pytest.approx(expected, abs=2e-5)
 
@@ -116,8 +116,7 @@ def test_the_device_gives_the_same(cupy, solver):
     ("options", "name"),
     [
         ({"methods": "HF+CCSD(T)"}, r"CCSD\(T\)"),
-        ({"methods": "HF+SOSEX"}, "SOSEX"),
-        ({"truncate": "normal"}, "--truncate"),
+        ({"methods": "HF+RPAx-SO1", "truncate": "normal"}, "SO1"),
         ({"integrals": "exact"}, "exact"),
         ({"basis": ["cc-pVDZ", "cc-pVTZ"]}, "series"),
     ],

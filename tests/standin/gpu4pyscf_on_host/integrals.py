@@ -1,5 +1,6 @@
 """Two- and three-centre integrals from libcint, laid out as gpu4pyscf's kernels lay them out."""
 
+from functools import partial
 from itertools import pairwise
 
 import cupy
@@ -45,14 +46,14 @@ class Shells:
             return long_range * attenuated(omega)
         return short_range * attenuated(omega) + long_range * attenuated(-omega)
 
-    def three_centre(self, orbital_shells, *interaction):
+    def three_centre(self, orbital_shells, *interaction, name="int3c2e_cart"):
         """Return all (pq|P), which are kept so that a second pass is quick."""
-        if interaction not in self.tensors:
+        if (name, interaction) not in self.tensors:
             ranges = 0, orbital_shells, 0, orbital_shells, orbital_shells, len(self.bas)
             orbital, fitting = np.split(self.scale, [self.starts[orbital_shells]])
-            tensor = self.integrals("int3c2e_cart", *interaction, ranges)
-            self.tensors[interaction] = np.ascontiguousarray(tensor * np.outer(orbital, orbital)[..., None] * fitting)
-        return self.tensors[interaction]
+            tensor = self.integrals(name, *interaction, ranges) * np.outer(orbital, orbital)[..., None] * fitting
+            self.tensors[name, interaction] = np.ascontiguousarray(tensor)
+        return self.tensors[name, interaction]
 
 
 def pair_block(block, first_momentum, second_momentum, spherical):
@@ -62,17 +63,25 @@ def pair_block(block, first_momentum, second_momentum, spherical):
     return block.swapaxes(0, 1).reshape(-1, block.shape[2])
 
 
+def fitting_order(shells, edges, orbital_functions, reorder):
+    """Within each task, a kernel that reorders runs fastest over the shells."""
+    groups = []
+    for first, last in pairwise(edges):
+        functions = np.arange(shells.starts[first], shells.starts[last]) - orbital_functions
+        groups.append(functions.reshape(last - first, -1).T.ravel() if reorder else functions)
+    return np.concatenate(groups)
+
+
 def fill_int3c2e(
     out, envs, pool, omega, long_range, short_range, shared_bytes, pair_tasks, fitting_tasks, pair_edges, pairs,
     fitting_edges, strides, pair_starts, first_pair, first_function, fitting_count, reorder, spherical,
 ):  # fmt: skip
     shells, pair_edges = Shells.of(envs), integers(pair_edges, pair_tasks + 1)
     tensor = shells.three_centre(envs.nbas, omega, long_range, short_range)
-    groups = []
-    for first, last in pairwise(integers(fitting_edges, fitting_tasks + 1)):
-        functions = np.arange(shells.starts[first], shells.starts[last]) - len(tensor)
-        groups.append(functions.reshape(last - first, -1).T.ravel() if reorder else functions)
-    order, stop = np.concatenate(groups), pair_edges[-1]
+    order, stop = (
+        fitting_order(shells, integers(fitting_edges, fitting_tasks + 1), len(tensor), reorder),
+        pair_edges[-1],
+    )
     pairs, rows = at(pairs, stop, dtype=np.uint32), integers(pair_starts, stop + 1) - first_pair
     result = at(out, rows[-1], fitting_count)
     for number in range(pair_edges[0], stop):
@@ -80,6 +89,32 @@ def fill_int3c2e(
         block = tensor[shells.functions(i), shells.functions(j)][..., order]
         result[rows[number] : rows[number + 1]] = pair_block(block, *shells.momenta[[i, j]], spherical)
     cupy.count("device", cupy.INTEGRAL * result.size)
+
+
+def fill_slopes(
+    name, out, envs, omega, long_range, short_range, shared_bytes, pair_tasks, fitting_tasks, pair_edges, pairs,
+    fitting_edges, strides, pair_starts, first_pair, first_function, pair_count, fitting_count,
+):  # fmt: skip
+    shells, pair_edges = Shells.of(envs), integers(pair_edges, pair_tasks + 1)
+    tensor = shells.three_centre(envs.nbas, omega, long_range, short_range, name=name)
+    order, stop = (
+        fitting_order(shells, integers(fitting_edges, fitting_tasks + 1), tensor.shape[1], True),
+        pair_edges[-1],
+    )
+    pairs, rows = at(pairs, stop, dtype=np.uint32), integers(pair_starts, stop + 1) - first_pair
+    result = at(out, 3, pair_count, fitting_count)
+    for number in range(pair_edges[0], stop):
+        i, j = divmod(int(pairs[number]), envs.nbas)
+        block = tensor[:, shells.functions(i), shells.functions(j)][..., order]
+        result[:, rows[number] : rows[number + 1]] = block.swapaxes(1, 2).reshape(3, -1, fitting_count)
+    cupy.count("device", cupy.INTEGRAL * result.size)
+
+
+def fill_int2c2e_ip1(out, envs, omega, long_range, short_range, *launch):
+    shells = Shells.of(envs)
+    slopes = shells.integrals("int2c2e_ip1_cart", omega, long_range, short_range)
+    at(out, *slopes.shape)[:] = slopes * np.outer(shells.scale, shells.scale)
+    cupy.count("device", cupy.INTEGRAL * slopes.size // 2)
 
 
 def fill_int2c2e(out, envs, omega, long_range, short_range, *launch):
@@ -113,8 +148,12 @@ def schwarz_logarithms(out, envs, shared_bytes, tasks, pairs, edges, *interactio
 
 FUNCTIONS = {
     "fill_int3c2e": fill_int3c2e,
+    "fill_int3c2e_ip1": partial(fill_slopes, "int3c2e_ip1_cart"),
+    "fill_int3c2e_ipaux": partial(fill_slopes, "int3c2e_ip2_cart"),
     "fill_int2c2e": fill_int2c2e,
+    "fill_int2c2e_ip1": fill_int2c2e_ip1,
     "fill_bvk_triu_axis0": lambda *arguments: None,  # fill_int2c2e has filled both triangles
+    "fill_triu": lambda *arguments: None,  # and so has fill_int2c2e_ip1
     "PBCovlp_mask_estimation": overlap_mask,
     "PBCsort_pair_ij": list_pairs,
     "int2e_qcond_estimator": schwarz_logarithms,
