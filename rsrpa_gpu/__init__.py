@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from .classes.printed import plain_correlation
     from .classes.rsh import RSH
     from .engine.records import Energy
+    from .studies.binding import Binding, BindingResult, binding
     from .studies.constants import Constants
     from .studies.curve import CurveResult, curve
     from .studies.frequencies import FrequencyResult, Vibrations, frequencies
@@ -18,6 +19,7 @@ if _TYPE_CHECKING:
     from .studies.optimize import OptimizationResult, optimize
     from .studies.results import EnergyResult, InteractionResult
     from .studies.single import energy, interaction
+    from .studies.thermochemistry import Thermochemistry
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
@@ -25,6 +27,7 @@ _HOMES = {
     "classes.rsh": ("RSH",),
     "classes.printed": ("plain_correlation",),
     "engine.records": ("Energy",),
+    "studies.binding": ("Binding", "BindingResult", "binding"),
     "studies.constants": ("Constants",),
     "studies.curve": ("CurveResult", "curve"),
     "studies.frequencies": ("FrequencyResult", "Vibrations", "frequencies"),
@@ -32,6 +35,7 @@ _HOMES = {
     "studies.optimize": ("OptimizationResult", "optimize"),
     "studies.results": ("EnergyResult", "InteractionResult"),
     "studies.single": ("energy", "interaction"),
+    "studies.thermochemistry": ("Thermochemistry",),
 }
 
 __all__ = [
@@ -41,6 +45,8 @@ __all__ = [
     "RPAII",
     "RSH",
     "SOSEX",
+    "Binding",
+    "BindingResult",
     "Constants",
     "ConvergenceError",
     "CurveResult",
@@ -60,8 +66,10 @@ __all__ = [
     "ResourceError",
     "RsrpaError",
     "RsrpaWarning",
+    "Thermochemistry",
     "Vibrations",
     "__version__",
+    "binding",
     "curve",
     "energy",
     "frequencies",

@@ -17,18 +17,18 @@ from .report import Report, table
 
 def on_surface(
     arguments: Namespace,
+    job: Job,
     work: Callable[[Surface], Report],
     outputs: Sequence[FilePath | None] = (),
-    geometries: Callable[[Job], int] = lambda _: 1,
+    geometries: int = 1,
 ) -> Report:
     """Do a command's `work`, or plan it. It writes the `outputs`, and needs the gradient at this many `geometries`."""
-    job = surface_job(arguments.file, *request(arguments), arguments.counterpoise)
     check_outputs(*outputs)
     if not arguments.dry_run:
         with dispatcher(arguments) as runner:
             return work(Surface(job, runner, arguments.numerical))
     terms = [term for term, _ in Surface(job, Dispatcher(), arguments.numerical).terms]
-    count = geometries(job) * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
+    count = geometries * (1 + 6 * len(job.whole.atoms) * arguments.numerical)
     is_walk = arguments.command == "optimize"
     proviso = " for each step, of which a complex takes 10 to 50" if is_walk else ""
     report = dry_run(terms, [count] * len(terms), None if is_walk else arguments.store, proviso)
@@ -53,4 +53,4 @@ def _report(surface: Surface) -> Report:
 
 
 def run(arguments: Namespace) -> Report:
-    return on_surface(arguments, _report)
+    return on_surface(arguments, surface_job(arguments.file, *request(arguments), arguments.counterpoise), _report)

@@ -7,11 +7,18 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
-from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, TRUNCATIONS, Settings
+from ..settings import CHOICES, DEFAULT_BASIS, MAX_FORCE, MAX_STEPS, PRESSURE, TEMPERATURE, TRUNCATIONS, Settings
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
 _ABBREVIATIONS = {"--t": "--tol", "--ma": "--max-memory", **{"--device"[:length]: "--device" for length in range(4, 8)}}
+
+#: Those of single commands, by the flag that they stand for.
+_OWN_ABBREVIATIONS: dict[str, dict[str, tuple[str, ...]]] = {
+    "curve": {"--plot": ("--p",)},
+    "optimize": {"--counterpoise": ("--co",), "--truncate": ("--tr",)},
+    "frequencies": {"--precision": ("--p", "--pr", "--pre")},
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -100,6 +107,31 @@ def _add_dispatch(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
 
 
+def _add_geometry_flags(*commands: argparse.ArgumentParser) -> None:
+    gradient, optimize, frequencies, binding = commands
+    for each in (gradient, optimize, frequencies):
+        each.add_argument("--counterpoise", action="store_true", help="on the corrected surface of a complex")
+    for each in commands:
+        each.add_argument("--numerical", action="store_true", help="difference energies, where no gradient is analytic")
+    optimize.add_argument("--output", required=True, metavar="OUT.xyz", help="the trajectory is kept beside it")
+    optimize.add_argument("--constraints", metavar="FILE", help="coordinates to hold or scan, in geomeTRIC's syntax")
+    optimize.add_argument("--rigid", action="store_true", help="hold the shape of each fragment")
+    optimize.add_argument("--transition-state", action="store_true", help="look for one, from a geometry near it")
+    frequencies.add_argument("--molden", metavar="FILE", help="also write the modes here")
+    binding.add_argument("--output", metavar="OUT.xyz", help="also write the optimised complex here")
+    binding.add_argument("--final-basis", metavar="NAME", help="of the energies; for a limit, NAME,NAME,NAME")
+    binding.add_argument("--frequency-method", metavar="NAME", help="a cheaper one (default: that of the geometries)")
+    shown = "(default: %(default)s)"
+    for each in (optimize, binding):
+        each.add_argument("--max-steps", type=int, default=MAX_STEPS, metavar="N", help=shown)
+        each.add_argument(
+            "--max-force", type=float, default=MAX_FORCE, metavar="F", help=f"at the end, in Eh/bohr {shown}"
+        )
+    for each in (frequencies, binding):
+        each.add_argument("--temperature", type=float, default=TEMPERATURE, metavar="K", help=shown)
+        each.add_argument("--pressure", type=float, default=PRESSURE, metavar="PA", help=f"in pascal {shown}")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rsrpa", description="Range-separated RPA energies and gradients on CPUs and NVIDIA GPUs.")
     parser.add_argument("--version", action="version", version=f"rsrpa-gpu {VERSION}")
@@ -114,19 +146,12 @@ def build_parser() -> argparse.ArgumentParser:
     batch = command("batch", "many geometry files or frames, with error statistics")
     stability = command("stability", "the lowest eigenvalues of the singlet and triplet Hessians")
     gradient = command("gradient", "the gradient and the relaxed dipole")
-    optimize = command("optimize", "an optimised geometry")
-    frequencies = command("frequencies", "harmonic frequencies, infrared intensities and the zero-point energy")
+    optimize = command("optimize", "an optimised geometry, a transition state or a relaxed scan")
+    frequencies = command("frequencies", "harmonic frequencies, infrared intensities and thermochemistry")
+    binding = command("binding", "the binding energy of a complex: D_e, D_0, enthalpy and free energy")
     derivatives = gradient, optimize, frequencies
-    for each in derivatives:
-        each.add_argument("--counterpoise", action="store_true", help="on the corrected surface of a complex")
-        each.add_argument("--numerical", action="store_true", help="difference energies, where no gradient is analytic")
-    optimize.add_argument("--output", required=True, metavar="OUT.xyz", help="the trajectory is kept beside it")
-    optimize.add_argument("--max-steps", type=int, default=MAX_STEPS, metavar="N", help="(default: %(default)s)")
-    optimize.add_argument(
-        "--max-force", type=float, default=MAX_FORCE, metavar="F", help="at the end, in Eh/bohr (default: %(default)s)"
-    )
-    frequencies.add_argument("--molden", metavar="FILE", help="also write the modes here")
-    for single in (energy, interaction, stability, *derivatives):
+    _add_geometry_flags(gradient, optimize, frequencies, binding)
+    for single in (energy, interaction, stability, *derivatives, binding):
         single.add_argument("file", metavar="FILE", help=_FILE)
     interaction.add_argument("--many-body", type=int, metavar="ORDER", help="split it into terms up to this order")
     curve.add_argument(
@@ -145,7 +170,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for tabular in (curve, batch):
         tabular.add_argument("--csv", metavar="FILE", help="also write the table here")
-    for each in (energy, interaction, curve, batch, stability, *derivatives):
+    for each in (energy, interaction, curve, batch, stability, *derivatives, binding):
         _add_calculation(each, fragments=each not in (energy, stability))
         if each is not stability:
             _add_dispatch(each)
@@ -158,7 +183,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     joined: list[str] = []
-    abbreviations = _ABBREVIATIONS | ({"--p": "--plot"} if "curve" in words[:1] else {})
+    own = _OWN_ABBREVIATIONS.get(words[0] if words else "", {})
+    abbreviations = _ABBREVIATIONS | {short: flag for flag, shorts in own.items() for short in shorts}
     for word in words:
         # argparse would take a value such as -1,0 or -1e-3 for a flag.
         if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[0-9.]", word):

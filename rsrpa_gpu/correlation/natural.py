@@ -69,7 +69,7 @@ class WideSpaces:
         return float(sum(counted(self.backend.map(band, self.ranges), "second order", len(self.ranges))))
 
     def exchange_products(self, i: int) -> tuple[Array, Array]:
-        """Return Σ_jb t[ib, ja] F[jb] = Σ_j Wⱼ τʲⁱ Sⁱʲ Wⱼᵀ Fⱼ for F = V and for F = Y. The trace's adjoint has these."""
+        """Return Σ_jb t[ib, ja] F[jb] = Σ_j Wⱼ τʲⁱ Sⁱʲ Wⱼᵀ Fⱼ for F = V and for F = Y, as the trace's adjoint needs."""
         own = self.ranges[i]
         pairs, overlaps = self.amplitudes[own] @ self.amplitudes.T, self.virtuals @ self.virtuals[own].T
         links = [overlaps[other] @ pairs[:, other] @ self.virtuals[other] for other in self.ranges]

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..methods import DIFFERENTIABLE_MODELS, Method
 from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
 from ..system.core import frozen_counts
-from ..system.geometry import Position
+from ..system.geometry import Demand, Position
 from ..system.molecule import Molecule
 from ..system.symmetry import Operation, mirror_images, standard_orientation
 
@@ -44,8 +44,8 @@ class Job:
     groups: tuple[tuple[int, ...], ...] = ()
     #: The positions in the user's own frame.
     given: tuple[Position, ...] = ()
-    #: What the source asks of an optimisation, such as "Line 9 asks for a scan".
-    constraints: tuple[str, ...] = ()
+    #: What the source asks of an optimisation.
+    constraints: tuple[Demand, ...] = ()
 
     @cached_property
     def parts(self) -> tuple[Molecule, ...]:

@@ -18,7 +18,7 @@ from ..system.basis import default_basis, read_fitting_basis
 from ..system.bonds import check_positions, probable_slips
 from ..system.core import frozen_counts
 from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
-from ..system.geometry import STATED, Geometry, parse_fragments
+from ..system.geometry import STATED, Demand, Geometry, parse_fragments
 from ..system.molecule import Molecule, from_pyscf, with_basis
 from .job import Job
 from .precision import with_accuracy_kept
@@ -150,6 +150,10 @@ def _spin_notes(job: Job, stated: Geometry) -> list[str]:
     return notes
 
 
+def unapplied_note(demand: Demand) -> str:
+    return f"{demand.text}, which is not applied."
+
+
 def make_job(
     source: gto.MoleBase | Geometry,
     methods: tuple[Method, ...],
@@ -178,7 +182,7 @@ def make_job(
         with suppress(InputError):  # such as a charge that is not shared out, which only counterpoise needs
             job = replace(job, pieces=tuple(_in_states(molecule, stated, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
-    notes = *stated.notes, *(f"{text}, which is not applied." for text in stated.constraints), *_spin_notes(job, stated)
+    notes = *stated.notes, *map(unapplied_note, stated.constraints), *_spin_notes(job, stated)
     return with_accuracy_kept(replace(job, notes=notes, constraints=stated.constraints)).moved_to(whole.positions)
 
 

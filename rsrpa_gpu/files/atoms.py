@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, missing_extra
 from ..outputs import mark_input
-from ..system.geometry import Geometry, labelled_centre
+from ..system.geometry import Demand, Geometry, Hold, labelled_centre
 from ..units import BOHR_IN_ANGSTROM
 from .cells import with_cell
 from .columns import full_label, is_known_column
@@ -29,6 +29,19 @@ def _stored_results(atoms: "Atoms") -> dict[str, object]:
     return dict(atoms.calc.results) if type(atoms.calc).__name__.startswith("SinglePoint") else {}
 
 
+def _demand(constraint: Any) -> Demand:
+    name, lines = type(constraint).__name__, None
+    if name in ("FixAtoms", "FixCartesian"):
+        axes = "".join(axis for axis, is_held in zip("xyz", getattr(constraint, "mask", [True] * 3)) if is_held)
+        lines = [("freeze", f"{axes} {atom + 1}") for atom in constraint.index if axes]
+    elif name == "FixBondLengths":
+        lengths = [""] * len(constraint.pairs) if constraint.bondlengths is None else constraint.bondlengths
+        pairs = zip(constraint.pairs, lengths)
+        lines = [("set" if length else "freeze", f"distance {i + 1} {j + 1} {length}") for (i, j), length in pairs]
+    found = None if lines is None else tuple(Hold(mode, text, name) for mode, text in lines)
+    return Demand(f"The Atoms object asks for a constraint ({name})", found)
+
+
 def from_ase(atoms: "Atoms") -> Geometry:
     """Charge and spin come from `info`, or else from the charges and moments."""
     positions = (atoms.get_positions() / BOHR_IN_ANGSTROM).tolist()
@@ -45,8 +58,7 @@ def from_ase(atoms: "Atoms") -> Geometry:
     geometry = noting_unknown(geometry, ((None, name) for name in unknown))
     if known_unit(str(values.get("unit"))) == "bohr":
         raise InputError("atoms.info says bohr, but ASE's lengths are angstrom. Convert them, and remove the entry.")
-    if atoms.constraints:
-        geometry = geometry.constrained("The Atoms object asks for a constraint")
+    geometry = geometry.constrained(*map(_demand, atoms.constraints))
     charges, moments = (
         np.asarray(atoms.arrays.get(f"initial_{name}", results.get(name, 0.0))) for name in ("charges", "magmoms")
     )

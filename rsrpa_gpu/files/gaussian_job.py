@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 
 from ..errors import InputError
-from ..system.geometry import Geometry
+from ..system.geometry import Demand, Geometry, Hold
+from . import holds
 from .lines import Line, number
-from .statements import asks_for, is_model, noting_unknown, unapplied, words
+from .statements import asks_for, asks_for_saddle, is_model, noting_unknown, unapplied, words
 
 #: Each keyword of the route, in lower case, with its line and options.
 Keywords = dict[str, tuple[Line, list[str]]]
@@ -39,7 +40,8 @@ def _with_route(geometry: Geometry, keywords: Keywords) -> tuple[Geometry, list[
     unknown = []
     for name, (line, options) in keywords.items():
         if searches := _SEARCHES.intersection([name, *(options if name == "opt" else ())]):
-            geometry = geometry.constrained(asks_for(line, f"a scan, a constraint or another search ({min(searches)})"))
+            other = asks_for(line, f"a scan, a constraint or another search ({min(searches - {'ts'}, default='')})")
+            geometry = geometry.constrained(asks_for_saddle(line) if searches == {"ts"} else other)
         elif name == "scrf":
             geometry = geometry.noting(unapplied(line, "a solvent"))
         elif name in _OWN_BASIS:
@@ -69,6 +71,20 @@ def _held(body: list[Line], later: list[list[Line]], variables: set[str]) -> Ite
             yield line
 
 
+def _demand(geometry: Geometry, held: list[Line]) -> list[Demand]:
+    """Return one demand for all the lines, which names the first that cannot be honoured if there is one."""
+    atoms = {centre.line: number for number, centre in enumerate(geometry.centres, start=1)}
+    in_angstrom = geometry.origins.get("unit", "").startswith("angstrom")
+    found: list[Hold] = []
+    for line in held:
+        is_atom = line.number in atoms and line.words[1:2] == ["-1"]
+        own = (holds.hold(line, "freeze", "xyz", atoms[line.number]),) if is_atom else holds.gaussian(line, in_angstrom)
+        if own is None:
+            return [asks_for(line, "a constraint or a scan")]
+        found += own
+    return [asks_for(line, "a constraint or a scan", tuple(found)) for line in held[:1]]
+
+
 def variable_name(line: Line) -> str:
     """Return the first word, which names the variable if the line defines one."""
     return re.split(r"[\s=,]", line.content.lower())[0]
@@ -93,7 +109,7 @@ def with_job(
         geometry = geometry.with_masses({k: line.real(line.words[0], "mass") for k, line in enumerate(masses[1:])})
         later = [section for section in later if section is not masses]
     held = list(_held(body, later, variables))
-    geometry = geometry.constrained(*(asks_for(line, "a constraint or a scan") for line in held[:1]))
+    geometry = geometry.constrained(*_demand(geometry, held))
     for line in (section[0] for section in later if not options & (_OWN_BASIS | {"scrf"})):
         is_bonds = line.words[:1] == ["1"] and None not in map(number, line.words)
         if not (is_bonds or line in held or variable_name(line) in variables or _HEADING.match(line.content)):

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ..errors import InputError
-from ..system.geometry import ATOMIC_NUMBERS, Geometry
+from ..system.geometry import ATOMIC_NUMBERS, Demand, Geometry
 from .expressions import evaluate
 from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
-from .statements import asks_for, is_model, is_off, noting_unknown, unapplied, words
+from .statements import asks_for, asks_for_saddle, is_model, is_off, noting_unknown, unapplied, words
 from .zmatrix import AtomLine, place
 
 #: A title, a geometry block, or the name of a geometry file.
@@ -64,7 +64,7 @@ class _Input:
     ghosts: list[tuple[Line, str]] = field(default_factory=list)
     masses: list[tuple[Line, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    constraints: list[str] = field(default_factory=list)
+    constraints: list[Demand] = field(default_factory=list)
     unknown: list[tuple[Line, str]] = field(default_factory=list)
     has_calculated: bool = False
 
@@ -111,6 +111,8 @@ class _Input:
             self.ghosts = [(line, argument) for argument in arguments]
         elif name == "mass":
             self.masses += [(line, argument) for argument in arguments if "=" in argument]
+        elif (name, arguments) in (("optg", ["root=2"]), ("root", ["2"])):
+            self.constraints.append(asks_for_saddle(line))
         elif name in _SEARCHES or any(argument.startswith("root=2") for argument in arguments):
             self.constraints.append(asks_for(line, "a constraint, or another search than that for a minimum"))
         elif name == "cosmo":

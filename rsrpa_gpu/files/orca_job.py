@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from ..system.geometry import Geometry
+from ..system.geometry import Demand, Geometry
+from . import holds
 from .lines import Line, unsupported
-from .statements import asks_for, is_model, is_off, noting_unknown, unapplied, words
+from .statements import asks_for, asks_for_saddle, is_model, is_off, noting_unknown, unapplied, words
 
 _REFUSED = re.compile(r"%pointcharges|\befield\b|%qmmm|\bqm/(?:qm2|xtb|mm)\b|\bqmmm\b|%compound", re.IGNORECASE)
 _UNAPPLIED = {
@@ -14,8 +15,8 @@ _UNAPPLIED = {
     r"\b(newgto|newecp|addgto)\b": "a basis of its own",
 }
 _SEARCHES = re.compile(
-    r"(?i)\b(constraints|constrainfragments|connectfragments|(optimize|freeze)hydrogens|(opt|scan)ts|opth|ts_mode|neb|irc)\b"
-    r"|(^|%geom)\s*scan\b"
+    r"(?i)\b((invert)?constraints|(constrain|connect)fragments|(optimize|freeze)hydrogens|(opt|scan)ts|opth|ts_mode)\b"
+    r"|\b(neb|irc|simul_scan)\b|(^|%geom)\s*scan\b"
 )
 _KEYWORDS = re.compile(
     r"(?i)sp|bohrs|angs|(num|en|an)?(grad|freq)|((very)?tight|normal|loose|sloppy|strong|extreme|c|z)?(scf|opt|pno)"
@@ -51,18 +52,29 @@ def _unknown(lines: list[Line]) -> Iterator[tuple[Line, str]]:
             yield line, entry[0]
 
 
+def _demand(line: Line, from_it_on: list[Line]) -> Demand:
+    asked = [
+        match[0].lower().removeprefix("%geom").strip() for match in _SEARCHES.finditer(line.text.partition("#")[0])
+    ]
+    if asked == ["optts"]:
+        return asks_for_saddle(line)
+    found = holds.orca(from_it_on) if asked in (["constraints"], ["scan"]) else None
+    return asks_for(line, "a constraint, a scan or another search", found)
+
+
 def with_job(geometry: Geometry, lines: list[Line], atoms: list[Line]) -> Geometry:
     """`lines` are those outside the molecule."""
-    for line in (*lines, *atoms):
+    for index, line in enumerate((*lines, *atoms)):
         text = line.text.partition("#")[0]
         found = _REFUSED.search(text)
         if found and not is_off(text[found.end() :].lower().replace("end", "")):
             raise unsupported(line, f"{found[0]} is")
         if _SEARCHES.search(text) and not is_off(text.split()[-1]):
-            geometry = geometry.constrained(asks_for(line, "a constraint, a scan or another search"))
+            geometry = geometry.constrained(_demand(line, lines[index:]))
         geometry = geometry.noting(
             *(unapplied(line, what) for key, what in _UNAPPLIED.items() if re.search(key, text, re.IGNORECASE))
         )
     named = re.compile("|".join([*_UNAPPLIED, "efield"]))
     unknown = ((line, word) for line, word in _unknown(lines) if not (named.search(word) or _SEARCHES.search(word)))
-    return noting_unknown(geometry, unknown)
+    is_scanned = re.compile(r"(?i)[bad](\s+\d+)+\s*=")
+    return noting_unknown(geometry, (found for found in unknown if not is_scanned.match(found[0].content)))

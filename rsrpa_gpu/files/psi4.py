@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..system.geometry import Geometry
+from . import holds
 from .blocks import read_blocks
 from .lines import Line, Unit, choose_unit, number, parse_unit, unsupported
-from .statements import asks_for, is_off, noting_unknown, unapplied
+from .statements import asks_for, asks_for_saddle, is_off, noting_unknown, unapplied
 
 OPENING = re.compile(r"(?im)^[ \t]*molecule\b[ \t]*\w*[ \t]*\{|psi4\.geometry\(\s*f?(?:\"\"\"|''')")
 #: Directives that leave the molecule as it is.
@@ -57,13 +58,16 @@ def _molecule_block(lines: list[Line]) -> list[Line]:
 def _with_job(geometry: Geometry, lines: list[Line], variables: dict[str, float]) -> Geometry:
     """Name what the lines outside the molecule ask for."""
     unknown = []
-    for line in lines:
+    for index, line in enumerate(lines):
         text = re.sub(r"(?i)^set\b\s*(globals?|scf|optking)?\s*\{?\s*|^['\"]", "", line.content)
         assigned = re.match(r"\w+\.(\w+)\s*=", text)
         if re.search(r"\b(pcm|ddx)\W+(true|on|1)\b", text, re.IGNORECASE):
             geometry = geometry.noting(unapplied(line, "a solvent"))
-        elif _SEARCHES.search(text):
-            geometry = geometry.constrained(asks_for(line, "a constraint, a scan or another search"))
+        elif re.fullmatch(r"(?i)opt_type\W+ts\W*", text):
+            geometry = geometry.constrained(asks_for_saddle(line))
+        elif searches := _SEARCHES.findall(text):
+            found = holds.psi4(lines[index:]) if [kind[0].lower() for kind in searches] == ["frozen"] else None
+            geometry = geometry.constrained(asks_for(line, "a constraint, a scan or another search", found))
         elif text[:1].isalpha() and not (_HARMLESS.match(text) or (assigned and assigned[1].lower() in variables)):
             unknown += [(line, text)] * (not is_off(text.split()[-1]))
     return noting_unknown(geometry, unknown)

@@ -4,9 +4,10 @@ import re
 
 from ..errors import InputError
 from ..system.geometry import Geometry
+from . import holds
 from .blocks import read_blocks
 from .lines import Line, Unit, choose_unit, unsupported
-from .statements import asks_for, is_off, noting_unknown, unapplied, words
+from .statements import asks_for, asks_for_saddle, is_off, noting_unknown, unapplied, words
 
 _SURROUNDINGS = ("external_charges", "multipole_field", "efp_fragments", "qm_atoms", "ghost")
 _SEARCHES = words("scan opt opt2 harmonic_opt")
@@ -57,16 +58,21 @@ def _entry(line: Line) -> tuple[str, str]:
 def _with_job(geometry: Geometry, sections: list[tuple[str, Line, list[Line]]]) -> Geometry:
     """Name what the input asks for beside its molecule."""
     unknown = []
+    plain_jobs = _PLAIN_JOBS | {"pes_scan" for name, _, _ in sections if name == "scan"}  # which is a demand by itself
     for name, opening, body in sections:
         if name in _SEARCHES:
-            geometry = geometry.constrained(asks_for(opening, f"a constraint or a scan (${name})"))
+            geometry = geometry.constrained(
+                asks_for(opening, f"a constraint or a scan (${name})", holds.qchem(name, body))
+            )
         elif name in ("basis", "ecp", "aux_basis"):
             geometry = geometry.noting(unapplied(opening, "a basis of its own"))
         elif name not in _KNOWN_SECTIONS and name not in _SURROUNDINGS:
             unknown.append((opening, f"${name}"))
         for line in body if name == "rem" else ():
             key, value = _entry(line)
-            if key in ("jobtype", "job_type") and value not in _PLAIN_JOBS:
+            if key in ("jobtype", "job_type") and value == "ts":
+                geometry = geometry.constrained(asks_for_saddle(line))
+            elif key in ("jobtype", "job_type") and value not in plain_jobs:
                 geometry = geometry.constrained(asks_for(line, f"another kind of job ({value[:20]})"))
             elif key == "solvent_method" and not is_off(value):
                 geometry = geometry.noting(unapplied(line, "a solvent"))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ..system.geometry import Geometry
+from ..system.geometry import Demand, Geometry, Hold
 from .lines import Line
 
 _METHOD = (
@@ -33,14 +33,18 @@ def is_off(value: str) -> bool:
     return bool(re.fullmatch(r"(?i)false|off|no|none|[\[\](){},\s+.0-]+", value.strip()))
 
 
-def asks_for(line: Line, what: str) -> str:
-    """Return the opening of a sentence for `Geometry.constraints`."""
-    return f"Line {line.number} asks for {what}"
+def asks_for(line: Line, what: str, holds: tuple[Hold, ...] | None = None) -> Demand:
+    """Return a demand on an optimisation. Without `holds` it is one that cannot be honoured."""
+    return Demand(f"Line {line.number} asks for {what}", holds)
+
+
+def asks_for_saddle(line: Line) -> Demand:
+    return Demand.for_saddle(asks_for(line, "a transition state").text)
 
 
 def unapplied(line: Line, what: str) -> str:
     """Return the note for a part of another program's input that leaves the molecule itself as it is."""
-    return f"{asks_for(line, what)}, which is not applied."
+    return f"{asks_for(line, what).text}, which is not applied."
 
 
 def noting_unknown(geometry: Geometry, statements: Iterable[tuple[Line | None, str]]) -> Geometry:

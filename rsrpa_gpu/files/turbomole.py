@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from ..errors import InputError
 from ..system.geometry import Geometry, parse_label, parse_selection
+from . import holds
 from .lines import Line, Unit, choose_unit, known_unit, number, unsupported
-from .statements import asks_for, noting_unknown, unapplied, words
+from .statements import asks_for, asks_for_saddle, noting_unknown, unapplied, words
 
 #: Returns the lines of a file in the same directory, or None if there is none.
 Beside = Callable[[str], list[Line] | None]
@@ -53,8 +54,12 @@ def _atoms(opening: Line, body: list[Line], unit: str | None) -> Geometry:
         if words[3].lower() == "q":
             raise unsupported(line, "a point charge or dummy centre (q) is")
         centres.append(line.centre(words[3], [line.real(word) for word in words[:3]], chosen.in_bohr))
-    held = [line for line in body if line.words[-1].lower() == "f" and len(line.content.split()) > 4]
-    return chosen.geometry(centres).constrained(*(asks_for(line, "an atom that is held") for line in held[:1]))
+    held = {
+        k: line for k, line in enumerate(body, 1) if line.words[-1].lower() == "f" and len(line.content.split()) > 4
+    }
+    found = tuple(holds.hold(line, "freeze", "xyz", atom) for atom, line in held.items())
+    first = list(held.values())[:1]
+    return chosen.geometry(centres).constrained(*(asks_for(line, "an atom that is held", found) for line in first))
 
 
 def _selected(geometry: Geometry, line: Line, text: str) -> list[int]:
@@ -87,10 +92,13 @@ def _with_masses(geometry: Geometry, name: str, body: list[Line]) -> Geometry:
 def _with_job(geometry: Geometry, groups: Groups, source: str) -> Geometry:
     """Take in the masses, and name what else the groups ask for."""
     for name, (opening, body) in groups.items():
-        holds = name in ("intdef", "redundant") and any(line.words[1:2] == ["f"] for line in body)
-        seeks_saddle = name == "statpt" and any(line.words[0] == "itrvec" and line.words[-1] != "0" for line in body)
-        if name in _SEARCHES or holds or seeks_saddle:
-            geometry = geometry.constrained(asks_for(opening, f"a constraint, a scan or another search{source}"))
+        is_fixed = name in ("intdef", "redundant") and any(line.words[1:2] == ["f"] for line in body)
+        uphill = {line.words[-1] for line in body if name == "statpt" and line.words[0] == "itrvec"} - {"0"}
+        if uphill == {"1"}:
+            geometry = geometry.constrained(asks_for_saddle(opening))
+        elif name in _SEARCHES or is_fixed or uphill:
+            found = holds.xtb(name, body)
+            geometry = geometry.constrained(asks_for(opening, f"a constraint, a scan or another search{source}", found))
         elif name in ("hess", "isosub"):
             geometry = _with_masses(geometry, name, body)
     known = _KNOWN | _SEARCHES

@@ -11,6 +11,7 @@ from ..system.geometry import ATOMIC_NUMBERS, MAX_ATOMS, Geometry, labelled_cent
 from .blocks import Blocks
 from .columns import full_label, is_known_column
 from .comment import Comment, read_comment
+from .holds import hold
 from .lines import Line, Unit, check_count, choose_unit, known_unit, number, numbered
 from .named import with_atom_values
 from .psi4 import without_directives
@@ -102,10 +103,13 @@ def _with_columns(geometry: Geometry, rows: list[_Row], columns: dict[str, slice
     if (masses := column("masses", "mass")) is not None and masses.ndim == 1:
         centres = (labelled_centre(c.label, c.position, c.line, float(m)) for c, m in zip(geometry.centres, masses))
         geometry = replace(geometry, centres=tuple(centres))
-    for row in rows if "move_mask" in columns else ():
-        if any(flag[0] in "Ff0" for flag in _fields(row.line)[columns["move_mask"]]):
-            geometry = geometry.constrained(asks_for(row.line, "an atom that is held"))
-            break
+    held = []
+    for atom, row in enumerate(rows if "move_mask" in columns else (), start=1):
+        flags = 3 * _fields(row.line)[columns["move_mask"]]  # one for the atom, or one for each axis
+        if axes := "".join(axis for axis, flag in zip("xyz", flags) if flag[0] in "Ff0"):
+            held.append((row.line, hold(row.line, "freeze", axes, atom)))
+    if held:
+        geometry = geometry.constrained(asks_for(held[0][0], "an atom that is held", tuple(one for _, one in held)))
     geometry = noting_unknown(geometry, ((None, name) for name in columns if not is_known_column(name)))
     charges = column("initial_charges", "charges", "charge")
     moments = column("initial_magmoms", "magmoms", "magmom")

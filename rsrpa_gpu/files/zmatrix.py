@@ -109,7 +109,7 @@ def place(atoms: Sequence[AtomLine], variables: Mapping[str, float], unit: Unit,
         labels.setdefault(atom.label.lower(), []).append(count)
     kept = [(atom, position) for atom, position in zip(atoms, positions) if not atom.is_dummy]
     centres = [a.line.centre("@" * a.is_marked_ghost + a.label, xyz.tolist(), unit.in_bohr, a.mass) for a, xyz in kept]
-    geometry = unit.geometry(centres)
+    geometry = replace(unit.geometry(centres), has_dummies=len(kept) < len(atoms))
     return with_fragments(geometry, [atom for atom, _ in kept])
 
 

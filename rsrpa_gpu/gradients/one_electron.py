@@ -9,6 +9,10 @@ from ..backend.base import Array, Backend
 from ..integrals.evaluator import Evaluator
 from ..system.shells import by_atom, function_atoms
 
+#: n. Löwdin's orthogonalisation is ½. A high power spares the nearly dependent combinations, and leaves a third of
+#: that one's error in a truncated gradient.
+_POWER = 4
+
 
 def _moving_first(mol: gto.Mole, slopes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return the gradient of Σ matrix[p, q] <p|O|q> in which only p moves, from the `slopes` <∇p|O|q>."""
@@ -41,18 +45,23 @@ def overlap_gradient(
     """Return what the orbitals C add by staying orthonormal, from G = dE/dC of each spin.
 
     An unsymmetric part of CᵀG counts in proportion to how fast the orbitals turn among themselves. An iterative solver
-    leaves a small one, so they turn least, by dC = -C <φ|dφ>. Local orbitals and natural virtuals leave a larger one,
-    and must `follow_atoms`: they keep their coefficients in Löwdin's basis, dC = d(S^-½) S^½ C. Either way they stay
-    clear of the combinations that were left out, which move with the overlap.
+    leaves a small one, so they turn least, by dC = -C <φ|dφ>.
+
+    Local orbitals and natural virtuals leave a larger one, and must `follow_atoms`. Their coefficients then change
+    only with the overlap. Between two of its eigenvectors, with the eigenvalues s,
+
+        dC[k] = -Σ_l s_k^(n-1) / (s_k^n + s_l^n) dS[k, l] C[l]
+
+    keeps them orthonormal for any power n. Either way they stay clear of the combinations that were left out.
     """
     count, both = mol.nao - orbitals[0].shape[1], list(zip(orbitals, derivatives))
     weighted = 0 if follow_atoms else sum(c @ (g.T @ c) @ c.T for c, g in both)
     if count or follow_atoms:
         values, vectors = backend.eigh(backend.to_device(mol.intor("int1e_ovlp")))
         turning: Array = sum((vectors.T @ g) @ (c.T @ vectors[:, count:]) for c, g in both)
-        roots = backend.xp.sqrt(values[count:])
+        kept = values[count:, None]
         turning[:count] /= values[:count, None] - values[count:]
-        turning[count:] *= follow_atoms / (roots[:, None] * (roots[:, None] + roots))
+        turning[count:] *= follow_atoms * kept ** (_POWER - 1) / (kept**_POWER + kept.T**_POWER)
         half = vectors @ turning @ vectors[:, count:].T
         weighted = weighted + half + half.T
     return _moving_first(mol, mol.intor("int1e_ipovlp"), -backend.to_host(weighted))

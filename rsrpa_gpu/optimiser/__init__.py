@@ -1,1 +1,1 @@
-"""The search for a minimum of any surface, made for the flat ones of weak complexes."""
+"""The search for a minimum or a transition state of any surface, made for the flat ones of weak complexes."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..errors import missing_extra
+from ..errors import ConvergenceError, missing_extra
 from ..units import BOHR_IN_ANGSTROM
 from .contacts import Contacts
 
@@ -25,6 +25,18 @@ def quiet_geometric() -> Iterator[None]:
         yield
     finally:
         logger.disabled = silenced
+
+
+@contextmanager
+def breakdown_named() -> Iterator[None]:
+    """The context of a search."""
+    with quiet_geometric():
+        try:
+            yield
+        except (RuntimeError, np.linalg.LinAlgError) as error:
+            raise ConvergenceError(
+                f"The internal coordinates broke down ({error}). Start again from the last geometry."
+            ) from None
 
 
 class Coordinates:

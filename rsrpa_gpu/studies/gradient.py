@@ -39,19 +39,29 @@ class GradientResult(Result):
 
 
 def surface_job(
-    source: Source, methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any], counterpoise: bool
+    source: Source,
+    methods: Methods,
+    basis: BasisChoice | None,
+    options: Mapping[str, Any],
+    counterpoise: bool,
+    uses_fragments: bool = False,
 ) -> Job:
+    """A task that `uses_fragments` has a use for them even without counterpoise."""
     job, *series = make_jobs(source, methods, basis, options, counterpoise)
     if series:
         raise InputError("A basis series has no gradient. Give one basis.")
-    if options.get("fragments") and not (job.fragments or job.seeds):
+    if options.get("fragments") and not (job.fragments or job.seeds or (uses_fragments and job.pieces)):
         raise InputError("Fragments serve the counterpoise correction. Add --counterpoise, or leave them out.")
     return job
 
 
-def require_free_atoms(job: Job, task: str) -> None:
+def require_no_ghosts(job: Job, task: str) -> None:
     if len(job.whole.real_atoms) < len(job.whole.atoms):
         raise InputError(f"Ghost centres have no place of their own in {task}. Remove them, or use --counterpoise.")
+
+
+def require_free_atoms(job: Job, task: str) -> None:
+    require_no_ghosts(job, task)
     if len(job.whole.atoms) < 2:
         raise InputError(f"One atom has nothing to move in {task}. Use the command energy.")
 

@@ -42,7 +42,7 @@ def central_differences(values: Sequence[object], step: float) -> np.ndarray:
     return np.asarray((table[::2] - table[1::2]) / (2 * step))
 
 
-def _alone(job: Job, number: int) -> Job:
+def alone(job: Job, number: int) -> Job:
     """Return the job of a fragment in its own basis."""
     fragment, settings = job.parts[number], job.settings
     atoms = fragment.real_atoms
@@ -93,26 +93,35 @@ class Surface:
     @property
     def terms(self) -> list[tuple[Job, list[int]]]:
         """The jobs of one geometry, with their atoms."""
-        own = [(_alone(self.job, k), part.real_atoms) for k, part in enumerate(self.job.fragments, start=1)]
+        own = [(alone(self.job, k), part.real_atoms) for k, part in enumerate(self.job.fragments, start=1)]
         return [(self.job, list(range(len(self.job.whole.atoms)))), *own]
 
-    def _run(self, term: int, jobs: list[Job]) -> list[Outcome]:
+    def _run_term(self, term: int, jobs: list[Job]) -> list[Outcome]:
         """Each SCF starts from the last one in the same orientation."""
         found: dict[int, Outcome] = {}
         for turned in dict.fromkeys(map(_is_turned, jobs)):
             alike = {k: job for k, job in enumerate(jobs) if _is_turned(job) == turned}
             guesses = self._guesses.setdefault((term, turned), Guesses())
             found |= zip(alike, self.dispatcher.run(list(alike.values()), guesses))
-        outcomes = [found[k] for k in range(len(jobs))]
-        self.outcomes += outcomes
+        return [found[k] for k in range(len(jobs))]
+
+    def _run(self, by_term: list[list[Job]]) -> list[list[Outcome]]:
+        """An executor gets all jobs at once, unless open shells must be kept on their states."""
+        if self.dispatcher.executor is None or self.job.has_open_shell:
+            outcomes = [self._run_term(term, jobs) for term, jobs in enumerate(by_term)]
+        else:
+            found = iter(self.dispatcher.run([job for jobs in by_term for job in jobs]))
+            outcomes = [[next(found) for _ in jobs] for jobs in by_term]
+        self.outcomes += [outcome for own in outcomes for outcome in own]
         return outcomes
 
     def _sums(self, geometries: Sequence[np.ndarray]) -> dict[str, list[Point]]:
         shape, names = (len(geometries), len(self.job.whole.atoms), 3), [method.name for method in self.job.methods]
         sums = {name: (np.zeros(shape[0]), np.zeros(shape), np.zeros(shape[::2])) for name in names}
-        for term, (template, atoms) in enumerate(self.terms):
-            jobs = [template.moved_to(positions[atoms]) for positions in geometries]
-            for k, (job, outcome) in enumerate(zip(jobs, self._run(term, jobs))):
+        terms = self.terms
+        by_term = [[template.moved_to(positions[atoms]) for positions in geometries] for template, atoms in terms]
+        for (_, atoms), jobs, outcomes in zip(terms, by_term, self._run(by_term)):
+            for k, (job, outcome) in enumerate(zip(jobs, outcomes)):
                 sums = {name: arrays for name, arrays in sums.items() if name in outcome.records}
                 for name, (energies, gradients, dipoles) in sums.items():
                     energies[k] += outcome.records[name].interaction

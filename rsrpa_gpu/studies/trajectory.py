@@ -23,17 +23,18 @@ _FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angst
 _SAME = 1e-7
 
 
-def trajectory_files(output: str | PathLike[str]) -> tuple[Path, Path]:
-    """Return the file of the latest geometry, and that of every step."""
+def trajectory_files(output: str | PathLike[str], is_scan: bool = False) -> list[Path]:
+    """Return the file of the latest geometry, that of every step, and for a scan that of its finished points."""
     if Path(output).suffix.lower() != ".xyz":
         raise InputError(f"Cannot write {output}. Give a name that ends in .xyz.")
-    return Path(output), Path(output).with_suffix(".trajectory.xyz")
+    return [Path(output), *(Path(output).with_suffix(f".{kind}.xyz") for kind in ("trajectory", "scan")[: 1 + is_scan])]
 
 
 class Trajectory:
-    def __init__(self, output: str | PathLike[str], job: Job) -> None:
-        (self._output, self.path), self._job = trajectory_files(output), job
-        check_outputs(self._output, self.path)
+    def __init__(self, output: str | PathLike[str], job: Job, is_scan: bool = False) -> None:
+        self._files, self._job, self._scan = trajectory_files(output, is_scan), job, ""
+        self._output, self.path = self._files[:2]
+        check_outputs(*self._files)
         key = entry_key(job, job.methods[0], "") | {"atoms": [atom.element for atom in job.whole.atoms]}
         self._surface = f"surface=s{digest({**key, 'corrections': None})[:16]}"
         try:
@@ -53,16 +54,25 @@ class Trajectory:
                     return Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / _FORCE_UNIT, None)
         return None
 
-    def save(self, positions: np.ndarray, point: Point, is_new: bool) -> None:
+    def _frame(self, positions: np.ndarray, energy: float, remark: str = "", forces: np.ndarray | None = None) -> str:
         whole, parts = self._job.whole.moved_to(positions), self._job.fragments or self._job.seeds or self._job.pieces
-        energy = f"energy={point.energy * HARTREE_IN_EV!r}"
+        return xyz_frame(whole, parts, f"energy={energy * HARTREE_IN_EV!r} {remark}".strip(), forces)
+
+    def _write(self, path: Path, text: str) -> None:
         try:
-            if is_new:
-                self._text += xyz_frame(whole, parts, f"{energy} {self._surface}", point.gradient * _FORCE_UNIT)
-                write_atomically(self.path, self._text)
-            write_atomically(self._output, xyz_frame(whole, parts, energy))
+            write_atomically(path, text)
         except OSError as error:
             raise ResourceError(
                 f"Cannot write {self._output} and its trajectory: {error.strerror}. The last geometry is in the "
                 "result. Make room, and run the command again."
             ) from None
+
+    def save(self, positions: np.ndarray, point: Point, is_new: bool) -> None:
+        if is_new:
+            self._text += self._frame(positions, point.energy, self._surface, point.gradient * _FORCE_UNIT)
+            self._write(self.path, self._text)
+        self._write(self._output, self._frame(positions, point.energy))
+
+    def save_scan_point(self, positions: np.ndarray, energy: float) -> None:
+        self._scan += self._frame(positions, energy)
+        self._write(self._files[2], self._scan)

@@ -7,6 +7,7 @@ from pyscf.data.radii import COVALENT
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..units import BOHR_IN_ANGSTROM
@@ -14,6 +15,8 @@ from .geometry import ATOMIC_NUMBERS, Centre
 
 #: Two atoms are bonded within this multiple of the sum of their covalent radii.
 _BOND_FACTOR = 1.25
+#: A bond that forms or breaks must be within this, so that one near the limit does not come and go.
+_NEW_BOND_FACTOR = 1.2
 #: Nuclei closer than this, in bohr, overlap. The shortest bond, that of H2, is 1.4.
 CLOSEST_APPROACH = 0.3
 #: No bond is shorter than this part of the sum of the covalent radii. That of Cr2 is 0.6.
@@ -53,6 +56,21 @@ def bond_orders(elements: Sequence[str], positions: np.ndarray) -> np.ndarray:
         return np.zeros((len(elements), 0))
     (nearest, stretch), radii = _neighbours(elements, positions), _radii(elements)
     return np.asarray(np.exp((1 - stretch) * (radii[:, None] + radii[nearest]) * BOHR_IN_ANGSTROM / 0.3))
+
+
+def changed_bond(
+    elements: Sequence[str], before: np.ndarray, after: np.ndarray, longest: float
+) -> tuple[int, int, str] | None:
+    """Return two atoms whose bond 'breaks' or 'forms' between two geometries, if there are any.
+
+    A broken bond is more than `longest` times the sum of the covalent radii, and a new one was so before.
+    """
+    radii = _radii(elements)
+    first, second = (cdist(positions, positions) / (radii[:, None] + radii) for positions in (before, after))
+    for verb, short, long in (("breaks", first, second), ("forms", second, first)):
+        for i, j in np.argwhere((short < _NEW_BOND_FACTOR) & (long > longest)).tolist():
+            return i, j, verb
+    return None
 
 
 def _name(centres: Sequence[Centre], index: int) -> str:

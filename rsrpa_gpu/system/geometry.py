@@ -33,6 +33,30 @@ class Centre:
 
 
 @dataclass(frozen=True)
+class Hold:
+    """A line in geomeTRIC's syntax, with the mode that it stands under, and where it came from."""
+
+    mode: str
+    text: str
+    place: str
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a source asks of an optimisation."""
+
+    #: Such as "Line 9 asks for a scan".
+    text: str
+    #: None for what an optimisation cannot honour.
+    holds: tuple[Hold, ...] | None = None
+    seeks_saddle: bool = False
+
+    @classmethod
+    def for_saddle(cls, text: str) -> "Demand":
+        return cls(text, (), seeks_saddle=True)
+
+
+@dataclass(frozen=True)
 class Geometry:
     """Centres, and whatever the source says of charge, spin (2S) and fragments (0-based)."""
 
@@ -48,8 +72,10 @@ class Geometry:
     #: The formal charge and unpaired electrons of each atom, from which those of any fragment follow.
     atom_charges: tuple[float, ...] | None = None
     atom_spins: tuple[float, ...] | None = None
-    #: Each says where the source holds or scans a coordinate, or asks for another search than that for a minimum.
-    constraints: tuple[str, ...] = ()
+    #: Where the source holds or scans a coordinate, or asks for another search than that for a minimum.
+    constraints: tuple[Demand, ...] = ()
+    #: Whether the source has dummy atoms, so that its numbers are not those of the centres.
+    has_dummies: bool = False
 
     @property
     def nuclear_charge(self) -> int:
@@ -74,8 +100,9 @@ class Geometry:
     def noting(self, *notes: str) -> "Geometry":
         return replace(self, notes=(*self.notes, *notes))
 
-    def constrained(self, *constraints: str) -> "Geometry":
-        return replace(self, constraints=(*self.constraints, *constraints))
+    def constrained(self, *demands: Demand) -> "Geometry":
+        usable = (Demand(demand.text) if demand.holds and self.has_dummies else demand for demand in demands)
+        return replace(self, constraints=(*self.constraints, *usable))
 
     def with_masses(self, masses: Mapping[int, float]) -> "Geometry":
         """Give some centres, by their index, a mass or a mass number."""

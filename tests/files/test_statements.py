@@ -4,7 +4,7 @@ import ase
 import ase.io
 import numpy as np
 import pytest
-from ase.constraints import FixAtoms
+from ase.constraints import FixAtoms, FixBondLength, FixCartesian, FixCom
 from molecules import SAMPLES
 from pyscf import gto, scf
 from pyscf.tools import molden
@@ -14,6 +14,8 @@ import rsrpa_gpu as rs
 from rsrpa_gpu import InputError
 from rsrpa_gpu.files import xyz
 from rsrpa_gpu.files.reading import read_geometry
+from rsrpa_gpu.studies.gradient import surface_job
+from rsrpa_gpu.studies.search_request import search_of
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM, PER_HARTREE
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -87,30 +89,80 @@ def test_a_record_that_is_not_known_is_named(read, name, old, new):
     assert "novel" in read(name, (SAMPLES / name).read_text().replace(old, new)).notes[-1].lower()
 
 
+def search(path):
+    """Return the values of each held coordinate in angstrom, and whether a transition state is sought."""
+    job, found = search_of(surface_job(path, "HF", "STO-3G", {}, False), None, False, False)
+    values = {}
+    for coordinate, value in (pair for point in found.points for pair in point.values):
+        values.setdefault(str(coordinate), []).append(round(value * coordinate.unit[1], 6))
+    assert not job.notes
+    return values or found.seeks_saddle
+
+
+BOND, FLUORINE = "distance 1 2", {"x 1": [0], "y 1": [0], "z 1": [0]}
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "expected"),
+    [
+        ("a.gjf", "opt=modredundant", "B 1 2 F", {BOND: [0.93]}),
+        ("a.gjf", "opt=modredundant", "1 2 1.1 F", {BOND: [1.1]}),
+        ("a.gjf", "opt=modredundant", "X 1 F", FLUORINE),
+        ("a.gjf", "opt=modredundant", "1 2 S 2 0.1", {BOND: [0.93, 1.03, 1.13]}),
+        ("a.gjf", "opt=(ts,calcfc)", "", True),
+        ("a.inp", "Opt", "%geom Constraints\n {B 0 1 C}\n end\nend", {BOND: [0.93]}),
+        ("a.inp", "Opt", "%geom\nConstraints {C 0 C} {B 0 1 1.2 C} end\nend", FLUORINE | {BOND: [1.2]}),
+        ("a.inp", "Opt", "%geom\n Scan\n B 0 1 = 0.8, 1.2, 3\n end\nend", {BOND: [0.8, 1.0, 1.2]}),
+        ("a.inp", "OptTS", "", True),
+        ("a.in", "jobtype pes_scan", "$scan\nstre 1 2 0.8 1.0 0.1\n$end", {BOND: [0.8, 0.9, 1.0]}),
+        ("a.in", "", "$opt\nCONSTRAINT\nstre 1 2 1.0\nENDCONSTRAINT\n$end", {BOND: [1.0]}),
+        ("a.in", "", "$opt\nFIXED\n1 XYZ\nENDFIXED\n$end", FLUORINE),
+        ("a.in", "jobtype ts", "", True),
+        ("a.dat", 'frozen_distance = ("1 2")', "", {BOND: [0.93]}),
+        ("a.dat", 'frozen_cartesian ("\n2 z\n")', "", {"z 2": [0.93]}),
+        ("a.dat", "opt_type ts", "", True),
+        ("coord", "f", "", FLUORINE),
+        ("coord", "", "$fix\n atoms: 1", FLUORINE),
+        ("coord", "", "$constrain\n force constant=1\n distance: 1,2,auto", {BOND: [0.93]}),
+        ("coord", "", "$statpt\n itrvec 1", True),
+        ("a.com", "", "optg,root=2", True),
+        ("a.xyz", ":move_mask:L:1", "", FLUORINE),
+    ],
+)
+def test_a_constraint_or_scan_is_honoured_by_optimize_and_noted_elsewhere(
+    rsrpa, tmp_path, name, first, second, expected
+):
+    (path := tmp_path / name).write_text(INPUTS[name].format(first, second))
+    assert "which is not applied" in rsrpa("energy", path, "--dry-run")[1]
+    assert search(path) == expected
+
+
 @pytest.mark.parametrize(
     ("name", "first", "second"),
     [
-        ("a.gjf", "opt=modredundant", "B 1 2 F"),
-        ("a.gjf", "opt=modredundant", "1 2 S 10 0.1"),
         ("a.gjf", "opt geom=addgic", "R(1,2) freeze"),
-        ("a.gjf", "opt=(ts,calcfc)", ""),
-        ("a.inp", "Opt", "%geom Constraints\n {B 0 1 C}\n end\nend"),
-        ("a.inp", "Opt", "%geom\n Scan\n B 0 1 = 0.8, 1.2, 5\n end\nend"),
-        ("a.inp", "OptTS", ""),
-        ("a.in", "jobtype pes_scan", "$scan\nstre 1 2 0.8 1.2 0.1\n$end"),
-        ("a.in", "", "$opt\nCONSTRAINT\nstre 1 2 1.0\nENDCONSTRAINT\n$end"),
-        ("a.dat", 'frozen_distance = ("1 2")', ""),
-        ("coord", "f", ""),
-        ("coord", "", "$constrain\n distance: 1,2,auto"),
+        ("a.gjf", "opt=modredundant", "B 1 2 F\nB * 2 F"),
+        ("a.gjf", "opt=qst2", ""),
+        ("a.inp", "Opt", "%geom Constraints\n {B 0 * C}\n end\nend"),
+        ("a.inp", "Opt", "%geom Constraints\n {C 0 C}\n end\ninvertConstraints true\nend"),
+        ("a.inp", "ScanTS", ""),
+        ("a.in", "jobtype pes_scan", ""),
+        ("a.in", "", "$opt\nCONSTRAINT\noutp 1 2 3 4 1.0\nENDCONSTRAINT\n$end"),
+        ("a.dat", 'ranged_distance = ("1 2 0.9 1.0")', ""),
+        ("coord", "", "$wall\n potential=logfermi"),
         ("a.com", "", "{optg;inactive,r}"),
-        ("a.xyz", ":move_mask:L:1", ""),
     ],
 )
-def test_a_constraint_or_scan_is_noted_and_optimize_refuses_it(rsrpa, tmp_path, name, first, second):
+def test_a_demand_that_cannot_be_honoured_is_refused(rsrpa, tmp_path, name, first, second):
     (path := tmp_path / name).write_text(INPUTS[name].format(first, second))
-    assert "which is not applied" in rsrpa("energy", path, "--dry-run")[1]
     status, _, message = rsrpa("optimize", path, "--output", tmp_path / "out.xyz")
     assert status == 2 and "asks for" in message
+
+
+def test_numbers_that_count_dummy_atoms_are_not_taken_for_ours(tmp_path):
+    (path := tmp_path / "a.gjf").write_text(f"#p HF opt=modred\n\ntitle\n\n0 1\nX 1 1 1\n{HF}He 3 0 0\n\nB 2 3 F\n\n")
+    with pytest.raises(InputError, match="cannot honour"):
+        search(path)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +321,13 @@ def test_ions_stay_ions_through_ase():
 
 
 def test_a_constraint_of_ase_is_seen():
-    assert read_geometry(ase.Atoms("He2", [(0, 0, 0), (0, 0, 3)], constraint=FixAtoms([0]))).constraints
+    atoms = ase.Atoms("He2", [(0, 0, 0), (0, 0, 3)], constraint=[FixAtoms([0]), FixCartesian(1, (True, False, False))])
+    assert search(atoms) == FLUORINE | {"x 2": [0]}
+    atoms.constraints = FixBondLength(0, 1)
+    assert search(atoms) == {BOND: [3]}
+    atoms.constraints = FixCom()
+    with pytest.raises(InputError, match="FixCom"):
+        search(atoms)
 
 
 def test_frames_after_the_second_are_not_parsed(read, monkeypatch):

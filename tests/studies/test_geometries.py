@@ -118,11 +118,12 @@ def test_the_gradient_command_and_the_qcschema_driver(rsrpa, tmp_path):
     assert "dipole / a.u." in rsrpa("gradient", path, "--method", "HF", "--basis", "6-31G")[1]
 
 
-@pytest.mark.parametrize("atoms", ["He", "H 0 0 0; H 0 0 0.7; ghost-H 0 1 1"])
-def test_ghosts_and_lone_atoms_are_not_moved(atoms):
-    for function in (rs.optimize, rs.frequencies):
-        with pytest.raises(rs.InputError, match=r"Ghost|One atom"):
-            function(molecule(atoms))
+def test_ghosts_and_lone_atoms_are_not_moved():
+    with pytest.raises(rs.InputError, match="One atom"):
+        rs.optimize(molecule("He"))
+    for function in (rs.optimize, rs.frequencies, rs.binding):
+        with pytest.raises(rs.InputError, match="Ghost"):
+            function(molecule("H 0 0 0; H 0 0 0.7; ghost-H 0 1 1"))
 
 
 @pytest.mark.slow
