@@ -17,6 +17,8 @@ BENCHMARKS = {
     "speed.sharing": "five methods against one",
     "speed.gradients": "a gradient against its energy",
     "accuracy.geometries": "optimised complexes",
+    "accuracy.gradients": "truncated and light gradients, minima and frequencies against the whole space",
+    "accuracy.binding": "the binding energy of the water dimer",
     "accuracy.errors": "the fit and the subspace solver",
     "accuracy.truncation": "the truncated space against the whole one",
     "accuracy.light": "precision light against full",

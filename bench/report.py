@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench import large_report
+from bench import gradient_report, large_report
 from bench.common import load
 from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
 from rsrpa_gpu.studies.batch import error_statistics
@@ -192,15 +192,6 @@ def truncation(data: Data) -> str:
     return markdown(header, rows) + changes * bool(steps)
 
 
-def gradients(data: Data) -> str:
-    def row(name: str, run: Data) -> list[Any]:
-        times = f"{run['energy']:.0f}", f"{run['gradient']:.0f}", f"{run['gradient'] / run['energy']:.1f}"
-        return [name, *times, f"{run['peak_mb']:.0f}", run["planned_mb"]]
-
-    header = ["system", "energy / s", "gradient / s", "ratio", "peak MB", "planned"]
-    return markdown(header, (row(*item) for item in data["rows"].items()))
-
-
 def geometries(data: Data) -> str:
     rows, text = [], ""
     for name, run in data["rows"].items():
@@ -245,12 +236,14 @@ SECTIONS = {
             checks,
             large_report.light,
             large_report.psi4,
-            gradients,
+            gradient_report.gradients,
             ledger,
         )
     },
     **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation, geometries)},
     "accuracy/light": large_report.light_errors,
+    "accuracy/gradients": gradient_report.gradient_errors,
+    "accuracy/binding": gradient_report.binding,
     "accuracy/l7": large_report.l7,
 }
 

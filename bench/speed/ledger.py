@@ -7,24 +7,26 @@ from bench import report
 from bench.common import HERE, run_command, save
 from bench.geometries import water_cluster
 
-#: The number of waters, their basis and a flag. The last has enough functions for the parts of a large molecule.
+#: The command, the number of waters, their basis and a flag. Five have enough functions for the parts of a large molecule.
 CASES = (
-    (2, "6-31G", "--truncate none"),
-    (2, "aug-cc-pVDZ", "--truncate none"),
-    (2, "aug-cc-pVDZ", "--truncate normal"),
-    (5, "aug-cc-pVDZ", "--precision light"),
+    ("interaction", 2, "6-31G", "--truncate none"),
+    ("interaction", 2, "aug-cc-pVDZ", "--truncate none"),
+    ("interaction", 2, "aug-cc-pVDZ", "--truncate normal"),
+    ("interaction", 5, "aug-cc-pVDZ", "--precision light"),
+    ("gradient", 2, "aug-cc-pVDZ", "--precision light"),
 )
 
 if __name__ == "__main__":
     rows = []
-    for count, basis, flag in CASES:
+    for command, count, basis, flag in CASES:
         with tempfile.TemporaryDirectory() as directory:
             water_cluster(count).tofile(path := str(Path(directory) / "cluster.xyz"))
             edge = 3 * (count // 2)
-            flags = "--basis", basis, "--fragments", f"1-{edge},{edge + 1}-{3 * count}", "--grid-level", "1"
+            flags = ["--basis", basis, "--grid-level", "1"]
+            flags += ["--fragments", f"1-{edge},{edge + 1}-{3 * count}"] if command == "interaction" else []
             script = str(HERE.parent / "tests/standin/ledger.py")
-            ledger = run_command(script, "interaction", path, *flags, *flag.split())["output"]
+            ledger = run_command(script, command, path, *flags, *flag.split())["output"]
         functions = ledger.pop("result")["system"]["basis_functions"]
-        rows.append({"system": f"{count} waters/{basis}, `{flag}`", "functions": functions, **ledger})
+        rows.append({"system": f"`{command}`, {count} waters/{basis}, `{flag}`", "functions": functions, **ledger})
     save("speed/ledger", {"rows": rows})
     report.update("speed/ledger")
