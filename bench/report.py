@@ -209,7 +209,7 @@ def ledger(data: Data) -> str:
         moved = f"{sum(row['bus_bytes'].values()) / 1e6:.1f}", f"{row['largest_transfer'] / 1e6:.2f}", row["waits"]
         single = row["products"].get("float32", 0) / sum(row["products"].values())
         rows.append([row["system"], row["functions"], f"{host / (host + device):.2%}", f"{single:.0%}", *moved])
-    header = ["counterpoise RSH+lrRPAx", "functions", "host's operations", "float32", "MB moved", "largest", "waits"]
+    header = ["RSH+lrRPAx", "functions", "host's operations", "float32", "MB moved", "largest", "waits"]
     return markdown(header, rows)
 
 

@@ -18,7 +18,7 @@ def host_values(mol: gto.Mole, fitting: dict[float, gto.Mole]) -> None:
     for omega, auxmol in fitting.items():
         for values in (sample.host_columns, sample.host_row):
             values(mol, auxmol, omega)
-        sample.host_metric(auxmol, omega)
+        sample.host_metric(auxmol, omega)  # the check of J's engine takes the same values as that of the integrals
     count = gpu_check.block_size(mol)
     points = np.resize(mol.atom_coords(), (count, 3)) + np.random.default_rng(0).normal(size=(count, 3))
     for _ in range(PARTS):

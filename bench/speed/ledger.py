@@ -7,7 +7,7 @@ from bench import report
 from bench.common import HERE, run_command, save
 from bench.geometries import water_cluster
 
-#: The command, the number of waters, their basis and a flag. Five have enough functions for the parts of a large molecule.
+#: The command, the number of waters, their basis and a flag. Five waters get the parts of a large molecule.
 CASES = (
     ("interaction", 2, "6-31G", "--truncate none"),
     ("interaction", 2, "aug-cc-pVDZ", "--truncate none"),

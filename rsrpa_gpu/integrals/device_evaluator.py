@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -58,15 +59,26 @@ class DeviceThreeCentre(Evaluator):
         self.mol, self.auxmol, self.omega, self.backend = mol, auxmol, omega, backend
         self._module, self._options = int3c2e_bdiv, int3c2e_bdiv.Int3c2eOpt(segmented(mol), auxmol).build()
         self._rows = int(self._options.auxmol.nao)
-        self._evaluate, self._order, offsets, _ = self._options.int3c2e_evaluator(
-            ao_pair_batch_size=backend.batch_bytes // (8 * self._rows), reorder_aux=True, cart=mol.cart, omega=omega
-        )
-        self.columns = [slice(int(start), int(stop)) for start, stop in pairwise(offsets)]
         addresses, within_shells = self._options.pair_and_diag_indices(cart=mol.cart)
         mirrored = backend.xp.ones(len(addresses))
         mirrored[within_shells] = 0
         self.pairs = DevicePairs(addresses // mol.nao, addresses % mol.nao, mirrored, mol.nao, backend)
         self._adjoint_is_checked = False
+
+    @cached_property
+    def _forward(self) -> tuple[Callable[..., Array], Array, list[slice]]:
+        """gpu4pyscf's evaluator, which holds a workspace; the order of its rows; and the pairs of its blocks."""
+        evaluate, order, offsets, _ = self._options.int3c2e_evaluator(
+            ao_pair_batch_size=self.backend.batch_bytes // (8 * self._rows),
+            reorder_aux=True,
+            cart=self.mol.cart,
+            omega=self.omega,
+        )
+        return evaluate, order, [slice(int(start), int(stop)) for start, stop in pairwise(offsets)]
+
+    @property
+    def columns(self) -> list[slice]:
+        return self._forward[2]
 
     def _in_order(self, matrix: Array, order: Array) -> Array:
         """Return a matrix over the fitting functions as one over Cartesian rows, which a kernel has in an `order`."""
@@ -75,10 +87,10 @@ class DeviceThreeCentre(Evaluator):
         return reordered
 
     def on_rows(self, matrix: Array) -> Array:
-        return self._in_order(matrix, self._order)
+        return self._in_order(matrix, self._forward[1])
 
     def block(self, number: int) -> Array:
-        return self._evaluate(shl_pair_batch_id=number).T
+        return self._forward[0](shl_pair_batch_id=number).T
 
     def for_each(self, consume: Callable[[int, Array], None]) -> None:
         with checking(self.backend):
@@ -91,6 +103,7 @@ class DeviceThreeCentre(Evaluator):
             consume(start, block)
 
         super().for_each(sampled)
+        del self._forward
         with checking(self.backend):
             sample.check()
 

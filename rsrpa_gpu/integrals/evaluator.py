@@ -30,8 +30,11 @@ class Evaluator(ABC):
     omega: float
     backend: Backend
     pairs: Pairs
-    #: The pairs of each block.
-    columns: list[slice]
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[slice]:
+        """The pairs of each block."""
 
     @abstractmethod
     def block(self, number: int) -> Array:

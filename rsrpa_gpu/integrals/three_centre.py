@@ -1,6 +1,7 @@
 """The three-centre integrals (P|pq) from libcint and their derivatives, a block of function pairs at a time."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from pyscf import gto
@@ -34,7 +35,10 @@ class ThreeCentre(Evaluator):
         self._window = self._integrator("int3c2e", pairs.symmetry)
         width = max(BLOCK_BYTES // (8 * auxmol.nao), NARROWEST * (pairs.symmetry == "s1"))
         self.blocks = pairs.blocks(max(1, min(width, pairs.count // (4 * thread_count()))))
-        self.columns = [columns for columns, _ in self.blocks]
+
+    @cached_property
+    def columns(self) -> list[slice]:
+        return [columns for columns, _ in self.blocks]
 
     def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[[Window], np.ndarray]:
         """Return a function that gives the integrals of a window, as [component, P, pair]."""
