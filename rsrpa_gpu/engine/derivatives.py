@@ -18,6 +18,7 @@ from ..reference.levels import Grids
 from ..runtime.memory import release_freed
 from ..settings import Settings
 from ..system.molecule import Molecule
+from ..system.symmetry import Operation, Orbits
 from .correlate import Correlator
 from .mean_fields import Converged
 from .records import Derivatives
@@ -26,6 +27,21 @@ log = logging.getLogger(__name__)
 
 #: The residual of the orbitals' response, per occupied orbital: a part of the energy's tolerance, within bounds.
 _RESPONSE_SHARE, _RESPONSE_RANGE = 0.1, (1e-8, 1e-6)
+#: The part of an occupied orbital's norm² that an operation of its symmetry may take out of its space.
+_ASYMMETRY = 1e-13
+
+
+def _orbits(molecule: Molecule, part: Converged) -> Orbits | None:
+    """Return those of the operations that keep the core and the valence space of each spin, if there are any."""
+    overlap = molecule.to_pyscf().intor("int1e_ovlp")
+    spaces = [*part.cores, *(spin.occupied.coefficients for spin in part.reference.spins)]
+
+    def is_kept(operation: Operation) -> bool:
+        outside = (operation.apply(c) - c @ (c.T @ overlap @ operation.apply(c)) for c in spaces)
+        return all((rest * (overlap @ rest)).sum(axis=0).max(initial=0) < _ASYMMETRY for rest in outside)
+
+    orbits = Orbits.of(molecule, is_kept)
+    return orbits if len(orbits.images) > 1 else None
 
 
 class Differentiator:
@@ -59,7 +75,9 @@ class Differentiator:
         release_freed()
         log.info("  %s gradient of %s", method.name, molecule.formula)
         code = None if kind == "HF" else xc_code(kind, settings.xc, settings.mu)
-        model = Hamiltonian(mol, self._integrals, part.reference.omega, kind != "PBE", code, self._grids)
+        # Local orbitals have no symmetry.
+        orbits = _orbits(molecule, part) if settings.symmetry and result.kept is None else None
+        model = Hamiltonian(mol, self._integrals, part.reference.omega, kind != "PBE", code, self._grids, orbits)
         lagrangian = Lagrangian(model, part.reference, part.cores, hartree_fock=kind == "PBE" and bool(method.model))
         if channels:
             lagrangian.add_correlation(channels)

@@ -1,6 +1,6 @@
 """What made a reference's orbitals, and the grids on which its functional is differentiated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..reference.levels import Grids
 from ..reference.numint import FastNumInt
 from ..reference.xc import function_values
 from ..system.shells import by_atom, function_atoms
+from ..system.symmetry import Orbits
 from .device_grid import DeviceFunctions, DeviceGrid, device_functional
 from .functional import Functional, FunctionalGradient, FunctionalOnGrid, FunctionValues, Grid, SecondDerivatives
 
@@ -62,13 +63,15 @@ class Hamiltonian:
     #: The functional, if there is one.
     code: str | None
     grids: HostGrids | DeviceGrids
+    #: The symmetry of the reference and of the correlation energy's densities, if they have any.
+    orbits: Orbits | None
 
 
 class FunctionalTerms:
     """The functional of a Hamiltonian at one reference: `exact` on the fine grid, and `rough` to iterate on."""
 
     def __init__(self, model: Hamiltonian, orbitals: list[Array], densities: Array) -> None:
-        backend, self._grids = model.integrals.backend, model.grids
+        backend, self._grids, self._orbits = model.integrals.backend, model.grids, model.orbits
         padded = backend.xp.zeros((len(orbitals), model.mol.nao, max(c.shape[1] for c in orbitals)))
         for own, c in zip(padded, orbitals):
             own[:, : c.shape[1]] = c
@@ -86,8 +89,12 @@ class FunctionalTerms:
         """The reference's own energy counts with a `weight`."""
         mol, average, axial = self._grids.mol, self._average, self._grids.average is not None
         grids = AtomicGrids.of(mol, self._grids.level, axial, revolved=axial and not average)
+        if self._orbits:
+            shares = self._orbits.atom_weights[grids.atoms]
+            grids = replace(grids, weights=[share * weights for share, weights in zip(shares, grids.weights)])
         relaxed = average(relaxed) if average else relaxed
         by_function, by_centre = FunctionalGradient(self._functional, self._grids.values, relaxed, weight)(grids)
         gradient = by_atom(by_function, function_atoms(mol), mol.natm)
         gradient[grids.atoms] += by_centre
+        gradient = self._orbits.symmetrised(gradient) if self._orbits else gradient
         return gradient * (0, 0, 1) if average else gradient

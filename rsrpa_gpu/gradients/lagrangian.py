@@ -144,14 +144,14 @@ class Lagrangian:
         density = self._densities.sum(axis=0)
         partner, gradient = density / 2 + relaxed.sum(axis=0), np.zeros((model.mol.natm, 3))
         if model.omega:
-            gradient += model.integrals.coulomb_operator().adjoint(density, partner)
+            gradient += model.integrals.coulomb_operator().adjoint(density, partner, model.orbits)
         else:  # J has the same factors as the rest
             weights = factors.project(xp.stack([partner, density]))
             factors.combine_adjoint(weights, factors.pairs.fold(xp.stack([density, partner])), self._by_factors)
         if model.has_exchange or self._hartree_fock:
             by_exchange = -(self._densities / 2 + model.has_exchange * relaxed) / self._occupation
             factors.exchange_adjoint(self._orbitals, by_exchange, self._by_factors)
-        return gradient + factors_adjoint(factors, self._by_factors)
+        return gradient + factors_adjoint(factors, self._by_factors, model.orbits)
 
     def derivatives(self, tolerance: float, follow_atoms: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient [atom, 3] and the dipole. See `Response.relax` and `overlap_gradient`."""
@@ -163,7 +163,7 @@ class Lagrangian:
         total = (self._densities + relaxed).sum(axis=0)
         orbitals, by_orbitals = [spin.orbitals for spin in spins], [spin.by_orbitals for spin in spins]
         gradient = one_electron.overlap_gradient(mol, orbitals, by_orbitals, backend, follow_atoms)
-        gradient += one_electron.core_gradient(mol, total, model.integrals.point_charges)
+        gradient += one_electron.core_gradient(mol, total, model.integrals.point_charges, model.orbits)
         gradient += one_electron.repulsion_gradient(mol) + self._two_electron_gradient(relaxed)
         if self._functional:
             gradient += self._functional.gradient(relaxed, not self._hartree_fock)

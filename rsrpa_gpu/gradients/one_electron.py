@@ -8,6 +8,7 @@ from pyscf import gto
 from ..backend.base import Array, Backend
 from ..integrals.evaluator import Evaluator
 from ..system.shells import by_atom, function_atoms
+from ..system.symmetry import Orbits
 
 #: n. Löwdin's orthogonalisation is ½. A high power spares the nearly dependent combinations, and leaves a third of
 #: that one's error in a truncated gradient.
@@ -19,11 +20,11 @@ def _moving_first(mol: gto.Mole, slopes: np.ndarray, matrix: np.ndarray) -> np.n
     return by_atom(-np.einsum("xpq,pq->px", slopes, matrix), function_atoms(mol), mol.natm)
 
 
-def core_gradient(mol: gto.Mole, density: Array, point_charges: Evaluator) -> np.ndarray:
+def core_gradient(mol: gto.Mole, density: Array, point_charges: Evaluator, orbits: Orbits | None = None) -> np.ndarray:
     """Return the derivative of tr[density h], with any core potentials."""
     backend, folded = point_charges.backend, point_charges.pairs.fold(density[None])
     charges, doubled = backend.to_device(-1.0 * mol.atom_charges()[None]), 2 * backend.to_host(density)
-    gradient = point_charges.adjoint(charges, lambda columns: folded[:, columns])
+    gradient = point_charges.adjoint(charges, lambda columns: folded[:, columns], orbits)
     gradient += _moving_first(mol, mol.intor("int1e_ipkin"), doubled)
     for atom in np.unique(mol._ecpbas[:, gto.ATOM_OF]) if mol.has_ecp() else ():
         with mol.with_rinv_at_nucleus(atom):

@@ -18,6 +18,7 @@ from ..backend.base import Array
 from ..runtime.progress import counted
 from ..runtime.threads import parallel_map
 from ..system.shells import functions_in, shell_subset
+from ..system.symmetry import Orbits
 from .evaluator import Evaluator
 from .factorising import deferred_factors, write_triangular_product
 from .factors import Factors
@@ -42,12 +43,12 @@ class FittedCoulomb(Operator):
     def fit(self, matrices: Array) -> Array:
         """Return d of each matrix."""
 
-    def adjoint(self, density: Array, by_result: Array) -> np.ndarray:
+    def adjoint(self, density: Array, by_result: Array, orbits: Orbits | None = None) -> np.ndarray:
         """Return the gradient [atom, 3] of tr[by_result J[density]]."""
         evaluator, xp = self.evaluator, self.evaluator.backend.xp
         coefficients = self.fit(xp.stack([density, by_result]))
         folded, swapped = evaluator.pairs.fold(xp.stack([by_result, density])), xp.stack(list(coefficients)[::-1])
-        gradient = evaluator.adjoint(coefficients, lambda columns: folded[:, columns])
+        gradient = evaluator.adjoint(coefficients, lambda columns: folded[:, columns], orbits)
         return gradient + evaluator.metric_adjoint(-coefficients.T @ swapped)
 
 

@@ -14,6 +14,7 @@ from ..backend.device import CupyBackend
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from ..system.shells import by_atom, function_atoms
+from ..system.symmetry import Orbits
 from .evaluator import ByColumns, Evaluator
 from .metric import unit_scale
 from .pairs import DevicePairs
@@ -158,7 +159,8 @@ class DeviceThreeCentre(Evaluator):
             gradient += by_atom(to_host(xp.concatenate(terms, axis=1)).T, mol._bas[own_shells, gto.ATOM_OF], mol.natm)
         return gradient
 
-    def adjoint(self, left: Array, right: ByColumns) -> np.ndarray:
+    def adjoint(self, left: Array, right: ByColumns, orbits: Orbits | None = None) -> np.ndarray:
+        """All pairs are taken, as gpu4pyscf orders them by their kind and not by their atoms."""
         if not self._adjoint_is_checked:
             with checking(self.backend):
                 check_adjoint(self.mol, self.auxmol, self.omega, self._adjoint_among)

@@ -9,6 +9,7 @@ from pyscf import gto
 
 from ..backend.base import Array, Backend
 from ..runtime.progress import counted
+from ..system.symmetry import Orbits
 from .metric import inverse_root
 from .pairs import Pairs
 
@@ -41,8 +42,8 @@ class Evaluator(ABC):
         """Return one block, as [row, pair]."""
 
     @abstractmethod
-    def adjoint(self, left: Array, right: ByColumns) -> np.ndarray:
-        """Return the gradient for dE/d(P|pq) = Σ_k left[k, P] right[k, pq]."""
+    def adjoint(self, left: Array, right: ByColumns, orbits: Orbits | None = None) -> np.ndarray:
+        """Return the gradient for dE/d(P|pq) = Σ_k left[k, P] right[k, pq], which may have the symmetry of `orbits`."""
 
     @abstractmethod
     def scaled_metric(self) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..backend.device import CupyBackend
 from ..runtime.progress import counted
 from ..runtime.threads import slices
+from ..system.symmetry import Orbits
 from .deferred_factors import DeferredFactors
 from .evaluator import Evaluator
 from .factors import Factors, Grading, PackedFactors
@@ -43,7 +44,7 @@ def packed_factors(evaluator: Evaluator, grading: Grading, memory: float, differ
     return factors
 
 
-def factors_adjoint(factors: PackedFactors, by_factors: GradedStore) -> np.ndarray:
+def factors_adjoint(factors: PackedFactors, by_factors: GradedStore, orbits: Orbits | None = None) -> np.ndarray:
     """Return the gradient [atom, 3] for B = dE/dL."""
     evaluator, store = factors.evaluator, factors.store
 
@@ -53,7 +54,7 @@ def factors_adjoint(factors: PackedFactors, by_factors: GradedStore) -> np.ndarr
     tiles = factors.column_tiles(store.rows)
     products = factors.backend.map(lambda columns: read(by_factors, columns) @ read(store, columns).T, tiles)
     by_metric = root_adjoint(evaluator.root, sum(counted(products, "metric's derivative", len(tiles))), factors.cut)
-    return evaluator.metric_adjoint(by_metric) + evaluator.adjoint(evaluator.root, partial(read, by_factors))
+    return evaluator.metric_adjoint(by_metric) + evaluator.adjoint(evaluator.root, partial(read, by_factors), orbits)
 
 
 def deferred_factors(evaluator: Evaluator, root: np.ndarray, memory: float, double: int) -> Factors:

@@ -1,7 +1,8 @@
 """The three-centre integrals (P|pq) from libcint and their derivatives, a block of function pairs at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import groupby, product
 
 import numpy as np
 from pyscf import gto
@@ -12,6 +13,7 @@ from ..runtime.progress import counted
 from ..runtime.scratch import ScratchFile
 from ..runtime.threads import consecutive, parallel_map, slices, thread_count
 from ..system.shells import by_atom, function_atoms
+from ..system.symmetry import Orbits
 from .evaluator import BLOCK_BYTES, ByColumns, Evaluator
 from .metric import attenuated, scaled_metric
 from .pairs import HostPairs, Window
@@ -79,29 +81,47 @@ class ThreeCentre(Evaluator):
         missing = columns.stop - columns.start - sum(part.shape[1] for part in parts)  # the column of zeros
         return parts[0] if len(parts) == 1 and not missing else np.hstack([*parts, np.zeros((self._rows, missing))])
 
-    def adjoint(self, left: np.ndarray, right: ByColumns) -> np.ndarray:
+    def _distinct(self, window: Window, orbits: Orbits | None) -> Iterator[tuple[Window, int]]:
+        """Yield the parts of a window that stand for others, each with its weight."""
+        if orbits is None:
+            yield window, 1
+            return
+        atoms = self.mol._bas[:, gto.ATOM_OF].tolist()
+        firsts, seconds = (
+            [list(run) for _, run in groupby(range(*ends), atoms.__getitem__)] for ends in (window[:2], window[2:])
+        )
+        for first, second in product(firsts, seconds):
+            if weight := orbits.pair_weights[atoms[first[0]], atoms[second[0]]]:
+                yield (first[0], first[-1] + 1, second[0], second[-1] + 1), weight
+
+    def adjoint(self, left: np.ndarray, right: ByColumns, orbits: Orbits | None = None) -> np.ndarray:
         """An integral does not change if its three centres move together, so q need not be differentiated."""
         of_first, of_fitting = (self._integrator(name, components=3) for name in ("int3c2e_ip1", "int3c2e_ip2"))
         starts = self.mol.ao_loc
 
+        def add(window: Window, rectangle: np.ndarray, by_function: np.ndarray, by_fitting: np.ndarray) -> None:
+            density, shape = rectangle.reshape(self._rows, -1), (3, *rectangle.shape[1:])
+            first = np.einsum("xPc,Pc->xc", of_first(window), density).reshape(shape)
+            slopes = of_fitting(window)
+            by_fitting -= np.vecdot(slopes, density)
+            second = first + np.einsum("xPc,Pc->xc", slopes, density).reshape(shape)
+            by_function[:, starts[window[0]] : starts[window[1]]] -= first.sum(axis=1)
+            by_function[:, starts[window[2]] : starts[window[3]]] += second.sum(axis=2)
+
         def part(block: tuple[slice, list[Window]]) -> np.ndarray:
-            by_function, by_fitting = np.zeros((3, starts[-1])), np.zeros((3, self._rows))
-            rest = left.T @ right(block[0])
+            sums, rest = (np.zeros((3, starts[-1])), np.zeros((3, self._rows))), left.T @ right(block[0])
             for window in block[1]:
                 rectangle, rest = self.pairs.spread(rest, window)
-                density, shape = rectangle.reshape(self._rows, -1), (3, *rectangle.shape[1:])
-                first = np.einsum("xPc,Pc->xc", of_first(window), density).reshape(shape)
-                slopes = of_fitting(window)
-                by_fitting -= np.vecdot(slopes, density)
-                second = first + np.einsum("xPc,Pc->xc", slopes, density).reshape(shape)
-                by_function[:, starts[window[0]] : starts[window[1]]] -= first.sum(axis=1)
-                by_function[:, starts[window[2]] : starts[window[3]]] += second.sum(axis=2)
-            return np.hstack([by_function, by_fitting]).T
+                for own, weight in self._distinct(window, orbits):
+                    p, q = (slice(*(starts[list(own[k : k + 2])] - starts[window[k]])) for k in (0, 2))
+                    add(own, weight * rectangle[:, q, p], *sums)
+            return np.hstack(sums).T
 
         terms = sum(counted(parallel_map(part, self.blocks), "derivative integrals", len(self.blocks)))
         orbital, fitting = np.split(terms, [starts[-1]])
         gradient = by_atom(orbital, function_atoms(self.mol), self.mol.natm)
-        return gradient + self._on_atoms(by_atom(fitting, function_atoms(self.auxmol), self.auxmol.natm))
+        gradient += self._on_atoms(by_atom(fitting, function_atoms(self.auxmol), self.auxmol.natm))
+        return orbits.symmetrised(gradient) if orbits else gradient
 
 
 class CachedThreeCentre(ThreeCentre):

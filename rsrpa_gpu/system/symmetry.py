@@ -4,8 +4,9 @@ Only these leave the integration grid unchanged, so only they hold to rounding i
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pyscf import gto
@@ -93,6 +94,39 @@ def generators(molecule: Molecule) -> list[Operation]:
             found.append(operation)
             group |= {code ^ member for member in group}
     return found
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """A group's action on the atoms. A gradient that has its symmetry needs the terms of one member of each orbit."""
+
+    images: np.ndarray  # [operation, atom]
+    signs: np.ndarray  # [operation, axis]
+
+    @classmethod
+    def of(cls, molecule: Molecule, is_kept: Callable[[Operation], bool]) -> "Orbits":
+        """Return those of the group that the molecule's operations generate, as far as they are kept."""
+        found, group = {}, {0}
+        for code, images, operation in _operations(molecule):
+            found[code] = images
+            if code not in group and _turns_into(molecule, molecule, images) and is_kept(operation):
+                group |= {code ^ member for member in group}
+        return cls(np.array([found[code] for code in sorted(group)]), np.array(_SIGNS)[sorted(group)])
+
+    @property
+    def atom_weights(self) -> np.ndarray:
+        """The size of each atom's orbit if it is the first of that, and else zero."""
+        return np.bincount(self.images.min(axis=0), minlength=self.images.shape[1])
+
+    @cached_property
+    def pair_weights(self) -> np.ndarray:
+        """The same for the pairs of atoms, in the lower triangle."""
+        count, (first, second) = self.images.shape[1], np.tril_indices(self.images.shape[1])
+        pairs = np.sort([self.images[:, first], self.images[:, second]], axis=0)
+        return np.bincount((count * pairs[1] + pairs[0]).min(axis=0), minlength=count**2).reshape(count, count)
+
+    def symmetrised(self, gradient: np.ndarray) -> np.ndarray:
+        return np.asarray((gradient[self.images] * self.signs[:, None]).mean(axis=0))
 
 
 def mirror_images(parts: Sequence[Molecule]) -> dict[int, tuple[int, Operation]]:

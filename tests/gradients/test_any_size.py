@@ -58,13 +58,33 @@ def test_the_parts_of_a_large_molecule_give_the_plain_gradient(monkeypatch, prec
     assert 0 < differences(plain, rs.gradient(mol, **options))[:, :-1].max() < (1e-6 if precision == "full" else 3e-6)
 
 
-def test_symmetry_changes_nothing():
-    mol = molecule("O 0 0 0; H 0.76 0 0.59; H -0.76 0 0.59", "6-31G*")
+@pytest.mark.parametrize(
+    ("atoms", "spin", "counterpoise"),
+    [
+        ("O 0 0 0; H 0.76 0 0.59; H -0.76 0 0.59", 0, False),
+        ("H 1.3 0.4 0; H 1.7 -0.2 0; H -1.7 0.2 0; H -1.3 -0.4 0; He 0 0 2; He 0 0 -2", 0, False),
+        ("H 1.3 0.4 0; H 1.7 -0.2 0; H -1.7 0.2 0; H -1.3 -0.4 0; He 0 0 2; He 0 0 -2", 0, True),
+        ("N 0 0 0; H 0 0.8 0.64; H 0 -0.8 0.64", 1, False),
+    ],
+)
+def test_symmetry_changes_nothing(monkeypatch, atoms, spin, counterpoise):
+    mol = molecule(atoms, "6-31G", spin=spin)
     for solver in ("dense", "subspace"):
-        options = {"methods": ["HF+RPAx", "HF+RPA", "HF+SOSEX"], "solver": solver}
+        monkeypatch.setattr(parts, "LARGE", 0 if solver == "subspace" else parts.LARGE)  # which screens the pairs
+        # With symmetry, a linear fragment has another grid.
+        methods = ["HF+RPAx"] if counterpoise else ["RSH+lrRPAx", "HF+RPA", "HF+SOSEX"]
+        options = {"methods": methods, "solver": solver, "counterpoise": counterpoise, "grid_level": 0}
         assert (
             differences(rs.gradient(mol, **options), rs.gradient(mol, symmetry=False, **options))[:, :-1].max() < 1e-6
         )
+
+
+def test_a_state_that_breaks_the_symmetry_keeps_its_forces():
+    """The two electrons of stretched H2 sit on different atoms, and the third one's spin tells those apart."""
+    mol = molecule("H 1.5 0 0; H -1.5 0 0; H 0 1.9 0", "6-31G", spin=1)
+    options = {"fragments": "1,2,3", "fragment_spins": [1, 1, 1], "spin": 1}
+    found, plain = (rs.gradient(mol, "HF+MP2", symmetry=symmetry, **options) for symmetry in (True, False))
+    assert differences(found, plain).max() < 1e-6 and np.abs(found["HF+MP2"][2, 0]) > 1e-4
 
 
 @pytest.mark.parametrize(
