@@ -151,7 +151,8 @@ class Lagrangian:
         if model.has_exchange or self._hartree_fock:
             by_exchange = -(self._densities / 2 + model.has_exchange * relaxed) / self._occupation
             factors.exchange_adjoint(self._orbitals, by_exchange, self._by_factors)
-        return gradient + factors_adjoint(factors, self._by_factors, model.orbits)
+        # The full-range metric has no cut, so the rounding of its root would spoil the symmetry.
+        return gradient + factors_adjoint(factors, self._by_factors, model.orbits if model.omega else None)
 
     def derivatives(self, tolerance: float, follow_atoms: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient [atom, 3] and the dipole. See `Response.relax` and `overlap_gradient`."""

@@ -47,6 +47,9 @@ class FittedCoulomb(Operator):
         """Return the gradient [atom, 3] of tr[by_result J[density]]."""
         evaluator, xp = self.evaluator, self.evaluator.backend.xp
         coefficients = self.fit(xp.stack([density, by_result]))
+        if orbits:  # the fit's rounding has no symmetry, and cancels only among all pairs
+            backend = evaluator.backend
+            coefficients = backend.to_device(orbits.symmetric_part(evaluator.auxmol, backend.to_host(coefficients)))
         folded, swapped = evaluator.pairs.fold(xp.stack([by_result, density])), xp.stack(list(coefficients)[::-1])
         gradient = evaluator.adjoint(coefficients, lambda columns: folded[:, columns], orbits)
         return gradient + evaluator.metric_adjoint(-coefficients.T @ swapped)

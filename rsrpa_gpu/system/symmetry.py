@@ -13,6 +13,7 @@ from pyscf import gto
 from scipy.spatial import KDTree
 
 from .molecule import Molecule
+from .shells import function_atoms
 
 _TOLERANCE = 1e-7  # bohr
 _SIGNS = [np.array(signs) for signs in itertools.product((1, -1), repeat=3)]
@@ -124,6 +125,18 @@ class Orbits:
         count, (first, second) = self.images.shape[1], np.tril_indices(self.images.shape[1])
         pairs = np.sort([self.images[:, first], self.images[:, second]], axis=0)
         return np.bincount((count * pairs[1] + pairs[0]).min(axis=0), minlength=count**2).reshape(count, count)
+
+    def symmetric_part(self, mol: gto.Mole, coefficients: np.ndarray) -> np.ndarray:
+        """Return that of some rows over functions on these atoms. A centre beyond the atoms stays in its place."""
+        order, powers = np.argsort(function_atoms(mol), kind="stable"), _parities(mol)
+        of_atoms, total = (
+            np.split(order, np.cumsum(np.bincount(function_atoms(mol)))[:-1]),
+            np.zeros(coefficients.shape),
+        )
+        for images, signs in zip(self.images, self.signs):
+            places = np.concatenate([of_atoms[atom] for atom in (*images, *range(len(images), len(of_atoms)))])
+            total[:, places] += (coefficients * (signs**powers).prod(axis=1))[:, order]
+        return total / len(self.images)
 
     def symmetrised(self, gradient: np.ndarray) -> np.ndarray:
         return np.asarray((gradient[self.images] * self.signs[:, None]).mean(axis=0))

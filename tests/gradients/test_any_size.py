@@ -79,6 +79,15 @@ def test_symmetry_changes_nothing(monkeypatch, atoms, spin, counterpoise):
         )
 
 
+@pytest.mark.parametrize("method", ["HF+MP2", "RSH+lrMP2"])
+def test_symmetry_with_a_nearly_singular_fitting_basis(monkeypatch, method):
+    """Two atoms have fitting functions midway between them."""
+    mol = molecule("H 0 0 0; H 0 0 0.72", "aug-cc-pVDZ")
+    found = rs.gradient(mol, method)
+    monkeypatch.setattr("rsrpa_gpu.engine.derivatives._orbits", lambda *_: None)
+    assert differences(found, rs.gradient(mol, method)).max() < 2e-8
+
+
 def test_a_state_that_breaks_the_symmetry_keeps_its_forces():
     """The two electrons of stretched H2 sit on different atoms, and the third one's spin tells those apart."""
     mol = molecule("H 1.5 0 0; H -1.5 0 0; H 0 1.9 0", "6-31G", spin=1)
