@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
+from ..engine.precision import for_differences
 from ..errors import InputError
-from ..studies.frequencies import Vibrations, geometry_count, run_frequencies, smooth_enough
+from ..studies.frequencies import Vibrations, geometry_count, run_frequencies
 from ..studies.gradient import surface_job
 from ..studies.surface import Surface
 from ..studies.thermochemistry import Conditions, Thermochemistry
@@ -56,7 +57,7 @@ def _masses(molecule: Molecule) -> list[str]:
 
 
 def run(arguments: Namespace) -> Report:
-    job = smooth_enough(surface_job(arguments.file, *request(arguments), arguments.counterpoise))
+    job = for_differences(surface_job(arguments.file, *request(arguments), arguments.counterpoise))
     conditions = Conditions(arguments.temperature, arguments.pressure)
 
     def report(surface: Surface) -> Report:

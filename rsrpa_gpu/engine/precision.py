@@ -46,6 +46,6 @@ def in_whole_space(job: Job, reason: str) -> Job:
 
 
 def for_differences(job: Job) -> Job:
-    """Return a job whose energies are smooth and converged enough for a numerical gradient."""
-    job = in_whole_space(job, "differences would magnify the small steps of a truncated energy")
+    """Return a job whose energies and gradients are smooth and converged enough to be differenced."""
+    job = in_whole_space(job, "differences would magnify the error of a truncation")
     return replace(job, settings=job.settings.finer("tol"))

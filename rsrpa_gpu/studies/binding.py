@@ -14,6 +14,7 @@ import numpy as np
 from ..basis_choice import BasisChoice
 from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.job import Job
+from ..engine.precision import for_differences
 from ..engine.records import Outcome
 from ..engine.request import Source, read_source
 from ..errors import InputError, RsrpaError
@@ -21,7 +22,7 @@ from ..methods import DEFAULT_METHOD, find_methods
 from ..options import Options
 from ..settings import MAX_FORCE, MAX_STEPS, PRESSURE, TEMPERATURE, positive, whole_number
 from .extrapolation import cardinal_number, extrapolate
-from .frequencies import geometry_count, smooth_enough
+from .frequencies import geometry_count
 from .gradient import require_free_atoms
 from .minima import Minimum, MinimumFinder
 from .results import Result, announce, common_fields
@@ -121,7 +122,7 @@ class BindingRequest:
         require_free_atoms(geometry, "a binding energy")
         for demand in geometry.constraints:
             raise InputError(f"{demand.text}, but a binding energy is between free minima. Remove that from the input.")
-        frequencies = smooth_enough(make_jobs(read, frequency_method or names[0], basis, options, True)[0])
+        frequencies = for_differences(make_jobs(read, frequency_method or names[0], basis, options, True)[0])
         if len(frequencies.methods) > 1:
             raise InputError("The frequencies take one method.")
         for job in () if numerical else (geometry, frequencies):

@@ -8,6 +8,7 @@ import numpy as np
 from ..basis_choice import BasisChoice
 from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.job import Job
+from ..engine.precision import for_differences
 from ..engine.request import Source
 from ..files.writing import molden_modes
 from ..methods import DEFAULT_METHOD
@@ -84,11 +85,6 @@ def _analyse(molecule: Molecule, centre: Point, others: list[Point], notes: list
     return Vibrations(wavenumbers, intensities, modes, zero_point, hessian, float(np.abs(centre.gradient).max()))
 
 
-def smooth_enough(job: Job) -> Job:
-    """Return a job whose gradients can be differenced."""
-    return job
-
-
 def geometry_count(job: Job) -> int:
     """Return the number of gradients that the frequencies take."""
     return 1 + 6 * len(job.whole.atoms) * (len(job.whole.atoms) > 1)
@@ -115,6 +111,8 @@ def run_frequencies(surface: Surface, conditions: Conditions, positions: np.ndar
                 f"{name} has imaginary frequencies ({imaginary}), which are given as negative. They are left out of "
                 "the zero-point energy and the thermochemistry.",
             )
+    if any(surface.job.settings.threshold(method.model) for method in surface.job.methods):
+        fields["notes"] += ("A truncation can move the soft modes of a complex by several percent.",)
     if molecule.spin and any(len(found.wavenumbers) > 3 * len(positions) - 6 for found in vibrations.values()):
         fields["notes"] += ("The entropy counts the degeneracy of the spin, and none of the orbitals.",)
     return FrequencyResult(
@@ -144,6 +142,6 @@ def frequencies(
     `temperature` is in K, and `pressure` in Pa. The other arguments are those of `gradient`.
     """
     conditions, job = Conditions(temperature, pressure), surface_job(source, methods, basis, options, counterpoise)
-    result = run_frequencies(Surface(smooth_enough(job), Dispatcher(store, executor), numerical), conditions)
+    result = run_frequencies(Surface(for_differences(job), Dispatcher(store, executor), numerical), conditions)
     announce(result, bool(result.vibrations))
     return result

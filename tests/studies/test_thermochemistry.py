@@ -71,6 +71,13 @@ def test_the_quasi_harmonic_entropy_is_bounded_and_spares_stiff_modes():
     )
 
 
+def test_light_frequencies_keep_the_whole_space_unless_told_otherwise():
+    mol, options = molecule("H 0 0 0; H 0 0 0.74", "6-31G"), {"methods": "HF+RPAx", "precision": "light"}
+    whole, kept = rs.frequencies(mol, **options), rs.frequencies(mol, truncate="normal", **options)
+    assert whole.settings["truncate"] is None and any("whole space" in note for note in whole.notes)
+    assert kept.settings["truncate"] == "normal" and any("soft modes" in note for note in kept.notes)
+
+
 @pytest.mark.parametrize("options", [{"temperature": 0}, {"pressure": -1}, {"temperature": float("nan")}])
 def test_impossible_conditions(options):
     with pytest.raises(rs.InputError, match=next(iter(options))):
