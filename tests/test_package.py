@@ -32,7 +32,7 @@ LAYERS["gradients"] = LAYERS["reference"] | {"reference"}
 LAYERS["engine"] = set(LAYERS)
 LAYERS["store"] = set(LAYERS)
 LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
-DEVICE_ADAPTERS = "reference.gpu", "integrals.device_evaluator", "integrals.device_coulomb", "gradients.device_grid"
+DEVICE_ADAPTERS = "reference.gpu", "integrals.device_evaluator", "integrals.device_coulomb", "reference.device_grid"
 
 
 def imports(path):

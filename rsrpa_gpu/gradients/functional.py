@@ -7,35 +7,23 @@ For the density u = (ρ, ∇ρ) of the reference and u′ of the relaxed correct
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..reference.grids import AtomicGrids
+from ..reference.xc import FunctionValues, Quadrature
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from .becke import BeckeCells
 
 #: Maps densities and gradients on points to the energy per electron and its first and second derivatives.
 SecondDerivatives = Callable[[Array], Sequence[Array]]
-#: Maps points and an order to the functions that matter there, and their derivatives [component, function, point].
-FunctionValues = Callable[[Array, int], tuple[np.ndarray, Array]]
 #: Where PySCF puts ∂x∂y of a function, by x and y.
 _SECOND = ((4, 5, 6), (5, 7, 8), (6, 8, 9))
 #: The fewest points that are worth a product, and the numbers that each function takes on one of them.
 LEAST_POINTS, VALUES_IN_HAND = 384, 24
-
-
-class Grid(Protocol):
-    """What `reference.xc.Quadrature` has on the host."""
-
-    weights: Array
-    groups: list[list[slice]]
-
-    def functions(self, block: slice) -> tuple[np.ndarray, Array]: ...
-
-    def rounded(self, array: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -72,7 +60,9 @@ def _among(kept: np.ndarray, size: int) -> Any:
 class FunctionalOnGrid:
     """Gives the matrices of v, and of f u′. f is kept from the first call."""
 
-    def __init__(self, functional: Functional, grid: Grid, average: Callable[[Array], Array] | None = None) -> None:
+    def __init__(
+        self, functional: Functional, grid: Quadrature, average: Callable[[Array], Array] | None = None
+    ) -> None:
         """The grid may be a half plane, whose matrices need an `average` about the axis."""
         self._functional, self._grid, self._average = functional, grid, average or (lambda matrices: matrices)
         self._orbitals = grid.rounded(functional.orbitals)

@@ -9,14 +9,15 @@ from pyscf import gto
 from ..backend.base import Array
 from ..backend.device import CupyBackend
 from ..integrals.fitted import FittedIntegrals
+from ..reference.device_grid import DeviceFunctions
+from ..reference.gpu import device_numint
 from ..reference.grids import AtomicGrids, coarse_points, standard_points
 from ..reference.levels import Grids
 from ..reference.numint import FastNumInt
-from ..reference.xc import function_values
+from ..reference.xc import FunctionValues, Quadrature, function_values
 from ..system.shells import by_atom, function_atoms
 from ..system.symmetry import Orbits
-from .device_grid import DeviceFunctions, DeviceGrid, device_functional
-from .functional import Functional, FunctionalGradient, FunctionalOnGrid, FunctionValues, Grid, SecondDerivatives
+from .functional import Functional, FunctionalGradient, FunctionalOnGrid, SecondDerivatives
 
 
 class HostGrids:
@@ -29,7 +30,7 @@ class HostGrids:
     def functional(self, code: str) -> SecondDerivatives:
         return partial(FastNumInt().eval_xc_eff, code, deriv=2, xctype="GGA")
 
-    def grid(self, name: str) -> Grid:
+    def grid(self, name: str) -> Quadrature:
         """Return the 'fine' or the 'coarse' grid, or for an `average` the 'half_plane'."""
         return getattr(self._grids, name)
 
@@ -47,11 +48,11 @@ class DeviceGrids:
         return DeviceFunctions(self.mol, self._backend)
 
     def functional(self, code: str) -> SecondDerivatives:
-        return device_functional(code, self._backend)
+        return partial(device_numint(self._backend).eval_xc_eff, code, deriv=2, xctype="GGA")
 
-    def grid(self, name: str) -> Grid:
+    def grid(self, name: str) -> Quadrature:
         points, weights = {"fine": standard_points, "coarse": coarse_points}[name](self.mol, self.level)
-        return DeviceGrid(self.values, points, weights, self.mol.nao, self._backend)
+        return Quadrature(self.mol, points, weights, memory=0, backend=self._backend, evaluate=self.values)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """gpu4pyscf's mean-field classes, fed with our integrals and our short-range functionals."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 from pyscf import gto, lib
 from pyscf.dft import libxc
 
-from ..backend.base import Array, Backend
+from ..backend.base import Array
 from ..backend.check import require_finite
 from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
@@ -19,13 +19,14 @@ from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
 from . import functionals
 from .cpu import same_functions
+from .device_grid import DeviceFunctions
 from .functionals import ShortRangeEvaluation
-from .grids import coarse_sizes, grid_centres
-from .levels import iterates_on_coarse_grid
+from .grids import coarse_points, coarse_sizes, grid_centres
+from .levels import SINGLE_PRECISION, iterates_on_coarse_grid
 from .numint import FastNumInt
 from .protocol import MeanField
-from .two_level import TwoLevel
-from .xc import Potential
+from .two_level import TwoLevel, target_gradient
+from .xc import ByChanges, Potential, Quadrature
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> Obstacle | None:
@@ -155,18 +156,26 @@ class DeviceJK:
 
 
 class _GridLevels:
-    """The `FunctionalLevels` of an object of gpu4pyscf, by its own quadrature."""
+    """The `FunctionalLevels` of an object of gpu4pyscf, by its own quadrature.
 
-    def __init__(self, mf: Any, backend: Backend) -> None:
+    That is in float64. Where this is slow, and the SCF's target allows, the coarse grid is ours, in float32.
+    """
+
+    def __init__(self, mf: Any, backend: CupyBackend) -> None:
         self._mf, self._backend = mf, backend
         self.has_rough = iterates_on_coarse_grid(mf.mol, mf.grids.level, mf.istype("UHF"))
 
     @cached_property
-    def _coarse(self) -> Any:
-        fine = self._mf.grids
+    def _coarse(self) -> Callable[[Density], Potential]:
+        mf, fine, backend = self._mf, self._mf.grids, self._backend
+        if backend.has_slow_float64 and target_gradient(mf) >= SINGLE_PRECISION:
+            options: dict[str, Any] = {"single": True, "backend": backend, "evaluate": DeviceFunctions(mf.mol, backend)}
+            quadrature = Quadrature(mf.mol, *coarse_points(mf.mol, fine.level), memory=0, **options)
+            functional = partial(mf._numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+            return ByChanges(quadrature, functional, 1 + mf.istype("UHF"), backend)
         grids = type(fine)(fine.mol)
         grids.atom_grid = coarse_sizes(fine.mol, fine.level)
-        return grids.build()
+        return partial(self._integrate, grids.build())
 
     def _integrate(self, grids: Any, density: Density) -> Potential:
         from gpu4pyscf.lib.cupy_helper import tag_array
@@ -181,7 +190,7 @@ class _GridLevels:
         return Potential(np.ravel(electrons), float(energy), xp.asarray(matrices).reshape(spins, size, size))
 
     def rough(self, density: Density) -> Potential:
-        return self._integrate(self._coarse, density) if self.has_rough else self.exact(density)
+        return self._coarse(density) if self.has_rough else self.exact(density)
 
     def exact(self, density: Density) -> Potential:
         grids = self._mf.grids
@@ -192,7 +201,7 @@ class DeviceTwoLevel(TwoLevel, DeviceJK):
     def _functional_levels(self) -> _GridLevels | None:
         if any(getattr(type(self), name) is not getattr(DeviceJK, name) for name in ("get_j", "get_k")):
             return None
-        return _GridLevels(self, self.two_electron_integrals().backend)
+        return _GridLevels(self, cast(CupyBackend, self.two_electron_integrals().backend))
 
     def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
         from gpu4pyscf.lib.cupy_helper import tag_array

@@ -1,24 +1,22 @@
 """The fine and the coarse grid of one geometry, and the functional on them, for an SCF on the host."""
 
-from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 from pyscf import gto
 
 from ..integrals.operators import Density
 from ..integrals.parts import is_large
 from ..system.symmetry import AxialAverage, is_axial
 from .grids import coarse_point_count, coarse_points, half_plane_points, revolve, standard_points
-from .xc import NEGLIGIBLE_ON_AXIS, VALUE_BYTES, Functional, Potential, Quadrature, kept_functions
+from .xc import NEGLIGIBLE_ON_AXIS, VALUE_BYTES, ByChanges, Functional, Potential, Quadrature, kept_functions
 
 #: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
-_SINGLE_PRECISION = 2e-6
+SINGLE_PRECISION = 2e-6
 
 
 def coarse_bytes(mol: gto.Mole, level: int, target: float) -> float:
     """Return the size of the functions' values on the coarse grid, for an SCF with this target for its gradient."""
-    item = VALUE_BYTES / 2 if target >= _SINGLE_PRECISION else VALUE_BYTES
+    item = VALUE_BYTES / 2 if target >= SINGLE_PRECISION else VALUE_BYTES
     return kept_functions(mol) * coarse_point_count(mol, level) * item
 
 
@@ -39,7 +37,7 @@ class Grids:
     """
 
     def __init__(self, mol: gto.Mole, level: int, memory: float, symmetry: bool, target: float = 0.0) -> None:
-        self.mol, self.level, self._single = mol, level, target >= _SINGLE_PRECISION
+        self.mol, self.level, self._single = mol, level, target >= SINGLE_PRECISION
         self.average = AxialAverage(mol) if symmetry and is_axial(mol) else None
         if self.average:
             self._first_bytes = memory / 2
@@ -76,26 +74,18 @@ class Grids:
 
 
 class HostFunctional:
-    """The `FunctionalLevels` of one SCF. On the coarse grid each density is integrated as a change from the last.
-
-    A nearly dependent basis magnifies the rounding of a matrix a millionfold. That of a change vanishes with it.
-    """
+    """The `FunctionalLevels` of one SCF."""
 
     def __init__(self, grids: Grids, functional: Functional, spins: int) -> None:
         self._grids, self._functional, self._spins = grids, functional, spins
         self.has_rough = grids.average is None and iterates_on_coarse_grid(grids.mol, grids.level, spins == 2)
-        self._matrices = np.zeros(1)
 
     @cached_property
-    def _fields(self) -> np.ndarray:
-        return np.zeros((self._spins, 4, len(self._grids.coarse.weights)))
+    def _coarse(self) -> ByChanges:
+        return ByChanges(self._grids.coarse, self._functional, self._spins)
 
     def rough(self, density: Density) -> Potential:
-        if not self.has_rough:
-            return self.exact(density)
-        change = self._grids.coarse.integrate(density, self._functional, self._fields)
-        self._matrices = self._matrices + change.matrices
-        return replace(change, matrices=self._matrices)
+        return self._coarse(density) if self.has_rough else self.exact(density)
 
     def exact(self, density: Density) -> Potential:
         return self._grids.integrate(density, self._functional)

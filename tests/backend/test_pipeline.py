@@ -9,6 +9,7 @@ from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.integrals import parts
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.integrals.operators import Density
+from rsrpa_gpu.reference import xc
 from rsrpa_gpu.settings import Settings
 
 COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
@@ -35,6 +36,17 @@ def test_the_device_gives_the_energies_of_the_plain_path(each_gpu4pyscf, large, 
     assert set(found.devices.values()) == {"gpu"}
     assert found.interaction == pytest.approx(expected.interaction, abs=3e-7)
     assert found.energies["RSH+lrRPAx"].e_ref == pytest.approx(expected.energies["RSH+lrRPAx"].e_ref, abs=3e-8)
+
+
+@pytest.mark.parametrize("atoms", [COMPLEX, f"{AMINO}; He 0.3 2.4 1"], ids=["closed", "open"])
+def test_a_slow_card_has_the_coarse_grid_in_float32(standin, large, monkeypatch, atoms):
+    mol, options = molecule(atoms, "6-31+G", spin=None), {"methods": "RSH", "precision": "light"}
+    expected, rounded = rs.energy(mol, device="cpu", **options), []
+    large()
+    standin.state.float64_slowness = 64
+    monkeypatch.setattr(xc, "_single", lambda array, single=xc._single: rounded.append(type(array)) or single(array))
+    assert rs.energy(mol, device="gpu", **options)["RSH"].e_tot == pytest.approx(expected["RSH"].e_tot, abs=1e-7)
+    assert set(rounded) == {standin.ndarray}
 
 
 def test_a_cycle_moves_no_three_index_data(standin, large):
