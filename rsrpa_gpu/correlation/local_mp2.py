@@ -23,11 +23,12 @@ class LocalDensities:
 
 
 def second_order_densities(local: LocalFactors, amplitudes: Amplitudes, wide: WideSpaces, spin: int) -> LocalDensities:
-    xp, factors, (count, order, _) = wide.backend.xp, local.amplitudes, local.amplitudes.shape
-    by_factors, by_occupied = xp.empty(local.integrals.shape, factors.dtype), xp.empty((count, count))
-    eigenvalues, overlaps = (
-        spin * array.astype(factors.dtype) for array in (amplitudes.eigenvalues, amplitudes.overlaps)
-    )
+    xp, factors = wide.backend.xp, local.amplitudes
+    count, order, _ = factors.shape
+    eigenvalues = spin * amplitudes.eigenvalues.astype(factors.dtype)
+    overlaps = spin * amplitudes.overlaps.astype(factors.dtype)
+    by_factors = xp.empty(local.integrals.shape, factors.dtype)
+    by_occupied, by_virtual = xp.empty((count, count)), xp.zeros((order, order))
 
     def band(i: int) -> Array:
         on_integrals, on_amplitudes = wide.exchange_products(i)
@@ -36,7 +37,6 @@ def second_order_densities(local: LocalFactors, amplitudes: Amplitudes, wide: Wi
         by_occupied[i] = -(factors.reshape(count, -1) @ weighted.ravel())
         return factors[i] @ weighted.T
 
-    by_virtual = sum(
-        counted(wide.backend.map(band, range(count)), "second order's derivative", count), xp.zeros((order, order))
-    )
+    for part in counted(wide.backend.map(band, range(count)), "second order's derivative", count):
+        by_virtual += part
     return LocalDensities(by_factors, (by_occupied + by_occupied.T) / 2, (by_virtual + by_virtual.T) / 2)

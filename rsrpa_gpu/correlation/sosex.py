@@ -129,12 +129,8 @@ def add_dense_densities(densities: SpaceDensities) -> Correlation:
 
 def add_iterative_densities(densities: SpaceDensities, tol: float) -> Correlation:
     """Also return the energy."""
-    space, backend, spin, bare = (
-        densities.space,
-        densities.space.backend,
-        densities.space.spin_factor,
-        densities.space.factors,
-    )
+    space = densities.space
+    backend, spin, bare = space.backend, space.spin_factor, space.factors
     result, screened = _screened(space, bare, tol)
     gaps = backend.to_device(space.gaps)
 

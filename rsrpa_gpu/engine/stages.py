@@ -175,11 +175,8 @@ class StageLister:
     def _with_gradient(self, stages: list[Stage], scfs: list[Stage], correlations: list[Stage]) -> list[Stage]:
         """The orbitals' response needs all that the SCF had, so the correlation step cannot free it."""
         job, integrals = self.job, cast(FittedNeeds, self.integrals)
-        scf, mol, level = (
-            max(scfs, key=lambda stage: (len(stage.uses), stage.host)),
-            integrals.mol,
-            job.settings.grid_level,
-        )
+        mol, level = integrals.mol, job.settings.grid_level
+        scf = max(scfs, key=lambda stage: (len(stage.uses), stage.host))
         models = [self._needs(method.model, self.whole) for method in job.methods if method.model]
         largest = max(models, key=lambda needs: needs.density_bytes, default=ModelNeeds(0, NO_WORK, "none"))
         has_grid = any(method.reference != "HF" for method in job.methods)
@@ -191,8 +188,5 @@ class StageLister:
         )
         held, roots = tuple(Use(use.cache) for use in scf.uses), integrals.root_bytes
         correlating = [stage.beside(roots, integrals.side, held) for stage in correlations]
-        return [
-            *stages[: len(stages) - len(correlations)],
-            *correlating,
-            gradient_stage(integrals, scf, largest, sizes),
-        ]
+        earlier = stages[: len(stages) - len(correlations)]
+        return [*earlier, *correlating, gradient_stage(integrals, scf, largest, sizes)]

@@ -8,6 +8,7 @@ exchange thin. As in the SCF, the iterations have a rough R, and the exact one c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
@@ -48,11 +49,8 @@ class Response:
     @property
     def _has_rough(self) -> bool:
         on_coarse_grid = self.functional is not None and self.functional.rough is not self.functional.exact
-        return (
-            on_coarse_grid
-            or self.coulomb.has_rough
-            or (self.exchange is not None and self.leading < self.exchange.rows)
-        )
+        has_fewer_factors = self.exchange is not None and self.leading < self.exchange.rows
+        return on_coarse_grid or has_fewer_factors or self.coulomb.has_rough
 
     def _fields(self, changes: Array, exact: bool) -> list[Array]:
         """Return R C_o of each spin."""
@@ -60,7 +58,7 @@ class Response:
         local = self.coulomb(total) if exact else self.coulomb.rough(total)
         if self.functional:
             local = local + (self.functional.exact if exact else self.functional.rough)(changes)
-        fields = [local[k % len(local)] @ c for k, c in enumerate(occupied)]
+        fields = [own @ c for own, c in zip(self.backend.xp.broadcast_to(local, changes.shape), occupied)]
         if self.exchange is None:
             return fields
         factors = self.exchange if exact else self.exchange.between(0, self.leading)
@@ -83,12 +81,12 @@ class Response:
 
     def _solve(self, right: np.ndarray, target: float) -> np.ndarray:
         """Solve on the rough R. MINRES also copes with the zero mode of a degenerate shell."""
-        gaps, progress = self._gaps, Progress("orbital response")
-        scale, steps = self._scale, [0]
+        gaps, scale = self._gaps, self._scale
+        progress, steps = Progress("orbital response"), count(1)
 
         def product(scaled: np.ndarray) -> np.ndarray:
-            steps[0] += 1
-            progress.report(min(steps[0] / 12, 0.9), f"step {steps[0]}")
+            step = next(steps)
+            progress.report(step / (step + 3), f"step {step}")
             coupled = self._between(self._fields(self._densities(scale * scaled), exact=False))
             return np.asarray(scale * (gaps * scale * scaled + coupled))
 

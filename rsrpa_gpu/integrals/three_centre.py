@@ -87,10 +87,11 @@ class ThreeCentre(Evaluator):
             yield window, 1
             return
         atoms = self.mol._bas[:, gto.ATOM_OF].tolist()
-        firsts, seconds = (
-            [list(run) for _, run in groupby(range(*ends), atoms.__getitem__)] for ends in (window[:2], window[2:])
-        )
-        for first, second in product(firsts, seconds):
+
+        def runs(start: int, stop: int) -> list[list[int]]:
+            return [list(shells) for _, shells in groupby(range(start, stop), atoms.__getitem__)]
+
+        for first, second in product(runs(*window[:2]), runs(*window[2:])):
             if weight := orbits.pair_weights[atoms[first[0]], atoms[second[0]]]:
                 yield (first[0], first[-1] + 1, second[0], second[-1] + 1), weight
 
@@ -113,7 +114,8 @@ class ThreeCentre(Evaluator):
             for window in block[1]:
                 rectangle, rest = self.pairs.spread(rest, window)
                 for own, weight in self._distinct(window, orbits):
-                    p, q = (slice(*(starts[list(own[k : k + 2])] - starts[window[k]])) for k in (0, 2))
+                    p = slice(starts[own[0]] - starts[window[0]], starts[own[1]] - starts[window[0]])
+                    q = slice(starts[own[2]] - starts[window[2]], starts[own[3]] - starts[window[2]])
                     add(own, weight * rectangle[:, q, p], *sums)
             return np.hstack(sums).T
 

@@ -31,6 +31,22 @@ def test_a_truncation_that_keeps_everything_is_the_whole_space(shell, solver):
     assert kept.energies[methods[0]].excitations_kept and differences(whole, kept).max() < 3e-6
 
 
+@pytest.mark.parametrize(
+    ("atoms", "basis", "state"),
+    [
+        ("H 0 0 0; H 0 0.3 1", "6-31G", {"charge": 1, "spin": 1}),
+        ("He 0 0 0; He 0 0.3 2", "STO-3G", {}),
+        ("Li 0 0 0; H 0 0.3 2", "STO-3G", {"spin": 2}),
+    ],
+    ids=["one electron", "no virtuals", "no beta valence"],
+)
+def test_few_orbitals_on_either_side(standin, atoms, basis, state):
+    mol, options = molecule(atoms, basis, **state), {"methods": TRUNCATED[::2], "symmetry": False, "grid_level": 0}
+    whole = rs.gradient(mol, device="cpu", **options)
+    for device in ("cpu", "gpu"):
+        assert differences(whole, rs.gradient(mol, device=device, truncate=1e-14, **options)).max() < 2e-6
+
+
 def test_the_error_follows_the_threshold(tmp_path):
     path, options = GEOMETRIES / "water_dimer.xyz", {"grid_level": 1, "store": tmp_path}
     whole = rs.gradient(path, **options)
