@@ -36,7 +36,8 @@ def _errors(rows: Data) -> str:
 def _minima(rows: Data) -> str:
     cells = []
     for name, row in rows.items():
-        full, light = (np.array(row[precision]["distances"]) for precision in ("full", "light"))
+        # From a symmetric start, the two searches may end in mirror images.
+        full, light = (np.sort(row[precision]["distances"], axis=None) for precision in ("full", "light"))
         steps = ", ".join(str(row[precision]["steps"]) for precision in ("full", "light"))
         differences = f"{light.mean() - full.mean():+.4f}", f"{np.abs(light - full).max():.4f}"
         cells.append([name.replace("_", " "), steps, *differences])
