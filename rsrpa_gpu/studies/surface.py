@@ -54,6 +54,10 @@ def alone(job: Job, number: int) -> Job:
     return replace(job, whole=whole, fragments=(), settings=settings, label=f"{whole.formula} in its own basis")
 
 
+def _geometry(job: Job) -> tuple[float, ...]:
+    return tuple(job.whole.positions.ravel())
+
+
 def _is_turned(job: Job) -> bool:
     return not np.array_equal(job.whole.positions, job.given)
 
@@ -115,12 +119,19 @@ class Surface:
         self.outcomes += [outcome for own in outcomes for outcome in own]
         return outcomes
 
+    def _run_distinct(self, by_term: list[list[Job]]) -> list[list[Outcome]]:
+        """Run each geometry of a term once. A fragment in its own basis stays the same while the others move."""
+        distinct = [{_geometry(job): job for job in jobs} for jobs in by_term]
+        outcomes = self._run([list(jobs.values()) for jobs in distinct])
+        by_geometry = [dict(zip(jobs, own)) for jobs, own in zip(distinct, outcomes)]
+        return [[found[_geometry(job)] for job in jobs] for jobs, found in zip(by_term, by_geometry)]
+
     def _sums(self, geometries: Sequence[np.ndarray]) -> dict[str, list[Point]]:
         shape, names = (len(geometries), len(self.job.whole.atoms), 3), [method.name for method in self.job.methods]
         sums = {name: (np.zeros(shape[0]), np.zeros(shape), np.zeros(shape[::2])) for name in names}
         terms = self.terms
         by_term = [[template.moved_to(positions[atoms]) for positions in geometries] for template, atoms in terms]
-        for (_, atoms), jobs, outcomes in zip(terms, by_term, self._run(by_term)):
+        for (_, atoms), jobs, outcomes in zip(terms, by_term, self._run_distinct(by_term)):
             for k, (job, outcome) in enumerate(zip(jobs, outcomes)):
                 sums = {name: arrays for name, arrays in sums.items() if name in outcome.records}
                 for name, (energies, gradients, dipoles) in sums.items():

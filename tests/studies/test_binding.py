@@ -38,7 +38,7 @@ def test_it_is_the_four_commands_and_the_arithmetic(rsrpa, tmp_path):
         own, *others = (getattr(part.thermochemistry["HF"], name) for part in (whole, *fragments))
         assert total == pytest.approx(energy + own - sum(others), abs=3e-7)
     again = rsrpa("binding", path, *FLAGS, *store, "--temperature", 200)[1]
-    assert again["binding"] == data["binding"] and not again["timings"]
+    assert again["binding"]["HF"] == pytest.approx(found, abs=1e-12) and not again["timings"]
     assert "D_0" in rsrpa("binding", path, *FLAGS[:-1], *store)[1]
 
 

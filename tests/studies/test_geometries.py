@@ -90,6 +90,12 @@ def test_frequencies_are_those_of_pyscfs_hessian(tmp_path):
     assert rs.frequencies(mol, "HF", store=tmp_path).reused == 19
 
 
+def test_a_fragment_is_not_computed_again_while_another_moves(caplog):
+    with caplog.at_level("INFO", "rsrpa_gpu"):
+        rs.frequencies(molecule("He 0 0 0; Ne 0.3 0.4 3", "6-31G"), "HF", counterpoise=True)
+    assert caplog.text.count("He in its own basis") == caplog.text.count("Ne in its own basis") == 1
+
+
 def test_isotopes_intensities_and_modes(rsrpa, tmp_path):
     found = {}
     for label in "HD":
