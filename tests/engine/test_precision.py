@@ -133,10 +133,11 @@ def test_the_classes_give_the_commands_energy():
     assert rs.RPAx(rs.RSH(mol, device="cpu").run()).run(precision="light").excitations_kept
 
 
-def test_a_gradient_is_that_of_the_whole_space_and_says_so():
+def test_a_numerical_gradient_is_that_of_the_whole_space_and_says_so():
     mol = molecule(LOPSIDED_WATER, "6-31G")
     with pytest.warns(rs.RsrpaWarning, match="keeps the whole space"):
-        analytic, numerical = (rs.gradient(mol, numerical=numerical, **LIGHT) for numerical in (False, True))
+        numerical = rs.gradient(mol, numerical=True, **LIGHT)
+    analytic = rs.gradient(mol, truncate=None, **LIGHT)
     np.testing.assert_allclose(analytic.gradients["RSH+lrRPAx"], numerical.gradients["RSH+lrRPAx"], atol=2e-6)
 
 

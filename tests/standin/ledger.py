@@ -46,7 +46,7 @@ def call(name, function, *args, **kwargs):
         return _count(result, sys.modules["cupy"].INTEGRAL * result.size)
     if name == "einsum":
         return _count(result, 2 * max(operand.size for operand in args[1:]))
-    return _count(result, 2 * result.size * args[0].shape[-1 if name == "matmul" else 0])
+    return _count(result, 2 * result.size * np.shape(args[0])[-1 if name == "matmul" else 0])
 
 
 class Counting(ast.NodeTransformer):
