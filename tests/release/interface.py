@@ -30,6 +30,7 @@ FILES = {
     "he3.xyz": "He 0 0 0\nHe 0 0 3\nHe 0 3 0",
     "h2.xyz": "H 0 0 0\nH 0 0 0.73",
     "f.xyz": "F 0 0 0",
+    "solid.xyz": '1\nLattice="0 2.1 2.1 2.1 0 2.1 2.1 2.1 0"\nHe 0 0 0',
     "bad.xyz": "He 0 0",
     "values.csv": "he2,0.01",
     "task.json": json.dumps(TASK),
@@ -60,6 +61,16 @@ if hasattr(rs, "optimize"):  # from 303705f on
         "optimize h2.xyz --basis 6-31G --method HF --output out.xyz --json",
         "frequencies h2.xyz --basis 6-31G --method HF --json",
         "frequencies h2.xyz --basis 6-31G --dry-run --json",
+    ]
+if hasattr(rs, "crystal"):  # from 65d2f4c on
+    COMMANDS += [
+        "interaction he3.xyz --basis 6-31G --precision light --json",
+        "interaction he3.xyz --basis 6-31G --precision light --dry-run --json",
+        "gradient h2.xyz --basis 6-31G --precision light --json",
+        "binding he2.xyz --basis aug-cc-pVDZ --method HF+MP2 --json",
+        "binding he2.xyz --basis 6-31G --dry-run --json",
+        "crystal solid.xyz --basis cc-pVDZ --method HF+MP2 --many-body 3 --cutoff 4.5 --trimer-cutoff 3.1 --json",
+        "crystal solid.xyz --basis cc-pVDZ --dry-run --json",
     ]
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from release import interface
 
-RELEASES = {name: json.loads((Path(__file__).parent / f"{name}.json").read_text()) for name in ("b67a434", "303705f")}
+NAMES = "b67a434", "303705f", "65d2f4c"
+RELEASES = {name: json.loads((Path(__file__).parent / f"{name}.json").read_text()) for name in NAMES}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
