@@ -114,6 +114,13 @@ class Backend(ABC):
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """Yield the results of independent pieces of work, in order."""
 
+    def summed_product(self, first: Array, second: Array, axis: int) -> Array:
+        """Return the sum of first * second along an axis, which is counted from the end.
+
+        CuPy's `einsum` would make transposed copies of both, and a batch of tiny products.
+        """
+        return (first * second).sum(axis=axis)
+
     @abstractmethod
     def cholesky(self, matrices: Array) -> Array:
         """Return lower factors, or raise NotPositiveDefiniteError."""

@@ -132,7 +132,8 @@ class CupyBackend(Backend):
     def free_bytes(self) -> int:
         pool = self.xp.get_default_memory_pool()
         pool.free_all_blocks()
-        return int(min(self.xp.cuda.runtime.memGetInfo()[0], (self._cap or np.inf) - pool.used_bytes()))
+        limit = self._cap or pool.get_limit() or np.inf  # gpu4pyscf sets one on import
+        return int(min(self.xp.cuda.runtime.memGetInfo()[0], limit - pool.used_bytes()))
 
     def synchronise(self) -> None:
         self.xp.cuda.runtime.deviceSynchronize()

@@ -5,7 +5,9 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import wraps
 
+import numpy as np
 import pyscf
 from pyscf import gto
 
@@ -51,6 +53,23 @@ def _numbers(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)[:3]]
 
 
+def _mend_long_contractions() -> None:
+    """When 1.9.0 takes a single contraction apart, it gives eight coefficients, however many primitives there are.
+
+    That spoils J and the nuclear attraction if there are more, and a shell with other coefficients comes next.
+    """
+    from gpu4pyscf.gto import mole
+
+    released = getattr(mole._optimize_contraction, "__wrapped__", mole._optimize_contraction)
+
+    @wraps(released)
+    def mended(*arguments: object, **options: object) -> tuple[np.ndarray, np.ndarray]:
+        shells, coefficients = released(*arguments, **options)
+        return shells, np.ones(len(shells)) if coefficients.ndim == 1 else coefficients
+
+    mole._optimize_contraction = mended
+
+
 def import_obstacle() -> Obstacle | None:
     """Import it for one device, or return why that is impossible."""
     if sys.modules.get("gpu4pyscf") is None:
@@ -64,6 +83,7 @@ def import_obstacle() -> Obstacle | None:
     version = getattr(sys.modules["gpu4pyscf"], "__version__", "0")
     if not _numbers(OLDEST) <= _numbers(version) <= _numbers(NEWEST):
         return Obstacle(f"gpu4pyscf is at version {version}, and only {OLDEST} to {NEWEST} are supported", REINSTALL)
+    _mend_long_contractions()
     return None
 
 

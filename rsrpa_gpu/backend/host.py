@@ -31,6 +31,9 @@ class NumpyBackend(Backend):
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         return parallel_map(function, items)
 
+    def summed_product(self, first: Array, second: Array, axis: int) -> Array:
+        return np.einsum("...k,...k->...", np.moveaxis(first, axis, -1), np.moveaxis(second, axis, -1))
+
     def cholesky(self, matrices: Array) -> Array:
         if matrices.shape[-1] < _LARGE:
             try:

@@ -35,7 +35,7 @@ class Amplitudes:
     overlaps: Array  # YᵀV
 
 
-def _strong_directions(space: ExcitationSpace, negligible: float) -> tuple[Array, np.ndarray]:
+def strong_directions(space: ExcitationSpace, negligible: float) -> tuple[Array, np.ndarray]:
     """Return the combinations [P, p] of V's columns that are K's eigenvectors, and their weights, largest first."""
     backend = space.backend
     values, vectors = backend.eigh(space.factors.T @ space.factors)
@@ -57,7 +57,7 @@ def factorised_amplitudes(
 ) -> Amplitudes:
     """Columns of V, Z and Y whose squared norm is `negligible` are left out. The factors are of `dtype`."""
     backend, xp = space.backend, space.backend.xp
-    directions, weights = _strong_directions(space, negligible)
+    directions, weights = strong_directions(space, negligible)
     pieces, probes = slices(space.size, _ROWS), xp.empty((space.size, len(weights)), dtype)
     for rows in pieces:
         probes[rows] = space.factors[rows] @ directions

@@ -10,38 +10,26 @@ that t holds of i, and their number does not grow with the molecule. So each pai
 from which the second term and the exchange part of the MP2 energy, tr[X t], follow at fourth order.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..runtime.progress import counted
-from ..runtime.threads import consecutive, slices
+from ..runtime.threads import consecutive
 from .amplitudes import LocalFactors
+from .dominant import eigenvectors_above
 
 #: w. Without the second term the error changes sign and stalls, and 0.1 keeps more virtuals for the same error.
 _EXCHANGE_WEIGHT = 0.01
 #: The threshold of the wide spaces W, as a part of that of the natural virtuals.
 _WIDE = 3e-4
-#: Enough eigenproblems to keep a CPU's threads busy.
-_LEAST_BATCH = 16
 
 
-def _eigenvectors_above(
-    density: Callable[[int], Array], count: int, order: int, threshold: float, backend: Backend, stage: str
-) -> list[tuple[np.ndarray, Array]]:
-    """Return for each orbital the eigenvalues of its density above a threshold, at least one, and their vectors.
-
-    The host learns their number a batch of orbitals at a time, so that it does not wait for each.
-    """
-    found = []
-    for batch in counted(slices(count, max(_LEAST_BATCH, backend.batch_bytes // (8 * order**2))), stage):
-        values, vectors = zip(*backend.map(lambda i: backend.eigh(density(i)), range(count)[batch]))
-        for own_values, own_vectors in zip(backend.to_host(backend.xp.stack(values)), vectors):
-            first = min(int((own_values <= threshold).sum()), order - 1)
-            found.append((own_values[first:], own_vectors[:, first:].copy()))
-    return found
+def expected_counts(threshold: float) -> tuple[int, int]:
+    """Return the usual sizes of an orbital's wide space and of its natural one, under a long-range interaction."""
+    tightness = 1e-7 / threshold
+    return int(200 * tightness**0.1), int(52 * tightness**0.27)
 
 
 @dataclass(frozen=True)
@@ -81,14 +69,16 @@ def wide_spaces(
     factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend
 ) -> WideSpaces:
     """Return those of one channel, for natural virtuals above a `threshold`."""
-    xp, (count, order, _), dtype = backend.xp, factors.integrals.shape, factors.integrals.dtype
-    scale = xp.sqrt(spin_factor / 2 * eigenvalues)
-
-    def direct_density(i: int) -> Array:
-        scaled = factors.amplitudes[i] * scale  # in float64, as the scale is
-        return scaled @ scaled.T
-
-    found = _eigenvectors_above(direct_density, count, order, _WIDE * threshold, backend, "wide virtuals")
+    xp, dtype = backend.xp, factors.integrals.dtype
+    scale = xp.sqrt(spin_factor / 2 * eigenvalues).astype(dtype)
+    found = eigenvectors_above(
+        lambda i: factors.amplitudes[i] * scale,
+        factors.amplitudes.shape,
+        _WIDE * threshold,
+        expected_counts(threshold)[0],
+        backend,
+        "wide virtuals",
+    )
     occupations, vectors = zip(*found)
     ranges = consecutive(map(len, occupations))
     virtuals = xp.concatenate([block.T.astype(dtype) for block in vectors])
@@ -104,18 +94,18 @@ def wide_spaces(
 def natural_virtuals(wide: WideSpaces, threshold: float) -> list[Array]:
     """Return the natural virtuals [a, α] of each orbital of a channel."""
     backend, xp, count, order = wide.backend, wide.backend.xp, len(wide.ranges), wide.virtuals.shape[1]
-    roots = backend.to_device(np.sqrt(np.abs(wide.occupations)))[:, None]
+    roots = backend.to_device(np.sqrt(np.abs(wide.occupations)).astype(wide.virtuals.dtype))[:, None]
     # The second term is weighted down so far that it needs only the strong part of each wide space.
     ranges = consecutive(int((wide.occupations[rows] > threshold).sum()) for rows in wide.ranges)
     strong = backend.to_device(np.flatnonzero(wide.occupations > threshold))
     amplitudes, virtuals = wide.amplitudes[strong], wide.virtuals[strong]
 
-    def density(i: int) -> Array:
+    def root_of_density(i: int) -> Array:
         pairs = _EXCHANGE_WEIGHT**0.5 * amplitudes[ranges[i]] @ amplitudes.T
-        spread = xp.concatenate([pairs[:, other] @ virtuals[other] for other in ranges])
         direct = wide.virtuals[wide.ranges[i]] * roots[wide.ranges[i]]
-        return direct.T @ direct + spread.T @ spread
+        return xp.concatenate([direct, *(pairs[:, other] @ virtuals[other] for other in ranges)]).T
 
-    return [
-        vectors for _, vectors in _eigenvectors_above(density, count, order, threshold, backend, "natural virtuals")
-    ]
+    widest = max(own.stop - own.start + count * (few.stop - few.start) for own, few in zip(wide.ranges, ranges))
+    guess = max(1, *(rows.stop - rows.start for rows in ranges))
+    found = eigenvectors_above(root_of_density, (count, order, widest), threshold, guess, backend, "natural virtuals")
+    return [vectors for _, vectors in found]

@@ -7,6 +7,8 @@ import numpy as np
 from ..methods import COULOMB_MODELS, EXCHANGE_MODELS, VARIANTS
 from ..runtime.stages import EIGENSOLVER, Work
 from ..settings import Settings
+from .compression import FEWEST_VIRTUALS
+from .natural import expected_counts
 from .strategy import Sizes, best_strategy, projected_sizes
 from .truncation import truncation_precision
 
@@ -16,6 +18,8 @@ _PRODUCTS, _FREQUENCIES, _ITERATIONS = 10, 12, 12
 _DENSITY_WORK = 1.5
 #: The neighbours with which a local orbital overlaps, counting each pair once.
 _NEIGHBOURS = 30
+#: The virtuals that the compression keeps for each occupied orbital, at a threshold of 1e-7.
+_REACHED = 15
 
 # Arrays alive at once, each counted in units of its own size.
 _FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
@@ -43,7 +47,7 @@ class TruncatedSizes:
     """What a truncation is expected to keep. The laws are fits to hydrocarbons and water clusters."""
 
     occupied: int
-    virtual: int
+    virtual: int  # after the compression
     probes: int  # columns of V
     columns: int  # of Z
     amplitudes: int  # columns of Y
@@ -52,15 +56,19 @@ class TruncatedSizes:
     item: int  # the bytes of a number
 
     @classmethod
-    def expected(cls, occupied: int, sizes: Sizes, threshold: float, long_range: bool) -> "TruncatedSizes":
+    def expected(
+        cls, occupied: int, sizes: Sizes, threshold: float, long_range: bool, derivatives: bool
+    ) -> "TruncatedSizes":
         tightness, virtual = 1e-7 / threshold, sizes.band
         if long_range:
             probes = min(sizes.rank, 20 * occupied * tightness**0.1)
             columns, amplitudes = 2.4 * probes, 1.35 * probes
-            wide, natural = 200 * tightness**0.1, 52 * tightness**0.27
+            wide, natural = expected_counts(threshold)
+            if virtual >= FEWEST_VIRTUALS and not derivatives:
+                virtual = min(virtual, int(_REACHED * occupied * tightness**0.12))
         else:  # the cusp couples every orbital to all functions nearby
             probes, columns, amplitudes = sizes.rank, 4 * sizes.rank, 2 * sizes.rank
-            wide, natural = 800, 250 * tightness**0.15
+            wide, natural = 800, int(250 * tightness**0.15)
         return cls(
             occupied=occupied,
             virtual=virtual,
@@ -108,7 +116,7 @@ class TruncatedSizes:
         coulomb = occupied * min(occupied / 2, _NEIGHBOURS) * rank * pairs
         diagonalising = (EIGENSOLVER + 8) * self.kept**3
         graded = amplitudes + between_orbitals + exchange + coulomb + diagonalising
-        eigenproblems = EIGENSOLVER * (2 * occupied * virtual**3 + self.columns**3)
+        eigenproblems = EIGENSOLVER * (occupied * (1.5 * self.wide) ** 3 + 2 * virtual**3 + self.columns**3)
         always = Work(probes + eigenproblems, other=_PRODUCTS * self.kept**2 * self.probes)
         return always + (Work(graded) if self.item == 8 else Work(other=graded / 2))
 
@@ -163,7 +171,9 @@ def truncated_needs(
     projected, square = projected_sizes(replace(sizes, rank=small.probes), small.kept), small.item * small.kept**2
     held = space + (2 * small.local_bytes + _KEPT_DENSITIES * square if derivatives else 0)
     best = best_strategy(model, projected, settings, tol, room - held)
-    need = max(2 * factors, factors + small.peak_bytes(sizes.workers, derivatives), held + best.bytes)
+    compressed = 8 * small.occupied * small.virtual * sizes.rank
+    compressing = factors + compressed + 8 * (_PROJECTED_MATRICES + 2 * sizes.workers) * sizes.band**2
+    need = max(compressing, compressed + small.peak_bytes(sizes.workers, derivatives), held + best.bytes)
     work = small.work(sizes.rank, pairs)
     if model in VARIANTS:
         work += _solver_work(model, projected)

@@ -23,6 +23,9 @@ def require_gap(gaps: np.ndarray) -> None:
 class LocalIntegrals(Protocol):
     """What truncation needs of a channel's orbitals."""
 
+    def within(self, rotation: np.ndarray) -> "LocalIntegrals":
+        """Return those of some combinations of the virtuals."""
+
     def positions(self) -> np.ndarray: ...
 
     def coulomb(

@@ -16,12 +16,13 @@ import numpy as np
 from ..backend.base import Array
 from ..numerics.jacobi import joint_diagonaliser
 from .amplitudes import factorised_amplitudes
+from .compression import Compressed
 from .densities import ChannelDensities, KeptDensities, PairDensities
 from .kept_orbitals import KeptOrbitals
 from .local_mp2 import LocalDensities, second_order_densities
 from .mp2 import add_mp2_densities, mp2_energy
 from .natural import natural_virtuals, wide_spaces
-from .space import Correlation, ExcitationSpace, ProjectedSpace
+from .space import Correlation, ProjectedSpace
 
 #: Factors are left out whose squared norm is below this multiple of the threshold.
 _NEGLIGIBLE = 10.0
@@ -52,6 +53,8 @@ class Truncation:
     whole_size: int
     rest: float  # the second-order energy of all that was left out
     threshold: float
+    #: The estimated energy of the virtuals that the compression has left out, which `rest` lacks.
+    lost: float
     #: If it is differentiable: the combinations [P, p] of factors that it has, and each channel's projection.
     directions: Array
     projections: list[_Projection]
@@ -59,7 +62,7 @@ class Truncation:
     def completed(self, model: str, result: Correlation) -> Correlation:
         """Return a result of the kept space with the rest added. At second order the integrand is 2λ times it."""
         nodes = np.polynomial.legendre.leggauss(len(result.integrand))[0] + 1 if result.integrand else np.zeros(0)
-        error = _ERROR_SHARES[model] * abs(self.rest)
+        error = _ERROR_SHARES[model] * abs(self.rest) + self.lost
         return replace(
             result,
             energy=result.energy + self.rest,
@@ -108,13 +111,14 @@ def truncation_precision(threshold: float) -> type:
 
 
 def truncate(
-    space: ExcitationSpace,
+    compressed: Compressed,
     threshold: float,
     with_coulomb: bool,
     room: Callable[[], float],
     differentiable: bool = False,
 ) -> Truncation:
     """Project a space. J is needed only by the models `with_coulomb`, and is built in the bytes of `room`."""
+    space = compressed.space
     backend, xp, spin = space.backend, space.backend.xp, space.spin_factor
     dtype = truncation_precision(threshold)
     rotations = [joint_diagonaliser(channel.local.positions()) for channel in space.channels]
@@ -148,4 +152,5 @@ def truncate(
             projection.modes = modes
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
     way_back = (amplitudes.directions, projections) if differentiable else (None, [])
-    return Truncation(small, space.size, second_order - mp2_energy(small).energy, threshold, *way_back)
+    rest = second_order - mp2_energy(small).energy
+    return Truncation(small, compressed.whole_size, rest, threshold, compressed.error, *way_back)

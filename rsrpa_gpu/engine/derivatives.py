@@ -51,9 +51,7 @@ class Differentiator:
     def __init__(self, integrals: FittedIntegrals, grids: Grids, job: Job) -> None:
         self._integrals, backend = integrals, integrals.backend
         self._settings, self._with_moments = job.settings, job.moments
-        self._grids = (
-            DeviceGrids(grids.mol, grids.level, backend) if isinstance(backend, CupyBackend) else HostGrids(grids)
-        )
+        self._grids = DeviceGrids(grids, backend) if isinstance(backend, CupyBackend) else HostGrids(grids)
 
     def _densities(
         self, method: Method, part: Converged, correlator: Correlator

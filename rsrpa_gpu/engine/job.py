@@ -18,6 +18,8 @@ from ..system.symmetry import Operation, mirror_images, standard_orientation
 FAR_APART = 20.0
 #: In basis functions.
 _COSTLY_SCF = 200
+#: Per occupied orbital. The functions that a small basis lacks leave ten times as much.
+_START_GRADIENT = 3e-3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Job:
     given: tuple[Position, ...] = ()
     #: What the source asks of an optimisation.
     constraints: tuple[Demand, ...] = ()
+    #: Whether it only gives the first density of a job in a larger basis.
+    is_start: bool = False
 
     @cached_property
     def parts(self) -> tuple[Molecule, ...]:
@@ -125,6 +129,8 @@ class Job:
     def tolerances(self) -> tuple[float, float]:
         """The targets for the orbital gradient, and at first for the correlation energy."""
         tol, distance = self.settings.tol, self.atom_distance
+        if self.is_start:
+            return _START_GRADIENT * max(1, self.whole.electrons / 2) ** 0.5, tol
         if self.derivatives and not self._response_corrects_scf:  # their error is of first order in the SCF's
             return min(1e-7, max(tol, 1e-8)), tol
         if distance is None:

@@ -17,6 +17,7 @@ from ..reference.adoption import hartree_fock_energy
 from ..reference.convergence import Convergence, set_criteria
 from ..reference.frozen_core import freeze
 from ..reference.gpu_check import check_mean_field
+from ..reference.in_step import MOST_IN_STEP, InStep, occupied_orbitals
 from ..reference.levels import Grids
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.protocol import MeanField
@@ -96,6 +97,14 @@ class MeanFields:
     notes: list[str]
     guesses: Guesses
     kept: Solutions | None = None
+    #: Whether SCFs with a good start go in step, and the densities from a small basis, by the index of the part.
+    in_step: bool = False
+    starts: dict[int, np.ndarray] = field(default_factory=dict)
+    #: The solutions that are kept, and the objects of the parts that have gone in step, until their turn comes.
+    _stored: dict[int, Solution] = field(default_factory=dict)
+    _ahead: dict[int, MeanField] = field(default_factory=dict)
+    #: The parts that have been led down from a saddle point at this geometry.
+    _led_down: set[int] = field(default_factory=set)
     #: For each fragment, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
     _kernel_is_checked: bool = False
@@ -116,12 +125,17 @@ class MeanFields:
         """Return the references of the distinct parts, by their index in the job."""
         job, counts, kind = self.job, self.job.frozen, shared.kind
         order, solutions = [*range(1, len(job.mean_field_parts)), 0], {}
+        distinct = [index for index in order if index not in job.twins]
+        waiting = [index for index in distinct if not self._load(index, kind)]
         for index in order:
             if index in self.job.twins:
                 self._mirror(index, kind)
-            else:
-                solutions[index] = self._solution(index, shared)
+                continue
+            if self.in_step and index in waiting[::MOST_IN_STEP]:
+                self._go_in_step(waiting[waiting.index(index) :][:MOST_IN_STEP], shared)
+            solutions[index] = self.solution(index, shared)
         self._differences.clear()
+        self.starts.clear()
         self._align_fragments(solutions, shared)
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
@@ -200,19 +214,56 @@ class MeanFields:
         parts, members = self.job.mean_field_parts, self.job.members(index)
         return list(zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin)))
 
-    def _first_density(self, index: int, kind: str) -> np.ndarray | None:
-        """A complex starts from its fragments, unless that has led it to a saddle point before."""
-        if self.job.members(index) and (index, kind) not in self.guesses.descended:
-            return np.sum([self.densities[k, kind][:: -1 if flip else 1] for k, flip in self._flips(index)], axis=0)
-        others = (density for (part, _), density in self.densities.items() if part == index)
-        return self.densities.get((index, kind), next(others, None))
-
-    def _solution(self, index: int, shared: Shared) -> Solution:
-        kind, part = shared.kind, self.job.mean_field_parts[index]
+    def _load(self, index: int, kind: str) -> bool:
+        """Take in a part's kept solution, and say whether that spares its SCF."""
         stored = None if self.kept is None else self.kept.get((kind, index))
-        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" if stored else "")
+        if stored:
+            self._stored[index] = stored
         if stored and stored.is_minimum:
             self.densities[index, kind] = stored.reference.densities
+        return bool(stored and stored.is_minimum)
+
+    def _first_density(self, index: int, kind: str) -> np.ndarray | None:
+        """A complex starts from its fragments, unless that has led it to a saddle point before."""
+        if index in self._stored:
+            return self._stored[index].reference.densities
+        if not self.job.mean_field_parts[index].electrons:
+            return np.zeros((2, self.mol.nao, self.mol.nao))
+        if index in self.job.twins:
+            first, operation = self.job.twins[index]
+            original = self._first_density(first, kind)
+            return None if original is None else operation.image(original)
+        if self.job.members(index) and (index, kind) not in self.guesses.descended:
+            total = np.zeros((2, self.mol.nao, self.mol.nao))
+            for member, flip in self._flips(index):
+                if (own := self._first_density(member, kind)) is None:
+                    return None
+                total += own[::-1] if flip else own
+            return total
+        others = (density for (part, _), density in self.densities.items() if part == index)
+        return self.densities.get((index, kind), next(others, self.starts.get(index)))
+
+    def _go_in_step(self, indices: Sequence[int], shared: Shared) -> None:
+        """Converge those of some parts that have a start. The plain loop takes any that is left unconverged."""
+        objects, guesses = {}, []
+        for index in indices:
+            density = self._first_density(index, shared.kind)
+            if density is None or not self.job.mean_field_parts[index].electrons:
+                continue
+            mf = self._ahead[index] = self._mean_field(index, shared, shared.on_gpu)
+            if orbitals := occupied_orbitals(mf, density):
+                objects[index] = mf
+                guesses += orbitals
+        if objects:
+            formulas = (self.job.mean_field_parts[index].formula for index in objects)
+            log.info("  %s references of %s, in step", shared.kind, ", ".join(formulas))
+            InStep(list(objects.values()), self.job.settings.mu).run(guesses)
+
+    def solution(self, index: int, shared: Shared) -> Solution:
+        kind, part = shared.kind, self.job.mean_field_parts[index]
+        stored = self._stored.pop(index, None)
+        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" if stored else "")
+        if stored and stored.is_minimum:
             return stored
         guess = stored.reference.densities if stored else self._first_density(index, kind)
         reason_to_stay = _ONE_STATE if (index, kind) in self.densities else None
@@ -228,7 +279,7 @@ class MeanFields:
         part, settings = self.job.mean_field_parts[index], self.job.settings
         mol, unrestricted = part.to_pyscf(settings.verbose), self.job.is_unrestricted(part)
         if on_gpu:
-            mf = gpu.mean_field(mol, shared.kind, settings, unrestricted, on_gpu, shared.integrals)
+            mf = gpu.mean_field(mol, shared.kind, settings, unrestricted, on_gpu, shared.integrals, shared.grids)
             check_mean_field(mf, on_gpu, with_kernel=not self._kernel_is_checked)
             self._kernel_is_checked = shared.kind == "RSH"
         else:
@@ -246,7 +297,10 @@ class MeanFields:
             empty = Orbitals(np.zeros((self.mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
             energy = float(part.to_pyscf().energy_nuc())
             return Solution(Reference(energy, omega, (SpinOrbitals(empty, empty),)), (), device)
-        mf, unrestricted = self._mean_field(index, shared, shared.on_gpu), self.job.is_unrestricted(part)
+        mf = self._ahead.pop(index, None) or self._mean_field(index, shared, shared.on_gpu)
+        unrestricted = self.job.is_unrestricted(part)
+        if self._led_down.intersection(members):
+            mf.converged = False  # in step, it has started from another state of that fragment
         if guess is not None and not unrestricted:
             guess = guess.sum(axis=0)
         if isinstance(mf, TwoLevel):
@@ -256,9 +310,10 @@ class MeanFields:
         twin = partial(self._mean_field, index, shared, None) if shared.on_gpu else None
         exchange_omega = None if shared.kind == "PBE" else omega
         convergence = Convergence(mf, mf.kernel, exchange_omega, has_broken_bond(part), twin, reason_to_stay)
-        notes = convergence.run(guess)
+        notes = convergence.finish() if mf.converged else convergence.run(guess)
         if convergence.descended:
             self.guesses.descended.add((index, shared.kind))
+            self._led_down.add(index)
         if isinstance(mf, TwoLevel) and mf.difference is not None and not unrestricted:
             self._differences[index] = mf.difference
         reference = read_orbitals(mf, mf.e_tot, omega)

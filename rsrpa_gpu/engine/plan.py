@@ -1,7 +1,7 @@
 """The plan: a job's stages, and how they share its memory. It is worked out before anything heavy runs."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import cast
 
 from pyscf import gto
@@ -19,6 +19,7 @@ from ..integrals.needs import (
     COARSE_GRID,
     COULOMB,
     DERIVATIVES,
+    DIRECT_COULOMB,
     FINE_GRID,
     LEADING,
     TRAILING,
@@ -26,16 +27,21 @@ from ..integrals.needs import (
     FittedNeeds,
     IntegralNeeds,
 )
-from ..integrals.parts import Room, candidate_parts
+from ..integrals.parts import Room, choose_parts
+from ..methods import COULOMB_MODELS
 from ..reference import gpu
+from ..reference.levels import Grids, iterates_on_coarse_grid
+from ..reference.small_basis import SmallBasis
 from ..runtime.allocator import Allocation, ShortageError, allocate
-from ..runtime.memory import default_budget, resident_bytes
-from ..runtime.scratch import free_scratch, require_scratch, scratch_is_memory
-from ..runtime.stages import Side, Stage
+from ..runtime.memory import resident_bytes
+from ..runtime.scratch import free_scratch, require_scratch
+from ..runtime.stages import NO_WORK, Side, Stage
+from ..system.symmetry import is_axial
 from ..units import MEGABYTE
 from .job import Job
 from .refusals import host_budget, too_large, too_large_for_device, ways_to_shrink
 from .stages import StageLister
+from .starts import small_starts
 
 #: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
 _OVERHEAD = 60 * MEGABYTE
@@ -43,6 +49,10 @@ _OVERHEAD = 60 * MEGABYTE
 _PART_MATRICES = 4
 #: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
 _GPU_GRADIENT = 1e-8
+#: Factors are made again if more than this part of the memory's size would go to scratch.
+_MOST_SPILLED = 0.5
+#: A pass over their integrals then gathers this part of the memory.
+_PASS_SHARE = 0.15
 
 #: SCFs that need not run, by the kind of reference and the index of the part.
 Settled = Collection[tuple[str, int]]
@@ -60,10 +70,11 @@ class Plan:
     backend: Backend
     #: Why the integrals and the SCF cannot be on the device.
     obstacle: Obstacle | None
-    #: For Coulomb integrals that would otherwise be made again.
-    coulomb_scratch: float
     excitations: int
     solvers: dict[str, str]
+    #: Whether the SCFs that have a good start go in step, and the starts in a small basis with their own plans.
+    in_step: bool
+    starts: dict[int, tuple[SmallBasis, "Plan"]]
 
     @property
     def omega(self) -> float:
@@ -74,19 +85,20 @@ class Plan:
         return any(stage.work.cycles for stage in self.stages)
 
     @property
-    def grid_bytes(self) -> float:
-        return self.allocation.of("cpu", COARSE_GRID, FINE_GRID)
+    def scf_device(self) -> CupyBackend | None:
+        return None if self.obstacle else cast(CupyBackend, self.backend)
 
     @property
     def scratch(self) -> float:
-        return self.allocation.spilled("cpu") + self.coulomb_scratch
+        return self.allocation.spilled("cpu")
 
     def integrals(self, mol: gto.Mole, earlier: Integrals | None = None) -> Integrals:
         """Return the integrals. They take what is of use from the `earlier` ones of the job, and free the rest."""
-        factors, coulomb = (self.allocation.of(self.needs.side, *names) for names in ((LEADING, TRAILING), (COULOMB,)))
+        factors = self.allocation.of(self.needs.side, LEADING, TRAILING)
+        coulomb = self.allocation.of(self.needs.side, COULOMB, DIRECT_COULOMB)
         integrals: Integrals = ExactIntegrals(mol, factors + coulomb, factors)
         if isinstance(self.needs, FittedNeeds):
-            room = Room(factors, coulomb, self.coulomb_scratch, self.allocation.of(self.needs.side, DERIVATIVES))
+            room = Room(factors, coulomb, self.allocation.of(self.needs.side, DERIVATIVES))
             integrals = FittedIntegrals(mol, self.needs.parts, room)
         if earlier is not None:
             integrals.take_over(earlier)
@@ -100,6 +112,10 @@ class Plan:
         if isinstance(self.backend, CupyBackend) and isinstance(integrals, FittedIntegrals):
             return integrals.sent_to(self.backend, self.omega, self.allocation.of("gpu", LEADING, TRAILING))
         return integrals
+
+    def grids(self, mol: gto.Mole) -> Grids:
+        settings, memory = self.job.settings, self.allocation.of("cpu", COARSE_GRID, FINE_GRID)
+        return Grids(mol, settings.grid_level, memory, settings.symmetry, self.job.tolerances[0])
 
     def _stage_seconds(self, stage: Stage, device: Backend) -> float:
         work, waiting = stage.work, 0.0
@@ -149,11 +165,38 @@ def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) ->
     return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
 
 
-def _candidates(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> list[IntegralNeeds]:
-    if job.settings.integrals == "exact":
+def _candidates(
+    job: Job, omega: float, mol: gto.Mole, scf_backend: Backend, backend: Backend, budget: float
+) -> list[IntegralNeeds]:
+    """The second choice, if there is one, is for factors that do not fit.
+
+    It serves no gradient, and no model that needs the factors between all virtuals.
+    """
+    settings = job.settings
+    if settings.integrals == "exact":
         return [ExactNeeds(mol, omega)]
-    choices = candidate_parts(mol, job.settings, not omega, backend, job.derivatives)
-    return [FittedNeeds(mol, omega, parts) for parts in choices]
+    parts = choose_parts(mol, settings, not omega, scf_backend, job.derivatives)
+    whole_models = {method.model for method in job.methods if not settings.threshold(method.model)}
+    needs_stored = job.derivatives or any(method.model == "CCSD(T)" for method in job.methods)
+    if not parts.is_large or backend.name == "gpu" or needs_stored or whole_models & set(COULOMB_MODELS):
+        return [FittedNeeds(mol, omega, parts)]
+    return [FittedNeeds(mol, omega, one) for one in (parts, replace(parts, pass_bytes=_PASS_SHARE * budget))]
+
+
+def _goes_in_step(job: Job, needs: IntegralNeeds) -> bool:
+    """Two atoms need their SCF converged to rounding, which the plain loop does better."""
+    on_coarse_grid = iterates_on_coarse_grid(needs.mol, job.settings.grid_level, job.has_open_shell)
+    has_half_plane = job.settings.symmetry and needs.side == "cpu" and is_axial(needs.mol)
+    is_large = needs.rough_fitting > 0 and on_coarse_grid and not has_half_plane
+    return is_large and job.atom_distance is None and not job.is_start
+
+
+def _start_stage(plans: Sequence[Plan]) -> Stage:
+    """It runs before the large basis's integrals are made, so its own caches can take what they like."""
+    stages = [stage for plan in plans for stage in plan.stages]
+    work = sum((stage.work for stage in stages), NO_WORK)
+    host, device = max(stage.host for stage in stages), max(stage.device for stage in stages)
+    return Stage("SCF in a small basis", stages[-1].side, work, host, device)
 
 
 def _solver_room(needs: IntegralNeeds, backend: Backend, host_room: float) -> float:
@@ -162,17 +205,6 @@ def _solver_room(needs: IntegralNeeds, backend: Backend, host_room: float) -> fl
         return host_room
     room = backend.device_room()
     return room - min(sum(cache.bytes for cache in needs.factor_caches()), room / 2)
-
-
-def _coulomb_scratch(remade: float, allocation: Allocation, budget: float) -> float:
-    """Return how much scratch should hold of the Coulomb integrals that would be `remade` for each pass.
-
-    The system's file cache has the idle memory. A disk is worth its time for the costliest integrals alone.
-    """
-    spilled = allocation.spilled("cpu")
-    idle = default_budget() - max(allocation.host) - spilled
-    on_disk = 0 if scratch_is_memory() else min(budget, remade / 2)
-    return max(0, min(remade, max(idle, on_disk), (free_scratch() - spilled) / 2))
 
 
 def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
@@ -184,20 +216,23 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     spins = 2 if job.has_open_shell else 1
     held = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * mol.nao**2
     remedy = ways_to_shrink(job.methods, settings, may_truncate=True)
-    for needs in _candidates(job, omega, mol, scf_backend):
+    candidates = _candidates(job, omega, mol, scf_backend, backend, budget)
+    in_step = _goes_in_step(job, candidates[0])
+    small = small_starts(job, converged) if in_step else {}
+    starts = {index: (start.basis, make_plan(start.job, backend)) for index, start in small.items()}
+    first = [_start_stage([plan for _, plan in starts.values()])] if starts else []
+    for needs in candidates:
         room = _solver_room(needs, backend, budget - held)
-        lister = StageLister(job, needs, cast(Side, scf_backend.name), backend, room, converged)
-        stages = lister.stages()
+        lister = StageLister(job, needs, cast(Side, scf_backend.name), backend, room, converged, in_step)
+        stages = first + lister.stages()
         try:
             allocation = allocate(stages, held, budget, backend.device_room())
         except ShortageError as shortage:
             if shortage.side == "gpu":
                 raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
             raise too_large(shortage.need, budget, remedy) from None
-        if all(size == cache.bytes for cache, size in allocation.kept.items() if cache.name == COULOMB):
+        if allocation.spilled("cpu") <= min(_MOST_SPILLED * budget, free_scratch()):
             break
     require_scratch(allocation.spilled("cpu"), remedy)
-    makes_coulomb = any(cache.name == COULOMB for cache in allocation.kept)
-    scratch = _coulomb_scratch(needs.remade_bytes, allocation, budget) if makes_coulomb and needs.remade_bytes else 0
     excitations, solvers = lister.whole.excitations, lister.solvers()
-    return Plan(job, needs, stages, allocation, budget, backend, obstacle, scratch, excitations, solvers)
+    return Plan(job, needs, stages, allocation, budget, backend, obstacle, excitations, solvers, in_step, starts)

@@ -3,15 +3,17 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import cast
+
+import numpy as np
 
 from ..backend.check import check_kernels
 from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
-from ..errors import DeviceError, RsrpaError
+from ..errors import ConvergenceError, DeviceError, RsrpaError
 from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
@@ -113,18 +115,20 @@ class _Run:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))
 
     def _run_group(self, plan: Plan, doubtful: Mapping[str, Record]) -> None:
-        mean_fields = MeanFields(plan.job, [], self._first_guesses, self._kept)
+        mean_fields = MeanFields(plan.job, [], self._first_guesses, self._kept, plan.in_step)
         settings, mol, methods = plan.job.settings, mean_fields.mol, plan.job.methods
+        if plan.starts:
+            with self._timed("scf"):
+                mean_fields.starts = self._small_basis_densities(plan)
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, self._earlier)
-        grids = Grids(mol, settings.grid_level, plan.grid_bytes, settings.symmetry, plan.job.tolerances[0])
-        on_gpu, converged = None if plan.obstacle else cast(CupyBackend, self.backend), {}
+        grids, converged = plan.grids(mol), {}
         for kind in dict.fromkeys(method.reference for method in methods):
             notes = mean_fields.notes = []
             try:
                 with self._timed("scf"):
-                    converged[kind] = mean_fields.converge_all(Shared(kind, integrals, grids, on_gpu)), notes
+                    converged[kind] = mean_fields.converge_all(Shared(kind, integrals, grids, plan.scf_device)), notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
         for method in methods:
@@ -144,6 +148,21 @@ class _Run:
                 correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
                 with self._timed("correlation"):
                     self._correlate(batch, parts, correlator, plan)
+
+    def _small_basis_densities(self, plan: Plan) -> dict[int, np.ndarray]:
+        """A part needs none if it has a density from an earlier geometry, and gets none if that SCF fails."""
+        known, densities = {index for index, _ in self._first_guesses.densities}, {}
+        for index, (basis, own_plan) in plan.starts.items():
+            if index in known:
+                continue
+            log.info("  starting %s in %d of the functions", basis.molecule.formula, len(basis.functions))
+            small = MeanFields(own_plan.job, [], Guesses())
+            shared = Shared("RSH", own_plan.integrals(small.mol), own_plan.grids(small.mol), own_plan.scf_device)
+            with suppress(ConvergenceError):
+                densities[index] = basis.in_large_basis(small.solution(0, shared).reference.densities)
+            del shared
+            release_freed()
+        return densities
 
     def _confirm(self, method: Method, record: Record, parts: dict[int, Converged], notes: list[str]) -> None:
         """Serve a stored record if it was on the states that the SCFs have found now."""

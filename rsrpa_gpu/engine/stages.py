@@ -66,6 +66,7 @@ class StageLister:
     room: float
     #: The SCFs that need not run, by the kind of reference and the index of the part.
     converged: Collection[tuple[str, int]]
+    in_step: bool
 
     @cached_property
     def shapes(self) -> Counter[Shape]:
@@ -106,7 +107,7 @@ class StageLister:
             return None
         occupied = [part.electrons if job.is_unrestricted(part) else part.electrons / 2 for part in parts]
         spins = 2 if any(map(job.is_unrestricted, parts)) else 1
-        stage = scf_stage(kind, self.integrals, occupied, spins, job.settings, job.tolerances[0])
+        stage = scf_stage(kind, self.integrals, occupied, spins, job.settings, job.tolerances[0], self.in_step)
         if self.scf_side != stage.side:  # with exact integrals, gpu4pyscf makes J and K itself
             points = standard_point_count(self.integrals.mol, job.settings.grid_level)
             return Stage(stage.name, "gpu", stage.work, device=device_bytes(job.whole.functions, spins, points))
@@ -137,7 +138,7 @@ class StageLister:
             return ModelNeeds(required_bytes(occupied, virtual, integrals.rank(), shape.unrestricted), work, "pyscf")
         sizes = self._sizes(shape)
         if threshold := job.settings.threshold(model):
-            small = TruncatedSizes.expected(shape.occupied, sizes, threshold, integrals.omega > 0)
+            small = TruncatedSizes.expected(shape.occupied, sizes, threshold, integrals.omega > 0, job.derivatives)
             return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs, job.derivatives)
         return whole_needs(model, sizes, job.settings, tol, self.room, job.derivatives)
 
@@ -165,7 +166,8 @@ class StageLister:
         if self.job.many_body:
             kept = sum(count * needs[shape].kept_bytes for shape, count in self.shapes.items())
             uses.append(Use(Cache("truncated spaces", kept, priority=len(ORDER), spills=False)))
-        return Stage(name, "cpu", work, host=max(need, transforming), uses=tuple(uses))
+        host = need + transforming if integrals.fitting else max(need, transforming)
+        return Stage(name, "cpu", work, host=host, uses=tuple(uses))
 
     def _is_solved_with_another(self, method: Method) -> bool:
         """The subspace solver gives RPAx-SO2 along with RPAx."""

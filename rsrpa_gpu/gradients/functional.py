@@ -13,7 +13,7 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..reference.grids import AtomicGrids
-from ..reference.xc import FunctionValues, Quadrature
+from ..reference.xc import FieldsOn, FunctionValues, Quadrature
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from .becke import BeckeCells
@@ -37,7 +37,7 @@ class Functional:
 
     def density(self, values: Array, products: Array) -> Array:
         """Return u [spin, 4, point], from the functions and their products with each symmetric density matrix."""
-        density = self.backend.xp.einsum("snp,xnp->sxp", products, values[:4]).astype(float, copy=False)
+        density = self.backend.summed_product(products[:, None], values[:4], axis=-2).astype(float, copy=False)
         density[:, 1:] *= 2
         return density
 
@@ -78,22 +78,8 @@ class FunctionalOnGrid:
         self._kernels[block.start] = second * self._grid.weights[block]
         return first * self._grid.weights[block]
 
-    def _matrices(self, field_on: Callable[[slice, np.ndarray, Array], Array]) -> Array:
-        backend, (spins, size, _) = self._functional.backend, self._orbitals.shape
-
-        def share(blocks: list[slice]) -> Array:
-            halves = backend.xp.zeros((spins, size, size))
-            for block in blocks:
-                kept, values = self._grid.functions(block)
-                field = field_on(block, kept, values)
-                field[:, 0] /= 2  # the matrix is this half plus its transpose
-                scale = abs(field).sum() + 1e-300
-                weighted = backend.xp.einsum("sxp,xnp->snp", self._grid.rounded(field / scale), values)
-                halves[_among(kept, size)] += scale * (values[0] @ weighted.swapaxes(1, 2))
-            return halves
-
-        halves: Array = sum(counted(backend.map(share, self._grid.groups), "functional", len(self._grid.groups)))
-        return self._average(halves + halves.swapaxes(1, 2))
+    def _matrices(self, field_on: FieldsOn) -> Array:
+        return self._average(self._grid.matrices(field_on, len(self._orbitals)))
 
     def potential(self) -> Array:
         return self._matrices(self._potential)
@@ -130,13 +116,14 @@ class FunctionalGradient:
         density, correction = (functional.density(values, product) for product in products)
         energy, first, second = functional.derivatives(density)
         fields = weights * (self.weight * first + functional.induced(second, correction)), weights * first
+        summed = functional.backend.summed_product
         spread: Array = sum(
-            times(xp.einsum("sxp,xnp->snp", field, values[:4])) for times, field in zip(matrices, fields)
+            times(summed(field[:, :, None], values[:4], axis=-3)) for times, field in zip(matrices, fields)
         )
-        bent = xp.einsum("sxp,snp->xnp", xp.concatenate(fields)[:, 1:], xp.concatenate(products))
-        terms = xp.einsum("xnp,np->xn", values[1:4], spread.sum(axis=0))
+        bent = summed(xp.concatenate(fields)[:, 1:, None], xp.concatenate(products)[:, None], axis=-4)
+        terms = summed(values[1:4], spread.sum(axis=0), axis=-1)
         for x, y in np.ndindex(3, 3):
-            terms[x] += xp.einsum("np,np->n", values[_SECOND[x][y]], bent[y])
+            terms[x] += summed(values[_SECOND[x][y]], bent[y], axis=-1)
         gradient = xp.zeros((size, 3))
         gradient[rows] = -2 * terms.T
         return gradient, weights * (self.weight * energy + (first * correction).sum(axis=(0, 1)))

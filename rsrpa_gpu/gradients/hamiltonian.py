@@ -11,7 +11,8 @@ from ..backend.device import CupyBackend
 from ..integrals.fitted import FittedIntegrals
 from ..reference.device_grid import DeviceFunctions
 from ..reference.gpu import device_numint
-from ..reference.grids import AtomicGrids, coarse_points, standard_points
+from ..reference.grid_coulomb import GridCoulomb
+from ..reference.grids import AtomicGrids, standard_points
 from ..reference.levels import Grids
 from ..reference.numint import FastNumInt
 from ..reference.xc import FunctionValues, Quadrature, function_values
@@ -34,14 +35,17 @@ class HostGrids:
         """Return the 'fine' or the 'coarse' grid, or for an `average` the 'half_plane'."""
         return getattr(self._grids, name)
 
+    def rough_coulomb(self, auxmol: gto.Mole) -> GridCoulomb:
+        return self._grids.coarse.coulomb(auxmol)
+
 
 class DeviceGrids:
     """The same on the device, whose SCF has no half plane."""
 
     average = None
 
-    def __init__(self, mol: gto.Mole, level: int, backend: CupyBackend) -> None:
-        self.mol, self.level, self._backend = mol, level, backend
+    def __init__(self, grids: Grids, backend: CupyBackend) -> None:
+        self._grids, self.mol, self.level, self._backend = grids, grids.mol, grids.level, backend
 
     @cached_property
     def values(self) -> DeviceFunctions:
@@ -51,8 +55,13 @@ class DeviceGrids:
         return partial(device_numint(self._backend).eval_xc_eff, code, deriv=2, xctype="GGA")
 
     def grid(self, name: str) -> Quadrature:
-        points, weights = {"fine": standard_points, "coarse": coarse_points}[name](self.mol, self.level)
+        if name == "coarse":
+            return self._grids.coarse_on(self._backend)
+        points, weights = standard_points(self.mol, self.level)
         return Quadrature(self.mol, points, weights, memory=0, backend=self._backend, evaluate=self.values)
+
+    def rough_coulomb(self, auxmol: gto.Mole) -> GridCoulomb:
+        return self._grids.coarse_on(self._backend).coulomb(auxmol)
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,9 @@ class Lagrangian:
         if model.omega:
             leading = min(leading, max(_FEWEST_FACTORS, grading_of(model.integrals.parts.basis).leading(leading)))
         exchange = self._factors if model.has_exchange else None
-        return Response(spins, model.integrals.coulomb_operator(), exchange, leading, functional, self._backend)
+        auxmol = model.integrals.rough_fitting_basis()
+        rough = model.grids.rough_coulomb(auxmol) if auxmol else None
+        return Response(spins, model.integrals.coulomb_operator(), rough, exchange, leading, functional, self._backend)
 
     def _relax(self, focks: Array, tolerance: float) -> Array:
         """Return P, and add its terms to the derivatives by the orbitals, which must have all the others."""

@@ -17,6 +17,7 @@ from ..backend.base import Array, Backend
 from ..errors import ConvergenceError
 from ..integrals.factors import PackedFactors
 from ..integrals.operators import Density, Operator
+from ..reference.grid_coulomb import GridCoulomb
 from ..runtime.progress import Progress
 from .hamiltonian import FunctionalTerms
 
@@ -40,6 +41,7 @@ class Rotations:
 class Response:
     spins: Sequence[Rotations]
     coulomb: Operator
+    rough_coulomb: GridCoulomb | None
     #: The factors of the reference's exchange, if it has any, and how many of them the rough R takes.
     exchange: PackedFactors | None
     leading: int
@@ -50,12 +52,12 @@ class Response:
     def _has_rough(self) -> bool:
         on_coarse_grid = self.functional is not None and self.functional.rough is not self.functional.exact
         has_fewer_factors = self.exchange is not None and self.leading < self.exchange.rows
-        return on_coarse_grid or has_fewer_factors or self.coulomb.has_rough
+        return on_coarse_grid or has_fewer_factors or self.rough_coulomb is not None
 
     def _fields(self, changes: Array, exact: bool) -> list[Array]:
         """Return R C_o of each spin."""
         total, occupied = Density(changes.sum(axis=0, keepdims=True)), [spin.occupied for spin in self.spins]
-        local = self.coulomb(total) if exact else self.coulomb.rough(total)
+        local = self.coulomb(total) if exact or not self.rough_coulomb else self.rough_coulomb(total.matrices)
         if self.functional:
             local = local + (self.functional.exact if exact else self.functional.rough)(changes)
         fields = [own @ c for own, c in zip(self.backend.xp.broadcast_to(local, changes.shape), occupied)]

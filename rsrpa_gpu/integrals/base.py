@@ -41,13 +41,21 @@ class Integrals(ABC):
     @abstractmethod
     def exchange_operator(self, omega: float) -> Operator: ...
 
+    def rough_fitting_basis(self) -> gto.Mole | None:
+        """Return the functions in which a grid should fit changes of the density, if J is too costly for each cycle."""
+        return None
+
     def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
         """Return J for a stack of density matrices on the host."""
         return self.backend.to_host(self.coulomb_operator(omega)(Density(densities).on(self.backend)))
 
-    def exchange(self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None) -> np.ndarray:
-        """Return K likewise. If given, each matrix is C Cᵀ of its `orbitals` C."""
-        return self.backend.to_host(self.exchange_operator(omega)(Density(densities, orbitals or ()).on(self.backend)))
+    def exchange(
+        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None, at_hand: bool = False
+    ) -> np.ndarray:
+        """Return K likewise, or that of the factors `at_hand`. If given, each matrix is C Cᵀ of its `orbitals` C."""
+        operator = self.exchange_operator(omega)
+        operator = operator.at_hand() if at_hand else operator
+        return self.backend.to_host(operator(Density(densities, orbitals or ()).on(self.backend)))
 
     @abstractmethod
     def keep_only(self, omega: float) -> None:
@@ -59,9 +67,13 @@ class Integrals(ABC):
     def factors(self, omega: float) -> Factors:
         """Return L such that (pq|rs) = Σ_P L[P, pq] L[P, rs]."""
 
+    def remakes_factors(self) -> bool:
+        """Say whether each use of all factors makes their integrals again."""
+        return False
+
     @abstractmethod
     def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
-        """Return (pq|rs) among a few orbitals, on the host, to a millionth."""
+        """Return (pq|rs) among a few orbitals, on the host, to a thousandth."""
 
     @abstractmethod
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:

@@ -8,7 +8,7 @@ from ..units import MEGABYTE
 from .base import Integrals
 from .exact import ExactIntegrals
 from .fitted import FittedIntegrals
-from .parts import Room, candidate_parts
+from .parts import Room, choose_parts
 
 
 def make_integrals(mol: gto.Mole, settings: Settings, full_range: bool, memory: float) -> Integrals:
@@ -16,7 +16,7 @@ def make_integrals(mol: gto.Mole, settings: Settings, full_range: bool, memory: 
     if settings.integrals == "exact":
         return ExactIntegrals(mol, memory, memory)
     room = Room(memory, 0) if full_range else Room(memory / 2, memory / 2)
-    return FittedIntegrals(mol, candidate_parts(mol, settings, full_range)[-1], room)
+    return FittedIntegrals(mol, choose_parts(mol, settings, full_range), room)
 
 
 def default_integrals(mol: gto.Mole, settings: Settings, full_range: bool, max_memory: float) -> Integrals:

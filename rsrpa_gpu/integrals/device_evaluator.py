@@ -117,11 +117,14 @@ class DeviceThreeCentre(Evaluator):
         return np.kron(second, first)
 
     def _batches(self) -> Iterator[tuple[tuple[int, int], Array, slice]]:
-        """Yield the two groups of some alike pairs of shells, those pairs, and their columns."""
+        """Yield the two groups of some alike pairs of shells, those pairs, and their columns.
+
+        Each of the three derivatives fills a batch. With fewer pairs, a kernel would leave multiprocessors idle.
+        """
         start = 0
         for groups, shell_pairs in self._options.bas_ij_cache.items():
             cartesian, own = self._to_cartesian(groups).shape
-            for part in slices(len(shell_pairs), self.backend.batch_bytes // (3 * 8 * self._rows * cartesian)):
+            for part in slices(len(shell_pairs), self.backend.batch_bytes // (8 * self._rows * cartesian)):
                 yield groups, shell_pairs[part], slice(start + own * part.start, start + own * part.stop)
             start += own * len(shell_pairs)
 
@@ -152,6 +155,7 @@ class DeviceThreeCentre(Evaluator):
             # An integral does not change if its three centres move together.
             by_first.append(-first)
             by_second.append(first + terms.reshape(3, len(shell_pairs), -1).sum(axis=2))
+            del terms, density, own
         mol, auxmol = self._options.mol, self._options.auxmol
         shells = np.divmod(to_host(xp.concatenate([batch[1] for batch in batches])), mol.nbas)
         gradient = self._on_atoms(by_atom(to_host(by_row).T, function_atoms(auxmol), auxmol.natm))

@@ -11,7 +11,7 @@ from .metric import attenuated_rank
 from .screening import SMALLEST_BOUND, significant_shells
 
 #: Up to these numbers of orbital and of fitting functions, counting takes a few seconds.
-_COUNTED_FUNCTIONS, _COUNTED_FITTING = 2000, 8000
+_COUNTED_FUNCTIONS, _COUNTED_FITTING = 3000, 8000
 #: The fitting functions of two pieces from the middle of a larger molecule.
 _SAMPLES = 2500, 5000
 #: The polynomials of two distant functions raise their overlap by about this much.

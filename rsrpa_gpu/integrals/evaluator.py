@@ -68,6 +68,16 @@ class Evaluator(ABC):
         work = self.backend.map(lambda number: consume(self.columns[number].start, self.block(number)), numbers)
         list(counted(work, "integrals", len(numbers)))
 
+    def potentials(self, coefficients: Array) -> Array:
+        """Return the matrices Σ_P coefficients[k, P] (P|pq)."""
+        weights, packed = self.on_rows(coefficients), self.backend.xp.empty((len(coefficients), self.pairs.count))
+
+        def keep(start: int, block: Array) -> None:
+            packed[:, start : start + block.shape[1]] = weights @ block
+
+        self.for_each(keep)
+        return self.pairs.unpack(packed)
+
     def _on_atoms(self, by_centre: np.ndarray) -> np.ndarray:
         """Return a gradient by the centres of the fitting functions as one by the atoms.
 

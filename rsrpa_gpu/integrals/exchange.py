@@ -1,10 +1,13 @@
 """K = Σ_P L_P D L_P from factors. Its rough level has the leading ones alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..backend.base import Array, Backend
 from ..numerics.svd import thin_svd
-from .factors import Factors
+from ..runtime.threads import consecutive
+from .factors import Factors, PackedFactors
 from .operators import Density, Operator
 
 _ROUNDING = 1e-14
@@ -21,6 +24,37 @@ def _low_rank(matrix: Array, backend: Backend) -> tuple[Array, Array]:
     sizes = np.abs(backend.to_host(values))
     kept = backend.to_device(np.flatnonzero(sizes > _ROUNDING * sizes.max()))
     return left[:, kept] * values[kept], right[:, kept]
+
+
+class ExchangeChange:
+    """Maps each set of orbitals C to (K[C Cᵀ] - K[C₀ C₀ᵀ]) C, for sets near their `starts` C₀. With δ = C - C₀ that is
+
+        Σ_P (L_P δ)(Cᵀ L_P C) + (L_P C₀)(δᵀ L_P C)
+
+    All is in float32, whose rounding vanishes with δ.
+    """
+
+    def __init__(self, factors: PackedFactors, starts: Sequence[Array]) -> None:
+        self._factors, self._xp = factors.in_float32(), factors.backend.xp
+        self._sets = consecutive(own.shape[1] for own in starts)
+        self._starts = self._xp.concatenate(starts, axis=1)
+        self._halves = dict(self._factors.each_half(self._starts, lambda rows, half: (rows.start, half)))
+
+    def __call__(self, orbitals: Sequence[Array]) -> list[Array]:
+        xp, size = self._xp, len(self._starts)
+        stacked = xp.concatenate(orbitals, axis=1)
+        rounded = [own.astype(np.float32) for own in orbitals]
+
+        def piece(rows: slice, changes: Array) -> Array:
+            products = []
+            for own, c in zip(self._sets, rounded):
+                change, start = (half[:, own].reshape(-1, size) for half in (changes, self._halves[rows.start]))
+                of_change = change @ c
+                products.append(change.T @ (start @ c + of_change) + start.T @ of_change)
+            return xp.concatenate(products, axis=1)
+
+        total = sum(self._factors.each_half(stacked - self._starts, piece), xp.zeros(stacked.shape))
+        return [total[:, own] for own in self._sets]
 
 
 class FittedExchange(Operator):
@@ -42,6 +76,14 @@ class FittedExchange(Operator):
         if not self.has_rough:
             return rough
         return rough + self._factors.between(self._leading, self._factors.rows).exchange(self._halves(density))
+
+    def at_hand(self) -> Operator:
+        return FittedExchange(self._factors.at_hand())
+
+    def change_near(self, orbitals: Sequence[Array]) -> ExchangeChange:
+        leading = self._factors.between(0, self._leading)
+        assert isinstance(leading, PackedFactors)
+        return ExchangeChange(leading, orbitals)
 
 
 class ExchangeByChanges(FittedExchange):

@@ -8,7 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -65,13 +65,17 @@ class Factors(ABC):
     evaluator: Evaluator
     cut: Cut | None = None
 
-    def between(self, first: int, last: int) -> Self:
-        """Return some of the factors. Only those that are packed can be taken apart."""
+    def between(self, first: int, last: int) -> "Factors":
+        """Return some of the factors. Only those that are graded can be taken apart."""
         assert (first, last) == (0, self.rows)
         return self
 
     def strong(self) -> Self:
-        return self.between(0, self.grading.strong(self.rows))
+        return cast(Self, self.between(0, self.grading.strong(self.rows)))
+
+    def at_hand(self) -> "Factors":
+        """Return the factors, or if each use of them makes their integrals again, the leading ones that are stored."""
+        return self
 
     def in_float32(self) -> Self:
         """Return the factors for a use that allows all their products in float32."""
@@ -92,6 +96,10 @@ class Factors(ABC):
     @abstractmethod
     def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
         """Return leftᵀ L_P right on the side of `backend`. `left` should be the narrower of the two host arrays."""
+
+    def excitations(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
+        """Return the same as [ia, P]."""
+        return backend.xp.ascontiguousarray(self.transform(left, right, backend).reshape(self.rows, -1).T)
 
 
 class PackedFactors(Factors):
@@ -198,6 +206,20 @@ class PackedFactors(Factors):
                 xp.matmul(c.T, matrices, out=half[piece])
         return [half.reshape(-1, size) for half in halves]
 
+    def _half_step(self, size: int, width: int) -> int:
+        """Return the rows to take at a time where they meet so many orbitals."""
+        as_packed = self._block_bytes // (4 * size**2) + (_FEWEST_ROWS if self._on_host else 0)
+        return min(as_packed, self._block_bytes // (16 * size * max(1, width)))
+
+    def each_half(self, orbitals: Array, work: Callable[[slice, Array], Array]) -> Iterator[Array]:
+        """Yield work(rows, Cᵀ L_P as [P, i, q]) for blocks of rows, which the shape of the `orbitals` C decides."""
+        size, width = orbitals.shape
+
+        def block(rows: slice, packed: Array) -> Array:
+            return work(rows, self._half_transformed(packed, [orbitals])[0].reshape(len(packed), width, size))
+
+        return self._each(block, self._half_step(size, width))
+
     def exchange(self, pairs: Sequence[tuple[Array, Array]]) -> Array:
         xp, size = self.backend.xp, len(pairs[0][0])
         distinct = {id(c): c for pair in pairs for c in pair}
@@ -206,11 +228,8 @@ class PackedFactors(Factors):
             halves = dict(zip(distinct, self._half_transformed(packed, list(distinct.values()))))
             return xp.stack([halves[id(left)].T @ halves[id(right)] for left, right in pairs])
 
-        width = max(1, sum(left.shape[1] for left, _ in pairs))
-        as_packed = self._block_bytes // (4 * size**2) + (_FEWEST_ROWS if self._on_host else 0)
-        as_transformed = self._block_bytes // (16 * size * width)
         total = xp.zeros((len(pairs), size, size))
-        for part in self._each(block, min(as_packed, as_transformed)):
+        for part in self._each(block, self._half_step(size, sum(left.shape[1] for left, _ in pairs))):
             total += part
         return total
 
@@ -240,16 +259,23 @@ class PackedFactors(Factors):
         )
         return [total[rows].T for rows in consecutive(widths)]
 
+    def _transform_into(self, result: Array, left: np.ndarray, right: np.ndarray) -> None:
+        wide = _Rounded(self.backend.to_device(right))
+
+        def piece(rows: slice, half: Array) -> None:
+            result[rows] = _times(half, *wide[half.dtype])
+
+        list(self.each_half(self.backend.to_device(left), piece))
+
     def transform(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
-        own = self.backend
-        result = own.xp.empty((self.rows, left.shape[1], right.shape[1]))
-        sides = _Rounded(own.to_device(left), own.to_device(right))
+        result = self.backend.xp.empty((self.rows, left.shape[1], right.shape[1]))
+        self._transform_into(result, left, right)
+        return moved(result, self.backend, backend)
 
-        def piece(rows: slice, packed: Array) -> None:
-            result[rows] = transform_squares(self.pairs.unpack(packed), *sides[packed.dtype])
-
-        list(self._each(piece, squares_at_a_time(len(left), own)))
-        return moved(result, own, backend)
+    def excitations(self, left: np.ndarray, right: np.ndarray, backend: Backend) -> Array:
+        result = self.backend.xp.empty((left.shape[1], right.shape[1], self.rows))
+        self._transform_into(result.transpose(2, 0, 1), left, right)
+        return moved(result.reshape(-1, self.rows), self.backend, backend)
 
     def transform_adjoint(
         self, left: Array, right: Array, by_result: Array, by_factors: GradedStore

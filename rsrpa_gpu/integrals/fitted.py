@@ -14,7 +14,7 @@ from ..backend.host import HOST
 from ..runtime.threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
-from .coulomb import FittedCoulomb, RoundedCoulomb, StoredCoulomb, SubsetCoulomb
+from .coulomb import DirectCoulomb, FittedCoulomb, StoredCoulomb
 from .device_coulomb import EngineCoulomb
 from .device_evaluator import DeviceThreeCentre
 from .evaluator import Evaluator
@@ -24,9 +24,10 @@ from .factors import UNGRADED, Factors, PackedFactors, moved, squares_at_a_time,
 from .operators import Operator
 from .pairs import AllPairs, HostPairs, ScreenedPairs
 from .parts import Parts, Room
+from .remade import RemadeFactors
 from .screening import significant_shells
 from .storage import GradedStore
-from .three_centre import ThreeCentre
+from .three_centre import CachedThreeCentre, ThreeCentre
 
 #: The factors of J are made from AO intermediates of at most this size.
 PASS_BYTES = 200_000_000
@@ -69,6 +70,8 @@ class FittedIntegrals(Integrals):
         if only_for_coulomb and self.backend.name == "cpu":
             return deferred_factors(evaluator, evaluator.root, memory, double=auxmol.nao)
         grading = self.parts.grading if omega else UNGRADED
+        if omega and self.parts.pass_bytes:
+            return RemadeFactors(cast(ThreeCentre, evaluator), grading, memory, self.parts.pass_bytes)
         return packed_factors(evaluator, grading, memory, self.parts.differentiable)
 
     def factors(self, omega: float) -> Factors:
@@ -83,13 +86,18 @@ class FittedIntegrals(Integrals):
 
     @cached_property
     def _coulomb(self) -> FittedCoulomb:
-        kind = self.parts.coulomb
-        if kind == "stored":
+        if self.parts.coulomb == "stored":
             return StoredCoulomb(self.factors(0.0))
         if isinstance(self.backend, CupyBackend):
-            return EngineCoulomb(self.mol, self.auxmol(0.0), self.backend, has_rough=kind == "engine with subset")
-        direct = SubsetCoulomb if kind == "subset" else RoundedCoulomb
-        return direct(self.mol, self.auxmol(0.0), self._host_pairs, self._room.coulomb, self._room.coulomb_scratch)
+            return EngineCoulomb(self.mol, self.auxmol(0.0), self.backend)
+        return DirectCoulomb(CachedThreeCentre(self.mol, self.auxmol(0.0), self._host_pairs, self._room.coulomb))
+
+    def rough_fitting_basis(self) -> gto.Mole | None:
+        return self.parts.rough_fitting_basis(self.mol)
+
+    def coulomb_of(self, auxmol: gto.Mole, coefficients: np.ndarray) -> Array:
+        """Return J of some densities, each of which is a row of `coefficients` of other functions."""
+        return self._evaluator(auxmol, 0.0).potentials(self.backend.to_device(coefficients))
 
     def coulomb_operator(self, omega: float = 0.0) -> FittedCoulomb:
         return StoredCoulomb(self.factors(omega)) if omega else self._coulomb
@@ -121,14 +129,18 @@ class FittedIntegrals(Integrals):
         sent._factors[omega], sent.device = uploaded(self.factors(omega), self.mol.nao, memory, backend), self.device
         return sent
 
+    def remakes_factors(self) -> bool:
+        return self.parts.pass_bytes > 0
+
     def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
-        factors = self.factors(omega).strong().transform(orbitals, orbitals, HOST)
+        every = self.factors(omega)
+        factors = every.between(0, every.grading.leading(every.rows)).transform(orbitals, orbitals, HOST)
         return np.tensordot(factors, factors, (0, 0))
 
     def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
         factors = self.factors(omega)
-        parts = [factors.transform(*channel, backend).reshape(factors.rows, -1).T for channel in channels]
-        return backend.xp.ascontiguousarray(parts[0] if len(parts) == 1 else backend.xp.concatenate(parts))
+        parts = [factors.excitations(*channel, backend) for channel in channels]
+        return parts[0] if len(parts) == 1 else backend.xp.concatenate(parts)
 
     def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
         (occupied, virtual), factors = channel, self.factors(omega)

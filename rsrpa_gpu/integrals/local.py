@@ -6,7 +6,8 @@ The pairs ij that overlap grow only linearly in number. Their sums are held in s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,30 +15,42 @@ from ..backend.base import Array, Backend
 from ..runtime.progress import counted
 from ..runtime.threads import consecutive, slices
 from .base import Integrals
-from .factors import Factors, PackedFactors, moved
+from .factors import UNGRADED, Factors, PackedFactors, moved
 from .storage import GradedStore
+
+#: The part of a negligible (ij|ij) that the factors which a pair does without may have.
+_TAIL = 0.1
+#: More pairs at a time would make their product no faster, and the weak ones among them would take needless factors.
+_MOST_PAIRS = 300
 
 
 @dataclass(frozen=True)
-class _Overlapping:
-    """The pairs i ≥ j whose (ij|ij) is not negligible."""
+class Overlapping:
+    """The pairs i ≥ j whose (ij|ij) is not negligible, the weakest first."""
 
     first: np.ndarray
     second: np.ndarray
     weights: Array  # L[P, ij], as [pair, P]
+    #: How many of the leading factors each pair needs. What the others add to (ij|ij) is negligible too.
+    needed: np.ndarray
 
     @classmethod
-    def of(cls, factors: Factors, orbitals: np.ndarray, negligible: float) -> "_Overlapping":
-        own = factors.backend
-        products = factors.transform(orbitals, orbitals, own)
-        first, second = np.nonzero(np.tril(own.to_host(own.xp.einsum("pij,pij->ij", products, products)) > negligible))
-        return cls(first, second, own.xp.ascontiguousarray(products[:, own.to_device(first), own.to_device(second)].T))
+    def of(cls, factors: Factors, orbitals: np.ndarray, negligible: float) -> "Overlapping":
+        own, (first, second) = factors.backend, np.tril_indices(orbitals.shape[1])
+        weights = factors.transform(orbitals, orbitals, own)[:, own.to_device(first), own.to_device(second)]
+        tails = (weights[::-1] ** 2).cumsum(axis=0)
+        needed = own.to_host((tails[-1] > negligible) * (tails > _TAIL * negligible).sum(axis=0))
+        order = np.argsort(needed, kind="stable")[np.count_nonzero(needed == 0) :]
+        weights = own.xp.ascontiguousarray(weights[:, own.to_device(order)].T)
+        return cls(first[order], second[order], weights, needed[order])
 
     def batches(self, factors: Factors, step: float) -> Iterator[tuple[slice, list[tuple[int, int, Array]]]]:
         """Yield some of the pairs, and for each of them i, j and its packed sum."""
-        for batch in counted(slices(len(self.weights), step), "Coulomb pairs"):
-            sums = factors.combine(self.weights[batch])
+        for batch in counted(slices(len(self.weights), min(step, _MOST_PAIRS)), "Coulomb pairs"):
+            count = int(self.needed[batch].max()) if factors.grading != UNGRADED else factors.rows
+            sums = factors.between(0, count).combine(self.weights[batch, :count])
             yield batch, list(zip(self.first[batch].tolist(), self.second[batch].tolist(), sums))
+            del sums
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,9 @@ class LocalIntegrals:
     virtual: np.ndarray
     omega: float
     backend: Backend
+
+    def within(self, rotation: np.ndarray) -> Self:
+        return replace(self, virtual=self.virtual @ rotation)
 
     def positions(self) -> np.ndarray:
         """Return <i|r|j>, as [3, i, j], from the centre of the molecule."""
@@ -59,7 +75,7 @@ class LocalIntegrals:
     ) -> Array:
         """Return J, with zeros where (ij|ij) is `negligible`."""
         backend, factors = self.backend, self.integrals.factors(self.omega).strong()
-        pairs = _Overlapping.of(factors, self.occupied @ rotation, negligible)
+        pairs = Overlapping.of(factors, self.occupied @ rotation, negligible)
         factors = factors.in_float32() if dtype == np.float32 else factors
         functions = backend.to_device(self.virtual)
         orbitals = [(functions @ block).astype(dtype, copy=False) for block in virtuals]
@@ -96,7 +112,7 @@ class LocalIntegrals:
         if virtuals is not None:
             factors, dtype = factors.strong(), by_result.dtype
             orbitals = [(functions @ block).astype(dtype, copy=False) for block in virtuals]
-        pairs, ranges = _Overlapping.of(factors, local, negligible), consecutive(block.shape[1] for block in orbitals)
+        pairs, ranges = Overlapping.of(factors, local, negligible), consecutive(block.shape[1] for block in orbitals)
         summed = factors.in_float32() if dtype == np.float32 else factors
 
         def back(pair: tuple[int, int, Array]) -> tuple[Array, Array]:

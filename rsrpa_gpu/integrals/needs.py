@@ -1,5 +1,6 @@
 """What the integrals take, from their sizes alone: memory, and the work of making them and of J and K."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Backend
-from ..runtime.stages import INTEGRAL, READ, Cache, Side, Stage, Use, Work
+from ..runtime.stages import INTEGRAL, NO_WORK, READ, Cache, Side, Stage, Use, Work
 from ..runtime.threads import thread_count
 from .coulomb_needs import CoulombNeeds, coulomb_needs
 from .estimates import factor_count, pair_count
@@ -20,14 +21,15 @@ from .fitted import PASS_BYTES
 from .parts import Parts
 from .three_centre import NARROWEST
 
-#: The names of the caches, in the order in which they are served: what every SCF cycle reads comes first.
-LEADING, COULOMB, COARSE_GRID, TRAILING, DERIVATIVES, FINE_GRID = ORDER = (
+#: The names of the caches, in the order in which they are served. What would go to scratch comes first.
+LEADING, COULOMB, TRAILING, COARSE_GRID, DERIVATIVES, FINE_GRID, DIRECT_COULOMB = ORDER = (
     "leading factors",
     "Coulomb integrals",
-    "coarse grid",
     "trailing factors",
+    "coarse grid",
     "derivatives by the factors",
     "fine grid",
+    "Coulomb integrals between two passes",
 )
 
 # Arrays alive at once, each counted in units of its own size.
@@ -80,9 +82,9 @@ class IntegralNeeds(ABC):
         return 0
 
     @property
-    def remade_bytes(self) -> float:
-        """The size of the integrals that each exact J on the host makes again, unless scratch has them."""
-        return 0.0
+    def rough_fitting(self) -> int:
+        """The fitting functions of a rough J on the grid, if there is one."""
+        return 0
 
     @cached_property
     def pairs(self) -> int:
@@ -105,7 +107,10 @@ class IntegralNeeds(ABC):
 
     @abstractmethod
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
-        """Return the share of J and K in some SCFs, of so many `cycles` in all and so many occupied `orbitals` each."""
+        """Return the share of J and K in some SCFs, of so many `cycles` in all and so many occupied `orbitals` each.
+
+        Those that go in step count as one, with the orbitals of all.
+        """
 
     def host_transform_bytes(self, excitations: int, factorises: bool) -> float:
         """Return what the host needs to give the factors of some excitations, and if it `factorises` those of all."""
@@ -191,12 +196,14 @@ class FittedNeeds(IntegralNeeds):
 
     def factor_caches(self) -> tuple[Cache, ...]:
         double, leading = self.parts.grading.double(self._rank), self.parts.grading.leading(self._rank)
-        rows = (
-            int(self._attenuated.nao) if self.parts.differentiable else self._rank
-        )  # with the directions that are cut
+        rows = self._rank
+        if self.parts.differentiable:  # with the directions that are cut
+            rows = int(self._attenuated.nao)
+        elif self.parts.pass_bytes:
+            rows = leading
         return (
-            cache(LEADING, 4.0 * self.pairs * (leading + double), self.side),
-            cache(TRAILING, 4.0 * self.pairs * (rows - leading), self.side),
+            cache(LEADING, 4.0 * self.pairs * (leading + min(leading, double)), self.side),
+            cache(TRAILING, 4.0 * self.pairs * (rows - leading + max(0, min(rows, double) - leading)), self.side),
         )
 
     def uploaded_caches(self) -> tuple[Cache, ...]:
@@ -205,16 +212,32 @@ class FittedNeeds(IntegralNeeds):
     @cached_property
     def _coulomb(self) -> CoulombNeeds:
         if not self.omega:  # J is taken from the factors
-            return CoulombNeeds(cycle=Work(other=READ * self._rank))
-        return coulomb_needs(self.parts.coulomb, self.mol, self._auxmol)
+            return CoulombNeeds(use=Work(other=READ * self._rank))
+        return coulomb_needs(self.parts, self.fitting)
+
+    @cached_property
+    def rough_fitting(self) -> int:
+        auxmol = self.parts.rough_fitting_basis(self.mol)
+        return int(auxmol.nao_nr()) if auxmol else 0
 
     @property
     def _coulomb_caches(self) -> list[Cache]:
-        return [cache(COULOMB, self.pairs * self._coulomb.stored)] if self._coulomb.stored else []
+        size = self.pairs * self._coulomb.stored
+        if self.parts.coulomb == "direct":
+            return [cache(DIRECT_COULOMB, size, spills=False)]
+        return [cache(COULOMB, size)] if size else []
 
     @property
-    def remade_bytes(self) -> float:
-        return self.pairs * self._coulomb.remade
+    def _pass(self) -> Work:
+        """The work that each use of factors has, if they are made again."""
+        return Work(self.pairs * self._attenuated.nao * INTEGRAL) if self.parts.pass_bytes else NO_WORK
+
+    def half_transforms(self, orbitals: float) -> Work:
+        return super().half_transforms(orbitals) + self._pass
+
+    def host_transform_bytes(self, excitations: int, factorises: bool) -> float:
+        """A thread of a pass has the integrals of an f shell, and one of them unpacked."""
+        return thread_count() * 8 * (7 / 2 + 1) * self.mol.nao**2 if self.parts.pass_bytes else 0.0
 
     def _metric_bytes(self, functions: int, omega: float) -> float:
         """Return what it takes to make the inverse root of a metric."""
@@ -247,22 +270,38 @@ class FittedNeeds(IntegralNeeds):
         return [factors, self._stage("Coulomb integrals", work, self._metric_bytes(self.fitting, 0.0), uses)]
 
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
-        share = self.parts.grading.leading_share
+        share, whole = self.parts.grading.leading_share, super().half_transforms(orbitals)
         # An SCF reads the trailing factors twice, at half the cost since they are in float32.
-        exchange = (cycles * share + scfs * (1 - share)) * self.half_transforms(orbitals)
+        exchange = (cycles * share + scfs * (1 - share)) * whole
         if self.parts.backend.has_slow_float64 and share < 1:
             exchange = Work(other=exchange.double + exchange.other)
-        coulomb = self.pairs * (cycles * self._coulomb.cycle + scfs * self._coulomb.exact)
+        if self.parts.pass_bytes:
+            passes = math.ceil(self._half_bytes(orbitals) / self.parts.pass_bytes)
+            exchange += 2 * scfs * (whole + passes * self._pass)
+        builds = scfs if self.parts.is_large else cycles
         leading, trailing = self.factor_caches()
         uses = [Use(leading, cycles), Use(trailing, 2 * scfs)]
-        uses += [Use(one, 2 * cycles) for one in self._coulomb_caches]
-        return self._stage("J and K", exchange + coulomb, self.root_bytes, uses, self.remade_bytes > 0)
+        # The first of J's passes is in the stage that makes its integrals.
+        uses += [Use(one, 2 * builds - 1, self.pairs * self._coulomb.making) for one in self._coulomb_caches]
+        work = exchange + self.pairs * builds * self._coulomb.use
+        return self._stage("J and K", work, self.root_bytes, uses, makes=self.parts.coulomb == "direct")
+
+    def _half_bytes(self, orbitals: float) -> float:
+        return float(8 * self._attenuated.nao * self.mol.nao * orbitals)
+
+    def exchange_bytes(self, orbitals: float) -> float:
+        """Return what a pass holds for the exact K of so many orbitals, if the factors are made again."""
+        return min(self.parts.pass_bytes, self._half_bytes(orbitals)) + self.host_transform_bytes(0, False)
+
+    def change_bytes(self, orbitals: float) -> float:
+        """Return the size of an `ExchangeChange`."""
+        return float(4 * self.parts.grading.leading(self._rank) * self.mol.nao * orbitals)
 
     @property
     def root_bytes(self) -> float:
-        """J keeps the root of its metric, and a rough level has one of its own. Differentiable factors keep theirs."""
-        roots = 2 if self._coulomb.exact.double else 1 if self.omega else 0
-        return 8 * (roots * self.fitting**2 + (self._attenuated.nao**2 if self.parts.differentiable else 0))
+        """J keeps the root of its metric, and so does its rough level. So do factors that are to be used again."""
+        of_factors = self._attenuated.nao if self.parts.differentiable or self.parts.pass_bytes else 0
+        return 8 * ((self.fitting if self.omega else 0) ** 2 + self.rough_fitting**2 + of_factors**2)
 
     def adjoints(self, orbitals: float) -> Stage:
         """Return the share of the integrals in one gradient, with so many occupied `orbitals`."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend.base import Array, Backend
+from ..runtime.threads import consecutive
 
 
 @dataclass(frozen=True)
@@ -15,27 +16,38 @@ class Density:
 
     matrices: Array
     orbitals: Sequence[Array] = ()
+    #: If the stack holds several molecules in the same basis, the number of spins of each.
+    spins: tuple[int, ...] = ()
+
+    @property
+    def parts(self) -> list[slice]:
+        """The matrices of each molecule."""
+        return consecutive(self.spins or [len(self.matrices)])
 
     @classmethod
     def of(cls, dm: Array, backend: Backend) -> "Density":
         """Read density matrices of PySCF or gpu4pyscf. They have orbitals if they are positive semidefinite."""
         xp, size = backend.xp, np.shape(dm)[-1]
         matrices = xp.asarray(dm).reshape(-1, size, size)
-        if getattr(dm, "mo_coeff", None) is not None and float(xp.asarray(dm.mo_occ).min()) >= 0:
-            occupations = xp.atleast_2d(xp.asarray(dm.mo_occ))
-            coefficients = xp.asarray(dm.mo_coeff).reshape(len(occupations), size, -1)
+        is_tagged = getattr(dm, "mo_coeff", None) is not None
+        numbers = np.atleast_2d(backend.to_host(xp.asarray(dm.mo_occ))) if is_tagged else None
+        if numbers is not None and numbers.min() >= 0:
+            coefficients = xp.asarray(dm.mo_coeff).reshape(len(numbers), size, -1)
         elif float(abs(matrices - matrices.swapaxes(1, 2)).max()) < 1e-12:
             occupations, coefficients = backend.eigh(matrices)
+            numbers = backend.to_host(occupations)
         else:
             return cls(matrices)
-        numbers = backend.to_host(occupations)
         if numbers.min() < -1e-10 or len(numbers) != len(matrices):
             return cls(matrices)
-        filled = (backend.to_device(np.flatnonzero(row > 1e-12)) for row in numbers)
-        return cls(matrices, [c[:, k] * xp.sqrt(n[k]) for c, n, k in zip(coefficients, occupations, filled)])
+        orbitals = []
+        for own, row in zip(coefficients, numbers):
+            filled = np.flatnonzero(row > 1e-12)
+            orbitals.append(own[:, backend.to_device(filled)] * backend.to_device(np.sqrt(row[filled])))
+        return cls(matrices, orbitals)
 
     def on(self, backend: Backend) -> "Density":
-        return Density(backend.to_device(self.matrices), [backend.to_device(c) for c in self.orbitals])
+        return Density(backend.to_device(self.matrices), [backend.to_device(c) for c in self.orbitals], self.spins)
 
 
 class Operator(ABC):
@@ -50,6 +62,10 @@ class Operator(ABC):
     def rough(self, density: Density) -> Array:
         """Return potentials whose response to a change of the density is right to about a thousandth."""
         return self(density)
+
+    def at_hand(self) -> "Operator":
+        """Return the operator, or its rough level if each use of it would make integrals again."""
+        return self
 
     def refined(self, density: Density, rough: Array) -> Array:
         """Return the exact potentials, given the rough ones."""

@@ -5,7 +5,8 @@
 | evaluator | libcint on the host, gpu4pyscf on the device                            |
 | pairs     | all, or screened; gpu4pyscf screens by itself                           |
 | store     | memory and scratch, or device and pinned memory; in float64, or graded  |
-| Coulomb   | stored, subset, rounded (coulomb.py), or the engine (device_coulomb.py) |
+|           | or only the leading factors, and the others made again (remade.py)      |
+| Coulomb   | stored or direct (coulomb.py), or the engine (device_coulomb.py)        |
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from ..settings import Settings
 from ..system.symmetry import is_axial
 from .factors import UNGRADED, Grading
 from .fitting import FittingBasis
+from .rough_set import rough_set
 
 #: From this many functions on, screening and grading pay, and a generated set's Coulomb tensor passes 2 GB.
 LARGE = 450
@@ -26,11 +28,11 @@ LARGE = 450
 LARGE_IF_LIGHT = 200
 _GRADING = Grading(double_share=0.2, leading_share=0.2, strong_share=0.4)
 #: The light set has a third of a generated set's factors, and it is the weak ones that it lacks.
-_LIGHT_GRADING = Grading(double_share=0.45, leading_share=0.45, strong_share=0.7)
+_LIGHT_GRADING = Grading(double_share=0.45, leading_share=0.3, strong_share=0.7)
 #: Float32 among the leading factors is noise in every cycle, which only the light SCF threshold allows.
 _LOOSE_GRADING = replace(_LIGHT_GRADING, double_share=0.15)
 
-CoulombKind = Literal["stored", "subset", "rounded", "engine", "engine with subset"]
+CoulombKind = Literal["stored", "direct", "engine"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,20 @@ class Parts:
     coulomb: CoulombKind = "stored"
     #: Whether the factors keep what their derivatives need.
     differentiable: bool = False
+    #: If only the leading factors are stored, the bytes in which a pass over the integrals gathers the others.
+    pass_bytes: float = 0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether an SCF has a rough level for K and for J."""
+        return self.grading != UNGRADED
+
+    def rough_fitting_basis(self, mol: gto.Mole) -> gto.Mole | None:
+        """Only a generated set has functions to spare."""
+        if not self.is_large:
+            return None
+        auxmol = self.basis.molecule(mol)
+        return rough_set(mol, auxmol) if self.basis.is_generated else auxmol
 
 
 @dataclass(frozen=True)
@@ -53,8 +69,6 @@ class Room:
 
     factors: float
     coulomb: float
-    #: For Coulomb integrals that would otherwise be made again.
-    coulomb_scratch: float = 0
     #: For the derivatives of an energy by the factors.
     derivatives: float = 0
 
@@ -67,10 +81,10 @@ def grading_of(basis: FittingBasis) -> Grading:
     return _LIGHT_GRADING if basis.light else _GRADING
 
 
-def candidate_parts(
+def choose_parts(
     mol: gto.Mole, settings: Settings, full_range: bool, backend: Backend = HOST, derivatives: bool = False
-) -> list[Parts]:
-    """Return the parts that suit a molecule. Each later choice is for when the one before does not fit in memory."""
+) -> Parts:
+    """Return the parts that suit a molecule, with all factors stored."""
     basis = FittingBasis.of(settings, full_range)
     plain = Parts(basis, backend, differentiable=derivatives)
     # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
@@ -79,13 +93,7 @@ def candidate_parts(
     if graded and basis.light and "tol" in settings.lightened:
         grading = _LOOSE_GRADING
     if backend.name == "gpu":
-        if full_range:
-            return [plain]
-        has_subset = graded and basis.is_generated
-        return [replace(plain, grading=grading, coulomb="engine with subset" if has_subset else "engine")]
+        return plain if full_range else replace(plain, grading=grading, coulomb="engine")
     if settings.symmetry and is_axial(mol) and not derivatives:  # which lead off the axis
-        return [replace(plain, axial=True)]
-    if not graded:
-        return [plain]
-    kinds: list[CoulombKind] = ["subset"] if basis.is_generated else ["stored", "rounded"]
-    return [replace(plain, screened=True, grading=grading, coulomb=kind) for kind in kinds]
+        return replace(plain, axial=True)
+    return replace(plain, screened=True, grading=grading, coulomb="direct") if graded else plain

@@ -5,19 +5,18 @@ from pyscf import gto
 
 from ..system.geometry import ATOMIC_NUMBERS
 from ..system.molecule import from_pyscf
+from ..system.shells import shell_subset
 
 #: By angular momentum: the largest exponent of the rough set, and the least ratio between its exponents.
 #: Past carbon the largest grows as Z², or the set would miss a fiftieth of the response of oxygen's J.
 _ROUGH = {0: (np.inf, 2.5), 1: (17.0, 3.0), 2: (6.0, 3.0), 3: (1.5, 4.0)}
 #: Its most diffuse functions beyond s are passed over.
 _SMALLEST_POLARISATION = 0.14
-#: The s functions in this range of exponents carry nearly all of a molecule's potential.
-_MONOPOLES = (0.15, 4.0)
 
 
-def rough_shells(mol: gto.Mole, auxmol: gto.Mole) -> tuple[np.ndarray, int]:
-    """Return two fifths of the shells, the monopoles first, and how many those are."""
-    monopoles, others = list[int](), list[int]()
+def rough_set(mol: gto.Mole, auxmol: gto.Mole) -> gto.Mole:
+    """Return two fifths of the shells."""
+    shells = []
     scales = {k: max(1, ATOMIC_NUMBERS.get(atom.element, 0) / 6) ** 2 for k, atom in enumerate(from_pyscf(mol).atoms)}
     last: dict[tuple[int, int], float] = {}  # the exponent last kept, by atom and angular momentum
     for shell in sorted(range(auxmol.nbas), key=lambda shell: auxmol.bas_exp(shell).min()):
@@ -25,6 +24,6 @@ def rough_shells(mol: gto.Mole, auxmol: gto.Mole) -> tuple[np.ndarray, int]:
         (largest, ratio), key = _ROUGH.get(momentum, (0, 0)), (auxmol.bas_atom(shell), momentum)
         largest *= scales.get(key[0], 1)  # a diatomic's last centre is no atom
         if max(ratio * last.get(key, 0), _SMALLEST_POLARISATION * (momentum > 0)) < exponent < largest:
-            (monopoles if not momentum and _MONOPOLES[0] < exponent < _MONOPOLES[1] else others).append(shell)
+            shells.append(shell)
             last[key] = exponent
-    return np.array(sorted(monopoles) + sorted(others)), len(monopoles)
+    return shell_subset(auxmol, sorted(shells))

@@ -8,10 +8,10 @@ import numpy as np
 from pyscf import gto
 from pyscf.gto.moleintor import getints3c, make_cintopt, make_loc
 
+from ..backend.base import Array
 from ..backend.host import HOST
 from ..runtime.progress import counted
-from ..runtime.scratch import ScratchFile
-from ..runtime.threads import consecutive, parallel_map, slices, thread_count
+from ..runtime.threads import parallel_map, slices, thread_count
 from ..system.shells import by_atom, function_atoms
 from ..system.symmetry import Orbits
 from .evaluator import BLOCK_BYTES, ByColumns, Evaluator
@@ -42,14 +42,16 @@ class ThreeCentre(Evaluator):
     def columns(self) -> list[slice]:
         return [columns for columns, _ in self.blocks]
 
-    def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[[Window], np.ndarray]:
-        """Return a function that gives the integrals of a window, as [component, P, pair]."""
-        name, tables, rows = self.mol._add_suffix(name), self._tables, self._rows
-        fitting_shells = self.mol.nbas, self.mol.nbas + self.auxmol.nbas
-        shared = {"cintopt": make_cintopt(*tables, name), "ao_loc": make_loc(tables[1], name)}
+    def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[..., np.ndarray]:
+        """Return a function that gives the integrals of a window with some fitting shells, as [component, P, pair]."""
+        name, tables, first = self.mol._add_suffix(name), self._tables, self.mol.nbas
+        starts, every = make_loc(tables[1], name), slice(0, self.auxmol.nbas)
+        shared = {"cintopt": make_cintopt(*tables, name), "ao_loc": starts}
 
-        def integrals(window: Window) -> np.ndarray:
-            found = getints3c(name, *tables, (*window, *fitting_shells), components, symmetry, **shared)
+        def integrals(window: Window, fitting: slice = every, out: np.ndarray | None = None) -> np.ndarray:
+            shells = first + fitting.start, first + fitting.stop
+            found = getints3c(name, *tables, (*window, *shells), components, symmetry, out=out, **shared)
+            rows = starts[shells[1]] - starts[shells[0]]
             return np.asarray(np.moveaxis(found, 0, -1).T if components > 1 else found.T).reshape(components, rows, -1)
 
         return integrals
@@ -75,11 +77,45 @@ class ThreeCentre(Evaluator):
             [sum(work[a:b].sum() * work[c:d].sum() for a, b, c, d in windows) for _, windows in self.blocks]
         )
 
-    def block(self, number: int) -> np.ndarray:
+    def pieces(self, number: int) -> list[tuple[slice, np.ndarray]]:
+        """Return a block as libcint makes it: the pairs of each window, and their integrals."""
         columns, windows = self.blocks[number]
-        parts = [self._window(window)[0] for window in windows]
+        room = np.empty(self._rows * (columns.stop - columns.start))
+        pieces, done = [], 0
+        for window in windows:
+            piece = self._window(window, out=room[self._rows * done :])[0]
+            pieces.append((slice(columns.start + done, columns.start + done + piece.shape[1]), piece))
+            done += piece.shape[1]
+        return pieces
+
+    def block(self, number: int) -> np.ndarray:
+        columns, parts = self.columns[number], [piece for _, piece in self.pieces(number)]
         missing = columns.stop - columns.start - sum(part.shape[1] for part in parts)  # the column of zeros
         return parts[0] if len(parts) == 1 and not missing else np.hstack([*parts, np.zeros((self._rows, missing))])
+
+    def projections(self, matrices: np.ndarray) -> np.ndarray:
+        """Return Σ_pq (P|pq) D_pq of some matrices, as [k, P]."""
+        folded, numbers = self.pairs.fold(matrices), range(len(self.blocks))
+
+        def part(number: int) -> Array:
+            return sum(folded[:, columns] @ piece.T for columns, piece in self.pieces(number))
+
+        return np.asarray(sum(counted(parallel_map(part, numbers), "Coulomb fit", len(numbers))))
+
+    def potentials(self, coefficients: np.ndarray) -> np.ndarray:
+        packed, numbers = np.zeros((len(coefficients), self.pairs.count)), range(len(self.blocks))
+
+        def keep(number: int) -> None:
+            for columns, piece in self.pieces(number):
+                packed[:, columns] = coefficients @ piece
+
+        list(counted(parallel_map(keep, numbers), "Coulomb matrix", len(numbers)))
+        return np.asarray(self.pairs.unpack(packed))
+
+    def by_fitting_shells(self) -> Callable[[slice], np.ndarray]:
+        """Return a function that gives the integrals of some fitting shells with all pairs, as lower triangles."""
+        count, integrals = self.mol.nbas, self._integrator("int3c2e", "s2ij")
+        return lambda shells: integrals((0, count, 0, count), shells)[0]
 
     def _distinct(self, window: Window, orbits: Orbits | None) -> Iterator[tuple[Window, int]]:
         """Yield the parts of a window that stand for others, each with its weight."""
@@ -127,23 +163,19 @@ class ThreeCentre(Evaluator):
 
 
 class CachedThreeCentre(ThreeCentre):
-    """Those of 1/r, for several passes. The costliest `scratch` bytes are kept in a file, and the rest made again."""
+    """Those of 1/r, for several passes. The costliest `memory` bytes are kept, and the rest made again."""
 
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, scratch: float) -> None:
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, memory: float) -> None:
         super().__init__(mol, auxmol, 0.0, pairs)
-        self._widths = np.array([columns.stop - columns.start for columns in self.columns])
-        order = np.argsort(-self.costs() / self._widths, kind="stable")
-        places = zip(order.tolist(), consecutive((8 * int(auxmol.nao) * self._widths[order]).tolist()))
-        #: The bytes of the file that each cached block has.
-        self.places = {number: place for number, place in places if place.stop <= scratch}
-        self._file = ScratchFile(max((place.stop for place in self.places.values()), default=0))
-        self._written: set[int] = set()
+        widths = np.array([columns.stop - columns.start for columns in self.columns])
+        order = np.argsort(-self.costs() / widths, kind="stable")
+        self._wanted = set(order[np.cumsum(8 * self._rows * widths[order]) <= memory].tolist())
+        self._kept: dict[int, list[tuple[slice, np.ndarray]]] = {}
 
-    def block(self, number: int) -> np.ndarray:
-        if number in self._written:
-            return self._file.read(self.places[number].start, np.empty((self._rows, self._widths[number])))
-        block = super().block(number)
-        if number in self.places:
-            self._file.write(self.places[number].start, block)
-            self._written.add(number)
-        return block
+    def pieces(self, number: int) -> list[tuple[slice, np.ndarray]]:
+        if number in self._kept:
+            return self._kept[number]
+        pieces = super().pieces(number)
+        if number in self._wanted:
+            self._kept[number] = pieces
+        return pieces

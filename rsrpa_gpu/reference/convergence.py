@@ -148,9 +148,13 @@ class Convergence:
     stayed: bool = False
 
     def run(self, guess: Array = None) -> list[str]:
-        """Run DIIS, and if that fails a second-order solver. Then test an open shell, or a closed one with cause."""
-        mf = self.mf
+        """Run DIIS, and `finish`."""
         self._iterate_patiently(guess)
+        return self.finish()
+
+    def finish(self) -> list[str]:
+        """If the SCF has failed, run a second-order solver. Then test an open shell, or a closed one with cause."""
+        mf = self.mf
         history = getattr(getattr(mf, "check_convergence", None), "history", [])
         slow = sum(gradient > _SLOW_GRADIENT for gradient in history) > _SLOW_CYCLES or not _settled(mf)
         if not _settled(mf):
@@ -218,7 +222,7 @@ class Convergence:
 
     def _softest_mode(self, triplet: bool = False) -> saddle.Mode:
         host = self._on_host()
-        with cast(cpu.SharedIntegrals, host).rough_coulomb(), serial_blas():
+        with cast(cpu.SharedIntegrals, host).rough_response(), serial_blas():
             return saddle.softest_mode(host, triplet)
 
     def _leave_saddle_points(self) -> None:

@@ -1,6 +1,6 @@
 """PySCF's mean-field classes, fed with our integrals and our quadrature."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, cast
@@ -17,8 +17,9 @@ from ..numerics.pulay import ScaledDIIS
 from ..runtime.threads import serial_blas
 from ..settings import Settings
 from .functionals import xc_code
-from .levels import Grids, HostFunctional
+from .levels import Grids
 from .numint import FastNumInt
+from .potential import FunctionalLevels
 from .protocol import MeanField
 from .two_level import TwoLevel, target_gradient
 
@@ -54,7 +55,8 @@ class SharedIntegrals:
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
     _full_range = False
-    _rough = False
+    _rough_coulomb: Callable[[np.ndarray], np.ndarray] | None = None
+    _is_rough = False
     _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference", "check_convergence"})
 
     def two_electron_integrals(self) -> Integrals:
@@ -65,14 +67,17 @@ class SharedIntegrals:
     def new_integrals(self) -> Integrals:
         return default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
 
+    def _grid_coulomb(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        return None
+
     @contextmanager
-    def rough_coulomb(self) -> Iterator[None]:
-        """Within, J is the rough one, which gives a response to a thousandth."""
-        self._rough = True
+    def rough_response(self) -> Iterator[None]:
+        """Within, J and K are only of changes of the density, and a large molecule's are right to some thousandths."""
+        self._rough_coulomb, self._is_rough = self._grid_coulomb(), True
         try:
             yield
         finally:
-            del self._rough
+            del self._rough_coulomb, self._is_rough
 
     def __getstate__(self) -> dict[str, object]:
         """Integrals hold files, and are made again when they are needed."""
@@ -95,11 +100,12 @@ class SharedIntegrals:
         matrices = np.asarray(dm).reshape(-1, *shape[-2:])
         coulomb = exchange = None
         if with_k:
-            exchange = integrals.exchange(matrices, omega or 0.0, Density.of(dm, HOST).orbitals).reshape(shape)
-        if with_j:
-            operator, density = integrals.coulomb_operator(omega or 0.0), Density(matrices).on(integrals.backend)
-            coulomb = integrals.backend.to_host(operator.rough(density) if self._rough else operator(density))
-            coulomb = coulomb.reshape(shape)
+            exchange = integrals.exchange(matrices, omega or 0.0, Density.of(dm, HOST).orbitals, self._is_rough)
+            exchange = exchange.reshape(shape)
+        if with_j and self._rough_coulomb and not omega:
+            coulomb = self._rough_coulomb(matrices).reshape(shape)
+        elif with_j:
+            coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
         return coulomb, exchange
 
     def _eigh(self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None) -> Any:
@@ -125,14 +131,24 @@ class SharedIntegrals:
 
 
 class HostTwoLevel(TwoLevel, SharedIntegrals):
-    def _functional_levels(self) -> HostFunctional | None:
+    def _grids(self) -> Grids:
+        mf = cast(dft.rks.RKS, self)
+        return cast(Grids, mf._numint.own_grids(mf.mol, mf.grids, mf.max_memory, target_gradient(mf)))
+
+    def _grid_coulomb(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        auxmol = self.two_electron_integrals().rough_fitting_basis()
+        is_ours = isinstance(cast(dft.rks.RKS, self)._numint, FastNumInt)
+        return self._grids().coarse.coulomb(auxmol) if auxmol and is_ours else None
+
+    def functional_levels(self) -> FunctionalLevels | None:
         mf = cast(dft.rks.RKS, self)
         numint = mf._numint
         if not isinstance(numint, FastNumInt) or type(self).get_jk is not SharedIntegrals.get_jk:
             return None
         numint.forget_grids()
-        grids = numint.own_grids(mf.mol, mf.grids, mf.max_memory, target_gradient(mf))
-        return HostFunctional(grids, partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA"), 1 + mf.istype("UHF"))
+        grids, functional = self._grids(), partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+        on_fine_grid = partial(grids.integrate, functional=functional)
+        return FunctionalLevels(functional, on_fine_grid, grids.to_iterate_on(mf.istype("UHF")))
 
     def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
         return lib.tag_array(potential, ecoul=coulomb, exc=exchange + functional, vj=None, vk=None)

@@ -1,7 +1,7 @@
 """gpu4pyscf's mean-field classes, fed with our integrals and our short-range functionals."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +9,7 @@ from pyscf import gto, lib
 from pyscf.dft import libxc
 
 from ..backend.base import Array
-from ..backend.check import require_finite
+from ..backend.check import require_agreement, require_finite
 from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
 from ..backend.libraries import Obstacle
@@ -19,14 +19,14 @@ from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
 from . import functionals
 from .cpu import same_functions
-from .device_grid import DeviceFunctions
 from .functionals import ShortRangeEvaluation
-from .grids import coarse_points, coarse_sizes, grid_centres
-from .levels import SINGLE_PRECISION, iterates_on_coarse_grid
+from .grids import grid_centres
+from .levels import Grids
 from .numint import FastNumInt
+from .potential import FunctionalLevels
 from .protocol import MeanField
 from .two_level import TwoLevel, target_gradient
-from .xc import ByChanges, Potential, Quadrature
+from .xc import Potential
 
 
 def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> Obstacle | None:
@@ -155,58 +155,46 @@ class DeviceJK:
         return response
 
 
-class _GridLevels:
-    """The `FunctionalLevels` of an object of gpu4pyscf, by its own quadrature.
+def _on_fine_grid(mf: Any, backend: CupyBackend, density: Density) -> Potential:
+    """Integrate each part of a density by gpu4pyscf's own quadrature, on an object's grid."""
+    from gpu4pyscf.lib.cupy_helper import tag_array
 
-    That is in float64. Where this is slow, and the SCF's target allows, the coarse grid is ours, in float32.
-    """
-
-    def __init__(self, mf: Any, backend: CupyBackend) -> None:
-        self._mf, self._backend = mf, backend
-        self.has_rough = iterates_on_coarse_grid(mf.mol, mf.grids.level, mf.istype("UHF"))
-
-    @cached_property
-    def _coarse(self) -> Callable[[Density], Potential]:
-        mf, fine, backend = self._mf, self._mf.grids, self._backend
-        if backend.has_slow_float64 and target_gradient(mf) >= SINGLE_PRECISION:
-            options: dict[str, Any] = {"single": True, "backend": backend, "evaluate": DeviceFunctions(mf.mol, backend)}
-            quadrature = Quadrature(mf.mol, *coarse_points(mf.mol, fine.level), memory=0, **options)
-            functional = partial(mf._numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
-            return ByChanges(quadrature, functional, 1 + mf.istype("UHF"), backend)
-        grids = type(fine)(fine.mol)
-        grids.atom_grid = coarse_sizes(fine.mol, fine.level)
-        return partial(self._integrate, grids.build())
-
-    def _integrate(self, grids: Any, density: Density) -> Potential:
-        from gpu4pyscf.lib.cupy_helper import tag_array
-
-        mf, xp, (spins, size, _) = self._mf, self._backend.xp, density.matrices.shape
-        orbitals = xp.zeros((spins, size, max(1, *(c.shape[1] for c in density.orbitals))))
-        for padded, c in zip(orbitals, density.orbitals):
+    xp, size = backend.xp, density.matrices.shape[-1]
+    grids = mf.grids.build() if mf.grids.coords is None else mf.grids
+    electrons, energies, matrices = [], [], []
+    for spins in density.parts:
+        sets = density.orbitals[spins]
+        orbitals = xp.zeros((len(sets), size, max(1, *(c.shape[1] for c in sets))))
+        for padded, c in zip(orbitals, sets):
             padded[:, : c.shape[1]] = c
-        which, integrate = (slice(None), mf._numint.nr_uks) if spins == 2 else (0, mf._numint.nr_rks)
-        dm = tag_array(density.matrices[which], mo_coeff=orbitals[which], mo_occ=xp.ones(orbitals.shape[::2])[which])
-        electrons, energy, matrices = integrate(mf.mol, grids, mf.xc, dm)
-        return Potential(np.ravel(electrons), float(energy), xp.asarray(matrices).reshape(spins, size, size))
-
-    def rough(self, density: Density) -> Potential:
-        return self._coarse(density) if self.has_rough else self.exact(density)
-
-    def exact(self, density: Density) -> Potential:
-        grids = self._mf.grids
-        return self._integrate(grids.build() if grids.coords is None else grids, density)
+        which, integrate = (slice(None), mf._numint.nr_uks) if len(sets) == 2 else (0, mf._numint.nr_rks)
+        occupations = xp.ones(orbitals.shape[::2])
+        dm = tag_array(density.matrices[spins][which], mo_coeff=orbitals[which], mo_occ=occupations[which])
+        own_electrons, energy, own_matrices = integrate(mf.mol, grids, mf.xc, dm)
+        electrons += np.ravel(own_electrons).tolist()
+        energies.append(float(energy))
+        matrices.append(xp.asarray(own_matrices).reshape(len(sets), size, size))
+    return Potential(np.array(electrons), np.array(energies), xp.concatenate(matrices))
 
 
 class DeviceTwoLevel(TwoLevel, DeviceJK):
-    def _functional_levels(self) -> _GridLevels | None:
+    #: Those of a job, whose SCFs share the coarse one.
+    rsrpa_grids: Grids | None = None
+
+    def functional_levels(self) -> FunctionalLevels | None:
         if any(getattr(type(self), name) is not getattr(DeviceJK, name) for name in ("get_j", "get_k")):
             return None
-        return _GridLevels(self, cast(CupyBackend, self.two_electron_integrals().backend))
+        mf, backend = cast(Any, self), cast(CupyBackend, self.two_electron_integrals().backend)
+        grids = self.rsrpa_grids or Grids(mf.mol, mf.grids.level, 0, symmetry=False, target=target_gradient(mf))
+        functional = partial(mf._numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+        coarse = grids.to_iterate_on(mf.istype("UHF"), backend)
+        return FunctionalLevels(functional, partial(_on_fine_grid, mf, backend), coarse)
 
     def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
         from gpu4pyscf.lib.cupy_helper import tag_array
 
-        require_finite("the potential of an SCF cycle", potential, self.two_electron_integrals().backend)
+        # Any element that is not finite shows in the energies, which are on the host already.
+        require_agreement("the potential of an SCF cycle", coulomb + exchange + functional, 0.0, np.inf)
         return tag_array(potential, ecoul=coulomb, exc=exchange + functional, exx=exchange, enlc=0.0)
 
     def _finish(self, fock: Array) -> None:
@@ -241,6 +229,7 @@ def mean_field(
     unrestricted: bool,
     backend: CupyBackend,
     integrals: Integrals | None = None,
+    grids: Grids | None = None,
 ) -> MeanField:
     """Return an unconverged gpu4pyscf object."""
     from gpu4pyscf.dft import gen_grid, rks, uks
@@ -256,7 +245,7 @@ def mean_field(
             mf._numint = device_numint(backend)
     if settings.integrals == "fitted":
         mf.__class__ = with_mixin(DeviceJK if reference == "HF" else DeviceTwoLevel, cast(type, type(mf)))
-        mf.rsrpa_integrals = integrals
+        mf.rsrpa_integrals, mf.rsrpa_grids = integrals, grids
     return cast(MeanField, mf)
 
 

@@ -145,7 +145,7 @@ def _check_quadrature(mf: Any, backend: CupyBackend) -> None:
         host.matrices.reshape(dm.shape),
     )
     require_agreement(what, np.ravel(electrons), host.electrons, TOLERANCE * total)
-    require_agreement(what, energy, host.energy, _FUNCTIONAL * total)
+    require_agreement(what, energy, host.energies[0], _FUNCTIONAL * total)
     require_agreement(what, backend.to_host(matrices), expected, _FUNCTIONAL * max(1, np.abs(expected).max()))
 
 

@@ -16,7 +16,7 @@ _MERGE_DISTANCE = 0.2
 #: The radial and angular points of the coarse grid, for the first three rows of elements and for the rest.
 _COARSE = ((20, 86), (30, 110), (40, 110), (55, 194))
 #: The same beside a fine grid of level 0 or 1.
-_COARSEST = ((15, 50), (22, 86), (32, 110), (45, 110))
+_COARSEST = ((15, 50), (22, 110), (32, 110), (45, 110))
 
 
 def _atoms_with_points(mol: gto.Mole) -> list[int]:

@@ -1,14 +1,20 @@
-"""The fine and the coarse grid of one geometry, and the functional on them, for an SCF on the host."""
+"""The fine and the coarse grid of one geometry, and which of them an SCF iterates on."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from pyscf import gto
 
+from ..backend.base import Backend
+from ..backend.device import CupyBackend
+from ..backend.host import HOST
 from ..integrals.operators import Density
 from ..integrals.parts import is_large
 from ..system.symmetry import AxialAverage, is_axial
+from .device_grid import DeviceFunctions
+from .grid_coulomb import CoarseGrid
 from .grids import coarse_point_count, coarse_points, half_plane_points, revolve, standard_points
-from .xc import NEGLIGIBLE_ON_AXIS, VALUE_BYTES, ByChanges, Functional, Potential, Quadrature, kept_functions
+from .xc import NEGLIGIBLE_IF_ROUGH, NEGLIGIBLE_ON_AXIS, VALUE_BYTES, Functional, Potential, Quadrature, kept_functions
 
 #: Down to this target the coarse grid is in float32, whose noise in the gradient is a hundred times smaller.
 SINGLE_PRECISION = 2e-6
@@ -17,7 +23,7 @@ SINGLE_PRECISION = 2e-6
 def coarse_bytes(mol: gto.Mole, level: int, target: float) -> float:
     """Return the size of the functions' values on the coarse grid, for an SCF with this target for its gradient."""
     item = VALUE_BYTES / 2 if target >= SINGLE_PRECISION else VALUE_BYTES
-    return kept_functions(mol) * coarse_point_count(mol, level) * item
+    return kept_functions(mol, NEGLIGIBLE_IF_ROUGH) * coarse_point_count(mol, level) * item
 
 
 def keeps_fine_values(mol: gto.Mole, level: int, symmetry: bool) -> bool:
@@ -48,6 +54,7 @@ class Grids:
         else:
             self._first_bytes = memory
         self.fine_bytes = memory - self._first_bytes
+        self._on_device: CoarseGrid | None = None
 
     @cached_property
     def half_plane(self) -> Quadrature:
@@ -55,8 +62,31 @@ class Grids:
         return Quadrature(self.mol, points, weights, self._first_bytes, NEGLIGIBLE_ON_AXIS)
 
     @cached_property
-    def coarse(self) -> Quadrature:
-        return Quadrature(self.mol, *coarse_points(self.mol, self.level), self._first_bytes, single=self._single)
+    def coarse(self) -> CoarseGrid:
+        points, weights = coarse_points(self.mol, self.level)
+        return CoarseGrid(self.mol, points, weights, self._first_bytes, NEGLIGIBLE_IF_ROUGH, self._single)
+
+    def coarse_on(self, backend: Backend) -> CoarseGrid:
+        """A device makes the functions' values again for each use. It takes float32 only if its float64 is slow."""
+        if not isinstance(backend, CupyBackend):
+            return self.coarse
+        if self._on_device is None:
+            self._on_device = CoarseGrid(
+                self.mol,
+                *coarse_points(self.mol, self.level),
+                memory=0,
+                single=self._single and backend.has_slow_float64,
+                backend=backend,
+                evaluate=DeviceFunctions(self.mol, backend),
+            )
+        return self._on_device
+
+    def to_iterate_on(self, unrestricted: bool, backend: Backend = HOST) -> CoarseGrid | None:
+        """Return the coarse grid, or None for an SCF that is to iterate on the fine one."""
+        has_half_plane = self.average is not None and backend.name == "cpu"
+        if has_half_plane or not iterates_on_coarse_grid(self.mol, self.level, unrestricted):
+            return None
+        return self.coarse_on(backend)
 
     @cached_property
     def fine(self) -> Quadrature:
@@ -69,23 +99,5 @@ class Grids:
         """Integrate on the fine grid, or on the half plane if that gives the same."""
         if self.average is not None and self.average.leaves(density.matrices):
             potential = self.half_plane.integrate(density, functional)
-            return Potential(potential.electrons, potential.energy, self.average(potential.matrices))
+            return replace(potential, matrices=self.average(potential.matrices))
         return self.fine.integrate(density, functional)
-
-
-class HostFunctional:
-    """The `FunctionalLevels` of one SCF."""
-
-    def __init__(self, grids: Grids, functional: Functional, spins: int) -> None:
-        self._grids, self._functional, self._spins = grids, functional, spins
-        self.has_rough = grids.average is None and iterates_on_coarse_grid(grids.mol, grids.level, spins == 2)
-
-    @cached_property
-    def _coarse(self) -> ByChanges:
-        return ByChanges(self._grids.coarse, self._functional, self._spins)
-
-    def rough(self, density: Density) -> Potential:
-        return self._coarse(density) if self.has_rough else self.exact(density)
-
-    def exact(self, density: Density) -> Potential:
-        return self._grids.integrate(density, self._functional)

@@ -53,8 +53,8 @@ class OwnQuadrature(dft.numint.NumInt):
         functional = partial(self.eval_xc_eff, code, deriv=1, xctype="GGA")
         result = self.own_grids(mol, grids, kwargs.get("max_memory", 2000)).integrate(density, functional)
         if spins == 1:
-            return result.electrons[0], result.energy, result.matrices[0]
-        return result.electrons, result.energy, result.matrices
+            return result.electrons[0], result.energies[0], result.matrices[0]
+        return result.electrons, result.energies[0], result.matrices
 
     def nr_rks(self, *args: Any, **kwargs: Any) -> Any:
         return self._integrate(1, *args, **kwargs)

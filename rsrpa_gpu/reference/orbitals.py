@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..integrals.base import Integrals
 from ..integrals.local import LocalIntegrals
 from ..system.symmetry import Operation
+from .pairs_on_grid import PairsOnGrid
 from .protocol import MeanField
 
 #: Orbitals count as symmetric if the Fock matrix couples different symmetries by less than this. The
@@ -140,13 +141,14 @@ def read_orbitals(mf: MeanField, energy: float, omega: float) -> Reference:
 def excitation_space(reference: Reference, integrals: Integrals, backend: Backend) -> ExcitationSpace | None:
     """Return the excitations of the spins that have any, or None if there is nothing to correlate."""
     channels, pairs = [], []
+    kind = PairsOnGrid if integrals.remakes_factors() else LocalIntegrals
     for spin in reference.spins:
         if len(spin.occupied) and len(spin.virtual):
             occupied, virtual = spin.occupied, spin.virtual.by_irrep()
             pairs.append((occupied.coefficients, virtual.coefficients))
             make = partial(integrals.pair_factors, pairs[-1], reference.omega, backend)
             irreps = (occupied.irreps[:, None] ^ virtual.irreps).ravel()
-            local = LocalIntegrals(integrals, *pairs[-1], reference.omega, backend)
+            local = kind(integrals, *pairs[-1], reference.omega, backend)
             channels.append(Channel(occupied.energies, virtual.energies, make, irreps, local))
     if not channels:
         return None

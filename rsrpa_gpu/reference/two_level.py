@@ -1,18 +1,19 @@
 """An SCF that iterates on a rough potential, plus its difference to the exact one at a recent density.
 
 The difference changes about a thousand times more slowly than the potential. So with a true gradient g where it was
-last taken, the SCF can reach about g/1000 before it must be renewed. PySCF's loop and gpu4pyscf's both call this.
+last taken, the SCF can reach about g/1000 before it must be renewed. PySCF's loop and gpu4pyscf's both call this,
+and so does that of in_step.py.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, cast
 
 import numpy as np
 
-from ..backend.base import Array
+from ..backend.base import Array, Backend
 from ..integrals.base import Integrals
 from ..integrals.operators import Density
 from ..numerics.pulay import pulay_weights
@@ -31,72 +32,100 @@ _EXCHANGE_GRADIENT = 1e-2
 _SLOWNESS, _SAFETY = 1.5e-3, 2.0
 
 
+#: Maps a potential [set, p, q] to the orbital gradient of each part.
+Gradients = Callable[[Array], Sequence[Array]]
+
+
 @dataclass(frozen=True)
 class _Anchor:
-    """The exact `Terms.potentials` and their energies at one density."""
+    """What is kept of the last exact potential, for the energies of the densities after it."""
 
     density: Array
-    potentials: Array
     energies: np.ndarray
+    #: Twice the exact less the rough `Terms.potentials`.
+    offsets: list[Array]
+
+    def energies_at(self, rough: Terms) -> np.ndarray:
+        """By the trapezoidal rule, whose error is of third order."""
+        both_ends = (term + offset for term, offset in zip(rough.potentials(), self.offsets))
+        return np.asarray(self.energies + rough.traces(both_ends, rough.density.matrices - self.density) / 2)
 
 
 class TwoLevelSteps:
-    """Gives the potential for each density of one SCF, in turn. `target` is the orbital gradient to reach."""
+    """Gives the potential for each density of an SCF, in turn. `target` is the orbital gradient to reach."""
 
-    def __init__(self, potential: KohnShamPotential, target: float, difference: Array = None) -> None:
-        """A `difference` of the exact to the rough potentials may be given as a guess."""
-        self._potential, self._target, self.backend = potential, target, potential.backend
-        self.difference = self.backend.to_device(np.zeros((3, 1, 1, 1)) if difference is None else difference)
+    def __init__(
+        self, potential: KohnShamPotential, target: float, difference: Array = None, starts_close: bool = False
+    ) -> None:
+        """A `difference` of the exact to the rough potential may be given as a guess.
+
+        An SCF that `starts_close` to its solution has the exact exchange from the first density on.
+        """
+        self.potential, self._target, self.backend = potential, target, potential.backend
+        self.difference = self.backend.to_device(np.zeros((1, 1, 1)) if difference is None else difference)
         self.anchor: _Anchor | None = None
         self._first_share = 1.0 if difference is None else _GUESSED
-        self._lacks_exchange = difference is None and potential.has_rough_exchange
+        self._lacks_exchange, self._starts_close = difference is None and potential.has_rough_exchange, starts_close
         #: The gradient down to which the difference can be trusted, and the true one where it was taken.
         self._reach, self._anchor_gradient = 0.0, 0.0
+        #: The root of the largest number of orbitals in a set.
+        self._size = 1.0
 
-    def __call__(self, density: Density, gradient: Callable[[Array], Array] | None) -> tuple[Array, np.ndarray]:
-        """Return the potential [spin, p, q], and its three `Terms.energies`.
-
-        `gradient` gives the orbital gradient in a potential. The first density is a guess, and has none.
-        """
-        rough = self._potential.rough(density)
-        if gradient is not None:
-            self._update_difference(rough, gradient)
-        potentials = rough.potentials() + self.difference
+    @property
+    def goal(self) -> float:
+        """The gradient at which the SCF is done, or the difference is due to be renewed."""
         if self.anchor is None:
-            return potentials.sum(axis=0), rough.energies()
-        # By the trapezoidal rule, whose error is of third order.
-        terms = (potentials + self.anchor.potentials) * (density.matrices - self.anchor.density)
-        return potentials.sum(axis=0), self.anchor.energies + self.backend.to_host(terms.sum(axis=(1, 2, 3))) / 2
+            return self._first_share * max(_ROUGH_GRADIENT * self._size, _ROUGH_TARGETS * self._target)
+        return max(self._reach, self._target)
 
-    def _update_difference(self, rough: Terms, gradient: Callable[[Array], Array]) -> None:
-        potentials = rough.potentials()
-        expected = gradient((potentials + self.difference).sum(axis=0))
-        norm, size = _norm(expected), max(1, rough.density.orbitals[0].shape[1]) ** 0.5
-        if self.anchor is None:
-            is_due = norm < self._first_share * max(_ROUGH_GRADIENT * size, _ROUGH_TARGETS * self._target)
-        else:
-            is_due = norm < self._reach and self._reach > self._target
-        if is_due:
-            exact = self._potential.exact(rough)
-            anchor = _Anchor(exact.density.matrices, exact.potentials(), exact.energies())
-            self._judge_reach(gradient(anchor.potentials.sum(axis=0)), expected, size)
-            self.anchor, self.difference, self._lacks_exchange = anchor, anchor.potentials - potentials, False
-        elif self._lacks_exchange and norm < _EXCHANGE_GRADIENT * size:
-            self.difference = self._potential.with_exact_exchange(rough).potentials() - potentials
-            self._lacks_exchange = False
+    def __call__(self, density: Density, gradients: Gradients | None) -> tuple[Array, np.ndarray]:
+        """Return the potential [set, p, q], and its `Terms.energies`. A first guess has no `gradients`."""
+        rough = self.potential.rough(density)
+        self._size = max(1, *(own.shape[1] for own in density.orbitals)) ** 0.5
+        total = rough.total()
+        if gradients is not None:
+            self._update_difference(rough, total, gradients)
+        elif self._lacks_exchange and self._starts_close:
+            self._take_exchange(rough, total)
+        total += self.difference
+        return total, self.anchor.energies_at(rough) if self.anchor else rough.energies()
 
-    def _judge_reach(self, true: Array, expected: Array, size: float) -> None:
+    def _take_exchange(self, rough: Terms, total: Array) -> None:
+        self.difference = self.potential.with_exact_exchange(rough).total() - total
+        self._lacks_exchange = False
+
+    def _update_difference(self, rough: Terms, total: Array, gradients: Gradients) -> None:
+        if self.anchor is not None and self._reach <= self._target:
+            return
+        expected = gradients(total + self.difference)
+        norm = largest_norm(expected, self.backend)
+        if norm < self.goal:
+            self._renew(rough, total, gradients, expected)
+        elif self._lacks_exchange and norm < _EXCHANGE_GRADIENT * self._size:
+            self._take_exchange(rough, total)
+
+    def _renew(self, rough: Terms, total: Array, gradients: Gradients, expected: Sequence[Array]) -> None:
+        exact = self.potential.exact(rough)
+        exact_total = exact.total()
+        self._judge_reach(gradients(exact_total), expected)
+        exact_total -= total
+        self.difference, self._lacks_exchange = exact_total, False
+        offsets = [2 * term - other for term, other in zip(exact.potentials(), rough.potentials())]
+        self.anchor = _Anchor(rough.density.matrices.copy(), exact.energies(), offsets)
+
+    def _judge_reach(self, true: Sequence[Array], expected: Sequence[Array]) -> None:
         """Tell from how much the difference has changed how far the new one can be trusted."""
-        surprise, norm = _norm(true - expected), _norm(true)
+        surprise = largest_norm([found - guess for found, guess in zip(true, expected)], self.backend)
+        norm = largest_norm(true, self.backend)
         # The first difference grew with the whole density, as if from a gradient of one per orbital.
-        way = size if self.anchor is None else max(self._anchor_gradient, 1e-300)
+        way = self._size if self.anchor is None else max(self._anchor_gradient, 1e-300)
         slowness = max(_SLOWNESS, _SAFETY * surprise / way)
         self._reach, self._anchor_gradient = min(slowness, 1.0) * norm, norm
         log.debug("    the potential was renewed: gradient %.1e, %.1e of it unforeseen", norm, surprise)
 
 
-def _norm(array: Array) -> float:
-    return float((array * array).sum()) ** 0.5
+def largest_norm(arrays: Sequence[Array], backend: Backend) -> float:
+    return float(backend.xp.stack([(array * array).sum() for array in arrays]).max()) ** 0.5
 
 
 class ShiftedDIIS:
@@ -119,7 +148,7 @@ class ShiftedDIIS:
             return density, matrix, (product - product.swapaxes(-1, -2)).ravel()
 
         if self._difference is not self._steps.difference:
-            shift = (self._steps.difference - self._difference).sum(axis=0).reshape(fock.shape)
+            shift = (self._steps.difference - self._difference).reshape(fock.shape)
             self._history = [entry(density, matrix + shift) for density, matrix, _ in self._history]
             self._difference = self._steps.difference
         self._history = [*self._history, entry(backend.xp.asarray(dm), backend.xp.asarray(fock))][-self.space :]
@@ -149,7 +178,7 @@ class TwoLevel:
     # Each program's own class has these.
     two_electron_integrals: Callable[[], Integrals]
 
-    def _functional_levels(self) -> FunctionalLevels | None:
+    def functional_levels(self) -> FunctionalLevels | None:
         """Return the functional's levels, or None if the user has replaced how it or J and K are evaluated."""
         raise NotImplementedError
 
@@ -162,9 +191,9 @@ class TwoLevel:
         omega, long_range, short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc)
         if short_range or long_range != (omega > 0) or mf._numint._xc_type(mf.xc) != "GGA" or mf.do_nlc():
             return None  # the user has changed the functional
-        if (functional := self._functional_levels()) is None:
+        if (levels := self.functional_levels()) is None:
             return None
-        potential = KohnShamPotential(self.two_electron_integrals(), omega, functional)
+        potential = KohnShamPotential(self.two_electron_integrals(), omega, levels, [mf.mol])
         return TwoLevelSteps(potential, target_gradient(mf), self.difference) if potential.has_rough else None
 
     def get_veff(self, mol: object = None, dm: Array = None, *args: Array, **kwargs: Array) -> Array:
@@ -174,12 +203,12 @@ class TwoLevel:
         if not (density := Density.of(dm, steps.backend)).orbitals:
             return cast(Any, super()).get_veff(mol, dm, *args, **kwargs)
 
-        def gradient(potential: Array) -> Array:
-            return mf.get_grad(dm.mo_coeff, dm.mo_occ, self._core + potential.reshape(np.shape(dm)))
+        def gradients(potential: Array) -> list[Array]:
+            return [mf.get_grad(dm.mo_coeff, dm.mo_occ, self._core + potential.reshape(np.shape(dm)))]
 
-        potential, energies = steps(density, None if self._potential is None else gradient)
+        potential, energies = steps(density, None if self._potential is None else gradients)
         self._potential = potential.reshape(np.shape(dm))
-        return self._tagged(self._potential, *energies.tolist())
+        return self._tagged(self._potential, *energies[:, 0].tolist())
 
     def scf(self, *args: Array, **kwargs: Array) -> float:
         mf, steps = cast(Any, self), self._new_steps()

@@ -29,7 +29,7 @@ _FUNCTIONAL = 0.11
 
 
 @cache
-def _minimal_shells(element: str) -> Shells:
+def minimal_shells(element: str) -> Shells:
     """Those of PySCF's first guess, which lacks a few heavy elements."""
     try:
         return plain(gto.basis.load("minao", element))
@@ -38,10 +38,10 @@ def _minimal_shells(element: str) -> Shells:
 
 
 def _antibonding(mol: gto.Mole, virtual: Orbitals) -> Orbitals:
-    atoms = [atom for atom in from_pyscf(mol).atoms if not atom.ghost and _minimal_shells(atom.element)]
+    atoms = [atom for atom in from_pyscf(mol).atoms if not atom.ghost and minimal_shells(atom.element)]
     if not atoms:
         return virtual[:0]
-    centres = tuple(Atom(DUMMY, atom.position, True, _minimal_shells(atom.element), []) for atom in atoms)
+    centres = tuple(Atom(DUMMY, atom.position, True, minimal_shells(atom.element), []) for atom in atoms)
     minimal = Molecule(centres, cartesian=bool(mol.cart)).to_pyscf()
     values, vectors = np.linalg.eigh(minimal.intor("int1e_ovlp"))
     orthonormal = vectors[:, values > 1e-6] / np.sqrt(values[values > 1e-6])

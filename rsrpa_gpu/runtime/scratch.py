@@ -4,10 +4,8 @@ import os
 import shutil
 import tempfile
 import weakref
-from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ..errors import ResourceError
 from ..units import MEGABYTE
@@ -16,12 +14,6 @@ from .temporary import ignored_tmpdir, temporary_directory
 
 def free_scratch() -> int:
     return shutil.disk_usage(temporary_directory()).free
-
-
-def scratch_is_memory() -> bool:
-    directory = Path(temporary_directory()).resolve()
-    mounts = [mount for mount in psutil.disk_partitions(all=True) if directory.is_relative_to(mount.mountpoint)]
-    return any(mount.fstype == "tmpfs" for mount in sorted(mounts, key=lambda mount: len(mount.mountpoint))[-1:])
 
 
 def require_scratch(size: float, remedy: str = "") -> None:

@@ -44,7 +44,9 @@ def test_a_slow_card_has_the_coarse_grid_in_float32(standin, large, monkeypatch,
     expected, rounded = rs.energy(mol, device="cpu", **options), []
     large()
     standin.state.float64_slowness = 64
-    monkeypatch.setattr(xc, "_single", lambda array, single=xc._single: rounded.append(type(array)) or single(array))
+    monkeypatch.setattr(
+        xc, "single_precision", lambda array, single=xc.single_precision: rounded.append(type(array)) or single(array)
+    )
     assert rs.energy(mol, device="gpu", **options)["RSH"].e_tot == pytest.approx(expected["RSH"].e_tot, abs=1e-7)
     assert set(rounded) == {standin.ndarray}
 
@@ -67,7 +69,7 @@ def test_on_a_slow_card_the_exchange_of_an_scf_is_mostly_float32(standin, large,
     large()
     standin.state.float64_slowness = slowness
     mol, backend, rng = molecule(COMPLEX), make_backend("gpu"), np.random.default_rng(0)
-    chosen = parts.candidate_parts(mol, Settings(), False, backend)[0]
+    chosen = parts.choose_parts(mol, Settings(), False, backend)
     integrals = FittedIntegrals(mol, chosen, parts.Room(1e9, 0))
     exchange, (start, step) = integrals.exchange_operator(0.5), rng.normal(size=(2, mol.nao, 6)) / 5
     standin.state.products.clear()

@@ -148,12 +148,8 @@ def test_a_job_that_is_too_large_is_told_of_it(rsrpa):
 
 
 @pytest.mark.parametrize(("atoms", "spin"), [(f"{LOPSIDED_WATER}; Ne 4 0 1", 0), (f"{AMINO}; He 0.3 2.4 1", 1)])
-@pytest.mark.parametrize("room", ["stored", "rounded"])
-def test_the_parts_of_a_large_molecule_give_the_same(atoms, spin, room, monkeypatch):
-    mol, candidates = molecule(atoms, "6-31+G*", spin=spin), parts.candidate_parts
+def test_the_parts_of_a_large_molecule_give_the_same(atoms, spin, monkeypatch):
+    mol = molecule(atoms, "6-31+G*", spin=spin)
     expected = rs.interaction(mol, **LIGHT).interaction
     monkeypatch.setattr(parts, "LARGE", 10)
-    monkeypatch.setattr(
-        "rsrpa_gpu.engine.plan.candidate_parts", lambda *given: [p for p in candidates(*given) if p.coulomb == room]
-    )
     assert rs.interaction(mol, **LIGHT).interaction == pytest.approx(expected, abs=0.1 * BOUND)

@@ -14,7 +14,7 @@ from rsrpa_gpu.backend.host import HOST
 from rsrpa_gpu.correlation.kept_orbitals import KeptOrbitals
 from rsrpa_gpu.gradients import one_electron
 from rsrpa_gpu.gradients.becke import BeckeCells
-from rsrpa_gpu.integrals.coulomb import RoundedCoulomb, SubsetCoulomb
+from rsrpa_gpu.integrals.coulomb import DirectCoulomb
 from rsrpa_gpu.integrals.factorising import factors_adjoint
 from rsrpa_gpu.integrals.factors import Grading, PackedFactors
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
@@ -80,7 +80,7 @@ def metric():
 
 def fitted(positions, full_range=False):
     return FittedIntegrals(
-        at(positions), Parts(FittingBasis(full_range=full_range), differentiable=True), Room(1e9, 1e9, 0, 2e4)
+        at(positions), Parts(FittingBasis(full_range=full_range), differentiable=True), Room(1e9, 1e9, 2e4)
     )
 
 
@@ -106,7 +106,7 @@ def coulomb(kind):
     def operator(positions):
         if kind is None:
             return fitted(positions).coulomb_operator()
-        return kind(at(positions), FittingBasis(light=True).molecule(at(positions)), SOME_PAIRS, 1e9, 0)
+        return kind(ThreeCentre(at(positions), FittingBasis(light=True).molecule(at(positions)), 0.0, SOME_PAIRS))
 
     def adjoint(weight):
         return [operator(MOL.atom_coords()).adjoint(density, symmetric(weight))]
@@ -209,8 +209,7 @@ CASES = {
     "fit": partial(fit, 0.0),
     "fit with a cut": partial(fit, 0.5),
     "J, stored": partial(coulomb, None),
-    "J, subset": partial(coulomb, SubsetCoulomb),
-    "J, rounded": partial(coulomb, RoundedCoulomb),
+    "J, direct": partial(coulomb, DirectCoulomb),
     "core Hamiltonian": core,
     "Becke's weights": becke,
     "combine": partial(

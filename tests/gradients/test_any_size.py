@@ -130,7 +130,7 @@ def test_the_device_with_graded_factors_that_spill(standin, monkeypatch):
     mol, options = molecule(COMPLEXES["closed"], "6-31G*", cart=True), {"grid_level": 0, "truncate": "tight"}
     expected = rs.gradient(mol, device="cpu", **options)
     monkeypatch.setattr(parts, "LARGE", 0)
-    monkeypatch.setattr("rsrpa_gpu.engine.plan.Room", lambda *_: parts.Room(1e5, 0, 0, 1e5))
+    monkeypatch.setattr("rsrpa_gpu.engine.plan.Room", lambda *_: parts.Room(1e5, 0, 1e5))
     standin.state.float64_slowness = 64
     assert differences(expected, rs.gradient(mol, device="gpu", **options))[:, :-1].max() < 1e-6
     assert standin.state.streamed > 0

@@ -1,14 +1,16 @@
 """The path of large molecules, on small ones, against the path that stores everything."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.backend.host import HOST
 from rsrpa_gpu.integrals import parts
-from rsrpa_gpu.integrals.coulomb import SubsetCoulomb
+from rsrpa_gpu.integrals.coulomb import DirectCoulomb
+from rsrpa_gpu.integrals.factors import Grading
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.integrals.fitting import FittingBasis
 from rsrpa_gpu.integrals.metric import attenuated_rank
@@ -18,20 +20,19 @@ from rsrpa_gpu.integrals.parts import Parts, Room, grading_of
 from rsrpa_gpu.integrals.screening import significant_shells
 from rsrpa_gpu.integrals.storage import GradedStore
 from rsrpa_gpu.integrals.three_centre import CachedThreeCentre, ThreeCentre
-from rsrpa_gpu.runtime.scratch import scratch_is_memory
 
 #: Far enough apart for pairs of functions to be screened.
 APART = f"{LOPSIDED_WATER}; Ne 5 0 1; He 9 1 0"
 
 
-@pytest.mark.parametrize(("light", "coulomb"), [(False, "subset"), (True, "rounded"), (True, "stored")])
-@pytest.mark.parametrize(("memory", "scratch"), [(1e9, 0), (1e5, 3e6), (0, 1e9)])
-def test_screened_integrals_in_memory_on_scratch_and_made_again(light, coulomb, memory, scratch):
+@pytest.mark.parametrize("light", [False, True])
+@pytest.mark.parametrize(("memory", "pass_bytes"), [(1e9, 0), (1e5, 0), (0, 0), (1e5, 1e9), (1e9, 1)])
+def test_screened_integrals_in_memory_on_scratch_and_made_again(light, memory, pass_bytes):
     mol, rng, basis = molecule(APART), np.random.default_rng(0), FittingBasis(light=light)
     plain = FittedIntegrals(mol, Parts(basis), Room(1e9, 1e9))
-    chosen = Parts(basis, screened=True, grading=grading_of(basis), coulomb=coulomb)
-    screened = FittedIntegrals(mol, chosen, Room(memory, memory, scratch))
-    assert screened.factors(0.5).pairs.count < 0.9 * plain.factors(0.5).pairs.count
+    chosen = Parts(basis, screened=True, grading=grading_of(basis), coulomb="direct", pass_bytes=pass_bytes)
+    screened = FittedIntegrals(mol, chosen, Room(memory, memory))
+    assert screened.factors(0.5).at_hand().pairs.count < 0.9 * plain.factors(0.5).pairs.count
     orbitals = rng.normal(size=(mol.nao, 3)) / 10
     density = Density((orbitals @ orbitals.T)[None], [orbitals])
     for operator, expected, tolerance in (
@@ -45,13 +46,49 @@ def test_screened_integrals_in_memory_on_scratch_and_made_again(light, coulomb, 
     assert attenuated_rank(basis.molecule(mol, 0.5), 0.5) == plain.factors(0.5).rows
 
 
+@pytest.mark.parametrize("cartesian", [False, True])
+def test_factors_that_are_made_again_do_all_that_stored_ones_do(cartesian, monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.integrals.remade.BLOCK_BYTES", 50_000)
+    mol, rng, basis = molecule(APART, cart=cartesian), np.random.default_rng(0), FittingBasis(light=True)
+    chosen = Parts(basis, screened=True, grading=Grading(1.0, 0.3, 0.7), coulomb="direct")
+    stored, remade = (
+        FittedIntegrals(mol, replace(chosen, pass_bytes=size), Room(1e9, 0)).factors(0.5) for size in (0, 2e5)
+    )
+    assert remade.held_bytes < 0.31 * stored.held_bytes
+    left, right, other = rng.normal(size=(3, mol.nao, 4)) / 10
+    weights = rng.normal(size=(2, stored.rows))
+    for use in (
+        lambda factors: factors.project((left @ right.T)[None]),
+        lambda factors: factors.pairs.unpack(factors.combine(weights)),
+        lambda factors: factors.exchange([(left, right), (other, other)]),
+        lambda factors: factors.between(5, factors.rows - 3).exchange([(left, left), (other, other)]),
+        lambda factors: factors.strong().transform(left, right[:, :3], HOST),
+        lambda factors: factors.excitations(left, right[:, :3], HOST),
+    ):
+        np.testing.assert_allclose(use(remade), use(stored), atol=1e-6)
+
+
+@pytest.mark.parametrize(("atoms", "spin"), [(LOPSIDED_WATER, 0), (AMINO, 1)])
+def test_a_job_whose_factors_are_made_again(atoms, spin, monkeypatch):
+    mol = molecule(f"{atoms}; Ne 0.3 2.9 1", "6-31+G*", spin=spin)
+    options = {"methods": ["RSH+lrRPAx-SO2", "RSH+lrRPA"], "precision": "light", "device": "cpu"}
+    expected = rs.interaction(mol, **options)
+    monkeypatch.setattr(parts, "LARGE", 10)
+    monkeypatch.setattr("rsrpa_gpu.engine.plan._MOST_SPILLED", -1)
+    with pytest.warns(rs.RsrpaWarning, match="from a grid"):
+        found = rs.interaction(mol, **options)
+    assert found.interaction == pytest.approx(expected.interaction, abs=3e-7)
+    for method, energy in expected.energies.items():
+        assert found.energies[method].e_tot == pytest.approx(energy.e_tot, abs=2e-6)
+
+
 def test_the_costliest_coulomb_blocks_are_not_made_again(monkeypatch):
     monkeypatch.setattr("rsrpa_gpu.integrals.three_centre.BLOCK_BYTES", 1)
-    mol, made, make = molecule(f"{APART}; Ar 0 5 0", "aug-cc-pVDZ"), [], ThreeCentre.block
+    mol, made, make = molecule(f"{APART}; Ar 0 5 0", "aug-cc-pVDZ"), [], ThreeCentre.pieces
     auxmol, pairs = FittingBasis().molecule(mol), ScreenedPairs(mol, significant_shells(mol, False))
     integrals = CachedThreeCentre(mol, auxmol, pairs, 4 * auxmol.nao * pairs.count)
     integrals.for_each(lambda *_: None)
-    monkeypatch.setattr(ThreeCentre, "block", lambda self, number: made.append(number) or make(self, number))
+    monkeypatch.setattr(ThreeCentre, "pieces", lambda self, number: made.append(number) or make(self, number))
     integrals.for_each(lambda *_: None)
     per_pair = integrals.costs() / [columns.stop - columns.start for columns in integrals.columns]
     assert per_pair[made].max() <= np.delete(per_pair, made).min()
@@ -94,17 +131,9 @@ def test_a_graded_store_rounds_only_its_later_rows(memory):
 
 @pytest.mark.parametrize("atoms", [LOPSIDED_WATER, "S 0 0 0; H 0 0.96 0.93; H 0.1 -0.96 0.9"])
 def test_one_exact_coulomb_matrix_converges_the_true_gradient(atoms, monkeypatch):
-    plain, calls, exact = rs.RSH(molecule(atoms, "aug-cc-pVDZ"), device="cpu"), [], SubsetCoulomb.__call__
+    plain, calls, exact = rs.RSH(molecule(atoms, "aug-cc-pVDZ"), device="cpu"), [], DirectCoulomb.__call__
     plain.two_electron_integrals()
     monkeypatch.setattr(parts, "LARGE", 10)
-    monkeypatch.setattr(SubsetCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
+    monkeypatch.setattr(DirectCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
     mf = rs.RSH(plain.mol, device="cpu").run(conv_tol_grad=3e-6)
     assert len(calls) == 1 and np.linalg.norm(plain.get_grad(mf.mo_coeff, mf.mo_occ)) < 6e-6
-
-
-def test_scratch_that_is_memory_is_told_from_a_disk(monkeypatch, tmp_path):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    for inner, outer in (("tmpfs", "ext4"), ("ext4", "tmpfs")):
-        mounts = [SimpleNamespace(mountpoint=str(p), fstype=kind) for p, kind in ((tmp_path, inner), ("/", outer))]
-        monkeypatch.setattr("psutil.disk_partitions", lambda all, mounts=mounts: mounts)
-        assert scratch_is_memory() == (inner == "tmpfs")

@@ -1,0 +1,90 @@
+"""The virtuals that the correlation reaches at all. Their number hardly depends on the basis, and ghosts add few.
+
+They are the eigenvectors, above a threshold, of the virtual density of second order. One typical gap D̄ stands in for
+that of the other excitation:
+
+    ρ[a, b] = Σ_i Yᵢ Yᵢᵀ        Y[ia, p] = (V U)[ia, p] √w_p / (D[ia] + D̄)
+
+U and w are the eigenvectors and eigenvalues of VᵀV.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..backend.base import Array
+from ..runtime.progress import counted
+from .amplitudes import strong_directions
+from .space import Channel, ExcitationSpace
+
+#: The threshold, as a part of that of an orbital's natural virtuals.
+SHARE = 0.1
+#: With fewer virtuals, it would save no time.
+FEWEST_VIRTUALS = 250
+#: D̄ is so far above the lowest gap, in Eh.
+_TYPICAL_GAP = 0.4
+#: A direction is passed over if its w² is below this part of the threshold.
+_WEAK = 0.1
+
+
+@dataclass(frozen=True)
+class Compressed:
+    space: ExcitationSpace
+    whole_size: int
+    #: An estimate of the correlation energy that it lacks. It has no exchange, and so errs on the high side.
+    error: float = 0.0
+
+
+def _pair_factors(channel: Channel, rotation: Array) -> tuple[Array, Array]:
+    occupied, virtual = channel.make_pair_factors()
+    return occupied, rotation.T @ virtual @ rotation
+
+
+def _reached(
+    space: ExcitationSpace, rows: slice, channel: Channel, scaled: Array, threshold: float
+) -> tuple[Array, float]:
+    """Return the virtuals that a channel keeps, and the energy of the others. `scaled` is U √w."""
+    backend, order = space.backend, len(channel.virtual)
+    factors, gaps = space.factors[rows].reshape(len(channel.occupied), order, -1), space.gaps[rows].reshape(-1, order)
+    denominators = backend.to_device(gaps + space.gaps.min() + _TYPICAL_GAP)
+
+    def term(i: int) -> Array:
+        amplitudes = factors[i] @ scaled / denominators[i, :, None]
+        return amplitudes @ amplitudes.T
+
+    density = backend.xp.zeros((order, order))
+    for one in counted(backend.map(term, range(len(factors))), "virtuals", len(factors)):
+        density += one
+    occupations, vectors = backend.eigh(density)
+    first = min(int((backend.to_host(occupations) <= threshold).sum()), order - 1)
+    # Either of the two virtuals of a pair may be missing, and the pair had the energy (s²/2) t² (D + D̄).
+    costs = denominators.mean(axis=0) @ vectors[:, :first] ** 2
+    return vectors[:, first:], space.spin_factor**2 * float(costs @ abs(occupations[:first]))
+
+
+def compress(space: ExcitationSpace, threshold: float) -> Compressed:
+    """Return the space for a truncation at a `threshold`, in canonical orbitals and without symmetry."""
+    if max(len(channel.virtual) for channel in space.channels) < FEWEST_VIRTUALS:
+        return Compressed(space, space.size)
+    backend, xp, threshold = space.backend, space.backend.xp, SHARE * threshold
+    directions, weights = strong_directions(space, (_WEAK * threshold) ** 0.5)
+    scaled = directions * backend.to_device(np.sqrt(abs(weights)))
+    channels, factors, error = [], [], 0.0
+    for rows, channel in zip(space.ranges, space.channels):
+        kept, lost = _reached(space, rows, channel, scaled, threshold)
+        levels, turn = backend.eigh(kept.T * backend.to_device(channel.virtual) @ kept)
+        rotation, count = kept @ turn, len(channel.occupied)
+        own = rotation.T @ space.factors[rows].reshape(count, len(rotation), -1)
+        factors.append(own.reshape(-1, own.shape[2]))
+        smaller = replace(
+            channel,
+            virtual=backend.to_host(levels),
+            make_pair_factors=partial(_pair_factors, replace(channel), rotation),
+            irreps=np.zeros(count * len(levels), dtype=int),
+            local=channel.local.within(backend.to_host(rotation)),
+        )
+        channels.append(smaller)
+        error += lost
+    stacked = factors[0] if len(factors) == 1 else xp.concatenate(factors)
+    return Compressed(ExcitationSpace(channels, stacked, space.spin_factor, backend), space.size, error)

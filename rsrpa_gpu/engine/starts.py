@@ -1,0 +1,38 @@
+"""Which SCFs of a job begin in a small basis, each as a job of its own."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ..methods import Method
+from ..reference.small_basis import SmallBasis
+from ..settings import Settings
+from .job import Job
+from .precision import with_accuracy_kept
+
+#: A small basis pays if it has at most this part of the functions.
+_LARGEST_SHARE = 0.7
+#: The settings that the small job takes over. The others are those of precision 'light'.
+_INHERITED = "mu", "xc", "device", "symmetry", "max_memory", "device_memory"
+
+
+@dataclass(frozen=True)
+class Start:
+    basis: SmallBasis
+    job: Job
+
+
+def small_starts(job: Job, converged: Collection[tuple[str, int]]) -> dict[int, Start]:
+    """Return the starts by the index of the part. A complex needs none, as it begins from its fragments."""
+    settings = Settings.from_options(
+        {"precision": "light", "grid_level": 0, **{name: getattr(job.settings, name) for name in _INHERITED}}
+    )
+    starts = {}
+    for index, part in enumerate(job.mean_field_parts):
+        if job.members(index) or index in job.twins or ("RSH", index) in converged or not part.electrons:
+            continue
+        basis = SmallBasis.of(part)
+        has_virtuals = len(basis.functions) > (part.electrons + part.spin) // 2
+        if has_virtuals and len(basis.functions) <= _LARGEST_SHARE * basis.total:
+            small = Job(basis.molecule, (), (Method("RSH", "RSH"),), settings, is_start=True)
+            starts[index] = Start(basis, with_accuracy_kept(small))
+    return starts

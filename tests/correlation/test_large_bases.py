@@ -1,0 +1,61 @@
+"""What makes a truncation cheap in a large basis: the compressed virtuals, and subspace iteration."""
+
+import numpy as np
+import pytest
+from molecules import AMINO, LOPSIDED_WATER, molecule
+
+import rsrpa_gpu as rs
+from rsrpa_gpu.backend.choice import make_backend
+from rsrpa_gpu.backend.host import HOST
+from rsrpa_gpu.correlation import compression
+from rsrpa_gpu.correlation.dominant import eigenvectors_above
+from rsrpa_gpu.engine import correlate
+
+
+def matrices(decays, dtype, rank=700):
+    """Their singular values fall by a factor of e in each `decay` of them."""
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.normal(size=(size, 700)))[0][:, :rank] for size in (700, 900))
+    return [(left * np.exp(-np.arange(rank) / decay) @ right.T).astype(dtype) for decay in decays]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("guess", [1, 100, 1000])
+@pytest.mark.parametrize("rank", [700, 20])
+def test_subspace_iteration_finds_the_eigenvectors_above_a_threshold(dtype, guess, rank):
+    given, threshold = matrices([3, 10, 25, 0.1], dtype, rank), 1e-9
+    found = eigenvectors_above(given.__getitem__, (4, 700, 900), threshold, guess, HOST, "")
+    for matrix, (values, vectors) in zip(given, found):
+        exact = np.linalg.svd(matrix.astype(float), compute_uv=False) ** 2
+        assert abs(len(values) - (exact > threshold).sum()) <= 1
+        np.testing.assert_allclose(values[::-1], exact[: len(values)], rtol=0.02)
+        np.testing.assert_allclose(vectors.T @ vectors, np.eye(len(values)), atol=1e-10)
+        assert np.linalg.norm(matrix - vectors @ (vectors.T @ matrix), 2) ** 2 < 1.2 * threshold
+
+
+def test_the_device_solves_no_eigenproblem_of_the_whole_order(standin):
+    backend = make_backend("gpu")
+    given = [backend.to_device(matrix) for matrix in matrices([10, 12, 8], np.float32)]
+    found = eigenvectors_above(given.__getitem__, (3, 700, 900), 1e-9, 100, backend, "")
+    assert [len(values) for values, _ in found] == pytest.approx([104, 125, 83], abs=1)
+    assert max(shape[-1] for shape in standin.state.eigh_shapes) < 250
+
+
+@pytest.mark.parametrize(("atoms", "spin"), [(LOPSIDED_WATER, 0), (AMINO, 1)])
+def test_a_fragment_sheds_its_ghosts_and_the_estimate_has_what_is_lost(atoms, spin, monkeypatch):
+    mol = molecule(f"{atoms}; ghost-Ar 0.3 3.6 1", "aug-cc-pVTZ", spin=spin)
+    mf, spaces = rs.RSH(mol, device="cpu", precision="light").run(), []
+    whole = rs.RPAxSO2(mf).run()
+    monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
+    monkeypatch.setattr(correlate, "compress", lambda *given: spaces.append(compression.compress(*given)) or spaces[-1])
+    found = rs.RPAxSO2(mf).run()
+    assert spaces[0].space.size < 0.6 * spaces[0].whole_size and found.excitations == whole.excitations
+    assert 0 < found.e_corr - whole.e_corr < 2 * spaces[0].error < 4e-6
+    assert found.error_estimate > whole.error_estimate + spaces[0].error / 2
+
+
+def test_the_device_compresses_as_the_host_does(cupy, monkeypatch):
+    monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
+    mf = rs.RSH(molecule(f"{AMINO}; ghost-He 0 3 1", "6-31+G*", spin=1), device="cpu", precision="light").run()
+    on_gpu, on_cpu = (rs.RPAx(mf, device=device, truncate=1e-5).kernel() for device in ("gpu", "cpu"))
+    assert on_gpu == pytest.approx(on_cpu, abs=1e-7)
