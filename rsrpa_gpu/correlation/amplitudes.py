@@ -55,12 +55,17 @@ def _localise(factors: Array, rotation: Array) -> Array:
 def factorised_amplitudes(
     space: ExcitationSpace, rotations: list[np.ndarray], negligible: float, dtype: type
 ) -> Amplitudes:
-    """Columns of V, Z and Y whose squared norm is `negligible` are left out. The factors are of `dtype`."""
+    """Columns of V, Z and Y whose squared norm is `negligible` are left out. The factors are of `dtype`.
+
+    They take the place of the space's own.
+    """
     backend, xp = space.backend, space.backend.xp
     directions, weights = strong_directions(space, negligible)
     pieces, probes = slices(space.size, _ROWS), xp.empty((space.size, len(weights)), dtype)
+    whole = space.give_up_factors()
     for rows in pieces:
-        probes[rows] = space.factors[rows] @ directions
+        probes[rows] = whole[rows] @ directions
+    del whole
     terms, means = separated_denominators(space.gaps, backend.to_host(xp.einsum("xp,xp->x", probes, probes)))
     counts = [max(int((weights * mean > negligible).sum()), k == 0) for k, mean in enumerate(means)]
     terms = backend.to_device(terms.astype(dtype))

@@ -31,7 +31,6 @@ _WEAK = 0.1
 @dataclass(frozen=True)
 class Compressed:
     space: ExcitationSpace
-    whole_size: int
     #: An estimate of the correlation energy that it lacks. It has no exchange, and so errs on the high side.
     error: float = 0.0
 
@@ -64,19 +63,20 @@ def _reached(
 
 
 def compress(space: ExcitationSpace, threshold: float) -> Compressed:
-    """Return the space for a truncation at a `threshold`, in canonical orbitals and without symmetry."""
+    """Return the space for a truncation at a `threshold`, in canonical orbitals. It uses up the given one."""
     if max(len(channel.virtual) for channel in space.channels) < FEWEST_VIRTUALS:
-        return Compressed(space, space.size)
-    backend, xp, threshold = space.backend, space.backend.xp, SHARE * threshold
+        return Compressed(space)
+    backend, threshold = space.backend, SHARE * threshold
     directions, weights = strong_directions(space, (_WEAK * threshold) ** 0.5)
     scaled = directions * backend.to_device(np.sqrt(abs(weights)))
-    channels, factors, error = [], [], 0.0
-    for rows, channel in zip(space.ranges, space.channels):
-        kept, lost = _reached(space, rows, channel, scaled, threshold)
+    reached = [_reached(space, *channel, scaled, threshold) for channel in zip(space.ranges, space.channels)]
+    channels, factors, done = [], space.give_up_factors(), 0
+    for rows, channel, (kept, _) in zip(space.ranges, space.channels, reached):
         levels, turn = backend.eigh(kept.T * backend.to_device(channel.virtual) @ kept)
         rotation, count = kept @ turn, len(channel.occupied)
-        own = rotation.T @ space.factors[rows].reshape(count, len(rotation), -1)
-        factors.append(own.reshape(-1, own.shape[2]))
+        for own in factors[rows].reshape(count, len(rotation), -1):
+            factors[done : done + len(levels)] = rotation.T @ own
+            done += len(levels)
         smaller = replace(
             channel,
             virtual=backend.to_host(levels),
@@ -85,6 +85,5 @@ def compress(space: ExcitationSpace, threshold: float) -> Compressed:
             local=channel.local.within(backend.to_host(rotation)),
         )
         channels.append(smaller)
-        error += lost
-    stacked = factors[0] if len(factors) == 1 else xp.concatenate(factors)
-    return Compressed(ExcitationSpace(channels, stacked, space.spin_factor, backend), space.size, error)
+    smaller_space = ExcitationSpace(channels, factors[:done], space.spin_factor, backend)
+    return Compressed(smaller_space, sum(lost for _, lost in reached))

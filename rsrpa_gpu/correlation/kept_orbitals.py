@@ -37,8 +37,8 @@ class KeptOrbitals:
     def gaps(self, occupied: np.ndarray, virtual: Array) -> Array:
         """Return D, from the Fock matrix among the local orbitals and that among the virtuals."""
         gaps = self._overlaps()
-        gaps *= self._backend.to_device(-occupied[np.ix_(self._owners, self._owners)])
-        for rows, block in zip(self._ranges, self.virtuals):
+        for rows, block, fock in zip(self._ranges, self.virtuals, self._backend.to_device(occupied[:, self._owners])):
+            gaps[rows] *= -fock
             gaps[rows, rows] += block.T @ virtual @ block
         return gaps
 

@@ -42,11 +42,13 @@ def _whole_trace(space: ExcitationSpace, amplitudes: Amplitudes) -> float:
 
 def _projected_trace(space: ProjectedSpace, amplitudes: Amplitudes) -> float:
     total = 0.0
-    for rows, exchange in zip(space.ranges, space.exchange):
-        direct = space.factors[rows] @ space.factors.T
-        piece = amplitudes(rows, slice(None), direct)
-        total += float(space.spin_factor * (direct * piece).sum() - (exchange * piece[:, rows]).sum())
-    return total / 2
+    for own, exchange in zip(space.ranges, space.exchange):
+        for band in slices(len(exchange), WIDEST_TILE**2 // space.size):
+            rows = slice(own.start + band.start, own.start + band.stop)
+            direct = space.factors[rows] @ space.factors.T
+            piece = amplitudes(rows, slice(None), direct)
+            total = total + space.spin_factor * (direct * piece).sum() - (exchange[band] * piece[:, own]).sum()
+    return float(total) / 2
 
 
 def antisymmetrised_trace(space: Space, amplitudes: Amplitudes) -> float:

@@ -19,7 +19,7 @@ _DENSITY_WORK = 1.5
 #: The neighbours with which a local orbital overlaps, counting each pair once.
 _NEIGHBOURS = 30
 #: The virtuals that the compression keeps for each occupied orbital, at a threshold of 1e-7.
-_REACHED = 15
+_REACHED = 18
 
 # Arrays alive at once, each counted in units of its own size.
 _FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
@@ -85,22 +85,24 @@ class TruncatedSizes:
         """The size of V in local orbitals."""
         return self.item * self.occupied * self.virtual * self.probes
 
-    def peak_bytes(self, workers: int, derivatives: bool) -> float:
-        """Return the most that the truncation holds beside V: while it factorises, selects, or projects.
+    def peak_bytes(self, sizes: Sizes, derivatives: bool) -> float:
+        """Return the most that the truncation holds: while it compresses, factorises, selects, projects, or makes J.
 
         For `derivatives` it keeps V in local orbitals, and the derivative by that.
         """
+        whole, workers = 8 * sizes.total * sizes.rank, sizes.workers
         size, both = self.occupied * self.virtual, self.probes + self.amplitudes
-        factorising = self.item * size * self.probes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
+        compressing = whole + max(self.local_bytes, 8 * (_PROJECTED_MATRICES + 2 * workers) * sizes.band**2)
+        factorising = self.local_bytes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
         selecting = self.item * (size * both + self.occupied * self.wide * (both + self.virtual) + self.kept**2)
-        in_hand = workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
+        selecting += workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
         projecting = 8 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        projecting = max(projecting, whole + projecting / 2)  # J's pairs take as much as V did
         if derivatives:
-            selecting += self.local_bytes + workers * 2 * self.item * self.occupied * self.wide * (
-                self.virtual + self.wide
-            )
+            selecting += self.local_bytes
+            selecting += workers * 2 * self.item * self.occupied * self.wide * (self.virtual + self.wide)
             projecting += 2 * self.local_bytes
-        return max(factorising, selecting + in_hand, projecting)
+        return max(compressing, factorising, selecting, projecting)
 
     def space_bytes(self, model: str) -> float:
         """Return the size of the kept V and X, and of J if the model has it."""
@@ -171,9 +173,7 @@ def truncated_needs(
     projected, square = projected_sizes(replace(sizes, rank=small.probes), small.kept), small.item * small.kept**2
     held = space + (2 * small.local_bytes + _KEPT_DENSITIES * square if derivatives else 0)
     best = best_strategy(model, projected, settings, tol, room - held)
-    compressed = 8 * small.occupied * small.virtual * sizes.rank
-    compressing = factors + compressed + 8 * (_PROJECTED_MATRICES + 2 * sizes.workers) * sizes.band**2
-    need = max(compressing, compressed + small.peak_bytes(sizes.workers, derivatives), held + best.bytes)
+    need = max(small.peak_bytes(sizes, derivatives), held + best.bytes)
     work = small.work(sizes.rank, pairs)
     if model in VARIANTS:
         work += _solver_work(model, projected)

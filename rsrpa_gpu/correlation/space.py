@@ -140,6 +140,12 @@ class ExcitationSpace(Space):
         for channel in self.channels:
             vars(channel).pop("pair_factors", None)
 
+    def give_up_factors(self) -> Array:
+        """Return V for a use that overwrites or frees it, however long the space is held. It serves no solver then."""
+        self.forget_solver_data()
+        factors, self.factors = self.factors, self.backend.xp.empty((0, self.factors.shape[1]))
+        return factors
+
     @property
     def starts(self) -> list[int]:
         """Where each channel's excitations begin."""

@@ -16,13 +16,13 @@ import numpy as np
 from ..backend.base import Array
 from ..numerics.jacobi import joint_diagonaliser
 from .amplitudes import factorised_amplitudes
-from .compression import Compressed
+from .compression import Compressed, compress
 from .densities import ChannelDensities, KeptDensities, PairDensities
 from .kept_orbitals import KeptOrbitals
 from .local_mp2 import LocalDensities, second_order_densities
 from .mp2 import add_mp2_densities, mp2_energy
 from .natural import natural_virtuals, wide_spaces
-from .space import Correlation, ProjectedSpace
+from .space import Correlation, ExcitationSpace, ProjectedSpace
 
 #: Factors are left out whose squared norm is below this multiple of the threshold.
 _NEGLIGIBLE = 10.0
@@ -111,13 +111,17 @@ def truncation_precision(threshold: float) -> type:
 
 
 def truncate(
-    compressed: Compressed,
+    whole: ExcitationSpace,
     threshold: float,
     with_coulomb: bool,
     room: Callable[[], float],
     differentiable: bool = False,
 ) -> Truncation:
-    """Project a space. J is needed only by the models `with_coulomb`, and is built in the bytes of `room`."""
+    """Project a space, which is used up. J is needed only by the models `with_coulomb`, and takes the bytes of `room`.
+
+    A `differentiable` one is chosen from all virtuals, since the gradient would need the response of a compression.
+    """
+    compressed = Compressed(whole) if differentiable else compress(whole, threshold)
     space = compressed.space
     backend, xp, spin = space.backend, space.backend.xp, space.spin_factor
     dtype = truncation_precision(threshold)
@@ -153,4 +157,4 @@ def truncate(
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
     way_back = (amplitudes.directions, projections) if differentiable else (None, [])
     rest = second_order - mp2_energy(small).energy
-    return Truncation(small, compressed.whole_size, rest, threshold, compressed.error, *way_back)
+    return Truncation(small, whole.size, rest, threshold, compressed.error, *way_back)

@@ -1,8 +1,7 @@
 """The correlation step of one reference: from orbitals and integrals to energies."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -11,7 +10,6 @@ import numpy as np
 
 from ..backend.base import Backend
 from ..backend.host import NumpyBackend
-from ..correlation.compression import Compressed, compress
 from ..correlation.densities import ChannelDensities, KeptDensities, WholeDensities
 from ..correlation.hessians import exchange_kernels
 from ..correlation.needs import density_bytes
@@ -45,15 +43,6 @@ _PAIRS_ON_GRID = (
     "The factors are too large to store, so J of the truncated space is from a grid. That may move an interaction by "
     "a ten-thousandth of its correlation part."
 )
-
-
-@contextmanager
-def _truncating(excitations: int) -> Iterator[None]:
-    log.info("  truncating %d excitations", excitations)
-    try:
-        yield
-    except MemoryError:
-        raise ResourceError("The truncation ran out of memory. Loosen --truncate, or take a smaller basis.") from None
 
 
 @dataclass
@@ -133,48 +122,46 @@ class Correlator:
         truncated = [model for model in models if self.settings.threshold(model)]
         whole = [model for model in models if model not in truncated]
         results: dict[str, Correlation | RsrpaError] = {}
-        small, space = reuse.truncation, None
-        must_truncate = bool(truncated) and small is None
-        if (whole or must_truncate) and (space := self.space(reference)) is None:
-            return dict.fromkeys(models, Correlation(0.0, "none"))
-        if space is not None:
+        small = reuse.truncation
+        if whole or (truncated and small is None):
+            if (space := self.space(reference)) is None:
+                return dict.fromkeys(models, Correlation(0.0, "none"))
             results = solve(space, whole, self.settings, tol, partial(self._survey, space), self.notes)
-            space.forget_solver_data()
-        if space is not None and must_truncate:
             try:
-                with _truncating(space.size):
-                    compressed = compress(space, self.settings.threshold(truncated[0]) or 0.0)
-                    del space  # which the rest needs the room of
-                    small = self._truncate(compressed, truncated)
-                    del compressed
+                small = small or (self._truncate(space, truncated) if truncated else None)
             except ResourceError as error:
                 return results | dict.fromkeys(truncated, error.with_traceback(None))
-        space = None
+            del space
         if small is not None:
             found = solve(small.space, truncated, self.settings, tol, partial(self._survey, small.space), self.notes)
             results |= {m: r if isinstance(r, RsrpaError) else small.completed(m, r) for m, r in found.items()}
             reuse.truncation = small if small.space.bytes < _KEPT_SHARE * (self._room() + small.space.bytes) else None
         return results
 
-    def _truncate(self, compressed: Compressed, models: Sequence[str], differentiable: bool = False) -> Truncation:
+    def _truncate(self, space: ExcitationSpace, models: Sequence[str], differentiable: bool = False) -> Truncation:
+        log.info("  truncating %d excitations", space.size)
         threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(COULOMB_MODELS))
         if with_coulomb and self.integrals.remakes_factors():
             self.notes.append(_PAIRS_ON_GRID)
+        space.forget_solver_data()
+        factor_bytes = float(space.factors.nbytes)
 
         def room() -> float:
-            """J's pairs take the place of the whole space's V, or of the amplitudes, which were about as large."""
-            return min(8.0 * compressed.whole_size * compressed.space.factors.shape[1], self._room() / 2)
+            """J's pairs take the place of V."""
+            return min(factor_bytes, self._room() / 2)
 
-        return truncate(compressed, threshold, with_coulomb, room, differentiable)
+        try:
+            return truncate(space, threshold, with_coulomb, room, differentiable)
+        except MemoryError:
+            raise ResourceError(
+                "The truncation ran out of memory. Loosen --truncate, or take a smaller basis."
+            ) from None
 
     def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, list[ChannelDensities]]:
         """Return a model's energy, with its densities for each spin that has excitations."""
         if (whole := self.space(reference)) is None:
             return Correlation(0.0, "none"), []
-        small = None
-        if self.settings.threshold(model):
-            with _truncating(whole.size):  # all virtuals stay, as the gradient would need the response of a choice
-                small = self._truncate(Compressed(whole, whole.size), [model], differentiable=True)
+        small = self._truncate(whole, [model], differentiable=True) if self.settings.threshold(model) else None
         space = small.space if small else whole
         del whole
 

@@ -52,7 +52,7 @@ _GPU_GRADIENT = 1e-8
 #: Factors are made again if more than this part of the memory's size would go to scratch.
 _MOST_SPILLED = 0.5
 #: A pass over their integrals then gathers this part of the memory.
-_PASS_SHARE = 0.15
+_PASS_SHARE = 0.25
 
 #: SCFs that need not run, by the kind of reference and the index of the part.
 Settled = Collection[tuple[str, int]]
@@ -180,7 +180,8 @@ def _candidates(
     needs_stored = job.derivatives or any(method.model == "CCSD(T)" for method in job.methods)
     if not parts.is_large or backend.name == "gpu" or needs_stored or whole_models & set(COULOMB_MODELS):
         return [FittedNeeds(mol, omega, parts)]
-    return [FittedNeeds(mol, omega, one) for one in (parts, replace(parts, pass_bytes=_PASS_SHARE * budget))]
+    remade = replace(parts, grading=parts.grading.thinned, pass_bytes=_PASS_SHARE * budget)
+    return [FittedNeeds(mol, omega, parts), FittedNeeds(mol, omega, remade)]
 
 
 def _goes_in_step(job: Job, needs: IntegralNeeds) -> bool:

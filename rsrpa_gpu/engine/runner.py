@@ -150,7 +150,7 @@ class _Run:
                     self._correlate(batch, parts, correlator, plan)
 
     def _small_basis_densities(self, plan: Plan) -> dict[int, np.ndarray]:
-        """A part needs none if it has a density from an earlier geometry, and gets none if that SCF fails."""
+        """A part needs none if it has a density from an earlier geometry, and gets none if that SCF has trouble."""
         known, densities = {index for index, _ in self._first_guesses.densities}, {}
         for index, (basis, own_plan) in plan.starts.items():
             if index in known:
@@ -159,7 +159,9 @@ class _Run:
             small = MeanFields(own_plan.job, [], Guesses())
             shared = Shared("RSH", own_plan.integrals(small.mol), own_plan.grids(small.mol), own_plan.scf_device)
             with suppress(ConvergenceError):
-                densities[index] = basis.in_large_basis(small.solution(0, shared).reference.densities)
+                solution = small.solution(0, shared)
+                if not solution.notes:
+                    densities[index] = basis.in_large_basis(solution.reference.densities)
             del shared
             release_freed()
         return densities

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..methods import Method
 from ..reference.small_basis import SmallBasis
 from ..settings import Settings
+from ..system.fragments import has_broken_bond
 from .job import Job
 from .precision import with_accuracy_kept
 
@@ -29,6 +30,8 @@ def small_starts(job: Job, converged: Collection[tuple[str, int]]) -> dict[int, 
     starts = {}
     for index, part in enumerate(job.mean_field_parts):
         if job.members(index) or index in job.twins or ("RSH", index) in converged or not part.electrons:
+            continue
+        if has_broken_bond(part):  # its states lie so close that a small basis may find another
             continue
         basis = SmallBasis.of(part)
         has_virtuals = len(basis.functions) > (part.electrons + part.spin) // 2

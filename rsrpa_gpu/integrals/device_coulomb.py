@@ -1,6 +1,6 @@
-"""J on the device, from gpu4pyscf's engine. It contracts each integral as it makes it, and stores none."""
+"""J and the nuclear attraction on the device, from gpu4pyscf's engine. It contracts each integral as it makes it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 from pyscf import gto
 
@@ -44,3 +44,22 @@ class EngineCoulomb(FittedCoulomb):
 
     def __call__(self, density: Density) -> Array:
         return self._backend.xp.stack([self._expand(coefficients) for coefficients in self.fit(density.matrices)])
+
+
+class CoreHamiltonians:
+    """Those of molecules that differ in their ghosts. gpu4pyscf's own would set its engine up again for each."""
+
+    def __init__(self, mol: gto.Mole, backend: CupyBackend) -> None:
+        from gpu4pyscf.df import j_engine_3c2e
+        from gpu4pyscf.pbc.gto.int1e import int1e_kin
+
+        molecules = mol, gto.fakemol_for_charges(mol.atom_coords())
+        options = j_engine_3c2e.Int3c2eOpt(*molecules).build()
+        self._attraction = partial(j_engine_3c2e.contract_int3c2e_auxvec, *molecules, int3c2e_opt=options)
+        self._kinetic, self._backend = int1e_kin(mol), backend
+
+    def __call__(self, mol: gto.Mole) -> Array:
+        from gpu4pyscf.gto.ecp import get_ecp
+
+        core = self._kinetic + self._attraction(self._backend.to_device(-1.0 * mol.atom_charges()))
+        return core + get_ecp(mol) if mol.has_ecp() else core

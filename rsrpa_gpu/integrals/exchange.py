@@ -81,9 +81,9 @@ class FittedExchange(Operator):
         return FittedExchange(self._factors.at_hand())
 
     def change_near(self, orbitals: Sequence[Array]) -> ExchangeChange:
-        leading = self._factors.between(0, self._leading)
-        assert isinstance(leading, PackedFactors)
-        return ExchangeChange(leading, orbitals)
+        fewest = self._factors.between(0, self._factors.grading.thinned.leading(self._factors.rows))
+        assert isinstance(fewest, PackedFactors)
+        return ExchangeChange(fewest, orbitals)
 
 
 class ExchangeByChanges(FittedExchange):

@@ -7,7 +7,7 @@ with each row as `Pairs.fold` gives it, and returns those by the other arguments
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import numpy as np
@@ -27,6 +27,8 @@ _PIECE_BYTES = 4_000_000
 _TILE_ROWS = 600
 #: With fewer rows in hand, a thread spends its time on adding up results.
 _FEWEST_ROWS = 8
+#: This part of the long-range factors gives the response of K to some thousandths, or for F and Ne hundredths.
+_FEWEST_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class Grading:
 
     def leading(self, rows: int) -> int:
         return int(self.leading_share * rows)
+
+    @property
+    def thinned(self) -> "Grading":
+        """The same with as few leading factors as will do for a response that is corrected at once."""
+        return replace(self, leading_share=min(self.leading_share, _FEWEST_SHARE))
 
     def strong(self, rows: int) -> int:
         return int(self.strong_share * rows)

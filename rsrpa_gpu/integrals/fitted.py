@@ -15,7 +15,7 @@ from ..runtime.threads import slices
 from .axial import AxialFactors, axial_bytes
 from .base import Integrals, OrbitalPair
 from .coulomb import DirectCoulomb, FittedCoulomb, StoredCoulomb
-from .device_coulomb import EngineCoulomb
+from .device_coulomb import CoreHamiltonians, EngineCoulomb
 from .device_evaluator import DeviceThreeCentre
 from .evaluator import Evaluator
 from .exchange import fitted_exchange
@@ -59,6 +59,11 @@ class FittedIntegrals(Integrals):
     def point_charges(self) -> Evaluator:
         """The integrals with a unit charge at each atom, in place of the fitting functions."""
         return self._evaluator(gto.fakemol_for_charges(self.mol.atom_coords()), 0.0, AllPairs(self.mol))
+
+    @cached_property
+    def core_hamiltonians(self) -> CoreHamiltonians:
+        """Those on the device. The host has PySCF's."""
+        return CoreHamiltonians(self.mol, cast(CupyBackend, self.backend))
 
     def _make_factors(self, omega: float) -> Factors:
         auxmol, only_for_coulomb = self.auxmol(omega), not (omega or self.parts.basis.full_range)
@@ -107,7 +112,8 @@ class FittedIntegrals(Integrals):
 
     def keep_only(self, omega: float) -> None:
         self._factors = {key: factors for key, factors in self._factors.items() if key == omega}
-        vars(self).pop("_coulomb", None)
+        for name in ("_coulomb", "core_hamiltonians"):
+            vars(self).pop(name, None)
 
     def prepare(self, omega: float) -> None:
         self.factors(omega)

@@ -277,7 +277,7 @@ class FittedNeeds(IntegralNeeds):
             exchange = Work(other=exchange.double + exchange.other)
         if self.parts.pass_bytes:
             passes = math.ceil(self._half_bytes(orbitals) / self.parts.pass_bytes)
-            exchange += 2 * scfs * (whole + passes * self._pass)
+            exchange += 3 * scfs * (whole + passes * self._pass)
         builds = scfs if self.parts.is_large else cycles
         leading, trailing = self.factor_caches()
         uses = [Use(leading, cycles), Use(trailing, 2 * scfs)]
@@ -295,7 +295,7 @@ class FittedNeeds(IntegralNeeds):
 
     def change_bytes(self, orbitals: float) -> float:
         """Return the size of an `ExchangeChange`."""
-        return float(4 * self.parts.grading.leading(self._rank) * self.mol.nao * orbitals)
+        return float(4 * self.parts.grading.thinned.leading(self._rank) * self.mol.nao * orbitals)
 
     @property
     def root_bytes(self) -> float:

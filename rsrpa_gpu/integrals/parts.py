@@ -28,7 +28,7 @@ LARGE = 450
 LARGE_IF_LIGHT = 200
 _GRADING = Grading(double_share=0.2, leading_share=0.2, strong_share=0.4)
 #: The light set has a third of a generated set's factors, and it is the weak ones that it lacks.
-_LIGHT_GRADING = Grading(double_share=0.45, leading_share=0.3, strong_share=0.7)
+_LIGHT_GRADING = Grading(double_share=0.45, leading_share=0.45, strong_share=0.7)
 #: Float32 among the leading factors is noise in every cycle, which only the light SCF threshold allows.
 _LOOSE_GRADING = replace(_LIGHT_GRADING, double_share=0.15)
 

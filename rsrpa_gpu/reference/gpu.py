@@ -14,6 +14,7 @@ from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
 from ..backend.libraries import Obstacle
 from ..integrals.base import Integrals
+from ..integrals.fitted import FittedIntegrals
 from ..integrals.fitting import FittingBasis
 from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
@@ -70,6 +71,13 @@ class DeviceJK:
         if self.rsrpa_integrals is None or not same_functions(self.rsrpa_integrals.mol, self.mol):
             self.rsrpa_integrals = self.new_integrals()
         return self.rsrpa_integrals
+
+    def get_hcore(self, mol: gto.Mole | None = None) -> Array:
+        mol, integrals = mol or self.mol, self.rsrpa_integrals
+        is_plain = not (mol._pseudo or mol.nucmod)
+        if is_plain and isinstance(integrals, FittedIntegrals) and same_functions(integrals.mol, mol):
+            return integrals.core_hamiltonians(mol)
+        return cast(Any, super()).get_hcore(mol)
 
     def _is_fitted(self, mol: gto.Mole, dm: Array, omega: float) -> bool:
         """Say whether our factors serve a request. gpu4pyscf's exact integrals serve the others."""
@@ -189,6 +197,24 @@ class DeviceTwoLevel(TwoLevel, DeviceJK):
         functional = partial(mf._numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
         coarse = grids.to_iterate_on(mf.istype("UHF"), backend)
         return FunctionalLevels(functional, partial(_on_fine_grid, mf, backend), coarse)
+
+    # gpu4pyscf picks the occupied orbitals by masks, each of which is a wait. Within an SCF, weights do as well.
+
+    def make_rdm1(self, mo_coeff: Array = None, mo_occ: Array = None, **options: object) -> Array:
+        from gpu4pyscf.lib.cupy_helper import tag_array
+
+        if self._steps is None or mo_coeff is None or mo_occ is None:
+            return cast(Any, super()).make_rdm1(mo_coeff, mo_occ, **options)
+        mo_coeff, mo_occ = to_device(mo_coeff), to_device(mo_occ)
+        dm = (mo_coeff * mo_occ[..., None, :]) @ mo_coeff.swapaxes(-1, -2)
+        return tag_array(dm, mo_coeff=mo_coeff, mo_occ=mo_occ)
+
+    def get_grad(self, mo_coeff: Array, mo_occ: Array, fock: Array = None) -> Array:
+        if self._steps is None or fock is None:
+            return cast(Any, super()).get_grad(mo_coeff, mo_occ, fock)
+        mo_coeff, mo_occ = to_device(mo_coeff), to_device(mo_occ)
+        weights = (mo_occ == 0)[..., None] * mo_occ[..., None, :]
+        return (weights * (mo_coeff.swapaxes(-1, -2) @ fock @ mo_coeff)).ravel()
 
     def _tagged(self, potential: Array, coulomb: float, exchange: float, functional: float) -> Array:
         from gpu4pyscf.lib.cupy_helper import tag_array

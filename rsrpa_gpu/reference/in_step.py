@@ -1,10 +1,10 @@
 """The two-level SCF of a large molecule that starts near its solution, in step with the others in its basis.
 
 PySCF's loop makes and diagonalises a Fock matrix in every cycle. Here the cycles need only its product with the
-occupied orbitals, and a whole matrix is made three times in all, unless the difference must be renewed:
+occupied orbitals, and a whole matrix, with the exact K, is usually made three times in all:
 
 1. at the start, for the orbitals in which to turn;
-2. where the rough level has converged, with the exact potential;
+2. where the rough level has converged, with the exact J and functional too;
 3. at the end, for the canonical orbitals.
 
 A complex and its fragments take each step together, so one pass over the integrals serves them all.
@@ -60,11 +60,10 @@ class InStep:
         self._spins = tuple(1 + mf.istype("UHF") for mf in mfs)
         self._parts = consecutive(self._spins)
         self._occupations = [2 / spins for spins in self._spins for _ in range(spins)]
-        first = mfs[0]
-        potential = KohnShamPotential(
-            first.two_electron_integrals(), omega, first.functional_levels(), [mf.mol for mf in mfs]
-        )
-        self._steps, self._backend = TwoLevelSteps(potential, self._target, starts_close=True), potential.backend
+        first, mols = mfs[0], [mf.mol for mf in mfs]
+        integrals, levels = first.two_electron_integrals(), first.functional_levels()
+        potential = KohnShamPotential(integrals, omega, levels, mols, exact_exchange=True)
+        self._steps, self._backend = TwoLevelSteps(potential, self._target), potential.backend
         self._overlap = first.get_ovlp()
         self._orthonormal = first.check_linear_dependency(self._overlap)
         self._cores = [mf.get_hcore() for mf in mfs]

@@ -83,10 +83,11 @@ class Grids:
 
     def to_iterate_on(self, unrestricted: bool, backend: Backend = HOST) -> CoarseGrid | None:
         """Return the coarse grid, or None for an SCF that is to iterate on the fine one."""
-        has_half_plane = self.average is not None and backend.name == "cpu"
-        if has_half_plane or not iterates_on_coarse_grid(self.mol, self.level, unrestricted):
-            return None
-        return self.coarse_on(backend)
+        pays = iterates_on_coarse_grid(self.mol, self.level, unrestricted)
+        if backend.name == "cpu":
+            return self.coarse if pays and self.average is None else None
+        # gpu4pyscf's quadrature waits for the device many times, so there it pays for any closed shell.
+        return self.coarse_on(backend) if pays or not unrestricted else None
 
     @cached_property
     def fine(self) -> Quadrature:

@@ -104,7 +104,7 @@ def scf_stage(
         + Work(eigenproblems * (EIGENSOLVER + 16) * functions**3, cycles=_CYCLES * groups)
     )
     # One that does not converge in step goes on in the plain loop.
-    need = SCF_MATRICES * matrix
+    need = float(SCF_MATRICES * matrix)
     if in_step:
         largest = sorted(occupied)[-MOST_IN_STEP:]
         need = max(need, _in_step_bytes(cast(FittedNeeds, integrals), grids, spins * len(largest), sum(largest)))

@@ -79,12 +79,23 @@ class Terms:
 
 
 class KohnShamPotential:
-    """Gives the terms for the densities of some molecules, in turn. Without an `omega` there is no exchange."""
+    """Gives the terms for the densities of some molecules, in turn. Without an `omega` there is no exchange.
 
-    def __init__(self, integrals: Integrals, omega: float, levels: FunctionalLevels, mols: Sequence[gto.Mole]) -> None:
+    An SCF that needs few whole matrices can have `exact_exchange` in all of them.
+    """
+
+    def __init__(
+        self,
+        integrals: Integrals,
+        omega: float,
+        levels: FunctionalLevels,
+        mols: Sequence[gto.Mole],
+        exact_exchange: bool = False,
+    ) -> None:
         self.backend, self._levels = integrals.backend, levels
         self._coulomb = integrals.coulomb_operator()
         self._exchange = integrals.exchange_operator(omega) if omega else None
+        self.has_rough_exchange = self._exchange is not None and self._exchange.has_rough and not exact_exchange
         self._coarse: CoarsePotential | None = None
         #: The J of the free atoms, if the grid gives the rest.
         self._of_clouds: Array = None
@@ -100,10 +111,6 @@ class KohnShamPotential:
     def has_rough(self) -> bool:
         return self._coarse is not None or self.has_rough_exchange
 
-    @property
-    def has_rough_exchange(self) -> bool:
-        return self._exchange is not None and self._exchange.has_rough
-
     def _exact_coulomb(self, density: Density) -> Array:
         totals = [density.matrices[spins].sum(axis=0) for spins in density.parts]
         return self._coulomb(Density(self.backend.xp.stack(totals)))
@@ -111,12 +118,15 @@ class KohnShamPotential:
     def rough(self, density: Density) -> Terms:
         """The part of J that comes from the grid is in the functional's term."""
         coulomb = self._exact_coulomb(density) if self._of_clouds is None else self._of_clouds
-        exchange = self._exchange.rough(density) if self._exchange else 0 * density.matrices
+        if self._exchange is None:
+            exchange = 0 * density.matrices
+        else:
+            exchange = self._exchange.rough(density) if self.has_rough_exchange else self._exchange(density)
         functional = (self._coarse or self._levels.on_fine_grid)(density)
         return Terms(density, coulomb, exchange, functional, self.backend)
 
     def with_exact_exchange(self, rough: Terms) -> Terms:
-        if self._exchange is None:
+        if self._exchange is None or not self.has_rough_exchange:
             return rough
         return replace(rough, exchange=self._exchange.refined(rough.density, rough.exchange))
 

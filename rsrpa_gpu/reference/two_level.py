@@ -54,18 +54,13 @@ class _Anchor:
 class TwoLevelSteps:
     """Gives the potential for each density of an SCF, in turn. `target` is the orbital gradient to reach."""
 
-    def __init__(
-        self, potential: KohnShamPotential, target: float, difference: Array = None, starts_close: bool = False
-    ) -> None:
-        """A `difference` of the exact to the rough potential may be given as a guess.
-
-        An SCF that `starts_close` to its solution has the exact exchange from the first density on.
-        """
+    def __init__(self, potential: KohnShamPotential, target: float, difference: Array = None) -> None:
+        """A `difference` of the exact to the rough potential may be given as a guess."""
         self.potential, self._target, self.backend = potential, target, potential.backend
         self.difference = self.backend.to_device(np.zeros((1, 1, 1)) if difference is None else difference)
         self.anchor: _Anchor | None = None
         self._first_share = 1.0 if difference is None else _GUESSED
-        self._lacks_exchange, self._starts_close = difference is None and potential.has_rough_exchange, starts_close
+        self._lacks_exchange = difference is None and potential.has_rough_exchange
         #: The gradient down to which the difference can be trusted, and the true one where it was taken.
         self._reach, self._anchor_gradient = 0.0, 0.0
         #: The root of the largest number of orbitals in a set.
@@ -85,14 +80,8 @@ class TwoLevelSteps:
         total = rough.total()
         if gradients is not None:
             self._update_difference(rough, total, gradients)
-        elif self._lacks_exchange and self._starts_close:
-            self._take_exchange(rough, total)
         total += self.difference
         return total, self.anchor.energies_at(rough) if self.anchor else rough.energies()
-
-    def _take_exchange(self, rough: Terms, total: Array) -> None:
-        self.difference = self.potential.with_exact_exchange(rough).total() - total
-        self._lacks_exchange = False
 
     def _update_difference(self, rough: Terms, total: Array, gradients: Gradients) -> None:
         if self.anchor is not None and self._reach <= self._target:
@@ -102,7 +91,8 @@ class TwoLevelSteps:
         if norm < self.goal:
             self._renew(rough, total, gradients, expected)
         elif self._lacks_exchange and norm < _EXCHANGE_GRADIENT * self._size:
-            self._take_exchange(rough, total)
+            self.difference = self.potential.with_exact_exchange(rough).total() - total
+            self._lacks_exchange = False
 
     def _renew(self, rough: Terms, total: Array, gradients: Gradients, expected: Sequence[Array]) -> None:
         exact = self.potential.exact(rough)

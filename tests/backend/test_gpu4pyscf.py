@@ -8,6 +8,7 @@ from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, molecule
 from pyscf.df.incore import aux_e2
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.gpu4pyscf import NEWEST, OLDEST, import_obstacle
 from rsrpa_gpu.integrals.device_evaluator import segmented
 from rsrpa_gpu.integrals.metric import attenuated
@@ -75,3 +76,19 @@ def test_a_users_own_object_of_gpu4pyscf(each_gpu4pyscf, xc):
     objects = (scf.RHF(mol), mol.RHF()) if xc == "HF" else (dft.RKS(mol, xc=xc), mol.RKS(xc=xc))
     found, expected = (rs.RPA(mf.run(conv_tol=1e-11), device=d).run() for mf, d in zip(objects, ("gpu", "cpu")))
     assert found.device_used == "gpu" and found.e_tot == pytest.approx(expected.e_tot, abs=1e-6)
+
+
+def test_a_long_contraction_before_a_general_one(each_gpu4pyscf):
+    """1.9.0 would give the last of its ten primitives the coefficients of the next shell."""
+    long = [0, *([30 / 1.8**k, 1.0] for k in range(10))]
+    general = [1, [2.0, 0.5, 0.3], [0.7, 0.6, -0.8], [0.2, 0.3, 1.0]]
+    mol = molecule("He 0 0 0; He 0.2 0.3 2; He 2 0 0", {"He": [[0, [2.0, 1.0]], long, general]})
+    on_gpu, on_cpu = (rs.energy(mol, "RSH", grid_level=1, device=device)["RSH"].e_tot for device in ("gpu", "cpu"))
+    assert on_gpu == pytest.approx(on_cpu, abs=1e-8)
+
+
+def test_the_room_keeps_within_the_limit_that_gpu4pyscf_sets(standin):
+    backend = make_backend("gpu")
+    standin.get_default_memory_pool().set_limit(size=5_000_000)
+    held = standin.zeros(125_000)
+    assert backend.free_bytes() == 5_000_000 - held.nbytes

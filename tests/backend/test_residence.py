@@ -49,7 +49,7 @@ def test_waits_do_not_grow_with_the_orbitals(standin):
         mf = rs.RSH(molecule([("He", (2.5 * k, 0.2 * k * k, 0)) for k in range(count)]), device="cpu").run()
         standin.reset()
         rs.RPAx(mf, device="gpu", truncate="normal", solver="dense", symmetry=False).run()
-        waits.append(len(standin.state.downloads))
+        waits.append(standin.state.waits["copy to the host"])
     assert waits[1] == waits[0]
 
 

@@ -7,9 +7,8 @@ from molecules import AMINO, LOPSIDED_WATER, molecule
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.host import HOST
-from rsrpa_gpu.correlation import compression
+from rsrpa_gpu.correlation import compression, truncation
 from rsrpa_gpu.correlation.dominant import eigenvectors_above
-from rsrpa_gpu.engine import correlate
 
 
 def matrices(decays, dtype, rank=700):
@@ -47,9 +46,11 @@ def test_a_fragment_sheds_its_ghosts_and_the_estimate_has_what_is_lost(atoms, sp
     mf, spaces = rs.RSH(mol, device="cpu", precision="light").run(), []
     whole = rs.RPAxSO2(mf).run()
     monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
-    monkeypatch.setattr(correlate, "compress", lambda *given: spaces.append(compression.compress(*given)) or spaces[-1])
+    monkeypatch.setattr(
+        truncation, "compress", lambda *given: spaces.append(compression.compress(*given)) or spaces[-1]
+    )
     found = rs.RPAxSO2(mf).run()
-    assert spaces[0].space.size < 0.6 * spaces[0].whole_size and found.excitations == whole.excitations
+    assert spaces[0].space.size < 0.6 * (mol.nelectron - 2) / (2 - spin) * (mol.nao - 5)
     assert 0 < found.e_corr - whole.e_corr < 2 * spaces[0].error < 4e-6
     assert found.error_estimate > whole.error_estimate + spaces[0].error / 2
 

@@ -10,7 +10,7 @@ import rsrpa_gpu as rs
 from rsrpa_gpu.engine import mean_fields
 from rsrpa_gpu.integrals import parts
 from rsrpa_gpu.integrals.coulomb import DirectCoulomb
-from rsrpa_gpu.reference import in_step
+from rsrpa_gpu.reference import in_step, saddle
 from rsrpa_gpu.reference.convergence import Convergence
 from rsrpa_gpu.reference.small_basis import SmallBasis
 from rsrpa_gpu.system.molecule import from_pyscf
@@ -94,13 +94,30 @@ def test_the_plain_loop_takes_over(fault, large, monkeypatch):
     assert counts["plain loops", mol.nao] == 3
 
 
-def test_a_saddle_point_is_still_left(large):
-    mol, options = molecule("N 0 0 0; N 0.3 0.4 3.9; He 4 0 0", "aug-cc-pVDZ"), {"device": "cpu", "grid_level": 2}
-    with pytest.warns(rs.RsrpaWarning):
-        expected = rs.energy(mol, "RSH", **options)["RSH"].e_tot
-        large()
-        found = rs.energy(mol, "RSH", **options)
-    assert found["RSH"].e_tot == pytest.approx(expected, abs=2e-5) and any("unstable" in note for note in found.notes)
+def test_an_open_shell_is_tested_for_a_saddle_point_in_the_large_basis(large, monkeypatch):
+    mol, softest, tested = molecule(AMINO, "aug-cc-pVDZ", spin=1), saddle.softest_mode, []
+    counts = large()
+    monkeypatch.setattr(saddle, "softest_mode", lambda mf, *rest: tested.append(mf.mol.nao) or softest(mf, *rest))
+    rs.energy(mol, **OPTIONS)
+    assert counts["plain loops", mol.nao] == 0 and tested[-1] == mol.nao
+
+
+@pytest.mark.parametrize(
+    ("atoms", "basis", "has_start"),
+    [
+        (LOPSIDED_WATER, "cc-pVTZ", True),
+        (LOPSIDED_WATER, "6-31G", False),
+        ("N 0 0 0; N 0 1 4; He 4 0 0", "cc-pVTZ", False),
+    ],
+    ids=["it pays", "it would not pay", "a broken bond"],
+)
+def test_the_plan_says_whether_there_is_a_small_basis(atoms, basis, has_start, large, rsrpa, tmp_path):
+    molecule(atoms).tofile(str(path := tmp_path / "molecule.xyz"))
+    large()
+    (plan,) = rsrpa("energy", path, "--basis", basis, "--device", "cpu", "--dry-run", "--json")[1]["dry_run"][0][
+        "plans"
+    ]
+    assert (plan["stages"][0]["name"] == "SCF in a small basis") == has_start
 
 
 def test_more_parts_than_go_in_one_step_and_some_from_the_store(large, tmp_path):

@@ -98,7 +98,7 @@ def run(words, cupy):
     operations = {side: {} for side in ("host", "device")}
     for (side, stage), count in state.operations.items():
         operations[side][stage] = float(count)
-    moved = {"bus_bytes": bus, "largest_transfer": max(state.uploads + state.downloads), "waits": len(state.downloads)}
+    moved = {"bus_bytes": bus, "largest_transfer": max(state.uploads + state.downloads), "waits": dict(state.waits)}
     moved["products"] = dict(state.products)
     return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
 

@@ -19,6 +19,8 @@ __version__ = "14.2.0+standin"
 _TAKING_HOST = ("hstack", "vstack", "append", "split", "arange", "full", "zeros", "ones", "eye", "take", "repeat")
 #: The operations of a factorisation, in units of rows × columns × the smaller of the two.
 FACTORISATIONS = {"eigh": 10, "eigvalsh": 2, "svd": 10, "qr": 4, "inv": 2, "solve": 2, "cholesky": 1}
+#: cuSOLVER iterates these under the host's control, whether or not their status is asked for.
+_ALWAYS_WAITING = ("eigh", "eigvalsh", "svd")
 
 dot, matmul = product(np.dot), product(np.matmul)
 
@@ -98,6 +100,8 @@ def _solver(name):
 
     def call(matrices, *args, **kwargs):
         count("device", FACTORISATIONS[name] * matrices.size * min(matrices.shape[-2:]))
+        if state.checked or name in _ALWAYS_WAITING:
+            _device.wait("a solver's status")
         return solve(matrices, *args, **kwargs)
 
     return call
@@ -154,7 +158,7 @@ cuda = module(
         cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
         deviceGetAttribute=lambda attribute, device: {87: state.float64_slowness}[attribute],
         memGetInfo=lambda: (state.reported - _device.pool.used_bytes(), state.reported),
-        deviceSynchronize=lambda: None,
+        deviceSynchronize=lambda: _device.wait("synchronisation"),
         deviceSetLimit=lambda limit, value: None,
         deviceCanAccessPeer=lambda first, second: True,
         runtimeGetVersion=lambda: 12090,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._device import Device, allocate, count, state
+from ._device import Device, allocate, count, state, wait
 
 #: Methods that NumPy's do as they are. A test checks them against CuPy.
 METHODS = (
@@ -13,6 +13,8 @@ METHODS = (
     *("sum", "prod", "min", "max", "mean", "trace", "cumsum", "any", "all", "clip", "round", "conj"),
     *("argsort", "argmax", "argmin", "nonzero", "take", "repeat"),
 )
+#: The host must learn the size of what these return before it can go on. So it must for a mask.
+_SIZED_BY_VALUES = ("nonzero", "flatnonzero", "argwhere", "unique", "bincount")
 
 
 @dataclass
@@ -59,8 +61,18 @@ def unwrap(value, takes_host=False):
     return value
 
 
+def _note_masks(index):
+    for part in index if isinstance(index, tuple) else [index]:
+        if getattr(part, "dtype", None) == np.bool_:
+            wait("size of a result")
+
+
 def lifted(function, takes_host=False):
+    name = getattr(function, "__name__", "")
+
     def call(*args, **kwargs):
+        if name in _SIZED_BY_VALUES or (name == "where" and len(args) == 1):
+            wait("size of a result")
         result = function(*unwrap(args, takes_host), **{key: unwrap(v, takes_host) for key, v in kwargs.items()})
         return kwargs["out"] if isinstance(kwargs.get("out"), ndarray) else wrap(result)
 
@@ -122,6 +134,7 @@ class ndarray:
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         state.downloads.append(self.nbytes)
+        wait("copy to the host")
         if out is None:
             return np.array(self._data, order=order)
         out[...] = self._data
@@ -132,6 +145,7 @@ class ndarray:
         assert self.flags.c_contiguous or self.flags.f_contiguous
         if stream is None:
             state.uploads.append(array.nbytes)
+            wait("blocking copy to the device")
             self._data[...] = array
         else:
             assert array.flags.c_contiguous, "CuPy would copy it to memory that is not pinned"
@@ -174,6 +188,7 @@ class ndarray:
         return format(self.get()[()], form)
 
     def __getitem__(self, index):
+        _note_masks(index)
         index = unwrap(index, True)
         result = self._data[index]
         if not isinstance(result, np.ndarray):  # CuPy's single element is a view
@@ -182,6 +197,8 @@ class ndarray:
         return wrap(np.array(result, order="C", copy=None) if is_copy else result)
 
     def __setitem__(self, index, value):
+        if np.ndim(value):  # a scalar is set by one kernel
+            _note_masks(index)
         index = unwrap(index, True)
         scatters = any(isinstance(part, np.ndarray | list) for part in (index if isinstance(index, tuple) else [index]))
         self._data[index] = unwrap(value, scatters)

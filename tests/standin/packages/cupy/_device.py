@@ -32,11 +32,17 @@ def reset(capacity=8e9, reported=None, devices=1, pinnable=np.inf):
     state.pinned, state.pinned_peak = 0, 0
     state.uploads, state.downloads, state.streamed = [], [], 0
     state.launches, state.operations, state.eigh_shapes = Counter(), Counter(), []
+    state.waits = Counter()
     state.checked, state.float64_slowness, state.products = False, 2, Counter()
 
 
 def count(side, operations):
     state.operations[side, state.stage] += operations
+
+
+def wait(cause):
+    """Count a point at which the host stands still until the device has done all that is queued."""
+    state.waits[cause] += 1
 
 
 def _used():
@@ -131,7 +137,7 @@ class Device:
         return isinstance(other, Device)
 
     def synchronize(self):
-        pass
+        wait("synchronisation")
 
 
 class Stream:
@@ -151,7 +157,7 @@ class Stream:
             target[...] = source
 
     def synchronize(self):
-        pass
+        wait("synchronisation")
 
 
 class Event:
@@ -159,7 +165,7 @@ class Event:
         pass
 
     def synchronize(self):
-        pass
+        wait("synchronisation")
 
 
 def getDeviceCount():
