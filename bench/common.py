@@ -13,19 +13,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ase.data import s22
 from pyscf import gto
 
 from rsrpa_gpu.backend.base import Backend
-from rsrpa_gpu.backend.choice import gpu_name, gpu_obstacle, make_backend
+from rsrpa_gpu.backend.choice import gpu_name, gpu_obstacle
 from rsrpa_gpu.outputs import write_atomically
 from rsrpa_gpu.runtime.threads import thread_count
 from rsrpa_gpu.studies.results import versions
 
 HERE = Path(__file__).parent
 STORE = HERE / "store"
-RELEASE = "303705f"
+RELEASE = "65d2f4c"
 STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
+SO2 = "RSH+lrRPAx-SO2"
+#: Those of the runs on large complexes.
+LARGE_FLAGS = "--method", SO2, "--precision", "light", "--no-symmetry", "--device", "cpu", "--max-memory", "20000"
 
 
 def show_progress() -> None:
@@ -34,13 +36,10 @@ def show_progress() -> None:
 
 
 def s22_molecule(name: str, basis: str, first_fragment: bool = False) -> gto.Mole:
+    from ase.data import s22  # which the GPU's report must do without
+
     atoms = s22.create_s22_system(name)[: s22.data[name]["dimer atoms"][0] if first_fragment else None]
     return gto.M(atom=list(zip(atoms.symbols, atoms.positions)), basis=basis, verbose=0)
-
-
-def backends() -> list[Backend]:
-    """Return the CPU backend, and the GPU's where there is one."""
-    return [make_backend(device) for device in (("cpu",) if gpu_obstacle() else ("cpu", "gpu"))]
 
 
 def timed(function: Callable[..., Any], *arguments: Any, backend: Backend | None = None) -> tuple[Any, float]:
@@ -96,11 +95,17 @@ def rsrpa(command: str, source: gto.Mole | Path, *flags: str, python: str = sys.
 
 
 def planned_and_run(command: str, source: gto.Mole | Path, *flags: str) -> dict[str, Any]:
-    """Return the same, with the plan of the dry run and the time of each stage."""
+    """Return the same, with the plan of the dry run."""
     plan = rsrpa(command, source, *flags, "--dry-run")["output"]["dry_run"][0]["plans"][0]
     run = rsrpa(command, source, *flags)
+    return run | {"plan": plan}
+
+
+def costs(run: dict[str, Any]) -> dict[str, Any]:
+    """Return a run with no more of its output than the time of each stage, and the size of the basis."""
     output = run["output"]
-    return run | {"plan": plan, "timings": output["timings"], "functions": output["system"]["basis_functions"]}
+    kept = {key: value for key, value in run.items() if key != "output"}
+    return kept | {"timings": output["timings"], "functions": output["system"]["basis_functions"]}
 
 
 def machine() -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""Test and time this machine's GPU, and write gpu-report.md for the maintainers."""
+"""Test and time this machine's GPU, and write gpu-report.md for the maintainers.
+
+It needs PySCF, gpu4pyscf and pytest, and neither ASE, gemmi nor Matplotlib, so it runs on a node with little else.
+"""
 
 import json
 import subprocess
@@ -7,21 +10,25 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from pyscf import gto
 
 import rsrpa_gpu as rs
-from bench.common import HERE, STACKED_BENZENE, backends, machine, s22_molecule
+from bench.common import HERE, SO2, dgemm_rate, machine, timed
+from bench.geometries import BENZENE, CORONENE, stack, water_cluster
 from bench.pages import markdown
-from bench.spaces import Case
-from bench.speed import stages
-from rsrpa_gpu.backend.choice import gpu_obstacle
+from rsrpa_gpu.backend.choice import gpu_obstacle, make_backend
 
 REPORT = Path("gpu-report.md")
+#: The folders that have `gpu` tests. Those of crystals need ASE, and are left out.
+TESTS = [f"tests/{name}" for name in ("backend", "correlation", "gradients", "reference")]
+#: That of the coronene dimer's Fock matrix.
+ORDER = 2760
 
 
-def compare(mol: gto.Mole, truncate: str | None) -> list[list[str]]:
+def compare(mol: gto.Mole, precision: str) -> list[list[str]]:
     """Return the seconds of each stage on the GPU and on the CPU, and how far their interactions differ."""
-    on_gpu, on_cpu = (rs.interaction(mol, device=d, truncate=truncate, symmetry=False) for d in ("gpu", "cpu"))
+    on_gpu, on_cpu = (rs.interaction(mol, device=d, precision=precision, symmetry=False) for d in ("gpu", "cpu"))
     rows = [
         [stage, f"{seconds:.2f}", f"{on_cpu.timings[stage]:.2f}", f"{on_cpu.timings[stage] / max(seconds, 1e-3):.1f}"]
         for stage, seconds in on_gpu.timings.items()
@@ -33,33 +40,38 @@ def compare(mol: gto.Mole, truncate: str | None) -> list[list[str]]:
 
 
 def tests() -> str:
-    command = [sys.executable, "-m", "pytest", "-m", "gpu and not slow", "-q", "--tb=short"]
+    command = [sys.executable, "-m", "pytest", "-m", "gpu and not slow", "-q", "--tb=short", *TESTS]
     done = subprocess.run(command, cwd=HERE.parent, capture_output=True, text=True)
     return f"```\n{done.stdout}{done.stderr}```"
 
 
-def shares() -> str:
-    case = Case.converged(s22_molecule(STACKED_BENZENE, "aug-cc-pVDZ", first_fragment=True))
-    rows = (row for backend in backends() for row in stages.measure(case, backend))
-    cells = (
-        [r["stage"], r["device"], f"{r['seconds']:.3f}", f"{r['share']:.0%} of {r['dgemm_gflops']:.0f}"] for r in rows
-    )
-    return markdown(["stage", "device", "seconds", "share of DGEMM, in GFLOP/s"], cells)
+def rates() -> str:
+    rows, matrix = [], np.random.default_rng(0).normal(size=(ORDER, ORDER))
+    for backend in map(make_backend, ("gpu", "cpu")):
+        symmetric = backend.to_device(matrix + matrix.T)
+        seconds = min(timed(backend.eigh, symmetric, backend=backend)[1] for _ in range(2))
+        rows.append([backend.name, f"{dgemm_rate(backend) / 1e9:.0f}", f"{seconds:.2f}"])
+    return markdown(["side", "DGEMM / GFLOP/s", f"eigenproblem of order {ORDER} / s"], rows)
 
 
-def timing(name: str, truncate: str | None) -> Callable[[], str]:
-    return lambda: markdown(
-        ["stage", "GPU / s", "CPU / s", "ratio"], compare(s22_molecule(name, "aug-cc-pVDZ"), truncate)
-    )
+def timing(mol: gto.Mole, precision: str) -> Callable[[], str]:
+    return lambda: markdown(["stage", "GPU / s", "CPU / s", "ratio"], compare(mol, precision))
+
+
+def coronene() -> str:
+    found = rs.interaction(stack(CORONENE, basis="aug-cc-pVTZ"), methods=SO2, precision="light", device="gpu")
+    rows = [[f"{stage} / s", f"{seconds:.1f}"] for stage, seconds in found.timings.items()]
+    return markdown(["", "GPU"], [*rows, ["interaction / Eh", f"{found[SO2]:.7f}"]])
 
 
 SECTIONS = {
     "Machine": lambda: f"```\n{json.dumps(machine(), indent=1)}\n```",
     "Tests": tests,
-    "Water dimer, with the kernels' compilation": timing("Water_dimer", None),
-    "Benzene dimer": timing(STACKED_BENZENE, None),
-    "Benzene dimer, truncated": timing(STACKED_BENZENE, "normal"),
-    "Benzene, by stage": shares,
+    "Rates": rates,
+    "Water dimer, with the kernels' compilation": timing(water_cluster(2), "full"),
+    "Benzene dimer in aug-cc-pVDZ": timing(stack(BENZENE), "full"),
+    "Benzene dimer in aug-cc-pVTZ, light": timing(stack(BENZENE, basis="aug-cc-pVTZ"), "light"),
+    "Coronene dimer in aug-cc-pVTZ, light": coronene,
 }
 
 if __name__ == "__main__":

@@ -10,20 +10,6 @@ from rsrpa_gpu.units import HARTREE_IN_WAVENUMBERS
 Data = dict[str, Any]
 
 
-def gradients(data: Data) -> str:
-    rows, text = [], ""
-    for name, run in data["rows"].items():
-        times = f"{run['energy']:.0f}", f"{run['gradient']:.0f}", f"{run['plan']['cpu_seconds']:.0f}"
-        ratio = f"{run['gradient'] / run['energy']:.1f}"
-        rows.append([name, *times, ratio, f"{run['peak_mb']:.0f}", run["plan"]["host_mb"]])
-        if slopes := run.get("slopes"):
-            text += (
-                f"\n\nFor {name}, the slope along a random direction is {slopes['analytic']:.6f} Eh/bohr, and the "
-                f"difference of two energies gives {slopes['differences']:.6f}."
-            )
-    return markdown(["system", "energy / s", "gradient / s", "planned", "ratio", "peak MB", "planned"], rows) + text
-
-
 def _errors(rows: Data) -> str:
     settings = list(next(iter(rows.values())))
     cells = (

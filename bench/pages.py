@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -26,21 +24,12 @@ def publish(page: str, section: str, text: str) -> None:
     print(text, end="\n\n")
 
 
-def new_figure(width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:
+def new_figure(width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure  # which the GPU's report must do without
+
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns)
 
 
-def save_figure(figure: Figure, name: str) -> None:
+def save_figure(figure: Any, name: str) -> None:
     figure.savefig(DOCS / "figures" / f"{name}.png", dpi=110)
-
-
-def bar_chart(name: str, values: dict[str, float], label: str, logarithmic: bool = False) -> None:
-    figure, axes = new_figure(6.8, 0.9 + 0.28 * len(values))
-    axes.bar_label(
-        axes.barh(list(values), list(values.values()), color="#0072B2", log=logarithmic), fmt="%.3g", padding=3
-    )
-    axes.set_xlabel(label)
-    axes.invert_yaxis()
-    axes.margins(x=0.15)
-    save_figure(figure, name)

@@ -3,127 +3,19 @@
 Each benchmark does this for its own section when it ends. Run alone, this redoes all, and docs/paper.md.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bench import crystal_report, gradient_report, large_report
+from bench import crystal_report, gradient_report, light_report, speed_report
 from bench.common import load
-from bench.pages import bar_chart, markdown, new_figure, publish, save_figure
+from bench.pages import markdown, publish
 from rsrpa_gpu.studies.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
 
 Data = dict[str, Any]
-
-
-def commands(data: Data) -> str:
-    rows, bars = [], {}
-    for row in data["rows"]:
-        stock, ours = row["stock"], row["ours"]
-        point = row["command"] == "interaction"
-        name = f"{row['system']}, {'one point' if point else 'whole curve with C6'} ({row['device']})"
-        bars[name] = stock["seconds"] / ours["seconds"]
-        costs = [f"{run['seconds']:.1f} s, {run['peak_mb']:.0f} MB" for run in (stock, ours)]
-        rows.append(
-            [name, *costs, f"{bars[name]:.1f}", f"{abs(ours['output'] - stock['output']):.0e} Eh" if point else ""]
-        )
-    bar_chart("commands", bars, "time of one stock PySCF point / our time")
-    return markdown(["case", "stock PySCF, one point", "rsrpa", "ratio", "difference"], rows)
-
-
-def solvers(data: Data) -> str:
-    rows, bars = [], {}
-    for system, found in data["systems"].items():
-        for model, printed in found["printed"].items():
-            runs = [row for row in found["rows"] if row["model"] == model]
-            exact = printed["energy"] or next(row["energy"] for row in runs if row["solver"] == "dense")
-            title = f"{system}, n = {found['n']}"
-            rows.append([title, model, "printed formula", f"{printed['seconds']:.1f}", "1", "", ""])
-            for row in runs:
-                name = f"{row['solver']}{' with symmetry' * row['symmetry']} ({row['device']})"
-                ratio = bars[f"{system}, {model}, {name}"] = printed["seconds"] / row["seconds"]
-                error = f"{abs(row['energy'] - exact):.0e}" if row["energy"] != exact else "reference"
-                rows.append(
-                    [
-                        "",
-                        "",
-                        name,
-                        f"{row['seconds']:.1f}",
-                        f"{ratio:.1f}",
-                        error,
-                        f"{row['estimate']:.0e}" * bool(row["estimate"]),
-                    ]
-                )
-    bar_chart("solvers", bars, "times faster than the printed formula", logarithmic=True)
-    return markdown(["system", "model", "solver", "seconds", "ratio", "error / Eh", "its estimate"], rows)
-
-
-def direct_rpa(data: Data) -> str:
-    ours = data["rows"][0]["seconds"]
-    bar_chart("direct_rpa", {row["program"]: row["seconds"] for row in data["rows"]}, "seconds")
-    rows = (
-        [row["program"], f"{row['seconds']:.2f}", f"{row['seconds'] / ours:.1f}", f"{abs(row['error']):.0e}"]
-        for row in data["rows"]
-    )
-    return markdown(["program", "seconds", "ratio", "error / Eh"], rows)
-
-
-def scaling(data: Data) -> str:
-    series: dict[str, list[Data]] = {}
-    for row in data["rows"]:
-        series.setdefault(f"{row['model']}, {row['solver']} ({row['device']})", []).append(row)
-    sizes = sorted({row["n"] for row in data["rows"]})
-    figure, panels = new_figure(7.5, 3.2, columns=2)
-    rows = []
-    for name, runs in series.items():
-        molecules = [run["molecules"] for run in runs]
-        cells = {run["n"]: f"{run['seconds']:.2f} s, {run['host_mb']:.0f} MB" for run in runs}
-        exponents = []
-        for axes, key, label in zip(panels, ("seconds", "host_mb"), ("seconds", "host memory / MB")):
-            values = [run[key] for run in runs]
-            exponents.append(f"{np.polyfit(np.log(molecules), np.log(values), 1)[0]:.1f}")
-            axes.loglog(molecules, values, "o-", label=name)
-            axes.set(xlabel="water molecules", ylabel=label)
-            axes.set_xticks(ticks := sorted({row["molecules"] for row in data["rows"]}), ticks)
-            axes.set_xticks([], minor=True)
-        last = np.log(runs[-1]["seconds"] / runs[-2]["seconds"]) / np.log(molecules[-1] / molecules[-2])
-        rows.append([name, *(cells.get(size, "") for size in sizes), f"{exponents[0]} ({last:.1f})", exponents[1]])
-    panels[0].legend(frameon=False, fontsize=8)
-    save_figure(figure, "scaling")
-    return markdown(
-        ["solver", *(f"n = {size}" for size in sizes), "time exponent (last step)", "memory exponent"], rows
-    )
-
-
-def stages(data: Data) -> str:
-    bars = {f"{row['stage']} ({row['device']})": 100 * row["share"] for row in data["rows"]}
-    bar_chart("stages", bars, "% of the float64 DGEMM rate")
-    rows = (
-        [name, f"{row['seconds']:.2f}", f"{share:.0f}% of {row['dgemm_gflops']:.0f} GFLOP/s"]
-        for (name, share), row in zip(bars.items(), data["rows"])
-    )
-    return markdown(["stage", "seconds", "share of DGEMM"], rows)
-
-
-def large(data: Data) -> str:
-    rows = (
-        [
-            f"`{run['command']}`",
-            run["plan"]["excitations"],
-            f"{run['seconds'] / 60:.1f}",
-            run["plan"]["host_mb"],
-            f"{run['peak_mb']:.0f}",
-            run["plan"]["scratch_mb"],
-            f"{run['value']:.8f}",
-        ]
-        for run in data["runs"].values()
-    )
-    return markdown(["command", "n", "minutes", "planned MB", "peak MB", "scratch MB", "result / Eh"], rows)
-
-
-def sharing(data: Data) -> str:
-    row = [f"{data['alone']:.1f} s", f"{data['together']:.1f} s", f"{data['together'] / data['alone']:.2f}"]
-    return markdown(["lrRPAx alone", "lrMP2, lrRPA, lrRPAx, SOSEX and SO2", "ratio"], [row])
+_TIMES, _ERRORS = "performance.md", "accuracy.md"
 
 
 def errors(data: Data) -> str:
@@ -161,17 +53,6 @@ def s22(data: Data) -> str:
     return markdown(["kcal/mol", "CCSD(T)", *methods], rows)
 
 
-def coupled_cluster(data: Data) -> str:
-    stock = data["runs"]["stock PySCF"]
-
-    def row(name: str, run: Data) -> list[str]:
-        ratio, difference = stock["seconds"] / run["seconds"], abs(run["output"] / stock["output"] - 1)
-        return [name, f"{run['seconds']:.0f}", f"{run['peak_mb']:.0f}", f"{ratio:.1f}", f"{difference:.2%}"]
-
-    header = ["program", "seconds", "peak MB", "times faster", "difference of the interaction"]
-    return markdown(header, (row(*item) for item in data["runs"].items()))
-
-
 def truncation(data: Data) -> str:
     groups: dict[tuple[str, str, str], list[Data]] = {}
     for row in data["rows"]:
@@ -202,65 +83,31 @@ def geometries(data: Data) -> str:
     return markdown(["complex", "basis", "last force / Eh/bohr", "distance / Å", "S22"], rows) + text
 
 
-def ledger(data: Data) -> str:
-    rows = []
-    for row in data["rows"]:
-        host, device = (sum(row["operations"][side].values()) for side in ("host", "device"))
-        moved = f"{sum(row['bus_bytes'].values()) / 1e6:.1f}", f"{row['largest_transfer'] / 1e6:.2f}", row["waits"]
-        single = row["products"].get("float32", 0) / sum(row["products"].values())
-        rows.append([row["system"], row["functions"], f"{host / (host + device):.2%}", f"{single:.0%}", *moved])
-    header = ["RSH+lrRPAx", "functions", "host's operations", "float32", "MB moved", "largest", "waits"]
-    return markdown(header, rows)
-
-
-def checks(data: Data) -> str:
-    rows = (
-        [row["system"], row["functions"], f"{row['check']:.2f}", row["job"], f"{row['check'] / row['job']:.3%}"]
-        for row in data["rows"]
-    )
-    return markdown(["counterpoise RSH+lrRPAx", "functions", "check / s", "job on the CPU, planned / s", "share"], rows)
-
-
-SECTIONS = {
-    **{
-        f"speed/{table.__name__}": table
-        for table in (
-            commands,
-            solvers,
-            direct_rpa,
-            scaling,
-            stages,
-            large,
-            sharing,
-            coupled_cluster,
-            checks,
-            large_report.light,
-            large_report.psi4,
-            gradient_report.gradients,
-            ledger,
-        )
-    },
-    **{f"accuracy/{table.__name__}": table for table in (errors, s22, truncation, geometries)},
-    "accuracy/light": large_report.light_errors,
-    "accuracy/gradients": gradient_report.gradient_errors,
-    "accuracy/binding": gradient_report.binding,
-    "accuracy/l7": large_report.l7,
-    "accuracy/crystals": crystal_report.crystals,
+#: By the name of the results: the page, the section and the maker of each table.
+SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
+    "speed/bases": [(_TIMES, "bases", speed_report.bases)],
+    "speed/gradients": [(_TIMES, "gradients", speed_report.gradients)],
+    "speed/release": [(_TIMES, "release", speed_report.release)],
+    "speed/stock": [(_TIMES, "stock", speed_report.stock)],
+    "speed/psi4": [(_TIMES, "psi4", speed_report.psi4)],
+    "speed/ledger": [("gpu.md", "ledger", speed_report.ledger)],
+    "accuracy/errors": [(_ERRORS, "errors", errors)],
+    "accuracy/s22": [(_ERRORS, "s22", s22)],
+    "accuracy/truncation": [(_ERRORS, "truncation", truncation)],
+    "accuracy/geometries": [(_ERRORS, "geometries", geometries)],
+    "accuracy/light": [(_ERRORS, "light", light_report.light_errors)],
+    "accuracy/gradients": [(_ERRORS, "gradients", gradient_report.gradient_errors)],
+    "accuracy/binding": [(_ERRORS, "binding", gradient_report.binding)],
+    "accuracy/l7": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large", speed_report.large)],
+    "accuracy/crystals": [("crystals.md", "crystals", crystal_report.crystals)],
 }
-#: The sections that are not on their folder's page.
-_PAGES = {"ledger": "gpu.md", "checks": "gpu.md", "crystals": "crystals.md"}
 
 
 def update(name: str) -> None:
     if data := load(name):
-        machine = data["machine"]
-        footer = f"\n\nMeasured on {machine['threads']} cores ({machine['cpu']}), " + (
-            f"with a GPU ({machine['gpu']})." if machine["gpu"] else "without a GPU."
-        )
-        folder, section = name.split("/")
-        page = _PAGES.get(section, "performance.md" if folder == "speed" else "accuracy.md")
-        timed = section == "l7" or (folder == "speed" and section != "ledger")
-        publish(page, section, SECTIONS[name](data) + footer * timed)
+        machine = f"\n\nMeasured on {data['machine']['threads']} cores ({data['machine']['cpu']})."
+        for page, section, table in SECTIONS[name]:
+            publish(page, section, table(data) + (machine if page == _TIMES else ""))
 
 
 if __name__ == "__main__":

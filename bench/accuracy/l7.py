@@ -1,16 +1,14 @@
-"""The L7 set in aug-cc-pVDZ with --precision light, as whole counterpoise commands.
-
-    python -m bench accuracy.l7 DIRECTORY [NAME ...]
+"""The L7 set with --precision light, as whole counterpoise commands. It keeps its results and SCFs in bench/store.
 
 The directory has NAME.xyz of each complex, with its `fragments` in the title. The geometries are those of Sedlak et
-al., J. Chem. Theory Comput. 9, 3364 (2013). With --tight, `full` with --truncate tight is run too.
+al., J. Chem. Theory Comput. 9, 3364 (2013).
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 from bench import report
-from bench.common import STORE, load, planned_and_run, rsrpa, save
+from bench.common import LARGE_FLAGS, SO2, STORE, costs, load, planned_and_run, released_python, rsrpa, save
 
 #: LNO-CCSD(T), DMC and MP2 at the basis-set limit, in kcal/mol. They are from Tables V and VI of Ballesteros, Dunivan
 #: and Lao, J. Chem. Phys. 154, 154104 (2021), who have the first two from Al-Hamdani et al. (2021).
@@ -23,21 +21,29 @@ PUBLISHED = {
     "c3a": ("-16.53 ± 0.75", "-15.0 ± 0.5", "-27.04"),
     "c3gc": ("-28.70 ± 1.01", "-24.2 ± 0.7", "-45.26"),
 }
-FLAGS = "--method", "RSH+lrRPAx,RSH+lrRPAx-SO2", "--device", "cpu", "--max-memory", "20000"
+BASES = "aug-cc-pVDZ", "aug-cc-pVTZ"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("directory", type=Path)
+    parser.add_argument("names", nargs="*", default=list(PUBLISHED), metavar="NAME", help=", ".join(PUBLISHED))
+    parser.add_argument("--basis", choices=BASES, default=BASES[0])
+    parser.add_argument("--release", action="store_true", help=f"first time the last release, in {BASES[0]}")
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        path, row = arguments.directory.resolve() / f"{name}.xyz", {}
+        if arguments.release:
+            row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
+        run = planned_and_run("interaction", path, "--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS)
+        if not any("SCF" in stage["name"] for stage in run["plan"]["stages"]):
+            raise SystemExit(f"The store has {name} already, so there is nothing to time.")
+        row |= costs(run) | {"interaction": run["output"]["interaction"][SO2]}
+        complexes = load("accuracy/l7").get("complexes", {})
+        complexes.setdefault(name, {"published": PUBLISHED[name], "runs": {}})["runs"][arguments.basis] = row
+        save("accuracy/l7", {"complexes": {key: complexes[key] for key in PUBLISHED if key in complexes}})
+
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    directory, *names = (word for word in sys.argv[1:] if word != "--tight")
-    for name in names or PUBLISHED:
-        path = Path(directory).resolve() / f"{name}.xyz"
-        run = planned_and_run("interaction", path, "--precision", "light", *FLAGS)
-        output = run.pop("output")
-        run |= {"interaction": output["interaction"], "published": PUBLISHED[name]}
-        if "--tight" in sys.argv:
-            tight = rsrpa("interaction", path, "--truncate", "tight", "--store", str(STORE), *FLAGS)
-            run["tight"] = tight["output"]["interaction"]
-        print(name, run, flush=True)
-        runs = load("accuracy/l7").get("runs", {}) | {name: run}
-        save("accuracy/l7", {"runs": {name: runs[name] for name in PUBLISHED if name in runs}})
+    main()
     report.update("accuracy/l7")

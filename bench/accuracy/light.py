@@ -1,7 +1,7 @@
 """Counterpoise interactions with `precision="light"` against `full` in the whole space.
 
 It is restartable through its store. Name some of the groups to run only those. S22's values with `full` in
-aug-cc-pVDZ are those that accuracy.s22 has saved.
+aug-cc-pVDZ are those that accuracy.s22 has saved. With --saved-full, all the others are the saved ones too.
 """
 
 import sys
@@ -21,6 +21,7 @@ from bench.common import STACKED_BENZENE, STORE, load, s22_molecule, save
 
 METHODS = ["RSH+lrRPAx", "RSH+lrRPAx-SO2", "RSH+lrRPA", "RSH+lrMP2"]
 TRIPLE_ZETA = "Water_dimer", "Formic_acid_dimer", "Methane_dimer", "Ethene_dimer", "Benzene-water_complex"
+QUADRUPLE_ZETA = "methane and Ne", "water and Cl-", "water and NH2"
 #: How far the stacked benzene rings are moved apart, in angstrom.
 SHIFTS = -0.3, 0.0, 0.5, 1.5
 
@@ -51,6 +52,16 @@ def _unlike_s22(basis: str, mu: float) -> Iterator[Case]:
     return (Case(name, one.molecule(basis), {**one.split(), "mu": mu}) for name, one in COMPLEXES.items())
 
 
+def _quadruple_zeta() -> Iterator[Case]:
+    yield from (_s22_case(name, "aug-cc-pVQZ") for name in ("Water_dimer", "Ammonia_dimer"))
+    yield from (case for case in _unlike_s22("aug-cc-pVQZ", 0.5) if case.name in QUADRUPLE_ZETA)
+
+
+def _core_potential() -> Iterator[Case]:
+    atoms = "O 0 0 0; H 0.76 0.30 0.50; H -0.76 0.31 0.49; H 0 0 -2.05; I 0.02 0.05 -3.67"
+    yield Case("water and HI", gto.M(atom=atoms, basis="def2-TZVPPD", ecp={"I": "def2-TZVPPD"}, verbose=0))
+
+
 def _benzene_curve() -> Iterator[Case]:
     """The last case is the second one, turned. Its energies with `full` differ by the fine grid's 1e-7 Eh."""
     mol = s22_molecule(STACKED_BENZENE, "aug-cc-pVDZ")
@@ -66,6 +77,8 @@ def _benzene_curve() -> Iterator[Case]:
 GROUPS = {
     "s22": _s22,
     "s22-triple": lambda: (_s22_case(name, "aug-cc-pVTZ") for name in TRIPLE_ZETA),
+    "quadruple": _quadruple_zeta,
+    "core-potential": _core_potential,
     "others": lambda: _unlike_s22("aug-cc-pVDZ", 0.5),
     "others-triple": lambda: _unlike_s22("aug-cc-pVTZ", 0.5),
     "others-mu-0.3": lambda: _unlike_s22("aug-cc-pVDZ", 0.3),
@@ -76,10 +89,11 @@ GROUPS = {
 
 
 def main() -> None:
-    for group in sys.argv[1:] or GROUPS:
-        rows = {}
+    for group in [word for word in sys.argv[1:] if word != "--saved-full"] or GROUPS:
+        rows, saved = {}, load("accuracy/light")["groups"].get(group, {}) if "--saved-full" in sys.argv else {}
         for case in GROUPS[group]():
-            full, light = case.full or case.interactions(), case.interactions(precision="light")
+            full = {method: values["full"] for method, values in saved.get(case.name, {}).items()}
+            full, light = case.full or full or case.interactions(), case.interactions(precision="light")
             rows[case.name] = {method: {"full": full[method], "light": light[method]} for method in METHODS}
             print(group, case.name, *(f"{light[method] - full[method]:.1e}" for method in METHODS), flush=True)
         save("accuracy/light", {"groups": load("accuracy/light").get("groups", {}) | {group: rows}})

@@ -9,9 +9,7 @@ from bench.geometries import water_cluster
 
 #: The command, the number of waters, their basis and a flag. Five waters get the parts of a large molecule.
 CASES = (
-    ("interaction", 2, "6-31G", "--truncate none"),
-    ("interaction", 2, "aug-cc-pVDZ", "--truncate none"),
-    ("interaction", 2, "aug-cc-pVDZ", "--truncate normal"),
+    ("interaction", 2, "6-31+G*", "--precision light"),
     ("interaction", 5, "aug-cc-pVDZ", "--precision light"),
     ("gradient", 2, "aug-cc-pVDZ", "--precision light"),
 )
@@ -22,7 +20,7 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as directory:
             water_cluster(count).tofile(path := str(Path(directory) / "cluster.xyz"))
             edge = 3 * (count // 2)
-            flags = ["--basis", basis, "--grid-level", "1"]
+            flags = ["--basis", basis]
             flags += ["--fragments", f"1-{edge},{edge + 1}-{3 * count}"] if command == "interaction" else []
             script = str(HERE.parent / "tests/standin/ledger.py")
             ledger = run_command(script, command, path, *flags, *flag.split())["output"]

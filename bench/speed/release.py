@@ -1,14 +1,15 @@
-"""A check for developers: no job has become slower than in the last release. It prints its table, and keeps none.
-
-The jobs run as whole commands. Each time is the best of three, taken in turn.
-"""
+"""Jobs with full precision against the last release, as whole commands. A quick one has the better of two times."""
 
 import sys
 
 from pyscf import gto
 
-from bench.common import RELEASE, released_python, rsrpa, s22_molecule
-from bench.pages import markdown
+from bench import report
+from bench.common import released_python, rsrpa, s22_molecule, save
+
+METHOD = "RSH+lrRPAx"
+#: In seconds.
+QUICK = 20
 
 
 def pair(element: str, distance: float, basis: str) -> gto.Mole:
@@ -18,14 +19,25 @@ def pair(element: str, distance: float, basis: str) -> gto.Mole:
 CASES = {
     "Ar2/aug-cc-pV5Z, one point": ("interaction", pair("Ar", 7.18, "aug-cc-pV5Z")),
     "Be2/cc-pV5Z, curve": ("curve", pair("Be", 4.92, "cc-pV5Z")),
-    "Ne2/aug-cc-pVQZ, curve": ("curve", pair("Ne", 5.9, "aug-cc-pVQZ")),
     "water dimer/aug-cc-pVTZ": ("interaction", s22_molecule("Water_dimer", "aug-cc-pVTZ")),
+    "benzene and water/aug-cc-pVTZ": ("interaction", s22_molecule("Benzene-water_complex", "aug-cc-pVTZ")),
 }
 
+
+def run(command: str, mol: gto.Mole, python: str) -> dict[str, float]:
+    """The value of a curve is its D_e."""
+    found = rsrpa(command, mol, "--quiet", "--device", "cpu", python=python)
+    output = found["output"]
+    value = output["properties"][METHOD]["d_e"] if command == "curve" else output["interaction"][METHOD]
+    return {"seconds": found["seconds"], "value": value}
+
+
 if __name__ == "__main__":
-    rows, pythons = [], (released_python(), sys.executable)
-    for name, (command, mol) in CASES.items():
-        runs = [rsrpa(command, mol, "--quiet", "--device", "cpu", python=python) for python in pythons * 3]
-        old, new = (min(run["seconds"] for run in runs[k::2]) for k in (0, 1))
-        rows.append([name, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"])
-    print(markdown(["RSH+lrRPAx", f"{RELEASE} / s", "now / s", "ratio"], rows))
+    rows, pythons = {}, {"release": released_python(), "now": sys.executable}
+    for name, case in CASES.items():
+        row = rows[name] = {which: run(*case, python) for which, python in pythons.items()}
+        if row["release"]["seconds"] < QUICK:
+            for which, python in pythons.items():
+                row[which]["seconds"] = min(row[which]["seconds"], run(*case, python)["seconds"])
+    save("speed/release", {"rows": rows})
+    report.update("speed/release")

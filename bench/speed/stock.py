@@ -1,32 +1,20 @@
-"""The baseline: one counterpoise point of a homonuclear dimer on stock PySCF.
+"""One counterpoise point of a dimer against stock PySCF, as whole commands."""
 
-Exact integrals, and for RSH+lrRPAx grid level 5 and the printed formula. The two monomers are equal, so one is
-computed. Usage: stock.py ELEMENT DISTANCE_IN_BOHR BASIS [HF+CCSD(T)]
-"""
+from pyscf import gto
 
-import json
-import sys
+from bench import report
+from bench.common import HERE, rsrpa, run_command, save
 
-from pyscf import cc, dft, gto, scf
-
-import rsrpa_gpu as rs
-
-
-def total_energy(atoms: str, basis: str) -> float:
-    mol = gto.M(atom=atoms, basis=basis, unit="Bohr", verbose=0, max_memory=16000)
-    mf = dft.RKS(mol, xc="LR_HF(0.5)+GGA_X_PBE_ERF_GWS,GGA_C_PBE_ERF_GWS")
-    mf.grids.level, mf.conv_tol = 5, 1e-10
-    return float(mf.kernel() + rs.plain_correlation(mf, "RPAx"))
-
-
-def coupled_cluster_energy(atoms: str, basis: str) -> float:
-    mol = gto.M(atom=atoms, basis=basis, unit="Bohr", verbose=0, max_memory=16000, symmetry=True)
-    solver = cc.CCSD(scf.RHF(mol).run(conv_tol=1e-10)).set_frozen().run()
-    return float(solver.e_tot + solver.ccsd_t())
-
+#: The element, the distance in bohr, the basis and the method.
+CASES = ("Be", 4.92, "cc-pV5Z", "RSH+lrRPAx"), ("Ar", 7.18, "aug-cc-pVQZ", "HF+CCSD(T)")
 
 if __name__ == "__main__":
-    element, distance, basis, *method = sys.argv[1:]
-    energy = coupled_cluster_energy if method == ["HF+CCSD(T)"] else total_energy
-    dimer, monomer = (energy(f"{element} 0 0 0; {ghost}{element} 0 0 {distance}", basis) for ghost in ("", "ghost-"))
-    print(json.dumps(dimer - 2 * monomer))
+    rows = {}
+    for element, distance, basis, method in CASES:
+        mol = gto.M(atom=f"{element} 0 0 0; {element} 0 0 {distance}", unit="Bohr", basis=basis)
+        stock = run_command(str(HERE / "speed" / "stock_job.py"), element, str(distance), basis, method)
+        ours = rsrpa("interaction", mol, "--method", method, "--device", "cpu", "--quiet")
+        ours["output"] = ours["output"]["interaction"][method]
+        rows[f"{element}2/{basis}, {method}"] = {"stock": stock, "ours": ours}
+    save("speed/stock", {"rows": rows})
+    report.update("speed/stock")

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..methods import DIFFERENTIABLE_MODELS, Method
 from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
 from ..system.core import frozen_counts
+from ..system.fragments import spin_flips
 from ..system.geometry import Demand, Position
 from ..system.molecule import Molecule
 from ..system.symmetry import Operation, mirror_images, standard_orientation
@@ -92,6 +93,11 @@ class Job:
         return [
             k + 1 for k in (range(count) if index == 0 else self.groups[index - count - 1] if index > count else ())
         ]
+
+    def flips(self, index: int) -> list[tuple[int, bool]]:
+        """Return the `members` of a part, each with whether its spin is turned over to give that of the part."""
+        parts, members = self.mean_field_parts, self.members(index)
+        return list(zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin)))
 
     @property
     def mean_field_parts(self) -> tuple[Molecule, ...]:

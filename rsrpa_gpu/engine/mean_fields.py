@@ -22,9 +22,11 @@ from ..reference.levels import Grids
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.protocol import MeanField
 from ..reference.two_level import TwoLevel
-from ..system.fragments import has_broken_bond, spin_flips
+from ..runtime.threads import slices
+from ..system.fragments import has_broken_bond
 from ..system.shells import function_atoms
 from ..system.symmetry import generators
+from .first_densities import FirstDensities
 from .guesses import Densities, Guesses
 from .job import Job
 
@@ -97,11 +99,9 @@ class MeanFields:
     notes: list[str]
     guesses: Guesses
     kept: Solutions | None = None
-    #: Whether SCFs with a good start go in step, and the densities from a small basis, by the index of the part.
+    #: Whether the SCFs that have a good start go in step.
     in_step: bool = False
-    starts: dict[int, np.ndarray] = field(default_factory=dict)
-    #: The solutions that are kept, and the objects of the parts that have gone in step, until their turn comes.
-    _stored: dict[int, Solution] = field(default_factory=dict)
+    #: The objects of the parts that have gone in step, until their turn comes.
     _ahead: dict[int, MeanField] = field(default_factory=dict)
     #: The parts that have been led down from a saddle point at this geometry.
     _led_down: set[int] = field(default_factory=set)
@@ -117,25 +117,19 @@ class MeanFields:
     def overlap(self) -> np.ndarray:
         return np.asarray(self.mol.intor("int1e_ovlp"))
 
+    @cached_property
+    def first(self) -> FirstDensities:
+        return FirstDensities(self.job, self.guesses)
+
     @property
     def densities(self) -> Densities:
         return self.guesses.densities
 
     def converge_all(self, shared: Shared) -> dict[int, Converged]:
         """Return the references of the distinct parts, by their index in the job."""
-        job, counts, kind = self.job, self.job.frozen, shared.kind
-        order, solutions = [*range(1, len(job.mean_field_parts)), 0], {}
-        distinct = [index for index in order if index not in job.twins]
-        waiting = [index for index in distinct if not self._load(index, kind)]
-        for index in order:
-            if index in self.job.twins:
-                self._mirror(index, kind)
-                continue
-            if self.in_step and index in waiting[::MOST_IN_STEP]:
-                self._go_in_step(waiting[waiting.index(index) :][:MOST_IN_STEP], shared)
-            solutions[index] = self.solution(index, shared)
-        self._differences.clear()
-        self.starts.clear()
+        job, counts = self.job, self.job.frozen
+        order = [*range(1, len(job.mean_field_parts)), 0]
+        solutions = self._solutions(order, shared)
         self._align_fragments(solutions, shared)
         results: dict[int, Converged] = {}
         cores: dict[int, list[np.ndarray]] = {}
@@ -155,6 +149,23 @@ class MeanFields:
                     valence, energy, spin_squared, counts[index], cores[index], solution.is_minimum
                 )
         return results
+
+    def _solutions(self, order: Sequence[int], shared: Shared) -> dict[int, Solution]:
+        distinct = [index for index in order if index not in self.job.twins]
+        solutions = self._from_store(distinct, shared.kind)
+        waiting = [index for index in distinct if index not in solutions]
+        groups = {waiting[group.start]: waiting[group] for group in slices(len(waiting), MOST_IN_STEP)}
+        for index in order:
+            if self.in_step and index in groups:
+                self._go_in_step(groups[index], shared)
+            if index in self.job.twins:
+                self._mirror(index, shared.kind)
+            elif index in waiting:
+                solutions[index] = self.solution(index, shared)
+        self._differences.clear()
+        self._led_down.clear()
+        self.first.from_small_basis.clear()
+        return solutions
 
     def _mirror(self, index: int, kind: str) -> None:
         first, operation = self.job.twins[index]
@@ -176,7 +187,7 @@ class MeanFields:
         Alone among ghosts, a degenerate shell points anywhere. In the complex it has turned to where it is lowest.
         """
         whole = solutions[0].reference.densities
-        for index, flip in self._flips(0) if self.job.fragments else ():
+        for index, flip in self.job.flips(0) if self.job.fragments else ():
             own = whole[::-1] if flip else whole
             if not self.job.parts[index].spin or index in self.job.twins:
                 continue
@@ -209,45 +220,25 @@ class MeanFields:
         valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
         return valence.with_symmetry(generators(part) if job.settings.symmetry else [], self.overlap), core
 
-    def _flips(self, index: int) -> list[tuple[int, bool]]:
-        """Return the fragments of a part, each with whether its spin is turned over to give that of the part."""
-        parts, members = self.job.mean_field_parts, self.job.members(index)
-        return list(zip(members, spin_flips([parts[k].spin for k in members], parts[index].spin)))
-
-    def _load(self, index: int, kind: str) -> bool:
-        """Take in a part's kept solution, and say whether that spares its SCF."""
-        stored = None if self.kept is None else self.kept.get((kind, index))
-        if stored:
-            self._stored[index] = stored
-        if stored and stored.is_minimum:
-            self.densities[index, kind] = stored.reference.densities
-        return bool(stored and stored.is_minimum)
-
-    def _first_density(self, index: int, kind: str) -> np.ndarray | None:
-        """A complex starts from its fragments, unless that has led it to a saddle point before."""
-        if index in self._stored:
-            return self._stored[index].reference.densities
-        if not self.job.mean_field_parts[index].electrons:
-            return np.zeros((2, self.mol.nao, self.mol.nao))
-        if index in self.job.twins:
-            first, operation = self.job.twins[index]
-            original = self._first_density(first, kind)
-            return None if original is None else operation.image(original)
-        if self.job.members(index) and (index, kind) not in self.guesses.descended:
-            total = np.zeros((2, self.mol.nao, self.mol.nao))
-            for member, flip in self._flips(index):
-                if (own := self._first_density(member, kind)) is None:
-                    return None
-                total += own[::-1] if flip else own
-            return total
-        others = (density for (part, _), density in self.densities.items() if part == index)
-        return self.densities.get((index, kind), next(others, self.starts.get(index)))
+    def _from_store(self, indices: Sequence[int], kind: str) -> dict[int, Solution]:
+        """Return the kept solutions that spare their SCFs. Any other is where its SCF starts."""
+        solutions = {}
+        for index in indices:
+            if self.kept is None or (stored := self.kept.get((kind, index))) is None:
+                continue
+            log.info("  %s reference of %s, from the store", kind, self.job.mean_field_parts[index].formula)
+            if stored.is_minimum:
+                solutions[index] = stored
+                self.densities[index, kind] = stored.reference.densities
+            else:
+                self.first.to_be_tested[index] = stored.reference.densities
+        return solutions
 
     def _go_in_step(self, indices: Sequence[int], shared: Shared) -> None:
         """Converge those of some parts that have a start. The plain loop takes any that is left unconverged."""
         objects, guesses = {}, []
         for index in indices:
-            density = self._first_density(index, shared.kind)
+            density = self.first.of(index, shared.kind)
             if density is None or not self.job.mean_field_parts[index].electrons:
                 continue
             mf = self._ahead[index] = self._mean_field(index, shared, shared.on_gpu)
@@ -260,12 +251,11 @@ class MeanFields:
             InStep(list(objects.values()), self.job.settings.mu).run(guesses)
 
     def solution(self, index: int, shared: Shared) -> Solution:
-        kind, part = shared.kind, self.job.mean_field_parts[index]
-        stored = self._stored.pop(index, None)
-        log.info("  %s reference of %s%s", kind, part.formula, ", from the store" if stored else "")
-        if stored and stored.is_minimum:
-            return stored
-        guess = stored.reference.densities if stored else self._first_density(index, kind)
+        """Converge one part, or finish one that has gone in step."""
+        kind = shared.kind
+        log.info("  %s reference of %s", kind, self.job.mean_field_parts[index].formula)
+        guess = self.first.of(index, kind)
+        self.first.to_be_tested.pop(index, None)
         reason_to_stay = _ONE_STATE if (index, kind) in self.densities else None
         return self._keep(index, kind, self._converge(index, shared, guess, reason_to_stay))
 

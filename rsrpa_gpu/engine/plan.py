@@ -1,6 +1,7 @@
 """The plan: a job's stages, and how they share its memory. It is worked out before anything heavy runs."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -12,6 +13,7 @@ from ..backend.choice import PlannedDevice
 from ..backend.device import CupyBackend
 from ..backend.host import HOST
 from ..backend.libraries import Obstacle
+from ..errors import ResourceError
 from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..integrals.fitted import FittedIntegrals
@@ -27,7 +29,7 @@ from ..integrals.needs import (
     FittedNeeds,
     IntegralNeeds,
 )
-from ..integrals.parts import Room, choose_parts
+from ..integrals.parts import Room, choose_parts, is_large
 from ..methods import COULOMB_MODELS
 from ..reference import gpu
 from ..reference.levels import Grids, iterates_on_coarse_grid
@@ -188,8 +190,18 @@ def _goes_in_step(job: Job, needs: IntegralNeeds) -> bool:
     """Two atoms need their SCF converged to rounding, which the plain loop does better."""
     on_coarse_grid = iterates_on_coarse_grid(needs.mol, job.settings.grid_level, job.has_open_shell)
     has_half_plane = job.settings.symmetry and needs.side == "cpu" and is_axial(needs.mol)
-    is_large = needs.rough_fitting > 0 and on_coarse_grid and not has_half_plane
-    return is_large and job.atom_distance is None and not job.is_start
+    has_rough_level = needs.rough_fitting > 0 and on_coarse_grid and not has_half_plane
+    return has_rough_level and job.atom_distance is None and not job.is_start
+
+
+def _planned_starts(job: Job, backend: Backend, converged: Settled) -> dict[int, tuple[SmallBasis, Plan]]:
+    """A small one is done on the host sooner than a device has set it up."""
+    planned = {}
+    for index, start in small_starts(job, converged).items():
+        side = backend if is_large(start.job.whole.to_pyscf(), light=True) else HOST
+        with suppress(ResourceError):  # the job itself is larger still, and is refused with its own remedy
+            planned[index] = start.basis, make_plan(start.job, side)
+    return planned
 
 
 def _start_stage(plans: Sequence[Plan]) -> Stage:
@@ -197,7 +209,7 @@ def _start_stage(plans: Sequence[Plan]) -> Stage:
     stages = [stage for plan in plans for stage in plan.stages]
     work = sum((stage.work for stage in stages), NO_WORK)
     host, device = max(stage.host for stage in stages), max(stage.device for stage in stages)
-    return Stage("SCF in a small basis", stages[-1].side, work, host, device)
+    return Stage("SCF in a small basis", "gpu" if device else "cpu", work, host, device)
 
 
 def _solver_room(needs: IntegralNeeds, backend: Backend, host_room: float) -> float:
@@ -219,8 +231,7 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     remedy = ways_to_shrink(job.methods, settings, may_truncate=True)
     candidates = _candidates(job, omega, mol, scf_backend, backend, budget)
     in_step = _goes_in_step(job, candidates[0])
-    small = small_starts(job, converged) if in_step else {}
-    starts = {index: (start.basis, make_plan(start.job, backend)) for index, start in small.items()}
+    starts = _planned_starts(job, scf_backend, converged) if in_step else {}
     first = [_start_stage([plan for _, plan in starts.values()])] if starts else []
     for needs in candidates:
         room = _solver_room(needs, backend, budget - held)

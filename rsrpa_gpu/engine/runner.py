@@ -119,7 +119,7 @@ class _Run:
         settings, mol, methods = plan.job.settings, mean_fields.mol, plan.job.methods
         if plan.starts:
             with self._timed("scf"):
-                mean_fields.starts = self._small_basis_densities(plan)
+                mean_fields.first.from_small_basis = self._small_basis_densities(plan)
         with self._timed("integrals"):
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, self._earlier)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from bisect import bisect
@@ -40,7 +41,8 @@ def test_the_host_is_idle_and_nothing_large_crosses_the_bus(truncate):
     host, device = (sum(ledger["operations"][side].values()) for side in ("host", "device"))
     assert ledger["result"]["devices"] == {"integrals": "gpu", "scf": "gpu", "correlation": "gpu"}
     assert 0 < host < 0.05 * device
-    assert ledger["largest_transfer"] < 8 * 144**2  # a matrix over the excitations; the factors are 4 times that
+    assert ledger["largest_download"] < 8 * 144**2  # a matrix over the excitations; the factors are 4 times that
+    assert ledger["largest_upload"] < 3 * 8 * 7200  # the coarse grid's points
 
 
 def test_waits_do_not_grow_with_the_orbitals(standin):
@@ -164,11 +166,11 @@ def test_the_coronene_dimer_is_planned_on_a_machine_without_a_gpu(rsrpa, tmp_pat
     status, data, _ = rsrpa(*words, "--truncate", "normal", "--device-memory", 80_000, "--max-memory", 200_000)
     plan = data["dry_run"][0]["plans"][0]
     assert status == 0 and 40_000 < plan["device_mb"] <= 80_000 and plan["host_mb"] < 50_000
-    small = "--device-memory", 40_000, "--max-memory", 32_000
+    small = "--device-memory", 24_000, "--max-memory", 32_000
     assert "Use --precision light" in rsrpa(*words, "--truncate", "normal", *small)[2]
     status, data, _ = rsrpa(*words, "--precision", "light", *small)
     plan = data["dry_run"][0]["plans"][0]
-    assert status == 0 and plan["device_mb"] <= 40_000 and plan["host_mb"] < 10_000
+    assert status == 0 and plan["device_mb"] <= 24_000 and plan["host_mb"] < 20_000
 
 
 def test_the_report_stops_without_a_device(tmp_path):
@@ -177,11 +179,26 @@ def test_the_report_stops_without_a_device(tmp_path):
     assert done.returncode == 1 and "no usable GPU" in done.stderr
 
 
+def test_the_report_and_the_gpu_tests_need_no_more_than_a_bare_node_has():
+    script = """import sys
+sys.modules.update(dict.fromkeys("ase gemmi spglib matplotlib geometric distributed cclib qcelemental".split()))
+import pytest
+from bench import gpu_report
+gpu_report.SECTIONS["Machine"]()
+sys.exit(pytest.main(["--collect-only", "-q", "-p", "no:cacheprovider", "-m", "gpu", *gpu_report.TESTS]))"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    on_a_device = re.compile(r"def test_\w+\([^)]*\b(cupy|each_gpu4pyscf)\b")
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        if on_a_device.search(path.read_text()) and path.parent.name != "crystals":  # which are built by ASE
+            assert path.name in done.stdout
+
+
 def test_the_report_compares_the_stages(cupy, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     from bench import gpu_report
 
-    rows = gpu_report.compare(molecule("He 0 0 0; He 0 0 3; He 0 3 0", "6-31G"), None)
+    rows = gpu_report.compare(molecule("He 0 0 0; He 0 0 3; He 0 3 0", "6-31G"), "full")
     assert [row[0] for row in rows] == ["integrals", "scf", "correlation", "check", "difference / Eh"] and float(
         rows[-1][1]
     ) < 1e-7

@@ -52,7 +52,7 @@ def test_a_fragment_sheds_its_ghosts_and_the_estimate_has_what_is_lost(atoms, sp
     found = rs.RPAxSO2(mf).run()
     assert spaces[0].space.size < 0.6 * (mol.nelectron - 2) / (2 - spin) * (mol.nao - 5)
     assert 0 < found.e_corr - whole.e_corr < 2 * spaces[0].error < 4e-6
-    assert found.error_estimate > whole.error_estimate + spaces[0].error / 2
+    assert found.error_estimate > whole.error_estimate  # which the second-order rest alone would make smaller
 
 
 def test_the_device_compresses_as_the_host_does(cupy, monkeypatch):

@@ -48,7 +48,7 @@ def test_the_grid_gives_j_of_a_change_to_a_hundredth(cartesian):
 
 def test_the_change_on_orbitals_is_that_of_the_matrices():
     whole, part = (molecule(f"{LOPSIDED_WATER}; {atom} 0 2.5 1") for atom in ("He", "ghost-He"))
-    parts = Parts(FittingBasis(light=True), screened=True, grading=Grading(0.2, 0.5, 0.7), coulomb="direct")
+    parts = Parts(FittingBasis(light=True), screened=True, grading=Grading(0.2, 0.3, 0.7), coulomb="direct")
     grids, rng = Grids(whole, 1, 1e8, False, target=1e-5), np.random.default_rng(0)
     levels = FunctionalLevels(PBE, partial(grids.integrate, functional=PBE), grids.coarse)
     potential = KohnShamPotential(FittedIntegrals(whole, parts, Room(1e9, 1e9)), 0.5, levels, [whole, part])

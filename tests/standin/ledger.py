@@ -98,7 +98,9 @@ def run(words, cupy):
     operations = {side: {} for side in ("host", "device")}
     for (side, stage), count in state.operations.items():
         operations[side][stage] = float(count)
-    moved = {"bus_bytes": bus, "largest_transfer": max(state.uploads + state.downloads), "waits": dict(state.waits)}
+    moved = {"bus_bytes": bus, "waits": dict(state.waits)}
+    moved |= {"largest_upload": max(state.uploads), "largest_download": max(state.downloads)}
+    moved["engine_passes"] = state.launches["J engine"]
     moved["products"] = dict(state.products)
     return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
 
