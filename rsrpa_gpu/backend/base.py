@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import ResourceError
+from ..runtime.threads import slices
 
 #: A NumPy or CuPy array, whichever the backend in hand makes.
 Array = Any
@@ -18,6 +19,8 @@ Value = TypeVar("Value")
 
 #: The part of a device's free memory that is planned with. The rest is for cuBLAS and cuSOLVER.
 DEVICE_SHARE = 0.9
+#: A narrower product would not fill a device.
+_GRAM_BAND = 512
 
 
 class NotPositiveDefiniteError(ArithmeticError):
@@ -120,6 +123,15 @@ class Backend(ABC):
         CuPy's `einsum` would make transposed copies of both, and a batch of tiny products.
         """
         return (first * second).sum(axis=axis)
+
+    def gram(self, matrix: Array) -> Array:
+        """Return matrixᵀ matrix. CuPy's product does not see the symmetry, so only the lower bands are multiplied."""
+        size = matrix.shape[1]
+        result = self.xp.empty((size, size), matrix.dtype)
+        for rows in slices(size, _GRAM_BAND):
+            result[rows, : rows.stop] = band = matrix[:, rows].T @ matrix[:, : rows.stop]
+            result[: rows.start, rows] = band[:, : rows.start].T
+        return result
 
     @abstractmethod
     def cholesky(self, matrices: Array) -> Array:

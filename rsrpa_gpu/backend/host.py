@@ -34,6 +34,9 @@ class NumpyBackend(Backend):
     def summed_product(self, first: Array, second: Array, axis: int) -> Array:
         return np.einsum("...k,...k->...", np.moveaxis(first, axis, -1), np.moveaxis(second, axis, -1))
 
+    def gram(self, matrix: Array) -> Array:
+        return matrix.T @ matrix
+
     def cholesky(self, matrices: Array) -> Array:
         if matrices.shape[-1] < _LARGE:
             try:

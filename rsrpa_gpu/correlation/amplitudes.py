@@ -38,7 +38,7 @@ class Amplitudes:
 def strong_directions(space: ExcitationSpace, negligible: float) -> tuple[Array, np.ndarray]:
     """Return the combinations [P, p] of V's columns that are K's eigenvectors, and their weights, largest first."""
     backend = space.backend
-    values, vectors = backend.eigh(space.factors.T @ space.factors)
+    values, vectors = backend.eigh(backend.gram(space.factors))
     weights = backend.to_host(values)[::-1]
     count = max(1, int((weights > negligible).sum()))
     return backend.xp.ascontiguousarray(vectors[:, ::-1][:, :count]), weights[:count]
@@ -78,7 +78,7 @@ def factorised_amplitudes(
     gram, overlaps = xp.zeros((sum(counts),) * 2), xp.zeros((len(weights), sum(counts)))
     for rows in counted(pieces, "amplitudes"):
         z = columns(rows)
-        gram += z.T @ z
+        gram += backend.gram(z)
         overlaps += probes[rows].T @ z
     eigenvalues, mixing = backend.eigh(gram)
     first = min(int((backend.to_host(eigenvalues) < negligible).sum()), len(gram) - 1)

@@ -49,8 +49,7 @@ def _reached(
     denominators = backend.to_device(gaps + space.gaps.min() + _TYPICAL_GAP)
 
     def term(i: int) -> Array:
-        amplitudes = factors[i] @ scaled / denominators[i, :, None]
-        return amplitudes @ amplitudes.T
+        return backend.gram((factors[i] @ scaled / denominators[i, :, None]).T)
 
     density = backend.xp.zeros((order, order))
     for one in counted(backend.map(term, range(len(factors))), "virtuals", len(factors)):

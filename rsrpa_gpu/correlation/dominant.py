@@ -7,6 +7,7 @@ From k random vectors Ω, which are somewhat more than are wanted,
 and the eigenvectors of Z Zᵀ stand for those of S Sᵀ. That is three matrix products, and an eigenproblem of order k.
 """
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -15,6 +16,8 @@ import numpy as np
 from ..backend.base import Array, Backend
 from ..runtime.progress import counted
 from ..runtime.threads import slices
+
+log = logging.getLogger(__name__)
 
 #: k is so many times the number that is expected, plus so many. It is enough if half of that was to spare.
 _FACTOR, _MORE = 1.3, 45
@@ -84,6 +87,7 @@ def eigenvectors_above(
                 if len(own_values) == order or kept + _with_spare(kept) <= 2 * size:
                     found[i] = own_values[-kept:], _polished(own_vectors[:, -kept:], backend)
             size = _with_spare(most)
+    log.debug("    %s: up to %d for an orbital", stage, most)
     return [found[i] for i in range(count)]
 
 

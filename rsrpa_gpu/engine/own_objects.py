@@ -115,7 +115,9 @@ def _integrals_for(mf: MeanField, plan: Plan) -> Integrals:
     own, settings = getattr(mf, "rsrpa_settings", None) if plan.omega else None, plan.job.settings
     within_reach = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and plan.backend.name == "gpu")
     if own and within_reach and _same_integrals(own, settings):
-        return cast(cpu.SharedIntegrals, mf).two_electron_integrals()
+        integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
+        if plan.remakes_factors or not integrals.remakes_factors():
+            return integrals
     return plan.integrals(mf.mol.copy())
 
 

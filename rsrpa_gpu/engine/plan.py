@@ -91,6 +91,10 @@ class Plan:
         return None if self.obstacle else cast(CupyBackend, self.backend)
 
     @property
+    def remakes_factors(self) -> bool:
+        return isinstance(self.needs, FittedNeeds) and self.needs.parts.pass_bytes > 0
+
+    @property
     def scratch(self) -> float:
         return self.allocation.spilled("cpu")
 

@@ -26,7 +26,7 @@ _PIECE_BYTES = 4_000_000
 #: A tile has no more rows, so that each is long enough to be read well from scratch.
 _TILE_ROWS = 600
 #: With fewer rows in hand, a thread spends its time on adding up results.
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 12
 #: This part of the long-range factors gives the response of K to some thousandths, or for F and Ne hundredths.
 _FEWEST_SHARE = 0.3
 
@@ -215,8 +215,8 @@ class PackedFactors(Factors):
 
     def _half_step(self, size: int, width: int) -> int:
         """Return the rows to take at a time where they meet so many orbitals."""
-        as_packed = self._block_bytes // (4 * size**2) + (_FEWEST_ROWS if self._on_host else 0)
-        return min(as_packed, self._block_bytes // (16 * size * max(1, width)))
+        fitting = self._block_bytes // max(4 * size**2, 16 * size * width)
+        return fitting + _FEWEST_ROWS if self._on_host else fitting
 
     def each_half(self, orbitals: Array, work: Callable[[slice, Array], Array]) -> Iterator[Array]:
         """Yield work(rows, Cᵀ L_P as [P, i, q]) for blocks of rows, which the shape of the `orbitals` C decides."""
@@ -233,7 +233,8 @@ class PackedFactors(Factors):
 
         def block(_: slice, packed: Array) -> Array:
             halves = dict(zip(distinct, self._half_transformed(packed, list(distinct.values()))))
-            return xp.stack([halves[id(left)].T @ halves[id(right)] for left, right in pairs])
+            sides = [(halves[id(left)], halves[id(right)]) for left, right in pairs]
+            return xp.stack([self.backend.gram(left) if left is right else left.T @ right for left, right in sides])
 
         total = xp.zeros((len(pairs), size, size))
         for part in self._each(block, self._half_step(size, sum(left.shape[1] for left, _ in pairs))):

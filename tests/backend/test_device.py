@@ -7,6 +7,7 @@ import pytest
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, UNSTABLE, WATER, molecule, reference
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.backend.device import CupyBackend
 from rsrpa_gpu.classes.models import RPAx
 from rsrpa_gpu.correlation import subspace
 from rsrpa_gpu.correlation.subspace import Workspace
@@ -139,3 +140,10 @@ def test_the_standin_is_strict(standin):
     for arguments in ((array, 3), (array.astype(np.float32), np.int64(3)), (array[::2], np.int64(3))):
         with pytest.raises(AssertionError):
             kernel((1,), (1,), arguments)
+
+
+def test_a_symmetric_product_takes_little_over_half_the_operations(standin, monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.backend.base._GRAM_BAND", 8)
+    backend, matrix = CupyBackend(), np.random.default_rng(0).normal(size=(30, 61))
+    np.testing.assert_allclose(backend.to_host(backend.gram(backend.to_device(matrix))), matrix.T @ matrix, atol=1e-13)
+    assert standin.state.products.total() < 0.6 * 2 * 30 * 61**2

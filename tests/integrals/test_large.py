@@ -137,3 +137,14 @@ def test_one_exact_coulomb_matrix_converges_the_true_gradient(atoms, monkeypatch
     monkeypatch.setattr(DirectCoulomb, "__call__", lambda *args: calls.append(1) or exact(*args))
     mf = rs.RSH(plain.mol, device="cpu").run(conv_tol_grad=3e-6)
     assert len(calls) == 1 and np.linalg.norm(plain.get_grad(mf.mo_coeff, mf.mo_occ)) < 6e-6
+
+
+def test_a_model_that_needs_stored_factors_does_not_take_an_objects_remade_ones(monkeypatch):
+    mol = molecule(LOPSIDED_WATER, "6-31G*")
+    expected = rs.RPAx(rs.RSH(mol, device="cpu").run()).run().e_tot
+    monkeypatch.setattr(parts, "LARGE", 10)
+    monkeypatch.setattr("rsrpa_gpu.engine.plan._MOST_SPILLED", -1)
+    mf = rs.RSH(mol, device="cpu").run()
+    assert mf.two_electron_integrals().remakes_factors()
+    monkeypatch.setattr("rsrpa_gpu.integrals.remade.RemadeFactors.excitations", None)
+    assert rs.RPAx(mf).run().e_tot == pytest.approx(expected, abs=1e-7)

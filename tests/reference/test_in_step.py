@@ -151,8 +151,11 @@ def test_the_small_basis_is_a_part_of_the_large_one(mol):
 
 
 def test_the_device_goes_in_step_too(each_gpu4pyscf, large):
-    mol, options = molecule(f"{LOPSIDED_WATER}; He 0.3 2.4 1", "cc-pVDZ"), OPTIONS | {"tol": 1e-7}
+    mol, options = molecule(f"{LOPSIDED_WATER}; He 0.3 2.4 1", "cc-pVDZ"), OPTIONS | {"tol": 1e-6}
     expected, counts = energies(rs.interaction(mol, **options)), large()
     found = rs.interaction(mol, **options | {"device": "gpu"})
     np.testing.assert_allclose(energies(found), expected, atol=1e-7, rtol=0)
     assert set(found.devices.values()) == {"gpu"} and counts["plain loops", mol.nao] == 0
+    if hasattr(each_gpu4pyscf, "state"):  # four for the check, and two for each J of three parts
+        passes = each_gpu4pyscf.state.engine_passes
+        assert passes[max(passes)] == 4 + 2 * 3

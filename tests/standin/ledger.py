@@ -100,7 +100,7 @@ def run(words, cupy):
         operations[side][stage] = float(count)
     moved = {"bus_bytes": bus, "waits": dict(state.waits)}
     moved |= {"largest_upload": max(state.uploads), "largest_download": max(state.downloads)}
-    moved["engine_passes"] = state.launches["J engine"]
+    moved["engine_passes"] = state.engine_passes[max(state.engine_passes)]
     moved["products"] = dict(state.products)
     return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
 

@@ -24,7 +24,7 @@ def _weights(envs, pairs, count):
 
 def _tensor(envs, omega):
     tensor = Shells.of(envs).three_centre(envs.nbas, omega, 1.0, 0.0)
-    cupy.state.launches["J engine"] += 1
+    cupy.state.engine_passes[tensor.size] += 1
     cupy.count("device", cupy.INTEGRAL * tensor.size // 10)
     return tensor
 

@@ -32,7 +32,7 @@ def reset(capacity=8e9, reported=None, devices=1, pinnable=np.inf):
     state.pinned, state.pinned_peak = 0, 0
     state.uploads, state.downloads, state.streamed = [], [], 0
     state.launches, state.operations, state.eigh_shapes = Counter(), Counter(), []
-    state.waits = Counter()
+    state.waits, state.engine_passes = Counter(), Counter()  # by their cause, and by the number of their integrals
     state.checked, state.float64_slowness, state.products = False, 2, Counter()
 
 
