@@ -4,11 +4,10 @@ import runpy
 import sys
 
 BENCHMARKS = {
-    "speed": "all of the next six, within an hour",
+    "speed": "all of the next five, within an hour",
     "speed.bases": "a stacked complex in three bases, against the last release",
     "speed.gradients": "a gradient against its energy, and against the last release",
     "speed.release": "jobs with full precision against the last release",
-    "speed.stock": "whole commands against stock PySCF",
     "speed.psi4": "a complex against Psi4's ωB97M-V and RSH",
     "speed.ledger": "counts of what a GPU run leaves to the host",
     "accuracy.geometries": "optimised complexes",

@@ -88,7 +88,6 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "speed/bases": [(_TIMES, "bases", speed_report.bases)],
     "speed/gradients": [(_TIMES, "gradients", speed_report.gradients)],
     "speed/release": [(_TIMES, "release", speed_report.release)],
-    "speed/stock": [(_TIMES, "stock", speed_report.stock)],
     "speed/psi4": [(_TIMES, "psi4", speed_report.psi4)],
     "speed/ledger": [("gpu.md", "ledger", speed_report.ledger)],
     "accuracy/errors": [(_ERRORS, "errors", errors)],

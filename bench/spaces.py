@@ -1,12 +1,10 @@
-"""Converged references and their excitation spaces, for the benchmarks of the correlation step alone."""
+"""Converged references, for the benchmarks of the correlation step alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 from pyscf import gto
 
 from rsrpa_gpu.backend.base import Backend
-from rsrpa_gpu.backend.host import NumpyBackend
 from rsrpa_gpu.correlation.space import Correlation
 from rsrpa_gpu.engine.correlate import Correlator
 from rsrpa_gpu.errors import RsrpaError
@@ -14,12 +12,11 @@ from rsrpa_gpu.integrals.base import Integrals
 from rsrpa_gpu.reference.adoption import interaction_range
 from rsrpa_gpu.reference.convergence import Convergence, set_criteria
 from rsrpa_gpu.reference.cpu import mean_field
-from rsrpa_gpu.reference.orbitals import Reference, excitation_space, read_orbitals
+from rsrpa_gpu.reference.orbitals import Reference, read_orbitals
 from rsrpa_gpu.runtime.memory import default_budget
 from rsrpa_gpu.settings import Settings
 from rsrpa_gpu.system.core import valence_core
 from rsrpa_gpu.system.molecule import from_pyscf
-from rsrpa_gpu.system.symmetry import generators
 
 
 @dataclass
@@ -40,16 +37,6 @@ class Case:
         integrals.keep_only(reference.omega)
         return cls(integrals, reference)
 
-    @property
-    def size(self) -> int:
-        return sum(len(spin.occupied) * len(spin.virtual) for spin in self.reference.spins)
-
-    def with_symmetry(self) -> "Case":
-        mol = self.integrals.mol
-        return replace(
-            self, reference=self.reference.with_symmetry(generators(from_pyscf(mol)), mol.intor("int1e_ovlp"))
-        )
-
     def solve(self, model: str, solver: str, backend: Backend, tol: float = 1e-6) -> Correlation:
         """Do the whole correlation step: the transformation to orbitals, the assembly and the solver."""
         correlator = Correlator(self.integrals, backend, Settings(solver=solver), default_budget(), [])
@@ -57,13 +44,3 @@ class Case:
         if isinstance(result, RsrpaError):
             raise result
         return result
-
-    def printed_matrices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
-        """Return what the printed formula starts from, for a closed shell."""
-        space = excitation_space(self.reference, self.integrals, NumpyBackend())
-        assert space is not None
-        occupied, virtual = space.channels[0].pair_factors
-        o, v, n = occupied.shape[1], virtual.shape[1], space.size
-        direct = space.factors @ space.factors.T
-        coulomb = np.tensordot(occupied, virtual, (0, 0)).transpose(0, 2, 1, 3).reshape(n, n)
-        return space.gaps, direct, coulomb, direct.reshape(o, v, o, v).transpose(0, 3, 2, 1).reshape(n, n), 2

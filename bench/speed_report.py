@@ -59,16 +59,6 @@ def release(data: Data) -> str:
     return markdown(["RSH+lrRPAx", "seconds", f"over {RELEASE}'s", "change / Eh"], rows)
 
 
-def stock(data: Data) -> str:
-    rows = []
-    for name, row in data["rows"].items():
-        theirs, ours = row["stock"], row["ours"]
-        both = [f"{run['seconds']:.1f} s, {run['peak_mb']:.0f} MB" for run in (theirs, ours)]
-        ratio, difference = theirs["seconds"] / ours["seconds"], abs(ours["output"] - theirs["output"])
-        rows.append([name, *both, f"{ratio:.0f}", f"{difference:.0e}"])
-    return markdown(["case", "stock PySCF", "rsrpa", "times faster", "difference / Eh"], rows)
-
-
 def psi4(data: Data) -> str:
     rows = (
         [row["program"], row["method"], f"{row['seconds']:.0f}", f"{row['peak_mb']:.0f}", f"{row['energy']:.5f}"]

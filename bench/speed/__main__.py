@@ -12,7 +12,7 @@ parser.add_argument("--psi4", metavar="PYTHON", help="the Python that has Psi4")
 arguments = parser.parse_args()
 
 commands = [["speed.bases", *filter(None, [arguments.stack])], ["speed.gradients"], ["speed.release"]]
-commands += [["speed.stock"], ["speed.ledger"]]
+commands.append(["speed.ledger"])
 if arguments.psi4:
     commands.append(["speed.psi4", arguments.psi4])
 else:

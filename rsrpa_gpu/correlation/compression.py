@@ -45,7 +45,8 @@ def _reached(
 ) -> tuple[Array, float]:
     """Return the virtuals that a channel keeps, and the energy of the others. `scaled` is U √w."""
     backend, order = space.backend, len(channel.virtual)
-    factors, gaps = space.factors[rows].reshape(len(channel.occupied), order, -1), space.gaps[rows].reshape(-1, order)
+    factors = space.factors[rows].reshape(len(channel.occupied), order, -1)
+    gaps = space.gaps[rows].reshape(-1, order)
     denominators = backend.to_device(gaps + space.gaps.min() + _TYPICAL_GAP)
 
     def term(i: int) -> Array:

@@ -68,7 +68,8 @@ def eigenvectors_above(
     """
     count, order, columns = shape
     found: dict[int, tuple[np.ndarray, Array]] = {}
-    rng, size, most = np.random.default_rng(0), _with_spare(guess), 0
+    rng = np.random.default_rng(0)
+    size, most = _with_spare(guess), 0
     first = min(count, _FIRST_BATCH) if size <= _WHOLE * order else 0
     later = slices(count - first, max(_LEAST_BATCH, backend.batch_bytes // (8 * order**2)))
     batches = [range(first), *(range(first + rows.start, first + rows.stop) for rows in later)]

@@ -32,7 +32,8 @@ from .guesses import Guesses
 from .job import Job
 from .mean_fields import MeanFields
 from .placement import AUTO, Placer, auto_notes, host_stages
-from .plan import Plan, make_plan
+from .plan import Plan
+from .planning import make_plan
 from .precision import with_accuracy_kept
 from .request import molecule_of
 

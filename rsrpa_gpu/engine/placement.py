@@ -13,7 +13,8 @@ from ..methods import Method
 from ..runtime.temporary import ignored_tmpdir, temporary_directory
 from ..units import MEGABYTE
 from .job import Job
-from .plan import Plan, Settled, make_plan
+from .plan import Plan
+from .planning import Settled, make_plan
 
 #: How each note on a choice begins. These are no cause for a warning.
 AUTO = "Device 'auto' chose"

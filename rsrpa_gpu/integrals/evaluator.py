@@ -70,7 +70,8 @@ class Evaluator(ABC):
 
     def potentials(self, coefficients: Array) -> Array:
         """Return the matrices Σ_P coefficients[k, P] (P|pq)."""
-        weights, packed = self.on_rows(coefficients), self.backend.xp.empty((len(coefficients), self.pairs.count))
+        weights = self.on_rows(coefficients)
+        packed = self.backend.xp.empty((len(coefficients), self.pairs.count))
 
         def keep(start: int, block: Array) -> None:
             packed[:, start : start + block.shape[1]] = weights @ block

@@ -39,7 +39,7 @@ class Overlapping:
         own, (first, second) = factors.backend, np.tril_indices(orbitals.shape[1])
         weights = factors.transform(orbitals, orbitals, own)[:, own.to_device(first), own.to_device(second)]
         tails = (weights[::-1] ** 2).cumsum(axis=0)
-        needed = own.to_host((tails[-1] > negligible) * (tails > _TAIL * negligible).sum(axis=0))
+        needed = own.to_host(own.xp.where(tails[-1] > negligible, (tails > _TAIL * negligible).sum(axis=0), 0))
         order = np.argsort(needed, kind="stable")[np.count_nonzero(needed == 0) :]
         weights = own.xp.ascontiguousarray(weights[:, own.to_device(order)].T)
         return cls(first[order], second[order], weights, needed[order])
@@ -112,7 +112,8 @@ class LocalIntegrals:
         if virtuals is not None:
             factors, dtype = factors.strong(), by_result.dtype
             orbitals = [(functions @ block).astype(dtype, copy=False) for block in virtuals]
-        pairs, ranges = Overlapping.of(factors, local, negligible), consecutive(block.shape[1] for block in orbitals)
+        pairs = Overlapping.of(factors, local, negligible)
+        ranges = consecutive(block.shape[1] for block in orbitals)
         summed = factors.in_float32() if dtype == np.float32 else factors
 
         def back(pair: tuple[int, int, Array]) -> tuple[Array, Array]:

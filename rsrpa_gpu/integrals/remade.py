@@ -26,7 +26,8 @@ class RemadeFactors(Factors):
 
     def __init__(self, evaluator: ThreeCentre, grading: Grading, memory: float, pass_bytes: float) -> None:
         self.evaluator, self.grading, self.root = evaluator, grading, evaluator.root
-        self.rows, self.pairs, self._pass_bytes = len(self.root), AllPairs(evaluator.mol), pass_bytes
+        self.rows, self._pass_bytes = len(self.root), pass_bytes
+        self.pairs = AllPairs(evaluator.mol)
         self._integrals, self._first = evaluator.by_fitting_shells(), 0
         leading = self.root[: grading.leading(self.rows)]
         store = GradedStore(len(leading), evaluator.pairs.count, memory, min(len(leading), grading.double(self.rows)))
@@ -85,8 +86,10 @@ class RemadeFactors(Factors):
 
     def exchange(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """The orbitals of all pairs share their passes."""
-        size, is_symmetric = len(pairs[0][0]), all(left is right for left, right in pairs)
-        sides = [np.hstack(side) for side in zip(*pairs)][: 1 if is_symmetric else 2]
+        size = len(pairs[0][0])
+        sides = [np.hstack([left for left, _ in pairs])]
+        if any(left is not right for left, right in pairs):
+            sides.append(np.hstack([right for _, right in pairs]))
         owners = np.repeat(range(len(pairs)), [left.shape[1] for left, _ in pairs])
         result = np.zeros((len(pairs), size, size))
         for batch in slices(len(owners), self._pass_bytes // (8 * len(sides) * size * self.root.shape[1])):

@@ -45,7 +45,8 @@ class ThreeCentre(Evaluator):
     def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[..., np.ndarray]:
         """Return a function that gives the integrals of a window with some fitting shells, as [component, P, pair]."""
         name, tables, first = self.mol._add_suffix(name), self._tables, self.mol.nbas
-        starts, every = make_loc(tables[1], name), slice(0, self.auxmol.nbas)
+        starts = make_loc(tables[1], name)
+        every = slice(0, self.auxmol.nbas)
         shared = {"cintopt": make_cintopt(*tables, name), "ao_loc": starts}
 
         def integrals(window: Window, fitting: slice = every, out: np.ndarray | None = None) -> np.ndarray:
@@ -95,7 +96,8 @@ class ThreeCentre(Evaluator):
 
     def projections(self, matrices: np.ndarray) -> np.ndarray:
         """Return Σ_pq (P|pq) D_pq of some matrices, as [k, P]."""
-        folded, numbers = self.pairs.fold(matrices), range(len(self.blocks))
+        folded = self.pairs.fold(matrices)
+        numbers = range(len(self.blocks))
 
         def part(number: int) -> Array:
             return sum(folded[:, columns] @ piece.T for columns, piece in self.pieces(number))
@@ -103,7 +105,8 @@ class ThreeCentre(Evaluator):
         return np.asarray(sum(counted(parallel_map(part, numbers), "Coulomb fit", len(numbers))))
 
     def potentials(self, coefficients: np.ndarray) -> np.ndarray:
-        packed, numbers = np.zeros((len(coefficients), self.pairs.count)), range(len(self.blocks))
+        packed = np.zeros((len(coefficients), self.pairs.count))
+        numbers = range(len(self.blocks))
 
         def keep(number: int) -> None:
             for columns, piece in self.pieces(number):

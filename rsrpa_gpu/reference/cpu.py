@@ -146,7 +146,8 @@ class HostTwoLevel(TwoLevel, SharedIntegrals):
         if not isinstance(numint, FastNumInt) or type(self).get_jk is not SharedIntegrals.get_jk:
             return None
         numint.forget_grids()
-        grids, functional = self._grids(), partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
+        grids = self._grids()
+        functional = partial(numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
         on_fine_grid = partial(grids.integrate, functional=functional)
         return FunctionalLevels(functional, on_fine_grid, grids.to_iterate_on(mf.istype("UHF")))
 

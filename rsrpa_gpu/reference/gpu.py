@@ -192,7 +192,8 @@ class DeviceTwoLevel(TwoLevel, DeviceJK):
     def functional_levels(self) -> FunctionalLevels | None:
         if any(getattr(type(self), name) is not getattr(DeviceJK, name) for name in ("get_j", "get_k")):
             return None
-        mf, backend = cast(Any, self), cast(CupyBackend, self.two_electron_integrals().backend)
+        mf = cast(Any, self)
+        backend = cast(CupyBackend, self.two_electron_integrals().backend)
         grids = self.rsrpa_grids or Grids(mf.mol, mf.grids.level, 0, symmetry=False, target=target_gradient(mf))
         functional = partial(mf._numint.eval_xc_eff, mf.xc, deriv=1, xctype="GGA")
         coarse = grids.to_iterate_on(mf.istype("UHF"), backend)

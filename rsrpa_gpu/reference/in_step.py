@@ -61,8 +61,8 @@ class InStep:
         self._parts = consecutive(self._spins)
         self._occupations = [2 / spins for spins in self._spins for _ in range(spins)]
         first, mols = mfs[0], [mf.mol for mf in mfs]
-        integrals, levels = first.two_electron_integrals(), first.functional_levels()
-        potential = KohnShamPotential(integrals, omega, levels, mols, exact_exchange=True)
+        levels = first.functional_levels()
+        potential = KohnShamPotential(first.two_electron_integrals(), omega, levels, mols, exact_exchange=True)
         self._steps, self._backend = TwoLevelSteps(potential, self._target), potential.backend
         self._overlap = first.get_ovlp()
         self._orthonormal = first.check_linear_dependency(self._overlap)
@@ -132,9 +132,12 @@ class InStep:
             self._report(norm)
             for extrapolation, spins in zip(extrapolations, self._parts):
                 extrapolation.advance(gradients[spins])
-            if not float(backend.xp.stack([abs(rotation.x).max() for rotation in self._rotations]).max()) < _FURTHEST:
+            furthest = float(backend.xp.stack([abs(rotation.x).max() for rotation in self._rotations]).max())
+            if not furthest < _FURTHEST:
                 return False
-            if cycle and (_LEFT_BY_A_CYCLE if cycle > 1 else 1) * norm < self._steps.goal:
+            # The first step has no extrapolation, and may overshoot.
+            expected = _LEFT_BY_A_CYCLE * norm if cycle > 1 else norm
+            if cycle and expected < self._steps.goal:
                 return True
         return False
 
@@ -167,7 +170,7 @@ class InStep:
                 (levels, canonical), count = self._diagonalised(fock), own.shape[1]
                 overlaps = canonical[:, :count].T @ (self._overlap @ own)
                 faults.append(abs(overlaps.T @ overlaps / occupation - xp.eye(count)).max())
-                results.append((levels, canonical, occupation * (xp.arange(len(levels)) < count)))
+                results.append((levels, canonical, xp.where(xp.arange(len(levels)) < count, occupation, 0.0)))
             if float(xp.stack(faults).max()) < _SAME_SPACE:
                 stacked = results[0] if len(results) == 1 else map(xp.stack, zip(*results))
                 mf.mo_energy, mf.mo_coeff, mf.mo_occ = stacked

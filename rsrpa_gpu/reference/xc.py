@@ -214,7 +214,8 @@ def functional_fields(
     functional: Functional, rho: Array, parts: Sequence[slice], backend: Backend
 ) -> tuple[Array, Array]:
     """Return the energy per volume [part, point], and its derivatives by rho [set, 4, point]."""
-    energies, fields = backend.xp.empty((len(parts), rho.shape[2])), backend.xp.empty(rho.shape)
+    energies = backend.xp.empty((len(parts), rho.shape[2]))
+    fields = backend.xp.empty(rho.shape)
     for number, spins in enumerate(parts):
         own = rho[spins]
         per_electron, derivatives = functional(own if len(own) == 2 else own[0])[:2]

@@ -15,7 +15,7 @@ from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, molecule
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.device import CupyBackend
-from rsrpa_gpu.engine.plan import make_plan
+from rsrpa_gpu.engine.planning import make_plan
 from rsrpa_gpu.integrals.device_store import DeviceStore
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.studies.single import make_jobs

@@ -4,9 +4,12 @@ import pytest
 from molecules import GEOMETRIES, molecule
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.backend.host import HOST
 from rsrpa_gpu.engine import correlate
+from rsrpa_gpu.engine.planning import make_plan
 from rsrpa_gpu.runtime.allocator import ShortageError, allocate
 from rsrpa_gpu.runtime.stages import Cache, Stage, Use, Work
+from rsrpa_gpu.studies.single import make_jobs
 
 
 def stage(host, *caches, device=0):
@@ -58,3 +61,15 @@ def test_a_tightened_tolerance_does_not_truncate_again(monkeypatch):
     found = rs.interaction(mol, solver="subspace", tol=1e-4, truncate=1e-12, device="cpu").interaction
     assert len(set(tolerances)) > 1 and len(truncations) == 3
     assert found == pytest.approx(rs.interaction(mol, solver="dense", device="cpu").interaction, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("truncate", "disk", "is_remade"),
+    [("normal", 1e12, False), ("normal", -1, True), ("none", -1, False)],
+    ids=["there is room", "the disk is full", "the whole space needs them stored"],
+)
+def test_factors_are_made_again_only_if_scratch_will_not_do(truncate, disk, is_remade, monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.engine.planning.free_scratch", lambda: disk)
+    options = {"precision": "light", "truncate": truncate, "device": "cpu"}
+    (job,) = make_jobs(GEOMETRIES / "methane_dimer.xyz", "RSH+lrRPAx", "aug-cc-pVTZ", options, counterpoise=False)
+    assert make_plan(job, HOST).remakes_factors == is_remade

@@ -74,7 +74,7 @@ def test_a_job_whose_factors_are_made_again(atoms, spin, monkeypatch):
     options = {"methods": ["RSH+lrRPAx-SO2", "RSH+lrRPA"], "precision": "light", "device": "cpu"}
     expected = rs.interaction(mol, **options)
     monkeypatch.setattr(parts, "LARGE", 10)
-    monkeypatch.setattr("rsrpa_gpu.engine.plan._MOST_SPILLED", -1)
+    monkeypatch.setattr("rsrpa_gpu.engine.planning._MOST_SPILLED", -1)
     with pytest.warns(rs.RsrpaWarning, match="from a grid"):
         found = rs.interaction(mol, **options)
     assert found.interaction == pytest.approx(expected.interaction, abs=3e-7)
@@ -112,7 +112,7 @@ def test_the_rough_potential_leads_to_the_same_energy(case, monkeypatch):
 def test_too_little_scratch_is_refused_before_the_scf(monkeypatch):
     monkeypatch.setattr("rsrpa_gpu.runtime.scratch.free_scratch", lambda: 1000)
     monkeypatch.delattr("rsrpa_gpu.engine.mean_fields.Convergence")
-    monkeypatch.setattr("rsrpa_gpu.engine.plan.resident_bytes", lambda: 0)
+    monkeypatch.setattr("rsrpa_gpu.engine.planning.resident_bytes", lambda: 0)
     with pytest.raises(rs.ResourceError, match="scratch space"):
         rs.energy(GEOMETRIES / "water_dimer.xyz", basis="aug-cc-pVQZ", max_memory=900, device="cpu")
 
@@ -143,7 +143,7 @@ def test_a_model_that_needs_stored_factors_does_not_take_an_objects_remade_ones(
     mol = molecule(LOPSIDED_WATER, "6-31G*")
     expected = rs.RPAx(rs.RSH(mol, device="cpu").run()).run().e_tot
     monkeypatch.setattr(parts, "LARGE", 10)
-    monkeypatch.setattr("rsrpa_gpu.engine.plan._MOST_SPILLED", -1)
+    monkeypatch.setattr("rsrpa_gpu.engine.planning._MOST_SPILLED", -1)
     mf = rs.RSH(mol, device="cpu").run()
     assert mf.two_electron_integrals().remakes_factors()
     monkeypatch.setattr("rsrpa_gpu.integrals.remade.RemadeFactors.excitations", None)

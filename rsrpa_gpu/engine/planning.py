@@ -1,0 +1,151 @@
+"""Working out a job's plan before anything heavy runs: its integrals, its starts, and what stays in memory."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+from pyscf import gto
+
+from ..backend.base import Backend
+from ..backend.choice import PlannedDevice
+from ..backend.host import HOST
+from ..backend.libraries import Obstacle
+from ..errors import ResourceError
+from ..integrals.needs import (
+    ExactNeeds,
+    FittedNeeds,
+    IntegralNeeds,
+)
+from ..integrals.parts import choose_parts, is_large
+from ..methods import COULOMB_MODELS
+from ..reference import gpu
+from ..reference.levels import iterates_on_coarse_grid
+from ..reference.small_basis import SmallBasis
+from ..runtime.allocator import ShortageError, allocate
+from ..runtime.memory import resident_bytes
+from ..runtime.scratch import free_scratch, require_scratch
+from ..runtime.stages import NO_WORK, Side, Stage
+from ..system.symmetry import is_axial
+from ..units import MEGABYTE
+from .job import Job
+from .plan import Plan
+from .refusals import host_budget, too_large, too_large_for_device, ways_to_shrink
+from .stages import StageLister
+from .starts import small_starts
+
+#: For the buffers of BLAS and the allocator, and for modules that are yet to be imported.
+_OVERHEAD = 60 * MEGABYTE
+#: Each part keeps two densities, its orbitals, and their copy without the core.
+_PART_MATRICES = 4
+#: gpu4pyscf's SCF is not asked for a smaller orbital gradient than this.
+_GPU_GRADIENT = 1e-8
+#: Factors are made again, which is several times slower, if scratch would take more than this many times the memory.
+_MOST_SPILLED = 1.5
+#: A pass over their integrals then gathers this part of the memory.
+_PASS_SHARE = 0.25
+
+#: SCFs that need not run, by the kind of reference and the index of the part.
+Settled = Collection[tuple[str, int]]
+
+
+def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
+    if backend.name != "gpu":
+        return Obstacle("the job is on the CPU", "Use --device gpu")
+    if job.tolerances[0] < _GPU_GRADIENT:
+        return Obstacle("distant atoms need an SCF converged to rounding", "If you need no C6, use --no-c6")
+    return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
+
+
+def _stored_integrals(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> IntegralNeeds:
+    if job.settings.integrals == "exact":
+        return ExactNeeds(mol, omega)
+    return FittedNeeds(mol, omega, choose_parts(mol, job.settings, not omega, backend, job.derivatives))
+
+
+def _remade_integrals(plan: Plan) -> FittedNeeds | None:
+    """Return a plan's integrals with most factors made again, if its job allows that.
+
+    A gradient does not, nor does a model that needs the factors between all virtuals.
+    """
+    job, needs = plan.job, plan.needs
+    if not isinstance(needs, FittedNeeds) or not needs.parts.is_large or plan.backend.name == "gpu" or job.derivatives:
+        return None
+    for model in (method.model for method in job.methods):
+        if model == "CCSD(T)" or (model in COULOMB_MODELS and not job.settings.threshold(model)):
+            return None
+    parts = replace(needs.parts, grading=needs.parts.grading.thinned, pass_bytes=_PASS_SHARE * plan.budget)
+    return replace(needs, parts=parts)
+
+
+def _goes_in_step(job: Job, needs: IntegralNeeds) -> bool:
+    """Two atoms need their SCF converged to rounding, which the plain loop does better."""
+    on_coarse_grid = iterates_on_coarse_grid(needs.mol, job.settings.grid_level, job.has_open_shell)
+    has_half_plane = job.settings.symmetry and needs.side == "cpu" and is_axial(needs.mol)
+    has_rough_level = needs.rough_fitting > 0 and on_coarse_grid and not has_half_plane
+    return has_rough_level and job.atom_distance is None and not job.is_start
+
+
+def _planned_starts(job: Job, backend: Backend, converged: Settled) -> dict[int, tuple[SmallBasis, Plan]]:
+    """A small one is done on the host sooner than a device has set it up."""
+    planned = {}
+    for index, start in small_starts(job, converged).items():
+        side = backend if is_large(start.job.whole.to_pyscf(), light=True) else HOST
+        with suppress(ResourceError):  # the job itself is larger still, and is refused with its own remedy
+            planned[index] = start.basis, make_plan(start.job, side)
+    return planned
+
+
+def _start_stage(plans: Sequence[Plan]) -> Stage:
+    """It runs before the large basis's integrals are made, so its own caches can take what they like."""
+    stages = [stage for plan in plans for stage in plan.stages]
+    work = sum((stage.work for stage in stages), NO_WORK)
+    host = max(stage.host for stage in stages)
+    device = max(stage.device for stage in stages)
+    return Stage("SCF in a small basis", "gpu" if device else "cpu", work, host, device)
+
+
+def _solver_room(needs: IntegralNeeds, backend: Backend, host_room: float) -> float:
+    """On a device, the solvers leave up to half of the room to factors that would otherwise be streamed."""
+    if backend.name == "cpu":
+        return host_room
+    room = backend.device_room()
+    return room - min(sum(cache.bytes for cache in needs.factor_caches()), room / 2)
+
+
+def _planned(
+    job: Job, needs: IntegralNeeds, backend: Backend, obstacle: Obstacle | None, budget: float, converged: Settled
+) -> Plan:
+    """Plan a job with one choice of integrals, or raise ShortageError."""
+    scf_backend = HOST if obstacle else backend
+    spins = 2 if job.has_open_shell else 1
+    held = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * needs.mol.nao**2
+    in_step = _goes_in_step(job, needs)
+    starts = _planned_starts(job, scf_backend, converged) if in_step else {}
+    room = _solver_room(needs, backend, budget - held)
+    lister = StageLister(job, needs, cast(Side, scf_backend.name), backend, room, converged, in_step)
+    stages = [_start_stage([plan for _, plan in starts.values()])] if starts else []
+    stages += lister.stages()
+    allocation = allocate(stages, held, budget, backend.device_room())
+    excitations, solvers = lister.whole.excitations, lister.solvers()
+    return Plan(job, needs, stages, allocation, budget, backend, obstacle, excitations, solvers, in_step, starts)
+
+
+def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
+    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
+    mol, budget = job.whole.to_pyscf(), host_budget(job.settings)
+    omega = job.settings.mu if job.methods[0].reference == "RSH" else 0.0
+    obstacle = _device_obstacle(job, omega, mol, backend)
+    remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)
+    needs = _stored_integrals(job, omega, mol, HOST if obstacle else backend)
+    try:
+        plan = _planned(job, needs, backend, obstacle, budget, converged)
+    except ShortageError as shortage:
+        if shortage.side == "gpu":
+            raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
+        raise too_large(shortage.need, budget, remedy) from None
+    if plan.scratch > min(_MOST_SPILLED * budget, free_scratch()) and (remade := _remade_integrals(plan)):
+        with suppress(ShortageError):  # its passes take more memory
+            plan = _planned(job, remade, backend, obstacle, budget, converged)
+    require_scratch(plan.scratch, remedy)
+    return plan
