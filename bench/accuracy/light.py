@@ -21,7 +21,7 @@ from bench.common import STACKED_BENZENE, STORE, load, s22_molecule, save
 
 METHODS = ["RSH+lrRPAx", "RSH+lrRPAx-SO2", "RSH+lrRPA", "RSH+lrMP2"]
 TRIPLE_ZETA = "Water_dimer", "Formic_acid_dimer", "Methane_dimer", "Ethene_dimer", "Benzene-water_complex"
-QUADRUPLE_ZETA = "methane and Ne", "water and Cl-", "water and NH2"
+QUADRUPLE_ZETA = "methane and Ne", "water and Kr", "water and Cl-", "water and NH2"
 #: How far the stacked benzene rings are moved apart, in angstrom.
 SHIFTS = -0.3, 0.0, 0.5, 1.5
 
@@ -53,7 +53,7 @@ def _unlike_s22(basis: str, mu: float) -> Iterator[Case]:
 
 
 def _quadruple_zeta() -> Iterator[Case]:
-    yield from (_s22_case(name, "aug-cc-pVQZ") for name in ("Water_dimer", "Ammonia_dimer"))
+    yield _s22_case("Water_dimer", "aug-cc-pVQZ")
     yield from (case for case in _unlike_s22("aug-cc-pVQZ", 0.5) if case.name in QUADRUPLE_ZETA)
 
 
