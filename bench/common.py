@@ -61,7 +61,9 @@ def dgemm_rate(backend: Backend) -> float:
 def run_command(*arguments: str, python: str = sys.executable) -> dict[str, Any]:
     """Run a Python process that prints JSON. Return that, with its wall and CPU seconds and peak resident MB."""
     start = time.perf_counter()
-    with subprocess.Popen([python, *arguments], cwd=tempfile.gettempdir(), stdout=subprocess.PIPE) as process:
+    # Another Python must run its own packages, whatever PYTHONPATH names.
+    words = [python, *arguments] if python == sys.executable else [python, "-E", *arguments]
+    with subprocess.Popen(words, cwd=tempfile.gettempdir(), stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

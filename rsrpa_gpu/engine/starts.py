@@ -10,8 +10,8 @@ from ..system.fragments import has_broken_bond
 from .job import Job
 from .precision import with_accuracy_kept
 
-#: A small basis pays if it has at most this part of the functions.
-_LARGEST_SHARE = 0.7
+#: A small basis pays if it has at most this part of the functions. Its grid and its fit cost as much as in a large one.
+_LARGEST_SHARE = 0.4
 #: The settings that the small job takes over. The others are those of precision 'light'.
 _INHERITED = "mu", "xc", "device", "symmetry", "max_memory", "device_memory"
 

@@ -36,6 +36,7 @@ def large(monkeypatch):
             return exact(self, density)
 
         monkeypatch.setattr(parts, "LARGE", 10)
+        monkeypatch.setattr("rsrpa_gpu.engine.starts._LARGEST_SHARE", 0.7)
         monkeypatch.setattr(Convergence, "run", plain_loop)
         monkeypatch.setattr(DirectCoulomb, "__call__", coulomb)
         return counts
