@@ -96,7 +96,7 @@ class TruncatedSizes:
         factorising = self.local_bytes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
         selecting = self.item * (size * both + self.occupied * self.wide * (both + self.virtual) + self.kept**2)
         selecting += workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
-        projecting = 8 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        projecting = 8.0 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
         projecting = max(projecting, whole + projecting / 2)  # J's pairs take as much as V did
         if derivatives:
             selecting += self.local_bytes
