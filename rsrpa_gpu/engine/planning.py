@@ -133,7 +133,8 @@ def _planned(
 
 def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
-    mol, budget = job.whole.to_pyscf(), host_budget(job.settings)
+    mol = job.whole.to_pyscf()
+    budget = host_budget(job.settings)
     omega = job.settings.mu if job.methods[0].reference == "RSH" else 0.0
     obstacle = _device_obstacle(job, omega, mol, backend)
     remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)

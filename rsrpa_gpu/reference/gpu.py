@@ -206,14 +206,16 @@ class DeviceTwoLevel(TwoLevel, DeviceJK):
 
         if self._steps is None or mo_coeff is None or mo_occ is None:
             return cast(Any, super()).make_rdm1(mo_coeff, mo_occ, **options)
-        mo_coeff, mo_occ = to_device(mo_coeff), to_device(mo_occ)
+        mo_coeff = to_device(mo_coeff)
+        mo_occ = to_device(mo_occ)
         dm = (mo_coeff * mo_occ[..., None, :]) @ mo_coeff.swapaxes(-1, -2)
         return tag_array(dm, mo_coeff=mo_coeff, mo_occ=mo_occ)
 
     def get_grad(self, mo_coeff: Array, mo_occ: Array, fock: Array = None) -> Array:
         if self._steps is None or fock is None:
             return cast(Any, super()).get_grad(mo_coeff, mo_occ, fock)
-        mo_coeff, mo_occ = to_device(mo_coeff), to_device(mo_occ)
+        mo_coeff = to_device(mo_coeff)
+        mo_occ = to_device(mo_occ)
         weights = (mo_occ == 0)[..., None] * mo_occ[..., None, :]
         return (weights * (mo_coeff.swapaxes(-1, -2) @ fock @ mo_coeff)).ravel()
 
