@@ -42,6 +42,8 @@ class InteractionOptions(CrystalOptions, total=False):
     charge: int | None
     spin: int | None
     unit: str | None
+    part: str | None
+    join: str | None
     fragment_charges: Sequence[int] | None
     fragment_spins: Sequence[int] | None
 

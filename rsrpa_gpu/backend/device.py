@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError, ResourceError
+from ..errors import ConvergenceError, ResourceError, RsrpaError
 from ..units import MEGABYTE
+from .agreement import Identities
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
 
 _TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
@@ -33,6 +34,11 @@ def batch_bytes(device_bytes: float) -> int:
     return int(min(1e9, device_bytes / 50))
 
 
+def _rounding(matrices: Array) -> float:
+    """Return the relative error that a sound factorisation stays well below. It grows with the order."""
+    return float(100 * (matrices.shape[-1] + 100) * np.finfo(matrices.dtype).eps)
+
+
 def kernel_source(name: str) -> str:
     return resources.files("rsrpa_gpu.kernels").joinpath(f"{name}.cu").read_text()
 
@@ -49,6 +55,7 @@ class CupyBackend(Backend):
         # Without this, CuPy ignores the solvers' status, and an instability would become a wrong number.
         self._checked = lambda: cupyx.errstate(linalg="raise")
         self._kernels: dict[str, Any] = {}
+        self.identities = Identities(self)
         self._cap, self._copies = cap, cupy.cuda.Stream(non_blocking=True)
         self.batch_bytes = batch_bytes(min(cap or np.inf, cupy.cuda.runtime.memGetInfo()[1]))
         runtime = cupy.cuda.runtime
@@ -80,6 +87,10 @@ class CupyBackend(Backend):
         try:
             with self._pooled():
                 yield
+                self.identities.confirm()
+        except RsrpaError:
+            self.identities.confirm()  # as a fault may be its cause
+            raise
         except (MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):
                 raise
@@ -167,10 +178,34 @@ class CupyBackend(Backend):
         if matrices.ndim > 2 and matrices.shape[-1] > _JACOBI_ORDER:
             values, vectors = zip(*(self.eigh(matrix) for matrix in matrices))
             return self.xp.stack(values), self.xp.stack(vectors)
-        return self._diagonalise(self.xp.linalg.eigh, matrices)
+        values, vectors = self._diagonalise(self.xp.linalg.eigh, matrices)
+        if values.size:
+            # With a probe x, that A V x = V w x and that V keeps the length of x. The solver reads one triangle.
+            probe = self._probe(matrices)
+            turned = vectors @ probe
+            residual = self._symmetric_product(matrices, turned) - vectors @ (values[..., None] * probe)
+            self.identities.hold("eigenvectors", residual, _rounding(matrices) * abs(values).max())
+            self.identities.hold("eigenvectors", vectors.swapaxes(-1, -2) @ turned - probe, _rounding(matrices))
+        return values, vectors
 
     def eigvalsh(self, matrix: Array) -> Array:
-        return self._diagonalise(self.xp.linalg.eigvalsh, matrix)
+        values = self._diagonalise(self.xp.linalg.eigvalsh, matrix)
+        if values.size:
+            diagonal = matrix.diagonal()
+            squares = 2 * (self.xp.tril(matrix) ** 2).sum() - diagonal @ diagonal
+            self.identities.hold("eigenvalues", values @ values - squares, _rounding(matrix) * squares)
+            self.identities.hold("eigenvalues", values.sum() - diagonal.sum(), _rounding(matrix) * abs(values).sum())
+        return values
+
+    def _probe(self, matrices: Array) -> Array:
+        """Return a column of numbers of order one that has no pattern, for these matrices to act on."""
+        return self.xp.cos(self.xp.arange(matrices.shape[-1]) ** 1.5).astype(matrices.dtype)[:, None]
+
+    def _symmetric_product(self, matrices: Array, columns: Array) -> Array:
+        """Multiply by the symmetric matrices that have these lower triangles."""
+        lower = self.xp.tril(matrices)
+        diagonal = matrices.diagonal(0, -2, -1)[..., None]
+        return lower @ columns + lower.swapaxes(-1, -2) @ columns - diagonal * columns
 
     def _launch(self, source: str, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any) -> None:
         """Launch a kernel. CuPy checks neither types nor strides, and runs an empty grid as one block."""

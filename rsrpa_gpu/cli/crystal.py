@@ -61,11 +61,12 @@ def _dry_run(asked: CrystalRequest, store: str | None) -> Report:
 
 def run(arguments: Namespace) -> Report:
     methods, basis, options = request(arguments)
+    part, join = options.pop("part"), options.pop("join")
     asked = CrystalRequest.of(
         arguments.files,
         Theory(find_methods(methods), basis, options),
         cutoffs_of(arguments.many_body, arguments.cutoff, arguments.trimer_cutoff),
-        Reading(arguments.block, arguments.standard_hydrogens, arguments.valence_check),
+        Reading(arguments.block, arguments.standard_hydrogens, arguments.valence_check, part, join),
         arguments.relax,
     )
     check_plot(arguments.plot)

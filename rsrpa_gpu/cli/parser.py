@@ -22,13 +22,19 @@ from ..settings import (
 from ..version import VERSION
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
-_ABBREVIATIONS = {"--t": "--tol", "--ma": "--max-memory", **{"--device"[:length]: "--device" for length in range(4, 8)}}
+_ABBREVIATIONS = {
+    "--j": "--json",
+    "--p": "--precision",
+    "--t": "--tol",
+    "--ma": "--max-memory",
+    **dict.fromkeys(("--de", "--dev", "--devi", "--devic"), "--device"),
+}
 
 #: Those of single commands, by the flag that they stand for.
 _OWN_ABBREVIATIONS: dict[str, dict[str, tuple[str, ...]]] = {
     "curve": {"--plot": ("--p",)},
     "optimize": {"--counterpoise": ("--co",), "--truncate": ("--tr",)},
-    "frequencies": {"--precision": ("--p", "--pr", "--pre")},
+    "frequencies": {"--precision": ("--pr", "--pre")},
 }
 
 
@@ -80,6 +86,9 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bo
         )
         system.add_argument("--fragment-charges", type=integers, metavar="1,0")
         system.add_argument("--fragment-spins", type=integers, metavar="0,0")
+    pairs = "atoms, by number, label or element, that"
+    system.add_argument("--part", metavar="3-4[,N-Br...]", help=f"{pairs} are not bonded, however close")
+    system.add_argument("--join", metavar="3-4[,N-Br...]", help=f"{pairs} are bonded, though far")
     theory = parser.add_argument_group("theory")
     known = ", ".join(method.name for method in METHODS.values())
     theory.add_argument(

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.crystals import CrystalSource, blaming, read_cells
 from ..lattice.clusters import Cluster, distinct_clusters
 from ..lattice.hydrogens import short_bond_notes, with_standard_hydrogens
-from ..lattice.packing import Packing, compound, packing_of
+from ..lattice.packing import Packing, compound, crystal_rulings, packing_of
 from ..lattice.valence import check_valences, refuse_metal_salts, refuse_open_shells
 from ..settings import CUTOFF, TRIMER_CUTOFF, positive, whole_number
 from ..system.cell import Cell
@@ -30,11 +30,13 @@ class Reading:
     block: str | int | None = None
     standard_hydrogens: bool = False
     valence_check: bool = True
+    part: str | None = None
+    join: str | None = None
 
     def packing(self, cell: Cell, use_symmetry: bool) -> Packing:
         if self.valence_check:
             refuse_metal_salts(cell)
-        packing = packing_of(cell, use_symmetry)
+        packing = packing_of(cell, use_symmetry, crystal_rulings(cell, self.part, self.join))
         notes = check_valences(packing) if self.valence_check else []
         refuse_open_shells(packing)
         if self.standard_hydrogens:
@@ -83,7 +85,7 @@ def _label(cluster: Cluster, number: int) -> str:
 
 
 def _composition(packing: Packing) -> dict[Hashable, Fraction]:
-    counts = Counter(map(compound, packing.molecules))
+    counts = Counter(compound(packing.skeleton(index)) for index in range(len(packing.molecules)))
     return {kind: Fraction(count, counts.total()) for kind, count in counts.items()}
 
 

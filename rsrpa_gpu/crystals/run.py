@@ -76,6 +76,8 @@ def crystal(
     standard_hydrogens: bool = False,
     valence_check: bool = True,
     block: str | int | None = None,
+    part: str | None = None,
+    join: str | None = None,
     store: StorePath = None,
     executor: AnyExecutor = None,
     **options: Unpack[CrystalOptions],
@@ -90,7 +92,7 @@ def crystal(
         list(source) if isinstance(source, list | tuple) else [source],  # type: ignore[list-item]
         Theory(find_methods(methods), basis, options),
         cutoffs_of(many_body, cutoff, trimer_cutoff),
-        Reading(block, standard_hydrogens, valence_check),
+        Reading(block, standard_hydrogens, valence_check, part, join),
         relax,
     )
     result = run_crystals(request, Dispatcher(store, executor))

@@ -43,7 +43,9 @@ class Theory:
         whole = Shape.joined(posed)
         centres = tuple(Centre(element, tuple(x)) for element, x in zip(whole.elements, whole.positions.tolist()))
         fragments = tuple(tuple(range(own.start, own.stop)) for own in consecutive(len(m.numbers) for m in posed))
-        geometry = Geometry(centres, charge=0, spin=0, fragments=fragments if order > 1 else None)
+        geometry = Geometry(centres, charge=0, spin=0)
+        if order > 1:
+            geometry = replace(geometry, fragments=fragments, fragment_charges=(0,) * order)
         names, many_body = [method.name for method in self.methods], order if order > 2 else None
         jobs = make_jobs(geometry, names, self.basis, self.options, order > 1, many_body)
         return [replace(job, settings=job.settings.finer("tol"), label=f"{label} in {job.basis_name}") for job in jobs]

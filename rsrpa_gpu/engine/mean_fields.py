@@ -23,7 +23,7 @@ from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbital
 from ..reference.protocol import MeanField
 from ..reference.two_level import TwoLevel
 from ..runtime.threads import slices
-from ..system.fragments import has_broken_bond
+from ..system.broken_bonds import has_broken_bond
 from ..system.shells import function_atoms
 from ..system.symmetry import generators
 from .first_densities import FirstDensities
@@ -107,7 +107,8 @@ class MeanFields:
     _led_down: set[int] = field(default_factory=set)
     #: For each fragment, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
-    _kernel_is_checked: bool = False
+    #: The references of which a part has passed the device's check.
+    _checked_kinds: set[str] = field(default_factory=set)
 
     @cached_property
     def mol(self) -> gto.Mole:
@@ -270,8 +271,8 @@ class MeanFields:
         mol, unrestricted = part.to_pyscf(settings.verbose), self.job.is_unrestricted(part)
         if on_gpu:
             mf = gpu.mean_field(mol, shared.kind, settings, unrestricted, on_gpu, shared.integrals, shared.grids)
-            check_mean_field(mf, on_gpu, with_kernel=not self._kernel_is_checked)
-            self._kernel_is_checked = shared.kind == "RSH"
+            check_mean_field(mf, on_gpu, is_first=shared.kind not in self._checked_kinds)
+            self._checked_kinds.add(shared.kind)
         else:
             mf = cpu.mean_field(mol, shared.kind, settings, unrestricted, shared.integrals, shared.grids)
         set_criteria(mf, self.job.tolerances[0], unrestricted)

@@ -25,7 +25,7 @@ from ..reference.orbitals import Reference, read_orbitals
 from ..reference.protocol import MeanField
 from ..runtime.threads import allotted_threads
 from ..settings import Settings
-from ..system.fragments import has_broken_bond
+from ..system.broken_bonds import has_broken_bond
 from ..system.molecule import from_pyscf
 from .correlate import Correlator
 from .guesses import Guesses

@@ -1,4 +1,4 @@
-"""The host memory that a job may take, and what is said of one that needs more."""
+"""What is said of a job that cannot run: of the memory that it needs, and of a spin that is likely a slip."""
 
 from collections.abc import Sequence
 
@@ -10,9 +10,11 @@ from ..methods import TRUNCATED_MODELS, Method
 from ..reference.needs import SCF_MATRICES
 from ..runtime.memory import default_budget
 from ..settings import Settings
+from ..system.judge import higher_ground_state
 from ..system.molecule import Molecule
 from ..system.shells import function_count
 from ..units import MEGABYTE
+from .job import Job
 
 #: Up to this many atoms, the whole plan takes seconds.
 _QUICK_PLAN = 100
@@ -56,3 +58,15 @@ def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings
         need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
         if need > host_budget(settings):
             raise too_large(need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False))
+
+
+def spin_advice(job: Job) -> str:
+    """Return advice on a part whose ground state has more unpaired electrons than it has been given, or nothing."""
+    parts = job.fragments or (job.whole,)
+    spins = [higher_ground_state(part) for part in parts]
+    for part, spin in zip(parts, spins):
+        if spin is not None:
+            each = ",".join(str(own or other.spin) for own, other in zip(spins, parts))
+            flag = f"--fragment-spins {each}" if job.fragments else f"--spin {spin}"
+            return f"The ground state of {part.formula} has {spin} unpaired electrons. For that, give {flag}."
+    return ""

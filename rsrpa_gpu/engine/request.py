@@ -15,14 +15,16 @@ from ..files.reading import Readable, read_geometry
 from ..methods import Method
 from ..settings import Settings, whole_number
 from ..system.basis import default_basis, read_fitting_basis
-from ..system.bonds import check_positions, probable_slips
 from ..system.core import frozen_counts
 from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
 from ..system.geometry import STATED, Demand, Geometry, parse_fragments
+from ..system.judge import with_ions
 from ..system.molecule import Molecule, from_pyscf, with_basis
+from ..system.skeleton import Skeleton
+from ..system.slips import check_elements, check_positions, probable_slips
 from .job import Job
 from .precision import with_accuracy_kept
-from .refusals import require_least_memory
+from .refusals import require_least_memory, spin_advice
 
 #: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule.
 Source: TypeAlias = gto.MoleBase | Geometry | Readable
@@ -39,6 +41,9 @@ class Overrides:
     fragments: str | Sequence[Sequence[int]] | None = None
     fragment_charges: Sequence[int] | None = None
     fragment_spins: Sequence[int] | None = None
+    #: Pairs of atoms that are not bonded, and that are, whatever their distance.
+    part: str | None = None
+    join: str | None = None
 
     def applied_to(self, stated: Geometry) -> Geometry:
         given: dict[str, Any] = {}
@@ -102,6 +107,7 @@ def _with_basis(source: gto.MoleBase | Geometry, basis: BasisChoice | None) -> t
     if isinstance(source, Geometry):
         real = [index for index, centre in enumerate(source.centres) if not centre.ghost]
         check_positions(np.array([centre.position for centre in source.centres]), real)
+        check_elements(source.centres)
         basis, notes = default_basis(source.centres) if basis is None else (basis, [])
         stated = source.noting(*probable_slips(source.centres), *notes)
         return with_basis(source.centres, basis), stated, _basis_name(basis)
@@ -113,16 +119,20 @@ def _with_basis(source: gto.MoleBase | Geometry, basis: BasisChoice | None) -> t
     return replace(with_basis(molecule.centres, basis), cartesian=molecule.cartesian), stated, _basis_name(basis)
 
 
-def _in_states(molecule: Molecule, stated: Geometry, counterpoise: bool) -> tuple[Molecule, list[Molecule], Geometry]:
+def _in_states(
+    molecule: Molecule, stated: Geometry, skeleton: Skeleton, counterpoise: bool
+) -> tuple[Molecule, list[Molecule], Geometry]:
     """Return the whole and its fragments. Without counterpoise, those serve only to couple their spins."""
+    if not counterpoise:
+        stated = with_ions(stated, skeleton)
     charge = sum(stated.fragment_charges or ()) if stated.charge is None else stated.charge
     highest = sum(stated.fragment_spins or ()) or round(sum(map(abs, stated.atom_spins or ())))
     spin = highest if stated.spin is None and stated.fragment_spins else stated.spin
     if not counterpoise and (spin is None or highest <= spin):
         return molecule.in_state(charge, spin), [], stated
     try:
-        groups = fragment_groups(molecule, stated)
-        stated = with_fragment_states(stated, groups)
+        groups = fragment_groups(molecule, stated, skeleton)
+        stated = with_ions(with_fragment_states(stated, groups), skeleton, groups)
         return *split(molecule, stated, groups), stated
     except InputError:
         if counterpoise or stated.fragment_spins:
@@ -140,6 +150,8 @@ def _spin_notes(job: Job, stated: Geometry) -> list[str]:
     notes, spins = [], [part.spin for part in job.fragments or job.seeds]
     if stated.spin is None and stated.fragment_spins is None and any(part.spin for part in job.parts):
         notes.append("No spin was given, so each odd number of electrons is taken as a doublet.")
+    if stated.spin is None and stated.fragment_spins is None:
+        notes += filter(None, [spin_advice(job)])
     if job.broken_symmetry:
         notes.append("Open-shell fragments couple to a lower spin, so the reference has broken spin symmetry.")
         if (
@@ -171,16 +183,17 @@ def make_job(
         settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))
     require_least_memory(molecule, methods, settings)
     own_spin = stated.spin if stated.spin or isinstance(source, Geometry) else None  # a Mole's 0 is a default
-    whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), counterpoise)
+    skeleton = Skeleton.of_centres(stated.centres, overrides.part, overrides.join)
+    whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), skeleton, counterpoise)
     if overrides.spin is None and own_spin not in (None, whole.spin):
         stated = stated.noting(
             f"The fragments' spins replace the source's spin of {own_spin}. To keep it, give --spin."
         )
     job = Job(whole, (), methods, settings, whole.formula, basis_name, origins=_origins(stated, counterpoise))
     job = replace(job, fragments=tuple(fragments)) if counterpoise else replace(job, seeds=tuple(fragments))
-    if stated.fragments and not fragments:
+    if (stated.fragments or overrides.part or overrides.join) and not fragments:
         with suppress(InputError):  # such as a charge that is not shared out, which only counterpoise needs
-            job = replace(job, pieces=tuple(_in_states(molecule, stated, True)[1]))
+            job = replace(job, pieces=tuple(_in_states(molecule, stated, skeleton, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
     notes = *stated.notes, *map(unapplied_note, stated.constraints), *_spin_notes(job, stated)
     return with_accuracy_kept(replace(job, notes=notes, constraints=stated.constraints)).moved_to(whole.positions)

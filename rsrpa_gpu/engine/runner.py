@@ -13,7 +13,7 @@ from ..backend.check import check_kernels
 from ..backend.device import CupyBackend
 from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
-from ..errors import ConvergenceError, DeviceError, RsrpaError
+from ..errors import ConvergenceError, DeviceError, InstabilityError, RsrpaError
 from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
@@ -29,6 +29,7 @@ from .mean_fields import Converged, MeanFields, Shared, Solutions, settled
 from .placement import Placer, host_stages
 from .plan import Plan
 from .records import Energy, Outcome, Record
+from .refusals import spin_advice
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,8 @@ class _Run:
     def _fail(self, methods: Sequence[Method], error: RsrpaError) -> None:
         if isinstance(error, DeviceError):
             raise error
+        if isinstance(error, InstabilityError) and (advice := spin_advice(self.job)):
+            error = InstabilityError(f"The reference is unstable, as it is not the ground state. {advice}")
         for method in methods:
             if method.name not in self.outcome.records:
                 self.outcome.errors.setdefault(method.name, error.with_traceback(None))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..methods import Method
 from ..reference.small_basis import SmallBasis
 from ..settings import Settings
-from ..system.fragments import has_broken_bond
+from ..system.broken_bonds import has_broken_bond
 from .job import Job
 from .precision import with_accuracy_kept
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 #: ASE's name of the format of each ending.
-ASE_FORMATS = {".traj": "traj", ".cif": "cif", ".gen": "gen", ".xsf": "xsf"}
+ASE_FORMATS = {".traj": "traj", ".gen": "gen", ".xsf": "xsf"}
 _UNIT = Unit("angstrom", "ASE")
 
 
@@ -65,24 +65,6 @@ def from_ase(atoms: "Atoms") -> Geometry:
     return with_atom_values(geometry, charges, moments)
 
 
-def _cif_frames(path: Path) -> Iterator[Geometry]:
-    """ASE's own reader wraps the atoms into the cell, even if that is a placeholder of 1 angstrom."""
-    from ase.io.cif import parse_cif
-
-    for block in (block for block in parse_cif(str(path)) if block.has_structure()):
-        atoms = block.get_unsymmetrized_structure()
-        if any(
-            isinstance(share, float) and share < 1 for share in np.ravel(block.get("_atom_site_occupancy", 1)).tolist()
-        ):
-            raise InputError("some sites are only partly occupied. Keep one location of each atom.")
-        geometry = from_ase(atoms)
-        if atoms.cell.rank == 3:
-            geometry = with_cell(geometry, np.asarray(atoms.cell), symmetric=block.get_spacegroup(True).no > 1)
-        tags = (tag for tag in block if any(word in tag for word in ("charge", "oxidation", "moment", "disorder")))
-        ions = (str(symbol) for symbol in block.get("_atom_site_type_symbol", ()) if str(symbol)[-1:] in "+-")
-        yield noting_unknown(geometry, ((None, text) for text in (*tags, *ions)))
-
-
 def read_with_ase(path: Path, kind: str | None) -> Iterator[Geometry]:
     try:
         import ase.io
@@ -90,10 +72,7 @@ def read_with_ase(path: Path, kind: str | None) -> Iterator[Geometry]:
         raise missing_extra(f"Reading {path}", "ase", "ase") from None
     mark_input(path)
     try:
-        if kind == "cif":
-            yield from _cif_frames(path)
-        else:
-            yield from map(from_ase, ase.io.iread(str(path), format=kind, do_not_split_by_at_sign=True))
+        yield from map(from_ase, ase.io.iread(str(path), format=kind, do_not_split_by_at_sign=True))
     except InputError:
         raise
     except Exception as error:  # ASE's readers have no common error

@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from ..system.geometry import Centre, Geometry
+from ..system.geometry import Centre, Geometry, Residue
 from ..units import BOHR_IN_ANGSTROM
+from .atom_names import Readings, readings, with_settled_elements
 from .cells import with_cell
 from .lines import Line, check_count, number
-from .pdb import element_of_name, with_lone_atoms
 
 _NANOMETRE = 10  # angstrom
 
 
-def _residue_and_name(line: Line) -> tuple[str, str]:
+def _residue_and_name(line: Line) -> tuple[Residue, str]:
     if line.text[24:25] == "." and re.fullmatch(" *[0-9]+", line.text[15:20]):
-        return line.text[5:10], line.text[10:15]
+        return Residue(line.text[5:10].strip(), line.text[:5].strip()), line.text[10:15].strip()
     residue, name, *_ = *line.words, "", ""
-    return residue, name
+    kind = residue.lstrip("0123456789")
+    return Residue(kind, residue.removesuffix(kind)), name
 
 
-def _atom(line: Line) -> Centre:
+def _atom(line: Line) -> tuple[Centre, Readings]:
     # Fields may touch, but every coordinate has as many decimals as the first.
     first = re.search(r"\.([0-9]+)", line.text)
     values = re.findall(rf"-?[0-9]{{0,4}}\.[0-9]{{{len(first[1])}}}", line.text) if first else []
@@ -29,7 +31,10 @@ def _atom(line: Line) -> Centre:
         raise line.error("expected a residue, an atom's name and number, and three coordinates.")
     residue, name = _residue_and_name(line)
     position = [line.real(value) for value in values[:3]]
-    return line.centre(element_of_name(name, residue, line), position, _NANOMETRE / BOHR_IN_ANGSTROM)
+    with line.blamed():
+        choices = readings(name, residue.name)
+    centre = line.centre(choices[0], position, _NANOMETRE / BOHR_IN_ANGSTROM)
+    return replace(centre, residue=residue, name=name), choices
 
 
 def read_gromacs(lines: list[Line]) -> Iterator[Geometry]:
@@ -46,7 +51,7 @@ def read_gromacs(lines: list[Line]) -> Iterator[Geometry]:
         if len(box.words) not in (3, 9):
             raise box.error("expected the three lengths of the box.")
         rows = lines[start + 2 : start + count + 2]
-        centres = with_lone_atoms(list(map(_atom, rows)), [_residue_and_name(row)[1] for row in rows])
+        centres = tuple(with_settled_elements(*zip(*map(_atom, rows))))
         lengths = [_NANOMETRE * box.real(word, "length") for word in box.words[:3]]
         with box.blamed():
             frame = with_cell(Geometry(centres, origins={"unit": "nanometre, from the format"}), lengths)

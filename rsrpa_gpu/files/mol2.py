@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..errors import InputError
-from ..system.geometry import Centre, Geometry
+from ..system.geometry import Centre, Geometry, Residue
+from .atom_names import Readings, noting_no_hydrogen, readings, with_settled_elements
 from .cells import with_cell
-from .lines import Line, Unit
-from .pdb import element_of_name, noting_no_hydrogen
+from .lines import Line, Unit, check_count
 from .statements import noting_unknown, words
 
 OPENING = re.compile(r"(?im)^[ \t]*@<TRIPOS>(MOLECULE|ATOM)")
@@ -19,13 +19,15 @@ _CHARGED = words("n.4 o.co2 c.cat li na k mg ca zn")
 Sections = dict[str, tuple[Line, list[Line]]]
 
 
-def _centre(line: Line) -> Centre:
-    fields = line.text.split()
-    name, kind = fields[1], fields[5]
+def _atom(line: Line) -> tuple[Centre, Readings]:
+    _, name, x, y, z, kind, *rest = line.text.split()
+    residue = Residue(rest[1].rstrip("0123456789"), rest[0]) if len(rest) > 1 else None
     # A Tripos type opens with the symbol. Those of force fields, such as Amber's ca and HO, do not.
     is_tripos = "." in kind or (kind.istitle() and kind.isalpha())
-    element = kind.partition(".")[0] if is_tripos else element_of_name(name, "".join(fields[7:8]), line)
-    return line.centre(element, [line.real(field) for field in fields[2:5]], _UNIT.in_bohr)
+    with line.blamed():
+        choices = (kind.partition(".")[0],) if is_tripos else readings(name, residue.name if residue else "")
+    centre = line.centre(choices[0], [line.real(field) for field in (x, y, z)], _UNIT.in_bohr)
+    return replace(centre, residue=residue, name=name), choices
 
 
 def _formal_charges(lines: list[Line]) -> dict[str, int]:
@@ -64,7 +66,9 @@ def _molecule(sections: Sections) -> Geometry:
         if counts.words and counts.integer(counts.words[0], "atom count") != len(rows):
             raise counts.error(f"{len(rows)} atoms follow. Correct the count or the atoms.")
     atoms = [line for line in rows if line.text.split()[5].lower() not in ("lp", "du")]  # lone pairs and dummies
-    geometry = noting_no_hydrogen(_with_charge(_UNIT.geometry(list(map(_centre, atoms))), atoms, sections))
+    check_count(len(atoms))
+    centres = with_settled_elements(*zip(*map(_atom, atoms)))
+    geometry = noting_no_hydrogen(_with_charge(_UNIT.geometry(centres), atoms, sections))
     for line in sections["crysin"][1][:1] if "crysin" in sections else ():
         if len(line.words) < 7:
             raise line.error("expected the cell's lengths, angles and space group.")

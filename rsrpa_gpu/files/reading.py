@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..errors import InputError
 from ..outputs import FilePath
@@ -18,11 +18,13 @@ from .gaussian import read_gaussian
 from .gromacs import read_gromacs
 from .lines import Line, numbered, parse_unit
 from .outputs import read_output
-from .pdb import read_pdb
 from .qchem import read_qchem
 from .schema import from_qcschema, parse_json
 from .turbomole import read_turbomole
 from .xyz import read_xyz
+
+if TYPE_CHECKING:
+    from .structure import Structure
 
 
 class AseAtoms(Protocol):
@@ -45,16 +47,18 @@ _ENDINGS = {
     **dict.fromkeys((".coord", ".tmol"), "turbomole"),
     **dict.fromkeys(ASE_FORMATS, "ase"),
     **dict.fromkeys((".molden", ".mold"), "molden"),
+    **dict.fromkeys((".cif", ".mmcif", ".mcif"), "cif"),
     ".mol2": "mol2",
     ".gro": "gromacs",
     ".qcin": "qchem",
     ".psi4": "psi4",
 }
 #: Endings that are believed whatever the content: an output repeats its input, and the others have no mark.
-_BY_ENDING_ALONE = ("output", "cube", "gromacs", "ase")
+_BY_ENDING_ALONE = ("output", "cube", "gromacs", "ase", "cif")
 #: In the order in which they are tried. The formats with a free title come first, so that no word in it misleads.
 _MARKS = {
     "schema": re.compile(r'\A\s*\{\s*"'),
+    "cif": re.compile(r"(?i)\A(?:[ \t]*(?:#.*)?\n){0,200}+[ \t]*data_\S*\s[\s\S]*?(?m:^)[ \t]*(?:loop_\s+)?_"),
     # A count, a title and an atom.
     "xyz": re.compile(
         r"\A\s*[0-9]+[ \t]*\n.*\n[ \t]*\S{1,12}(?:[ \t]+[+-]?[0-9.][0-9.eEdD+-]*){3}(?![^\n]*V[23]000)\s"
@@ -75,12 +79,13 @@ _MARKS = {
     "molpro": molpro.OPENING,
     "pdb": re.compile(r"(?m)^(ATOM  |HETATM)[ \d]{5}"),
 }
-_FIXED_UNIT = ("output", "schema", "pdb", "molfile", "mol2", "gromacs", "ase")
-#: Outputs are long, and a cube's values are not read.
-_LARGEST_OUTPUT, _CUBE_HEAD = 500_000_000, 2_000_000
+_FIXED_UNIT = ("output", "schema", "pdb", "cif", "molfile", "mol2", "gromacs", "ase")
+#: Outputs are long, a CIF may hold its reflections, and a cube's values are not read.
+LARGEST_OUTPUT = 500_000_000
+_CUBE_HEAD = 2_000_000
 
 
-def _format(text: str, ending: str) -> str:
+def format_of(text: str, ending: str) -> str:
     if _ENDINGS.get(ending) in _BY_ENDING_ALONE:
         return _ENDINGS[ending]
     marked = (kind for kind, mark in _MARKS.items() if mark.search(text))
@@ -93,7 +98,20 @@ def _text(path: FilePath, ending: str) -> str:
         return ""
     if kind == "cube":
         return read_text(path, _CUBE_HEAD, whole=False)
-    return read_text(path, _LARGEST_OUTPUT if kind == "output" else MAX_FILE_BYTES)
+    return read_text(path, LARGEST_OUTPUT if kind in ("output", "cif") else MAX_FILE_BYTES)
+
+
+def structures_in(text: str, kind: str) -> dict[str, Callable[[], "Structure"]]:
+    """Return a reader of each structure in a CIF or a PDB file, by the name of its block or the number of its model."""
+    from . import cif, pdb  # with gemmi, which the other formats do without
+
+    if kind == "cif":
+        return cif.cif_structures(text)
+    return {str(number): read for number, read in enumerate(pdb.pdb_models(numbered(text)), start=1)}
+
+
+def _molecules(text: str, kind: str) -> Iterable[Geometry]:
+    return (read().molecule() for read in structures_in(text, kind).values())
 
 
 def _parse(path: Path, text: str, kind: str, unit: str | None) -> Iterable[Geometry]:
@@ -103,13 +121,14 @@ def _parse(path: Path, text: str, kind: str, unit: str | None) -> Iterable[Geome
 
     def geometry_beside(name: str, own_unit: str | None) -> Geometry:
         if _ENDINGS.get(Path(name).suffix.lower()) == "pdb":
-            return _only(read_pdb(numbered(read_text(path.parent / name))))
+            return _only(_molecules(read_text(path.parent / name), "pdb"))
         return _only(read_xyz(numbered(read_text(path.parent / name)), own_unit))
 
     if unit is not None and kind in _FIXED_UNIT:
         raise InputError("its format fixes the unit of length. Leave the unit out.")
     readers: dict[str, Callable[[], Iterable[Geometry]]] = {
         "ase": lambda: read_with_ase(path, ASE_FORMATS[path.suffix.lower()]),
+        "cif": lambda: _molecules(text, "cif"),
         "cube": lambda: [read_cube(numbered(text), unit)],
         "gaussian": lambda: [read_gaussian(numbered(text), unit)],
         "gromacs": lambda: read_gromacs(numbered(text)),
@@ -119,7 +138,7 @@ def _parse(path: Path, text: str, kind: str, unit: str | None) -> Iterable[Geome
         "molpro": lambda: [molpro.read_molpro(numbered(text), unit, geometry_beside)],
         "orca": lambda: [orca.read_orca(numbered(text), unit, geometry_beside)],
         "output": lambda: read_output(path, text),
-        "pdb": lambda: read_pdb(numbered(text)),
+        "pdb": lambda: _molecules(text, "pdb"),
         "psi4": lambda: [psi4.read_psi4(numbered(text), unit)],
         "qchem": lambda: [read_qchem(numbered(text), unit)],
         "schema": lambda: [from_qcschema(parse_json(text))],
@@ -157,7 +176,7 @@ def read_frames(path: FilePath, unit: str | None = None, single: bool = False) -
     ending = ".coord" if Path(path).name == "coord" else Path(path).suffix.lower()
     text = _text(path, ending)
     try:
-        frames = _parse(Path(path), text, _format(text, ending), unit)
+        frames = _parse(Path(path), text, format_of(text, ending), unit)
         return [_only(frames)] if single else _first(frames, None)
     except InputError as error:
         raise InputError(f"{'standard input' if str(path) == '-' else path}: {error}") from None

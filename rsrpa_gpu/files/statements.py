@@ -47,16 +47,20 @@ def unapplied(line: Line, what: str) -> str:
     return f"{asks_for(line, what).text}, which is not applied."
 
 
-def noting_unknown(geometry: Geometry, statements: Iterable[tuple[Line | None, str]]) -> Geometry:
+def unknown_note(statements: Iterable[tuple[Line | None, str]]) -> list[str]:
     """Name, in one note, the statements that a reader neither uses nor knows to be harmless."""
     first_lines: dict[str, Line | None] = {}
     for line, text in statements:
         first_lines.setdefault(text[:30], line)
     names = [f"{text!r} ({line})" if line else repr(text) for text, line in first_lines.items()]
     if not names:
-        return geometry
-    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return geometry.noting(
+        return []
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return [
         f"Not known here, and not applied: {', '.join(names[:_MOST_NAMED])}{more}. "
         "Check that the molecule and the job are still those that you mean."
-    )
+    ]
+
+
+def noting_unknown(geometry: Geometry, statements: Iterable[tuple[Line | None, str]]) -> Geometry:
+    return geometry.noting(*unknown_note(statements))

@@ -12,7 +12,7 @@ from .device_evaluator import DeviceThreeCentre, device_metric
 from .evaluator import Evaluator
 from .metric import inverse_root
 from .operators import Density
-from .sample import check_engine
+from .sample import TOLERANCE, check_engine
 
 
 class EngineCoulomb(FittedCoulomb):
@@ -39,11 +39,24 @@ class EngineCoulomb(FittedCoulomb):
     def evaluator(self) -> Evaluator:
         return DeviceThreeCentre(*self._molecules, 0.0, self._backend)
 
+    def _solve(self, projections: Array) -> Array:
+        return self._root @ projections @ self._root
+
     def fit(self, matrices: Array) -> Array:
-        return self._backend.xp.stack([self._root @ self._project(matrix) @ self._root for matrix in matrices])
+        return self._backend.xp.stack([self._solve(self._project(matrix)) for matrix in matrices])
+
+    def _potential(self, matrix: Array) -> Array:
+        """Each pass gives the Coulomb energy, so the two are held to each other."""
+        projections = self._project(matrix)
+        coefficients = self._solve(projections)
+        potential = self._expand(coefficients)
+        first, second = coefficients * projections, potential * matrix
+        size = abs(first).sum() + abs(second).sum() + abs(coefficients).max()
+        self._backend.identities.hold("two passes for J", first.sum() - second.sum(), TOLERANCE * size)
+        return potential
 
     def __call__(self, density: Density) -> Array:
-        return self._backend.xp.stack([self._expand(coefficients) for coefficients in self.fit(density.matrices)])
+        return self._backend.xp.stack([self._potential(matrix) for matrix in density.matrices])
 
 
 class CoreHamiltonians:

@@ -18,7 +18,7 @@ from ..system.symmetry import Orbits
 from .evaluator import ByColumns, Evaluator
 from .metric import unit_scale
 from .pairs import DevicePairs
-from .sample import Cross, check_metric
+from .sample import Cross, check_scaled_metric, smeared
 from .sample_derivatives import check_adjoint, check_metric_slopes
 
 #: The integrals that one thread of gpu4pyscf's derivative kernels holds. It is compiled into them.
@@ -36,13 +36,14 @@ def segmented(mol: gto.Mole) -> gto.Mole:
 
 
 def device_metric(auxmol: gto.Mole, omega: float, backend: CupyBackend) -> tuple[Array, Array]:
-    """Return the `scaled_metric`, of which a sample is checked."""
+    """Return the `scaled_metric`, which is checked."""
     from gpu4pyscf.df import int3c2e_bdiv
 
     metric, scale = int3c2e_bdiv.int2c2e(auxmol, omega=omega), backend.to_device(unit_scale(auxmol))
+    metric = metric * scale * scale[:, None]
     with checking(backend):
-        check_metric(metric, auxmol, omega, backend)
-    return metric * scale * scale[:, None], scale
+        check_scaled_metric(metric, auxmol, omega, backend)
+    return metric, scale
 
 
 class DeviceThreeCentre(Evaluator):
@@ -106,7 +107,12 @@ class DeviceThreeCentre(Evaluator):
         super().for_each(sampled)
         del self._forward
         with checking(self.backend):
-            sample.check()
+            sample.check(self._by_engine)
+
+    def _by_engine(self, matrix: Array) -> Array:
+        from gpu4pyscf.df import j_engine_3c2e
+
+        return j_engine_3c2e.contract_int3c2e_dm(self.mol, smeared(self.auxmol, self.omega), matrix, 1)
 
     def _to_cartesian(self, groups: tuple[int, int]) -> np.ndarray:
         """Return the matrix [Cartesian, own] for the functions of a pair of shells, of which the first runs fastest."""

@@ -17,7 +17,7 @@ from pyscf.df.autoaux import autoaux
 from ..basis_choice import AtomBases, BasisChoice
 from ..settings import Settings
 from ..system.basis import read_fitting_basis
-from ..system.core import S_BLOCK
+from ..system.elements import S_BLOCK
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
 from ..system.shells import Shells, one_atom, primitives

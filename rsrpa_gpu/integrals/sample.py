@@ -1,7 +1,8 @@
 """The check of the device's two- and three-centre integrals against libcint's.
 
 The sample of (P|pq) is a cross. One fitting function with every pair shows the place and the norm of each pair.
-One pair of shells for each two angular momenta, with every fitting function, shows each class and each P.
+One pair of shells for each two kinds, with every fitting function, shows each of the kernels' classes and each P.
+Beyond that, all of a job's integrals enter a random sum, which gpu4pyscf's engine for J makes by another algorithm.
 """
 
 from collections.abc import Callable
@@ -11,10 +12,10 @@ import numpy as np
 from pyscf import gto
 from pyscf.df.incore import aux_e2
 
+from ..backend.agreement import require_agreement, require_finite
 from ..backend.base import Array
-from ..backend.check import require_agreement, require_finite
 from ..backend.device import CupyBackend
-from ..system.shells import functions_in, shell_subset
+from ..system.shells import shell_subset
 from .metric import attenuated, unit_scale
 from .pairs import AllPairs, DevicePairs
 from .three_centre import ThreeCentre
@@ -23,6 +24,8 @@ from .three_centre import ThreeCentre
 TOLERANCE = 1e-8
 #: Shells with about this exponent reach the neighbouring atoms, and still have large integrals.
 _VALENCE = 0.4
+#: In bohr.
+_BOND = 2.5
 
 
 def functions_of(mol: gto.Mole, shell: int) -> slice:
@@ -36,40 +39,59 @@ def _unsuitability(mol: gto.Mole) -> np.ndarray:
     return np.asarray(np.abs(np.log(last_exponents / _VALENCE)) + np.log(primitives))
 
 
-def class_shells(mol: gto.Mole) -> list[int]:
-    """Return a shell of each angular momentum, in rising order."""
-    momenta, ranks = mol._bas[:, gto.ANG_OF], _unsuitability(mol)
-    return [int(np.where(momenta == momentum, ranks, np.inf).argmin()) for momentum in np.unique(momenta)]
+def _kinds(mol: gto.Mole, by_contraction: bool) -> np.ndarray:
+    """Number the shells' kinds by their angular momentum, and then by their count of primitives."""
+    return np.asarray(100 * mol._bas[:, gto.ANG_OF] + (mol._bas[:, gto.NPRIM_OF] if by_contraction else 0))
 
 
-def class_pairs(mol: gto.Mole) -> list[tuple[int, int]]:
-    """Return a pair of shells for each two angular momenta, on neighbouring atoms where there are any.
+def class_shells(mol: gto.Mole, by_contraction: bool = True) -> list[int]:
+    """Return a shell of each kind, in rising order."""
+    kinds, ranks = _kinds(mol, by_contraction), _unsuitability(mol)
+    return [int(np.where(kinds == kind, ranks, np.inf).argmin()) for kind in np.unique(kinds)]
+
+
+def class_pairs(mol: gto.Mole, by_contraction: bool = True) -> list[tuple[int, int]]:
+    """Return a pair of shells for each two kinds, on neighbouring atoms where there are any.
 
     On one atom, most of their integrals would vanish by symmetry.
     """
-    momenta, atoms, ranks = mol._bas[:, gto.ANG_OF], mol._bas[:, gto.ATOM_OF], _unsuitability(mol)
-    positions, bond, pairs = mol.atom_coords()[atoms], 2.5, []
-    for low, high in combinations_with_replacement(class_shells(mol), 2):
+    kinds, ranks = _kinds(mol, by_contraction), _unsuitability(mol)
+    positions = mol.atom_coords()[mol._bas[:, gto.ATOM_OF]]
+    pairs = []
+    for low, high in combinations_with_replacement(class_shells(mol, by_contraction), 2):
         distances = np.linalg.norm(positions - positions[high], axis=1)
-        partners = np.where(momenta == momenta[low], ranks + np.abs(distances - bond), np.inf)
+        partners = np.where(kinds == kinds[low], ranks + np.abs(distances - _BOND), np.inf)
         pairs.append((high, int(partners.argmin())))
     return pairs
 
 
-def host_metric(auxmol: gto.Mole, omega: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the diagonal of (P|Q), the functions of the `class_shells`, and their rows."""
-    host, shells = attenuated(auxmol, omega), class_shells(auxmol)
-    rows = [host.intor("int2c2e", shls_slice=(shell, shell + 1, 0, auxmol.nbas)) for shell in shells]
-    return unit_scale(host) ** -2, functions_in(auxmol, shells), np.vstack(rows)
+def check_matrix(what: str, matrix: Array, expected: np.ndarray, sizes: np.ndarray, backend: CupyBackend) -> None:
+    """Compare a whole matrix, by its products with random vectors. Each element's tolerance grows with its size."""
+    probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(expected), 2))
+    found = backend.to_host(matrix @ backend.to_device(probes))
+    require_agreement(what, found, expected @ probes, TOLERANCE * np.linalg.norm(sizes, axis=1, keepdims=True))
 
 
-def check_metric(metric: Array, auxmol: gto.Mole, omega: float, backend: CupyBackend) -> None:
-    what, scale = "the metric of the fitting basis", unit_scale(auxmol)
-    diagonal, functions, rows = host_metric(auxmol, omega)
-    require_finite(what, metric, backend)
-    require_agreement(what, backend.to_host(metric.diagonal()), diagonal, TOLERANCE / scale**2)
-    found = backend.to_host(metric[backend.to_device(functions)])
-    require_agreement(what, found, rows, TOLERANCE / np.outer(scale[functions], scale))
+def check_scaled_metric(metric: Array, auxmol: gto.Mole, omega: float, backend: CupyBackend) -> None:
+    expected, scale = attenuated(auxmol, omega).intor("int2c2e", hermi=1), unit_scale(auxmol)
+    expected *= scale
+    expected *= scale[:, None]
+    check_matrix("the metric of the fitting basis", metric, expected, np.ones((1, len(scale))), backend)
+
+
+def smeared(auxmol: gto.Mole, omega: float) -> gto.Mole:
+    """Return functions whose potential is what these have under erf(ωr)/r: wider ones with the same multipoles."""
+    if not omega:
+        return auxmol
+    wide = auxmol.copy(deep=False)
+    wide._env = auxmol._env.copy()
+    for shell in auxmol._bas:
+        exponents = slice(shell[gto.PTR_EXP], shell[gto.PTR_EXP] + shell[gto.NPRIM_OF])
+        weights = slice(shell[gto.PTR_COEFF], shell[gto.PTR_COEFF] + shell[gto.NPRIM_OF] * shell[gto.NCTR_OF])
+        ratios = omega**2 / (omega**2 + auxmol._env[exponents])
+        wide._env[exponents] = auxmol._env[exponents] * ratios
+        wide._env[weights] = auxmol._env[weights] * np.tile(ratios ** (shell[gto.ANG_OF] + 1.5), shell[gto.NCTR_OF])
+    return wide
 
 
 def host_columns(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> np.ndarray:
@@ -142,7 +164,13 @@ class Cross:
         self._columns = np.concatenate([self._columns_of(*pair) for pair in class_pairs(mol)])
         self._all_pairs = backend.xp.zeros(pairs.count)
         self._all_functions = backend.xp.zeros((len(coefficients), len(self._columns)))
-        self._total = backend.xp.zeros(())
+        self._weights = pairs.fold(self._probe()[None])[0]
+        self._sums = backend.xp.zeros(len(coefficients))
+
+    def _probe(self) -> Array:
+        """Return a symmetric matrix of numbers of order one that have no pattern."""
+        steps = (self._backend.xp.arange(self._mol.nao) + 1.0) ** 1.5
+        return self._backend.xp.cos(steps[:, None] * steps)
 
     def _columns_of(self, first: int, second: int) -> np.ndarray:
         """A pair that the device has screened away has the column -1. It is in no block, and so counts as zero."""
@@ -151,17 +179,20 @@ class Cross:
 
     def take(self, columns: slice, block: Array) -> None:
         self._all_pairs[columns] = self._coefficients[:, self._function] @ block
-        self._total += block.sum()
+        self._sums += block @ self._weights[columns]
         inside = np.flatnonzero((columns.start <= self._columns) & (self._columns < columns.stop))
         if len(inside):
             within_block = self._backend.to_device(self._columns[inside] - columns.start)
             self._all_functions[:, self._backend.to_device(inside)] = block[:, within_block]
 
-    def check(self) -> None:
-        """Compare, once every block has been taken. The pairs are checked both unpacked and folded."""
+    def check(self, project: Callable[[Array], Array]) -> None:
+        """Compare, once every block has been taken. The pairs are checked both unpacked and folded.
+
+        `project` gives Σ_pq (P|pq) D_pq for the `smeared` fitting functions.
+        """
         what = f"three-centre integrals of {f'erf({self._omega:g} r)/r' if self._omega else '1/r'}"
         to_host, tolerances = self._backend.to_host, TOLERANCE / unit_scale(self._auxmol)
-        require_finite(what, self._total, self._backend)
+        require_finite(what, self._sums, self._backend)
         found = to_host(self._coefficients.T @ self._all_functions)
         require_agreement(what, found, host_columns(self._mol, self._auxmol, self._omega), tolerances[:, None])
         matrix, expected = self._pairs.unpack(self._all_pairs[None]), host_row(self._mol, self._auxmol, self._omega)
@@ -169,3 +200,14 @@ class Cross:
         require_agreement(what, to_host(matrix[0]), expected, tolerance)
         square = to_host(self._pairs.fold(matrix)[0] @ self._all_pairs)
         require_agreement(what, square, np.vdot(expected, expected), 2 * np.abs(expected).sum() * tolerance)
+        self._check_sums(what, project)
+
+    def _check_sums(self, what: str, project: Callable[[Array], Array]) -> None:
+        expected = self._backend.to_host(project(self._probe()))
+        found = self._backend.to_host(self._coefficients.T @ self._sums)
+        tolerances = TOLERANCE * self._mol.nao / unit_scale(self._auxmol)
+        if self._auxmol.cart:  # smearing is exact for the solid harmonics among them
+            to_spherical = self._auxmol.cart2sph_coeff()
+            found, expected = found @ to_spherical, expected @ to_spherical
+            tolerances = tolerances @ np.abs(to_spherical)
+        require_agreement(f"the sum of all {what}", found, expected, tolerances)

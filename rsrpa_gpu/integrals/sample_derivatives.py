@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from pyscf import gto
 
+from ..backend.agreement import require_agreement, require_finite
 from ..backend.base import Array
-from ..backend.check import require_agreement, require_finite
 from ..backend.device import CupyBackend
 from ..system.shells import functions_in, shell_subset
 from .metric import attenuated, unit_scale

@@ -1,23 +1,21 @@
 """The whole molecules of a cell, and their neighbours in the crystal."""
 
 from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from ..errors import InputError
-from ..system.bonds import SHORTEST_BOND, covalent_radii
+from ..system.bonds import LONGEST_JOIN, Ruling, bond_reach, bonds_among, rulings_of
 from ..system.cell import Cell, Neighbours, neighbours
+from ..system.distances import SHORTEST_BOND, covalent_radii
+from ..system.skeleton import Skeleton
 from ..units import BOHR_IN_ANGSTROM
 from .primitive import symmetrised
 from .shapes import Shape
-
-#: Atoms are bonded up to this much, in bohr, beyond the sum of their covalent radii. A factor on that sum would
-#: either break the bond of F2, or join the molecules of solid iodine.
-_BOND_SLACK = 0.4 / BOHR_IN_ANGSTROM
 
 
 class Place(NamedTuple):
@@ -38,6 +36,11 @@ class Packing:
     space_group: str = "P1"
     name: str = ""
     notes: tuple[str, ...] = ()
+    rulings: tuple[Ruling, ...] = ()
+
+    def skeleton(self, index: int) -> Skeleton:
+        molecule = self.molecules[index]
+        return Skeleton.of(molecule.elements, molecule.positions, self.rulings)
 
     @property
     def volume(self) -> float:
@@ -59,18 +62,26 @@ class Packing:
         return 2 * max(float(np.linalg.norm(molecule.offsets, axis=1).max()) for molecule in self.molecules)
 
 
-def bond_matrix(molecule: Shape) -> np.ndarray:
-    """Return whether each two atoms are bonded."""
-    radii = covalent_radii(molecule.elements)
-    return np.asarray((molecule.distances > 0) & (molecule.distances < radii[:, None] + radii + _BOND_SLACK))
+def _pairs(cell: Cell, reach: float) -> Neighbours:
+    return neighbours(cell.positions, cell.positions, cell.vectors, reach).between_distinct_atoms()
 
 
-def _bonds(cell: Cell) -> Neighbours:
+def crystal_rulings(cell: Cell, part: str | None, join: str | None) -> tuple[Ruling, ...]:
+    """Return those of --part and --join. Each holds for all pairs of its elements and its length."""
+    if part is None and join is None:
+        return ()
+    elements = Shape(cell.numbers, cell.positions).elements
+    sites = cell.sites or list(enumerate(elements, start=1))
+    names = [{str(number), label.lower(), element.lower()} for (number, label), element in zip(sites, elements)]
+    rulings = rulings_of(part, join, elements, names, _pairs(cell, LONGEST_JOIN))
+    return tuple({replace(ruling, atoms=None, length=round(ruling.length, 3)) for ruling in rulings})
+
+
+def _bonds(cell: Cell, rulings: Sequence[Ruling]) -> Neighbours:
     """Return each bond in both directions. Atoms that overlap are refused."""
     elements = Shape(cell.numbers, cell.positions).elements
     radii = covalent_radii(elements)
-    pairs = neighbours(cell.positions, cell.positions, cell.vectors, 2 * radii.max() + _BOND_SLACK)
-    pairs = pairs.where((pairs.centres != pairs.points) | pairs.periods.any(axis=1))
+    pairs = _pairs(cell, bond_reach(elements, rulings))
     sums = radii[pairs.centres] + radii[pairs.points]
     if (overlaps := pairs.where(pairs.distances < SHORTEST_BOND * sums)).centres.size:
         raise InputError(
@@ -78,7 +89,7 @@ def _bonds(cell: Cell) -> Neighbours:
             f"{overlaps.distances[0] * BOHR_IN_ANGSTROM:.2f} angstrom apart, as from disorder or from an atom that "
             "is listed twice. Give one ordered arrangement, with each atom once."
         )
-    return pairs.where(pairs.distances < sums + _BOND_SLACK)
+    return bonds_among(elements, pairs, rulings)
 
 
 def _periods_of_molecule(start: int, bonds: Neighbours) -> dict[int, np.ndarray]:
@@ -93,17 +104,19 @@ def _periods_of_molecule(start: int, bonds: Neighbours) -> dict[int, np.ndarray]
             elif (periods[other] != period).any():
                 raise InputError(
                     "its bonds run on through the crystal: it is a network or a polymer, and has no molecules to "
-                    "expand in. Use a periodic program."
+                    "expand in. Use a periodic program. If a short contact joins its molecules, name it with --part."
                 )
     return periods
 
 
-def packing_of(cell: Cell, use_symmetry: bool = True) -> Packing:
+def packing_of(cell: Cell, use_symmetry: bool = True, rulings: tuple[Ruling, ...] = ()) -> Packing:
     """Join the molecules that the cell's faces cut. Without symmetry, the cell is kept as it is."""
-    bonds, labels, space_group = _bonds(cell), np.arange(len(cell.numbers)), "P1"
+    bonds = _bonds(cell, rulings)
+    labels = np.arange(len(cell.numbers))
+    space_group = "P1"
     if use_symmetry:
         cell, labels, space_group = symmetrised(cell)
-        bonds = _bonds(cell)
+        bonds = _bonds(cell, rulings)
     molecules, orbits, left = [], [], set(range(len(cell.numbers)))
     while left:
         periods = _periods_of_molecule(min(left), bonds)
@@ -112,10 +125,13 @@ def packing_of(cell: Cell, use_symmetry: bool = True) -> Packing:
         molecules.append(Shape(cell.numbers[atoms], cell.positions[atoms] + list(periods.values()) @ cell.vectors))
         orbits.append(int(labels[atoms].min()))
     shares = {orbits.index(orbit): size / len(orbits) for orbit, size in Counter(orbits).items()}
-    return Packing(cell.vectors, tuple(molecules), shares, space_group, cell.name, cell.notes)
+    return Packing(cell.vectors, tuple(molecules), shares, space_group, cell.name, cell.notes, rulings)
 
 
-def compound(molecule: Shape) -> Hashable:
+def compound(molecule: Skeleton) -> Hashable:
     """Return what molecules with the same bonds share: how many bonds each atom is from the others, by element."""
-    steps, numbers = shortest_path(bond_matrix(molecule), unweighted=True).tolist(), molecule.numbers.tolist()
-    return tuple(sorted(tuple(sorted(zip(row, numbers))) for row in steps))
+    bonded = np.zeros((len(molecule.elements),) * 2, dtype=bool)
+    for bond in molecule.bonds:
+        bonded[bond] = True
+    steps = shortest_path(bonded, directed=False, unweighted=True).tolist()
+    return tuple(sorted(tuple(sorted(zip(row, molecule.elements))) for row in steps))

@@ -8,8 +8,8 @@ import numpy as np
 from pyscf import gto, lib
 from pyscf.dft import libxc
 
+from ..backend.agreement import require_agreement, require_finite
 from ..backend.base import Array
-from ..backend.check import require_agreement, require_finite
 from ..backend.device import CupyBackend
 from ..backend.gpu4pyscf import basis_obstacle, import_obstacle
 from ..backend.libraries import Obstacle
@@ -20,6 +20,7 @@ from ..integrals.operators import Density
 from ..settings import CHOICES, Settings
 from . import functionals
 from .cpu import same_functions
+from .device_grid import check_electrons
 from .functionals import ShortRangeEvaluation
 from .grids import grid_centres
 from .levels import Grids
@@ -182,12 +183,16 @@ def _on_fine_grid(mf: Any, backend: CupyBackend, density: Density) -> Potential:
         electrons += np.ravel(own_electrons).tolist()
         energies.append(float(energy))
         matrices.append(xp.asarray(own_matrices).reshape(len(sets), size, size))
+    if not mf.rsrpa_grid_is_checked:
+        check_electrons(mf, xp.concatenate(density.orbitals, axis=1), sum(electrons), backend)
+        mf.rsrpa_grid_is_checked = True
     return Potential(np.array(electrons), np.array(energies), xp.concatenate(matrices))
 
 
 class DeviceTwoLevel(TwoLevel, DeviceJK):
     #: Those of a job, whose SCFs share the coarse one.
     rsrpa_grids: Grids | None = None
+    rsrpa_grid_is_checked = False
 
     def functional_levels(self) -> FunctionalLevels | None:
         if any(getattr(type(self), name) is not getattr(DeviceJK, name) for name in ("get_j", "get_k")):

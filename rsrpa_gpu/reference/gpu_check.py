@@ -1,6 +1,6 @@
 """The check of what an SCF on the device is built from, against PySCF's values. The fitted integrals have their own.
 
-It runs gpu4pyscf's own routines on the job's molecule, and compares a sample that the host makes quickly.
+It runs gpu4pyscf's own routines on the job's molecule. Matrices are compared whole, and the grid in part.
 """
 
 from functools import partial
@@ -10,29 +10,29 @@ import numpy as np
 from pyscf import dft, gto, lib, scf
 from pyscf.dft import gen_grid
 
-from ..backend.base import Array
-from ..backend.check import checking, require_agreement, require_finite
+from ..backend.agreement import require_agreement, require_finite
+from ..backend.check import checking
 from ..backend.device import CupyBackend
 from ..integrals.metric import attenuated
 from ..integrals.operators import Density
-from ..integrals.sample import TOLERANCE, class_pairs
+from ..integrals.sample import TOLERANCE, check_matrix, class_pairs
 from ..system.shells import functions_in, shell_subset
 from . import gpu
 from .functionals import range_parameter, xc_code
 from .numint import FastNumInt
 from .xc import Potential, Quadrature
 
-#: The two programs integrate a core potential on different radial grids.
-_CORE_POTENTIAL = 1e-5
 #: Of the largest element. libxc and our kernel treat thin densities differently, and round differently at large mu.
 _FUNCTIONAL = 1e-7
 #: gpu4pyscf's grids come in multiples of this many points. The sample has at least 8 for each atom.
 _ALIGNMENT, _POINTS_PER_ATOM = 256, 8
+#: The points of one of its blocks.
+_BLOCK = 4096
 _ORBITALS = 4
 
 
-def check_mean_field(mf: Any, backend: CupyBackend, with_kernel: bool = True) -> None:
-    """Check an object from `gpu.mean_field` before its SCF. One check of the functional's kernel serves a job."""
+def check_mean_field(mf: Any, backend: CupyBackend, is_first: bool = True) -> None:
+    """Check an object from `gpu.mean_field` before its SCF. What a job's parts share is checked with the first."""
     kohn_sham = hasattr(mf, "xc")
     if kohn_sham:
         mf.grids.build()  # which the SCF then uses
@@ -42,42 +42,16 @@ def check_mean_field(mf: Any, backend: CupyBackend, with_kernel: bool = True) ->
             _check_four_centre(mf, backend)
         if kohn_sham:
             _check_partition(mf.grids, backend)
-            _check_quadrature(mf, backend)
-        if kohn_sham and with_kernel and (mu := range_parameter(mf)):
+            _check_quadrature(mf, backend, is_first)
+        if kohn_sham and is_first and (mu := range_parameter(mf)):
             _check_kernel(mu, backend)
 
 
-def host_one_electron(mol: gto.Mole) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return places in a flattened matrix, and the overlap and the core Hamiltonian there.
-
-    They are the block of each shell with itself, which has its norm, and a block of each class.
-    """
-    pairs, starts = [*((shell, shell) for shell in range(mol.nbas)), *class_pairs(mol)], mol.ao_loc
-    places = [np.add.outer(mol.nao * np.arange(*starts[i : i + 2]), np.arange(*starts[j : j + 2])) for i, j in pairs]
-
-    def blocks(name: str) -> np.ndarray:
-        return np.concatenate([mol.intor_by_shell(name, pair).ravel() for pair in pairs])
-
-    core = blocks("int1e_kin") + blocks("int1e_nuc")
-    if mol.has_ecp():
-        core += np.concatenate([mol.intor("ECPscalar", shls_slice=(i, i + 1, j, j + 1)).ravel() for i, j in pairs])
-    return np.concatenate([block.ravel() for block in places]), blocks("int1e_ovlp"), core
-
-
 def _check_one_electron(mf: Any, backend: CupyBackend) -> None:
-    places, overlap, core = host_one_electron(mf.mol)
-
-    def compare(what: str, matrix: Array, expected: np.ndarray, tolerance: float) -> None:
-        found = backend.to_host(matrix.ravel()[backend.to_device(places)])
-        require_agreement(what, found, expected, tolerance * np.abs(expected).clip(1))
-        asymmetry = backend.to_host(abs(matrix - matrix.T).max())
-        require_agreement(what, asymmetry, 0.0, tolerance * max(1, np.abs(expected).max()))
-
-    compare("overlap integrals", mf.get_ovlp(), overlap, TOLERANCE)
-    if mf.mol.has_ecp():
-        compare("one-electron and core-potential integrals", mf.get_hcore(), core, _CORE_POTENTIAL)
-    else:
-        compare("one-electron integrals", mf.get_hcore(), core, TOLERANCE)
+    overlap, core = mf.mol.intor_symmetric("int1e_ovlp"), scf.hf.get_hcore(mf.mol)
+    check_matrix("overlap integrals", mf.get_ovlp(), overlap, np.abs(overlap).clip(1), backend)
+    what = "one-electron and core-potential integrals" if mf.mol.has_ecp() else "one-electron integrals"
+    check_matrix(what, mf.get_hcore(), core, np.abs(core).clip(1), backend)
 
 
 def _test_orbitals(spins: int, functions: int) -> np.ndarray:
@@ -87,7 +61,7 @@ def _test_orbitals(spins: int, functions: int) -> np.ndarray:
 
 def _check_four_centre(mf: Any, backend: CupyBackend) -> None:
     """A density within a few shells has a J and a K there that need no other shells."""
-    mol, shells = mf.mol, np.unique(class_pairs(mf.mol))
+    mol, shells = mf.mol, np.unique(class_pairs(mf.mol, by_contraction=False))
     few = shell_subset(mol, shells)
     inside = functions_in(mol, shells)
     within, density = np.ix_(inside, inside), np.zeros((mol.nao, mol.nao))
@@ -114,8 +88,12 @@ def _check_partition(grids: Any, backend: CupyBackend) -> None:
     require_agreement(what, backend.to_host(found), expected, TOLERANCE)
 
 
-def block_size(mol: gto.Mole) -> int:
-    return int(_ALIGNMENT * -(-_POINTS_PER_ATOM * mol.natm // _ALIGNMENT))
+def _sample_points(mol: gto.Mole, count: int, with_block: bool) -> np.ndarray:
+    """Return points from all over a grid. Before them may come one of its own blocks, which is screened as in a job."""
+    rng = np.random.default_rng(0)
+    scattered = rng.integers(count, size=_ALIGNMENT * -(-_POINTS_PER_ATOM * mol.natm // _ALIGNMENT))
+    start = count // _BLOCK // 2 * _BLOCK
+    return np.concatenate([np.arange(start, start + _BLOCK) % count, scattered]) if with_block else scattered
 
 
 def probe_density(functions: int, unrestricted: bool) -> np.ndarray:
@@ -131,10 +109,10 @@ def host_quadrature(mol: gto.Mole, points: np.ndarray, weights: np.ndarray, xc: 
         return Quadrature(mol, points, weights, 0, negligible=1e-14).integrate(density, functional)
 
 
-def _check_quadrature(mf: Any, backend: CupyBackend) -> None:
-    """Integrate the functional over a block of points that is drawn from all over the job's grid."""
+def _check_quadrature(mf: Any, backend: CupyBackend, with_block: bool) -> None:
+    """Integrate the functional over some points of the job's grid."""
     mol, block, unrestricted = mf.mol, type(mf.grids)(mf.mol), mf.istype("UHF")
-    chosen = backend.to_device(np.random.default_rng(0).integers(len(mf.grids.weights), size=block_size(mol)))
+    chosen = backend.to_device(_sample_points(mol, len(mf.grids.weights), with_block))
     block.coords, block.weights = mf.grids.coords[chosen], mf.grids.weights[chosen]
     dm, integrate = probe_density(mol.nao, unrestricted), mf._numint.nr_uks if unrestricted else mf._numint.nr_rks
     electrons, energy, matrices = integrate(mol, block, mf.xc, gpu.density_on_device(dm))

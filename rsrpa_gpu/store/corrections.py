@@ -7,8 +7,9 @@ others are. It must be told from the job alone, so where only an SCF could tell,
 from ..engine.job import Job
 from ..integrals.fitting import needs_inner_shells
 from ..methods import Method
-from ..system.core import S_BLOCK, atomic_cores
-from ..system.fragments import has_broken_bond, has_ordinary_bonds
+from ..system.broken_bonds import has_broken_bond, has_ordinary_bonds
+from ..system.core import atomic_cores
+from ..system.elements import S_BLOCK
 from ..system.geometry import ATOMIC_NUMBERS
 from ..system.molecule import Molecule
 

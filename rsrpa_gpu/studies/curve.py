@@ -1,5 +1,6 @@
 """Counterpoise curves of two atoms, or of two rigid fragments along the line between their centres of mass."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Unpack
@@ -17,7 +18,7 @@ from ..engine.request import Source
 from ..errors import InputError, RsrpaError
 from ..methods import DEFAULT_METHOD, Method
 from ..options import Options
-from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, labelled_centre, parse_label
+from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, label_tag, labelled_centre, parse_label
 from .constants import Constants, add_dispersion, well_constants
 from .results import Result, announce, common_fields
 from .sampling import FIRST_STEPS, wanted_steps
@@ -28,6 +29,8 @@ DISPERSION_DISTANCES = (30.0, 35.0, 40.0, 45.0, 50.0, 55.0, 60.0)
 _STEP = 0.07
 #: The points that a curve with one well takes, if they are chosen as it takes shape.
 _USUAL_POINTS = 11
+#: These are spelt like elements.
+_DIATOMIC_MOLECULES = ("HF", "CO", "NO", "CN", "CS", "HS", "HO", "NH", "PO")
 
 
 @dataclass(frozen=True)
@@ -111,16 +114,35 @@ class Scan:
         return None
 
 
-def _as_source(source: Source | Sequence[str]) -> Source:
+def _is_formula(word: str, is_numbered: bool) -> bool:
+    """Say whether a word is likelier a molecule than an atom. Atoms may be numbered, as He1 and He2 are."""
+    if word.upper() in _DIATOMIC_MOLECULES:
+        return word != word.capitalize()
+    try:
+        parse_label(word)
+    except InputError:
+        return bool(re.fullmatch(r"([A-Z][a-z]?[0-9]*){2,}", word))
+    return bool(re.match(r"[0-9]", label_tag(word))) and not is_numbered
+
+
+def _as_source(source: Source | Sequence[str], basis: BasisChoice | None) -> Source:
     """Turn a pair of element symbols into a geometry."""
     if not isinstance(source, tuple | list):
         return source
     if len(source) != 2:
         raise InputError(f"A curve is for two elements or one file, not for {len(source)} elements.")
-    labels = [parse_label(str(label)) for label in source]
-    if any(ghost or element == DUMMY for element, ghost in labels):
+    words = [str(word) for word in source]
+    for word in words:
+        has_own_basis = bool(re.search(rf"(?i)\b{re.escape(word)}'?[=:]", str(basis)))
+        if _is_formula(word, has_own_basis or any(label_tag(one) == "1" for one in words)):
+            element = f" For the element, write {word.capitalize()}." if word.upper() in _DIATOMIC_MOLECULES else ""
+            raise InputError(
+                f"{word[:20]} looks like a molecule, but a curve takes two elements. For molecules, give a geometry "
+                f"file that holds both: rsrpa curve FILE.{element}"
+            )
+    if any(ghost or element == DUMMY for element, ghost in map(parse_label, words)):
         raise InputError("A curve needs two real atoms. For ghosts, give a file.")
-    return Geometry(tuple(labelled_centre(str(label), (0.0, 0.0, z)) for label, z in zip(source, (0.0, 10.0))))
+    return Geometry(tuple(labelled_centre(word, (0.0, 0.0, z)) for word, z in zip(words, (0.0, 10.0))))
 
 
 def _checked_distances(distances: Sequence[float]) -> list[float]:
@@ -136,7 +158,7 @@ def _checked_distances(distances: Sequence[float]) -> list[float]:
 def prepare_scan(
     source: Source | Sequence[str], methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any]
 ) -> Scan:
-    jobs = make_jobs(_as_source(source), methods, basis, options, counterpoise=True)
+    jobs = make_jobs(_as_source(source, basis), methods, basis, options, counterpoise=True)
     if len(jobs) > 1:
         raise InputError("A curve takes one basis. Basis-set limits are for energies and interactions.")
     return Scan(jobs[0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ConvergenceError
-from ..system.bonds import changed_bond
+from ..system.distances import changed_bond
 from ..system.molecule import Molecule
 from .frequencies import run_frequencies
 from .optimize import Walk

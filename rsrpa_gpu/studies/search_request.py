@@ -13,7 +13,8 @@ from ..optimiser.held import Held, Shape
 from ..outputs import mark_input
 from ..system.constraints import Constraint, Coordinate, holds_in, read_constraints, scan_points
 from ..system.fragments import connected_fragments
-from ..system.geometry import Hold
+from ..system.geometry import Geometry, Hold
+from ..system.skeleton import Skeleton
 
 #: A file in geomeTRIC's syntax, or its text.
 Constraints = str | PathLike[str] | None
@@ -62,7 +63,10 @@ def _holds(constraints: Constraints) -> list[Hold]:
 
 def _shapes(job: Job) -> tuple[Shape, ...]:
     parts = job.fragments or job.seeds or job.pieces
-    groups = [part.real_atoms for part in parts] or [list(group) for group in connected_fragments(job.whole)]
+    groups = [part.real_atoms for part in parts]
+    if not groups:
+        centres = job.whole.centres
+        groups = [list(group) for group in connected_fragments(Skeleton.of_centres(centres), Geometry(centres))]
     return tuple(Shape(atoms, np.array(job.given)[atoms]) for atoms in groups)
 
 

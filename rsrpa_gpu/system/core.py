@@ -6,17 +6,13 @@ import numpy as np
 from pyscf import gto
 
 from ..errors import InputError
+from .elements import S_BLOCK
 from .geometry import ATOMIC_NUMBERS
 from .molecule import Atom, Molecule
 
 #: (first atomic number, core orbitals): all but the outer s and p shells and a transition metal's d shell.
 _CORES = ((1, 0), (3, 1), (11, 5), (19, 9), (31, 14), (37, 18), (49, 23), (55, 27), (72, 34), (81, 39), (87, 43))
 _LANTHANIDES = range(57, 72)
-#: The usual charge of the s-block metals' cations.
-S_BLOCK = {
-    **dict.fromkeys(("Li", "Na", "K", "Rb", "Cs", "Fr"), 1),
-    **dict.fromkeys(("Be", "Mg", "Ca", "Sr", "Ba", "Ra"), 2),
-}
 
 
 def _atomic_core(atom: Atom, stripped: bool) -> int:

@@ -4,66 +4,59 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from pyscf.data.elements import CONFIGURATION
 
 from ..errors import InputError
 from ..settings import whole_number
-from .bonds import bond_orders, pieces
-from .core import S_BLOCK
-from .geometry import ATOMIC_NUMBERS, Geometry
+from .elements import CATIONS, NOBLE_GASES, S_BLOCK
+from .geometry import Geometry
 from .molecule import Molecule
-
-_NOBLE_GASES = ("He", "Ne", "Ar", "Kr", "Xe", "Rn")
-_VALENCES = {
-    **dict.fromkeys(("H", "F", "Cl", "Br", "I"), 1),
-    **dict.fromkeys(("O", "S", "Se", "Te"), 2),
-    **dict.fromkeys(("B", "Al", "N", "P", "As"), 3),
-    **dict.fromkeys(("C", "Si", "Ge"), 4),
-}
-#: The part of its valence that an atom's bond orders reach in any ordinary molecule.
-_LEAST_BONDING = 0.65
+from .skeleton import Skeleton
+from .species import covalent_species
 
 
-def _bonded_groups(molecule: Molecule, apart: Sequence[str] = ()) -> list[tuple[int, ...]]:
-    real = np.array(molecule.real_atoms)
-    found = pieces([molecule.atoms[index].element for index in real], molecule.positions[real], apart)
-    return [tuple(real[piece].tolist()) for piece in found]
+def _without_adsorbates(skeleton: Skeleton, stated: Geometry) -> list[tuple[int, ...]]:
+    """Part the metals from the molecules that they hold. An ionic solid or a cluster of metal stays whole."""
+    species = covalent_species(skeleton, stated.centres)
+    metals = {one.atoms[0] for one in species if one.is_metal}
+    is_ionic = all(skeleton.elements[atom] in CATIONS for atom in metals)
+    is_one_ion = is_ionic and len(metals) == 1
+    loose = {
+        atom for one in species if one.is_neutral_molecule or (is_one_ion and len(one.atoms) > 1) for atom in one.atoms
+    }
+    found = skeleton.cut(lambda atom, other: atom in metals and other in loose).pieces()
+    # The ligands of a transition metal are parts of one molecule. A single one is taken for its partner.
+    return found if is_ionic or len(found) == 2 else skeleton.pieces()
 
 
-def connected_fragments(molecule: Molecule) -> list[tuple[int, ...]]:
-    """Group the real atoms by covalent bonds. If that leaves one piece, detach metals and noble gases."""
-    if len(molecule.real_atoms) == 2:
-        return [(index,) for index in molecule.real_atoms]
-    for apart in ((), (*S_BLOCK, *_NOBLE_GASES)):
-        if len(groups := _bonded_groups(molecule, apart)) > 1:
-            return groups
-    raise InputError("The atoms form one connected molecule. Name the fragments, as in --fragments 1-3,4-6.")
+def _is_solid(skeleton: Skeleton, ions: Sequence[tuple[int, ...]]) -> bool:
+    """Say whether it has several cations and several anions."""
+    metals = sum(skeleton.elements[piece[0]] in CATIONS for piece in ions)
+    return metals > 1 and len(ions) - metals > 1
 
 
-def has_broken_bond(molecule: Molecule) -> bool:
-    """Say whether it falls into radicals or open-shell atoms whose electrons its spin leaves paired."""
-    unpaired = []
-    for group in _bonded_groups(molecule):
-        numbers = [ATOMIC_NUMBERS[molecule.atoms[index].element] for index in group]
-        filling = [(count % (4 * k + 2), 4 * k + 2) for k, count in enumerate(CONFIGURATION[numbers[0]])]
-        by_hund = sum(min(count, places - count) for count, places in filling)
-        unpaired.append(by_hund if len(group) == 1 else sum(numbers) % 2)
-    return sum(map(bool, unpaired)) > 1 and sum(unpaired) - abs(molecule.charge) > molecule.spin
+def connected_fragments(skeleton: Skeleton, stated: Geometry) -> list[tuple[int, ...]]:
+    """Group the real atoms by their bonds. If that leaves one piece, part it at its metals and noble gases."""
+    molecules = skeleton.pieces()
+    if sum(map(len, molecules)) == 2:
+        return [(atom,) for piece in molecules for atom in piece]
+    if len(molecules) > 1:
+        return molecules
+    ions = skeleton.cut(lambda atom, _: skeleton.elements[atom] in (*S_BLOCK, *NOBLE_GASES)).pieces()
+    has_state_each = len(stated.fragment_charges or stated.fragment_spins or ()) == len(ions)
+    if len(ions) > 1 and (has_state_each or (stated.atom_charges and not _is_solid(skeleton, ions))):
+        return ions
+    if len(coarser := _without_adsorbates(skeleton, stated)) > 1:
+        return coarser
+    if len(ions) > 1 and not _is_solid(skeleton, ions):
+        return ions
+    raise InputError(
+        "The atoms form one connected molecule. Name the fragments, as in --fragments 1-3,4-6, or the bond between "
+        "them, as in --part 3-4."
+    )
 
 
-def has_ordinary_bonds(molecule: Molecule) -> bool:
-    """Say whether each atom has about the bonds that its valence asks for, and none is a transition metal."""
-    elements = [molecule.atoms[index].element for index in molecule.real_atoms]
-    orders, lacking = bond_orders(elements, molecule.positions[molecule.real_atoms]), 0.0
-    for element, bonds in zip(elements, orders):
-        if element not in (*_VALENCES, *_NOBLE_GASES, *S_BLOCK) or (element == "H" and (bonds > 0.3).sum() > 1):
-            return False
-        lacking += max(0, _LEAST_BONDING * _VALENCES.get(element, 0) - bonds.sum())
-    return lacking <= _LEAST_BONDING * abs(molecule.charge)
-
-
-def fragment_groups(molecule: Molecule, stated: Geometry) -> Sequence[Sequence[int]]:
-    groups = stated.fragments if stated.fragments is not None else connected_fragments(molecule)
+def fragment_groups(molecule: Molecule, stated: Geometry, skeleton: Skeleton) -> Sequence[Sequence[int]]:
+    groups = stated.fragments if stated.fragments is not None else connected_fragments(skeleton, stated)
     _check_partition(molecule, groups)
     return groups
 

@@ -24,6 +24,14 @@ Position = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
+class Residue:
+    name: str
+    #: With any insertion code, as in 52A.
+    number: str
+    chain: str = ""
+
+
+@dataclass(frozen=True)
 class Centre:
     element: str
     position: Position  # bohr
@@ -31,6 +39,8 @@ class Centre:
     label: str = ""  # as the source spells it
     line: int | None = None
     mass: float | None = None  # dalton, if the source names an isotope
+    residue: Residue | None = None
+    name: str = ""  # within the residue, such as CA
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from pyscf.data.elements import COMMON_ISOTOPE_MASSES
 from ..basis_choice import BasisChoice
 from ..errors import InputError
 from .basis import assign
-from .bonds import check_positions
-from .geometry import ATOMIC_NUMBERS, DUMMY, Centre, Position, formula_of, parse_label
+from .geometry import ATOMIC_NUMBERS, DUMMY, Centre, Position, Residue, formula_of, parse_label
 from .shells import Shells, check_shells, function_count, holds_core, plain
+from .slips import check_positions
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Atom:
     core_potential: Shells
     label: str = ""
     mass: float | None = None  # dalton, if it is not the most abundant isotope's
+    residue: Residue | None = None
+    name: str = ""  # within the residue
 
     @property
     def replaced_electrons(self) -> int:
@@ -68,7 +70,9 @@ class Molecule:
 
     @property
     def centres(self) -> tuple[Centre, ...]:
-        return tuple(Centre(a.element, a.position, a.ghost, a.label, mass=a.mass) for a in self.atoms)
+        return tuple(
+            Centre(a.element, a.position, a.ghost, a.label, None, a.mass, a.residue, a.name) for a in self.atoms
+        )
 
     @property
     def real_atoms(self) -> list[int]:
@@ -140,7 +144,7 @@ def with_basis(centres: Sequence[Centre], basis: BasisChoice) -> Molecule:
     """Give each centre its basis. Charge and spin are still to be set."""
     molecule = Molecule(
         tuple(
-            Atom(c.element, c.position, c.ghost, shells, [] if c.ghost else core, c.label, c.mass)
+            Atom(c.element, c.position, c.ghost, shells, [] if c.ghost else core, c.label, c.mass, c.residue, c.name)
             for c, (shells, core) in zip(centres, assign(basis, centres))
         )
     )

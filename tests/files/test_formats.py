@@ -101,7 +101,7 @@ ATOM = "HETATM    1  O  {}HOH A   1       0.000   0.000   0.000  1.00  0.00     
         ("a.pdb", "CRYST1    4.000    4.000    4.000  90.00  90.00  90.00 P 1\n" + ATOM.format(" "), "periodic"),
         ("a.pdb", "> " + ATOM.format(" "), "looks like an atom"),
         ("a.gjf", GAUSSIAN.format("", "He 0.000 0.000 3.0").rstrip(), "cut short"),
-        ("a.pdb", ATOM.format("B"), "second location"),
+        ("a.pdb", ATOM.format("A")[:-4] + ATOM.format("B"), "second location"),
         ("a.xyz", "1\nProperties=species:S:1:pos:R:3:charges:R:1\nO 0 0 0 0.4", "add up to 0.400"),
     ],
 )

@@ -11,8 +11,8 @@ from cells import ANGSTROM, packed
 from rsrpa_gpu import InputError
 from rsrpa_gpu.crystals.request import Reading
 from rsrpa_gpu.files.crystals import read_cells
-from rsrpa_gpu.lattice.shapes import Shape
-from rsrpa_gpu.lattice.valence import lewis_charge
+from rsrpa_gpu.system.lewis import formal_charges
+from rsrpa_gpu.system.skeleton import Skeleton
 
 
 def read(atoms, **reading):
@@ -51,8 +51,8 @@ def test_every_ordinary_molecule_has_a_neutral_lewis_structure():
     closed = [atoms for atoms in closed if not {"Li", "Na", "Be"} & set(atoms.symbols)]
     closed += [s22[name] for name in s22.names]
     assert len(closed) > 120
-    wrong = [str(a.symbols) for a in closed if lewis_charge(Shape(a.numbers, a.positions * ANGSTROM)) != 0]
-    assert wrong == []
+    charges = [formal_charges(Skeleton.of(list(one.symbols), one.positions * ANGSTROM)) for one in closed]
+    assert [str(one.symbols) for one, own in zip(closed, charges) if own is None or own.sum()] == []
 
 
 REFUSED = {
