@@ -12,6 +12,8 @@ from .precision import with_accuracy_kept
 
 #: A small basis pays if it has at most this part of the functions. Its grid and its fit cost as much as in a large one.
 _LARGEST_SHARE = 0.4
+#: For a fragment it pays up to this. Without all their starts, the parts of a complex could not share their passes.
+_LARGEST_SHARE_OF_FRAGMENT = 0.7
 #: The settings that the small job takes over. The others are those of precision 'light'.
 _INHERITED = "mu", "xc", "device", "symmetry", "max_memory", "device_memory"
 
@@ -27,6 +29,7 @@ def small_starts(job: Job, converged: Collection[tuple[str, int]]) -> dict[int, 
     settings = Settings.from_options(
         {"precision": "light", "grid_level": 0, **{name: getattr(job.settings, name) for name in _INHERITED}}
     )
+    largest_share = _LARGEST_SHARE_OF_FRAGMENT if job.members(0) else _LARGEST_SHARE
     starts = {}
     for index, part in enumerate(job.mean_field_parts):
         if job.members(index) or index in job.twins or ("RSH", index) in converged or not part.electrons:
@@ -35,7 +38,7 @@ def small_starts(job: Job, converged: Collection[tuple[str, int]]) -> dict[int, 
             continue
         basis = SmallBasis.of(part)
         has_virtuals = len(basis.functions) > (part.electrons + part.spin) // 2
-        if has_virtuals and len(basis.functions) <= _LARGEST_SHARE * basis.total:
+        if has_virtuals and len(basis.functions) <= largest_share * basis.total:
             small = Job(basis.molecule, (), (Method("RSH", "RSH"),), settings, is_start=True)
             starts[index] = Start(basis, with_accuracy_kept(small))
     return starts
