@@ -3,20 +3,21 @@
 import copy
 import errno
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
-from typing import Protocol, cast
+from typing import cast
 
+from .cluster import DaskClient, Watch
 from .engine.guesses import Guesses
 from .engine.job import Job
 from .engine.mean_fields import Solution, settled
 from .engine.records import Outcome, Record
 from .engine.runner import run_job
-from .errors import DeviceError, InputError, ResourceError, RsrpaError, missing_extra
+from .errors import DeviceError, InputError, ResourceError, RsrpaError
 from .methods import METHODS
 from .store.entries import Store
 from .store.kept_references import KeptReferences
@@ -24,38 +25,12 @@ from .store.kept_references import KeptReferences
 log = logging.getLogger(__name__)
 
 
-class DaskClient(Protocol):
-    status: str
-
-    def get_executor(self, *, pure: bool) -> Executor: ...
-
-
 _Solved = dict[tuple[str, int], Solution]
 #: From a worker: the outcome, the references that are new to the store, and the guesses for the next geometry.
 _Returned = tuple[Outcome, _Solved, Guesses | None]
 AnyExecutor = Executor | DaskClient | None
-#: Seconds between looks at whether the scheduler is still there.
+#: Seconds between looks at whether the cluster is still at work.
 _PATIENCE = 1.0
-
-
-@contextmanager
-def dask_executor(address: str | None) -> Iterator[DaskClient | None]:
-    """Yield a client of the Dask scheduler at `address`, or None without one."""
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("--scheduler", "distributed", "dask") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, KeyError) as error:
-        raise ResourceError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
-    with client:
-        if not client.nthreads():
-            log.info("The scheduler has no workers yet; waiting for some")
-        yield client
 
 
 @dataclass
@@ -159,16 +134,18 @@ class Dispatcher:
         except Exception as error:
             task.fail(error)
 
-    def _lost_scheduler(self) -> ResourceError | None:
-        if self._client is None or self._client.status == "running":
-            return None
-        kept = (
-            "What is in the store stays, and a rerun does the rest." if self.store else "Use --store to keep results."
-        )
-        return ResourceError(f"The Dask scheduler has gone away. Start it again. {kept}")
+    def _cluster_error(self, cause: str) -> ResourceError:
+        if self.store:
+            return ResourceError(f"{cause} What is in the store stays, and a rerun does the rest.")
+        return ResourceError(f"{cause} Use --store to keep results.")
+
+    def _fail_remotely(self, task: _Task, error: BaseException, watch: Watch | None) -> None:
+        cause = watch.cause_of(error) if watch else None
+        task.fail(self._cluster_error(cause) if cause else error)
 
     def _run_remotely(self, executor: Executor, tasks: list[_Task], guesses: Guesses | None) -> None:
         futures: dict[Future[_Returned], _Task] = {}
+        watch = Watch(self._client) if self._client else None
         try:
             for task in tasks:
                 kept = self._kept(task)
@@ -176,24 +153,29 @@ class Dispatcher:
                 try:
                     futures[executor.submit(_run_on_worker, *arguments)] = task
                 except Exception as error:  # a broken pool, or a closed client
-                    task.fail(self._lost_scheduler() or error)
+                    self._fail_remotely(task, error, watch)
             while futures:
-                wait(futures, _PATIENCE, FIRST_COMPLETED)
-                lost = self._lost_scheduler()  # whose futures may never finish
-                for future in [future for future in futures if future.done() or lost]:
+                done = wait(futures, _PATIENCE, FIRST_COMPLETED).done
+                for future in [future for future in futures if future in done]:
                     task = futures.pop(future)
-                    self._collect(future, task, guesses if task is tasks[-1] else None)
+                    self._collect(future, task, guesses if task is tasks[-1] else None, watch)
                     log.info("[%d/%d] ended %s", len(tasks) - len(futures), len(tasks), task.job.label)
+                if watch and done:
+                    watch.progressed()
+                elif watch and (obstacle := watch.obstacle()):
+                    for task in futures.values():
+                        task.fail(self._cluster_error(obstacle))
+                    return
         finally:
             for future in futures:
                 future.cancel()
 
-    def _collect(self, future: Future[_Returned], task: _Task, guesses: Guesses | None) -> None:
+    def _collect(self, future: Future[_Returned], task: _Task, guesses: Guesses | None, watch: Watch | None) -> None:
         """Take in a task's results. If `guesses` are given, they become the ones that it has left."""
         try:
             finished, solved, left = future.result(timeout=0)
         except (Exception, CancelledError) as error:
-            task.fail(self._lost_scheduler() or error)
+            self._fail_remotely(task, error, watch)
             return
         for name, record in finished.records.items():
             self._keep(task, name, record)

@@ -1,5 +1,6 @@
 """The files that a job writes. They are checked before it starts, and are written whole or not at all."""
 
+import errno
 import os
 import secrets
 import stat
@@ -95,3 +96,12 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def append_whole(path: Path, text: str) -> None:
+    """Add to a file. If the disk takes only a part, the file is left as it was."""
+    with open(path, "ab", buffering=0) as file:
+        size, data = file.tell(), text.encode()
+        if file.write(data) < len(data):
+            file.truncate(size)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

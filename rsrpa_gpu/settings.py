@@ -68,8 +68,8 @@ class Settings:
         resolved: dict[str, Any] = {
             name: choose(name, getattr(self, name), options) for name, options in CHOICES.items()
         }
-        resolved["mu"] = positive("mu", self.mu, *_MU_RANGE)
-        resolved["tol"] = positive("tol", self.tol, *_TOL_RANGE)
+        resolved["mu"] = positive("mu", self.mu, *_MU_RANGE, "per bohr")
+        resolved["tol"] = positive("tol", self.tol, *_TOL_RANGE, "Eh")
         resolved["quadrature"] = whole_number("quadrature", self.quadrature, 1, 200)
         resolved["grid_level"] = whole_number("grid_level", self.grid_level, 0, 9)
         resolved["verbose"] = whole_number("verbose", self.verbose, 0, 9)
@@ -79,7 +79,7 @@ class Settings:
             raise InputError(f"symmetry must be True or False, not {self.symmetry!r}.")
         for name in ("max_memory", "device_memory"):
             if getattr(self, name) is not None:
-                resolved[name] = positive(name, getattr(self, name), 0, _MOST_MEGABYTES)
+                resolved[name] = positive(name, getattr(self, name), 0, _MOST_MEGABYTES, "MB")
         for name, value in resolved.items():
             object.__setattr__(self, name, value)
         if self.integrals == "exact" and self.auxbasis is not None:
@@ -134,11 +134,12 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     return int(value)
 
 
-def positive(name: str, value: object, lowest: float, highest: float) -> float:
+def positive(name: str, value: object, lowest: float, highest: float, unit: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or not value < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
     if value < lowest or not value <= highest:
-        raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not at {str(value)[:30]}.")
+        limits = f"{lowest:g} and {highest:g} {unit}".rstrip()
+        raise InputError(f"{name} must lie between {limits}, not at {str(value)[:30]}.")
     return float(value)
 
 

@@ -13,7 +13,7 @@ import rsrpa_gpu as rs
 from bench.common import STORE, load, save, show_progress
 from bench.paper import report as paper_report
 from bench.paper.tables import BOTH_WAYS, COUPLED_CLUSTER, DIMERS, HEAVY, NINE, PRINTED, SERIES, SEVEN, TRUNCATED
-from rsrpa_gpu.dispatch import dask_executor
+from rsrpa_gpu.cluster import dask_executor
 from rsrpa_gpu.studies.curve import curve_of
 
 

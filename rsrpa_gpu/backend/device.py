@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import ConvergenceError, ResourceError, RsrpaError
 from ..units import MEGABYTE
-from .agreement import Identities
 from .base import Array, Assembly, Backend, Item, NotPositiveDefiniteError, Tile, Value
+from .identities import Identities
 
 _TILE, _ROWS, _THREADS, _POINTS = 32, 8, 256, 128  # as in the kernels' sources
 #: CuPy gives any stack to cuSOLVER's batched Jacobi solver, which suits small matrices only.
@@ -32,11 +32,6 @@ _displaced: list[tuple[Any, int]] = []
 def batch_bytes(device_bytes: float) -> int:
     """Return the bytes of a batch: a small part of the device, and no more than keeps any device busy."""
     return int(min(1e9, device_bytes / 50))
-
-
-def _rounding(matrices: Array) -> float:
-    """Return the relative error that a sound factorisation stays well below. It grows with the order."""
-    return float(100 * (matrices.shape[-1] + 100) * np.finfo(matrices.dtype).eps)
 
 
 def kernel_source(name: str) -> str:
@@ -157,12 +152,18 @@ class CupyBackend(Backend):
             return self.xp.stack([self.cholesky(matrix) for matrix in matrices])
         try:
             with self._checked():
-                return self.xp.linalg.cholesky(self.xp.ascontiguousarray(matrices))
+                factors = self.xp.linalg.cholesky(self.xp.ascontiguousarray(matrices))
         except np.linalg.LinAlgError:
             raise NotPositiveDefiniteError from None
+        if factors.size:
+            self.identities.of_cholesky(matrices, factors)
+        return factors
 
     def inverse_factor(self, matrix: Array) -> Array:
-        return self.xp.linalg.inv(self.cholesky(matrix))
+        factor = self.cholesky(matrix)
+        inverse = self.xp.linalg.inv(factor)
+        self.identities.of_inverse(factor, inverse)
+        return inverse
 
     def _diagonalise(self, solver: Callable[[Array], Any], matrices: Array) -> Any:
         try:
@@ -180,32 +181,13 @@ class CupyBackend(Backend):
             return self.xp.stack(values), self.xp.stack(vectors)
         values, vectors = self._diagonalise(self.xp.linalg.eigh, matrices)
         if values.size:
-            # With a probe x, that A V x = V w x and that V keeps the length of x. The solver reads one triangle.
-            probe = self._probe(matrices)
-            turned = vectors @ probe
-            residual = self._symmetric_product(matrices, turned) - vectors @ (values[..., None] * probe)
-            self.identities.hold("eigenvectors", residual, _rounding(matrices) * abs(values).max())
-            self.identities.hold("eigenvectors", vectors.swapaxes(-1, -2) @ turned - probe, _rounding(matrices))
+            self.identities.of_eigenvectors(matrices, values, vectors)
         return values, vectors
 
     def eigvalsh(self, matrix: Array) -> Array:
         values = self._diagonalise(self.xp.linalg.eigvalsh, matrix)
-        if values.size:
-            diagonal = matrix.diagonal()
-            squares = 2 * (self.xp.tril(matrix) ** 2).sum() - diagonal @ diagonal
-            self.identities.hold("eigenvalues", values @ values - squares, _rounding(matrix) * squares)
-            self.identities.hold("eigenvalues", values.sum() - diagonal.sum(), _rounding(matrix) * abs(values).sum())
+        self.identities.of_eigenvalues(matrix, values)
         return values
-
-    def _probe(self, matrices: Array) -> Array:
-        """Return a column of numbers of order one that has no pattern, for these matrices to act on."""
-        return self.xp.cos(self.xp.arange(matrices.shape[-1]) ** 1.5).astype(matrices.dtype)[:, None]
-
-    def _symmetric_product(self, matrices: Array, columns: Array) -> Array:
-        """Multiply by the symmetric matrices that have these lower triangles."""
-        lower = self.xp.tril(matrices)
-        diagonal = matrices.diagonal(0, -2, -1)[..., None]
-        return lower @ columns + lower.swapaxes(-1, -2) @ columns - diagonal * columns
 
     def _launch(self, source: str, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any) -> None:
         """Launch a kernel. CuPy checks neither types nor strides, and runs an empty grid as one block."""
@@ -245,18 +227,24 @@ class CupyBackend(Backend):
         terms = self.xp.empty(squares.shape)
         arguments = self._packed(amplitudes), self._packed(squares), np.int64(amplitudes.shape[2]), terms
         self._launch("reduce", "mode_terms", (terms.size,), (_THREADS,), *arguments)
+        last = arguments[0][-1:, -1:] ** 2 / self.xp.sqrt(arguments[1][-1:, -1:, None])
+        self.identities.of_sums("sums over modes", terms[-1:, -1:], last)
         return self.weighted_sums(terms, self.xp.ones(terms.shape[1]))
 
     def weighted_sums(self, values: Array, weights: Array) -> Array:
         sums = self.xp.empty(len(values))
         arguments = self._packed(values), self._packed(weights), np.int64(len(weights)), sums
         self._launch("reduce", "weighted_sums", (len(sums),), (_THREADS,), *arguments)
+        self.identities.of_sums("weighted sums", sums[-1:], arguments[0][-1:] * arguments[1])
         return sums
 
     def precondition(self, residuals: Array, shifts: Array, diagonal: Array) -> Array:
         overlaps = self.xp.empty(shifts.shape)
         arguments = residuals, self._packed(shifts), diagonal, *map(np.int64, residuals.shape[2:]), overlaps
+        last = residuals[-1:, :, -1:]
+        terms = last[:, 0] * last[:, 1] / (diagonal + shifts[-1:, -1:, None].astype(diagonal.dtype))
         self._launch("reduce", f"precondition_{residuals.dtype.name}", (overlaps.size,), (_THREADS,), *arguments)
+        self.identities.of_sums("preconditioned residuals", overlaps[-1:, -1:], terms)
         return overlaps
 
     def unpack(self, packed: Array, columns: Array) -> Array:

@@ -7,7 +7,8 @@ from dataclasses import fields
 from typing import Any
 
 from ..backend.choice import make_backend
-from ..dispatch import Dispatcher, dask_executor
+from ..cluster import dask_executor
+from ..dispatch import Dispatcher
 from ..engine.request import Overrides
 from ..methods import DEFAULT_METHOD
 from ..settings import LIGHT, Settings

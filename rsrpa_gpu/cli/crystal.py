@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ..crystals.assembly import crystal_settings, describe_crystal
+from ..crystals.fits import SHARPNESSES
 from ..crystals.relaxation import expected_jobs
 from ..crystals.request import ORDER_NAMES, CrystalRequest, Expansion, Reading, cutoffs_of
 from ..crystals.results import RankingResult
@@ -12,11 +13,12 @@ from ..crystals.run import run_crystals
 from ..crystals.theory import Theory
 from ..dispatch import Dispatcher
 from ..engine.job import Job
+from ..lattice.model import model_seconds
 from ..methods import find_methods
 from ..outputs import check_outputs
 from . import crystal_tables as tables
 from .common import dispatcher, framed, request, theory_line
-from .dry_run import dry_run, existing_store
+from .dry_run import LastStage, dry_run, existing_store
 from .plot import check_plot, plot_running_sums
 from .report import Report, write_csv
 
@@ -41,6 +43,12 @@ def _expected(asked: CrystalRequest, expansion: Expansion, missing: Iterable[Job
     return expected + [(jobs[0], len(jobs)) for jobs in alike.values()]
 
 
+def _model_stage(asked: CrystalRequest) -> LastStage:
+    sums = len(asked.theory.methods) * (len(SHARPNESSES) if 3 in asked.cutoffs else 1)
+    seconds = sums * sum(model_seconds(expansion.packing) for expansion in asked.expansions)
+    return LastStage("classical model", asked.model_bytes, seconds, asked.require_memory)
+
+
 def _dry_run(asked: CrystalRequest, store: str | None) -> Report:
     expected, paragraphs, crystals = [], [], []
     for expansion in asked.expansions:
@@ -53,7 +61,9 @@ def _dry_run(asked: CrystalRequest, store: str | None) -> Report:
         crystals.append(system | {"new_clusters": {str(k): len(own) for k, own in missing.items()}, "notes": notes})
     proviso = ", with a trimer counted as its 7 subsystems" if 3 in asked.cutoffs else ""
     proviso += ", if the molecules relax in the usual number of steps" if asked.relax else ""
-    report = dry_run([job for job, _ in expected], [count for _, count in expected], store, proviso)
+    report = dry_run(
+        [job for job, _ in expected], [count for _, count in expected], store, proviso, _model_stage(asked)
+    )
     report.paragraphs[-1:-1] = paragraphs  # just above the total
     report.data["crystals"] = crystals
     return report

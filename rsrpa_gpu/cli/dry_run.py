@@ -1,15 +1,19 @@
 """--dry-run: the plans of a command's jobs, their number and their total time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..dispatch import Dispatcher
 from ..engine.job import Job
-from ..engine.placement import Placer
+from ..engine.placement import Placement, Placer
+from ..engine.plan import figures
+from ..engine.planning import TooLargeError
+from ..errors import ResourceError
 from ..studies.results import SCHEMA_VERSION, describe_system, resolved_settings
 from .common import heading
-from .report import Report, table
+from .report import REFUSED, Report, table
 
 _COLUMNS = {
     "excitations": "excitations",
@@ -23,10 +27,31 @@ _COLUMNS = {
 _STAGE_COLUMNS = ("host_mb", "device_mb", "cpu_seconds")
 
 
-def _planned(job: Job, repeats: int, dispatcher: Dispatcher) -> dict[str, Any]:
+@dataclass(frozen=True)
+class LastStage:
+    """Work that a command does by itself, after its jobs."""
+
+    name: str
+    bytes: float
+    seconds: float
+    #: Raises ResourceError if it does not fit.
+    require_memory: Callable[[], None]
+
+    def add_to(self, plan: dict[str, Any]) -> None:
+        stage: dict[str, Any] = {"name": self.name, "device": "cpu", **figures(self.bytes, 0, self.seconds)}
+        plan["stages"].append(stage)
+        plan["host_mb"] = max(plan["host_mb"], stage["host_mb"])
+        plan["cpu_seconds"] += stage["cpu_seconds"]
+
+
+def _planned(job: Job, repeats: int, dispatcher: Dispatcher, refusals: list[ResourceError]) -> dict[str, Any]:
     """A job that stands for others is planned whole, since the store may not have those."""
     left, converged = dispatcher.remaining(job) if repeats == 1 else (job, set())
-    placement = Placer(left, converged).place(dry_run=True)
+    try:
+        placement = Placer(left, converged).place(dry_run=True)
+    except TooLargeError as error:
+        refusals.append(error)
+        placement = Placement(error.plan.backend, [error.plan], (f"This is the plan with enough room. {error}",))
     stored = [f"The store has {method.name} already." for method in job.methods if method not in left.methods]
     stored += [f"The store has {len(converged)} of the SCFs already."] if converged else []
     return {
@@ -70,10 +95,20 @@ def existing_store(store: str | None) -> Dispatcher:
     return Dispatcher(store if store and Path(store).is_dir() else None)
 
 
-def dry_run(jobs: Sequence[Job], repeats: Sequence[int], store: str | None, proviso: str = "") -> Report:
+def dry_run(
+    jobs: Sequence[Job], repeats: Sequence[int], store: str | None, proviso: str = "", last: LastStage | None = None
+) -> Report:
     """Report the plan of each job, which stands for `repeats` like it, without running any."""
     dispatcher = existing_store(store)
-    planned = [_planned(job, times, dispatcher) for job, times in zip(jobs, repeats)]
+    refusals: list[ResourceError] = []
+    planned = [_planned(job, times, dispatcher, refusals) for job, times in zip(jobs, repeats)]
+    if last:
+        if single := [plan for entry in planned if entry["jobs"] == 1 for plan in entry["plans"]]:
+            last.add_to(single[0])
+        try:
+            last.require_memory()
+        except ResourceError as error:
+            refusals.append(error)
     seconds = sum(entry["jobs"] * plan["cpu_seconds"] for entry in planned for plan in entry["plans"])
     # Each subsystem of a many-body expansion counts, though they all share their integrals.
     count = sum(times * (len(job.parts) if job.many_body else 1) for job, times in zip(jobs, repeats))
@@ -83,4 +118,4 @@ def dry_run(jobs: Sequence[Job], repeats: Sequence[int], store: str | None, prov
             [f"in all: {count} job{'s' * (count > 1)} and roughly {_duration(seconds)} on this CPU{proviso}"]
         )
     data = {"schema_version": SCHEMA_VERSION, "dry_run": planned, "jobs": count, "total_cpu_seconds": seconds}
-    return Report(data, paragraphs)
+    return Report(data, paragraphs, list(dict.fromkeys(map(str, refusals))), failure_status=REFUSED)

@@ -71,7 +71,9 @@ def _run(words: Sequence[str]) -> int:
     printed = _print_result(report.render(getattr(arguments, "json", True)))
     for message in report.failures:
         _say(f"error: {message}")
-    return FAILED if report.failures or not printed else 0
+    if report.failures:
+        return report.failure_status
+    return 0 if printed else FAILED
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -28,6 +28,7 @@ class Report:
     #: Paragraphs, each a list of lines.
     paragraphs: list[list[str]]
     failures: list[str] = field(default_factory=list)
+    failure_status: int = FAILED
 
     def render(self, as_json: bool) -> str:
         if as_json:

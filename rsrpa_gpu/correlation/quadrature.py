@@ -7,6 +7,13 @@ import numpy as np
 from ..backend.base import Array, Backend
 from .space import Correlation
 
+#: In hartree. The user is told when the quadrature may be off by more.
+_NOTABLE = 1e-5
+_FEW_POINTS = 5
+#: In hartree. A residual far below this is of modes that the quadrature integrates far better than it interpolates.
+#: With it, the estimate is over three times the error for all gaps from 1e-3 Eh on.
+_STEEP_RESIDUAL = 0.1
+
 
 def coupling_quadrature(points: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the Gauss-Legendre nodes and weights on 0 < λ < 1."""
@@ -22,10 +29,23 @@ def integrate_coupling(integrand: Array, backend: Backend, solver: str, error: f
 
 
 def coupling_error(integrand: Sequence[float]) -> float:
-    """Estimate the λ quadrature's error, by extending the decay of the integrand's Legendre series."""
+    """Estimate the λ quadrature's error from above, by what the polynomial through the nodes leaves out.
+
+    That shows in its last Legendre coefficient, and at λ = 0, where the true integrand vanishes. No decay of the
+    series is assumed, since that of a small gap hardly falls off.
+    """
     count = len(integrand)
-    if count < 4:
+    if not count:
         return 0.0
-    series = np.abs(np.polynomial.legendre.legfit(2 * coupling_quadrature(count)[0] - 1, integrand, count - 1))
-    decay = min(1.0, (series[-1] / max(series[-3], 1e-300)) ** 0.5)
-    return float(series[-1] * decay ** (count + 1))
+    series = np.polynomial.legendre.legfit(2 * coupling_quadrature(count)[0] - 1, integrand, count - 1)
+    last = abs(series[-1])
+    following = last**2 / max(np.abs(series[-2:]).max(), 1e-300)
+    residual = max(abs(np.polynomial.legendre.legval(-1, series)), following)
+    return float(residual / count * min(1, (residual / _STEEP_RESIDUAL) ** 0.5))
+
+
+def coupling_notes(model: str | None, integrand: Sequence[float]) -> list[str]:
+    if coupling_error(integrand) <= _NOTABLE:
+        return []
+    cause = "steep, as with a small gap" if len(integrand) > _FEW_POINTS else "too curved for so few points"
+    return [f"The λ integrand of {model} is {cause}. Check it with more --quadrature points."]

@@ -18,7 +18,7 @@ _INDUCTION, _DISPERSION = 1, 2
 #: The length of the last stretch of a cutoff, to whose clusters the model is fitted.
 _FITTED_STRETCH = 2.0
 #: In 1/bohr: the dampings at which the induction is computed. The fit stays between them.
-_SHARPNESSES = (0.4, 0.5, 0.6, 0.7)
+SHARPNESSES = (0.4, 0.5, 0.6, 0.7)
 #: A damping serves about as well as the best if its misfit is within this factor, or its value within this distance.
 _AS_GOOD, _AS_CLOSE = 2.0, 0.02
 
@@ -70,9 +70,9 @@ class DampingFit:
     def __init__(self, trimers: Sequence[Cluster], energies: np.ndarray, model: Model, strength: float) -> None:
         self._weights, self._energies = Weights(trimers), energies
         tables = np.array(
-            [[*(model.of_cluster(one, s) for one in trimers), model.beyond_pairs(s)] for s in _SHARPNESSES]
+            [[*(model.of_cluster(one, s) for one in trimers), model.beyond_pairs(s)] for s in SHARPNESSES]
         )
-        self._table_at = CubicSpline(_SHARPNESSES, tables * (1, 1, strength))
+        self._table_at = CubicSpline(SHARPNESSES, tables * (1, 1, strength))
 
     def _misfit(self, sharpness: float, weights: np.ndarray) -> float:
         return float(weights @ (self._energies - self._table_at(sharpness)[:-1].sum(axis=1)) ** 2)
@@ -80,7 +80,7 @@ class DampingFit:
     def sharpness(self, cutoff: float) -> float:
         if not (weights := self._weights.of_farthest(cutoff)).any():
             return SHARPNESS
-        bounds = _SHARPNESSES[0], _SHARPNESSES[-1]
+        bounds = SHARPNESSES[0], SHARPNESSES[-1]
         return float(minimize_scalar(self._misfit, bounds=bounds, args=(weights,), options={"xatol": 1e-7}).x)
 
     def table(self, cutoff: float) -> np.ndarray:
@@ -90,7 +90,7 @@ class DampingFit:
         """Return the most that the total changes among the dampings that serve about as well."""
         weights, best = self._weights.of_farthest(cutoff), self.sharpness(cutoff)
         allowed = _AS_GOOD * self._misfit(best, weights)
-        trials = np.linspace(_SHARPNESSES[0], _SHARPNESSES[-1], 61)
+        trials = np.linspace(SHARPNESSES[0], SHARPNESSES[-1], 61)
         others = [best - _AS_CLOSE, best + _AS_CLOSE, *(s for s in trials if self._misfit(s, weights) <= allowed)]
         changes = (self._table_at(others) - self._table_at(best))[:, :, _INDUCTION]
         return float(np.abs(changes[:, -1] - changes[:, :-1] @ self._weights.within(cutoff)).max())

@@ -5,7 +5,7 @@ molecules are different conformers could not be compared.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..settings import LIGHT, MAX_STEPS
 from ..studies.extrapolation import difference_at_limit
 from ..studies.optimize import Walk
 from ..studies.surface import Surface
+from ..system.skeleton import Skeleton
 from ..units import PER_HARTREE
 from .monomers import reference_of
 from .theory import Theory, records_of
@@ -37,6 +38,10 @@ _REFERENCE_FORCE, _FORCE = 3e-5, 1e-4
 _USUAL_STEPS = 12, 4
 #: In Eh. Minima that differ by more are different conformers.
 _SAME_MINIMUM = 0.1 / PER_HARTREE["kJ/mol"]
+
+
+def _compound(shape: Shape) -> Hashable:
+    return compound(Skeleton.of(shape.elements, shape.positions))
 
 
 def _surface(template: Job, method: Method, dispatcher: Dispatcher) -> Surface:
@@ -115,7 +120,7 @@ class Relaxations:
         for conformer in conformers:
             positions, given = conformer.minimum(method), Shape.of(conformer.templates[0].whole)
             relaxed.append(conformer.records(method, positions))
-            if compound(Shape(given.numbers, positions)) != compound(given):
+            if _compound(Shape(given.numbers, positions)) != _compound(given):
                 self.notes.append(
                     f"With {method.name}, the bonds of {given.formula} change in the gas, as those of a zwitterion "
                     "do. The lattice energy is measured from that product."
@@ -131,7 +136,7 @@ class Relaxations:
 
 
 def relax(theory: Theory, shapes: Sequence[Shape], dispatcher: Dispatcher) -> Relaxations:
-    found, kinds = Relaxations(), [compound(shape) for shape in shapes]
+    found, kinds = Relaxations(), [_compound(shape) for shape in shapes]
     conformers = [_Conformer(theory.jobs([shape], shape.formula), dispatcher, found.outcomes) for shape in shapes]
     for method in theory.methods:
         energies = np.zeros(len(shapes))

@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ..engine.job import Job
-from ..errors import InputError
+from ..engine.refusals import host_budget
+from ..errors import InputError, ResourceError
 from ..files.crystals import CrystalSource, blaming, read_cells
 from ..lattice.clusters import Cluster, distinct_clusters
 from ..lattice.hydrogens import short_bond_notes, with_standard_hydrogens
+from ..lattice.model import model_bytes
 from ..lattice.packing import Packing, compound, crystal_rulings, packing_of
 from ..lattice.valence import check_valences, refuse_metal_salts, refuse_open_shells
+from ..runtime.memory import resident_bytes
 from ..settings import CUTOFF, TRIMER_CUTOFF, positive, whole_number
 from ..system.cell import Cell
-from ..units import BOHR_IN_ANGSTROM
+from ..units import BOHR_IN_ANGSTROM, MEGABYTE
 from .monomers import moments_job
 from .theory import Theory
 
@@ -46,10 +49,10 @@ class Reading:
 
 def cutoffs_of(many_body: int, cutoff: float | None, trimer_cutoff: float | None) -> dict[int, float]:
     """Return the cutoff of each order that is asked for, in angstrom."""
-    cutoffs = {2: positive("cutoff", CUTOFF if cutoff is None else cutoff, 0, _LONGEST_CUTOFF)}
+    cutoffs = {2: positive("cutoff", CUTOFF if cutoff is None else cutoff, 0, _LONGEST_CUTOFF, "angstrom")}
     if whole_number("many_body", many_body, 2, 3) == 3:
         chosen = TRIMER_CUTOFF if trimer_cutoff is None else trimer_cutoff
-        cutoffs[3] = positive("trimer_cutoff", chosen, 0, _LONGEST_TRIMER_CUTOFF)
+        cutoffs[3] = positive("trimer_cutoff", chosen, 0, _LONGEST_TRIMER_CUTOFF, "angstrom")
     elif trimer_cutoff is not None:
         raise InputError("A trimer cutoff is for three bodies. Add --many-body 3, or leave it out.")
     return cutoffs
@@ -127,3 +130,16 @@ class CrystalRequest:
             with blaming(packing.name):
                 expansions.append(Expansion.of(packing, cutoffs, theory))
         return cls(theory, cutoffs, reading, relax, expansions)
+
+    @property
+    def model_bytes(self) -> float:
+        """The most that this process holds while it sums the classical model."""
+        return resident_bytes() + max(model_bytes(expansion.packing) for expansion in self.expansions)
+
+    def require_memory(self) -> None:
+        """The model comes after all clusters, so it is refused before them."""
+        if self.model_bytes > (budget := host_budget(self.theory.settings)):
+            raise ResourceError(
+                f"The crystal's classical model needs about {self.model_bytes / MEGABYTE:.0f} MB of memory, and "
+                f"{budget / MEGABYTE:.0f} MB are allowed. Raise --max-memory, or give a smaller cell."
+            )

@@ -52,6 +52,7 @@ def _assembly(request: CrystalRequest, expansion: Expansion, dispatcher: Dispatc
 
 
 def run_crystals(request: CrystalRequest, dispatcher: Dispatcher) -> CrystalResult | RankingResult:
+    request.require_memory()
     relaxations, means = _relaxations(request, dispatcher)
     results = [
         _assembly(request, expansion, dispatcher).result(mean, relaxations.errors)

@@ -13,7 +13,7 @@ from ..backend.host import NumpyBackend
 from ..correlation.densities import ChannelDensities, KeptDensities, WholeDensities
 from ..correlation.hessians import exchange_kernels
 from ..correlation.needs import density_bytes
-from ..correlation.quadrature import coupling_error
+from ..correlation.quadrature import coupling_notes
 from ..correlation.solve import energy_and_densities, solve, within_memory
 from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
@@ -35,8 +35,6 @@ from ..units import MEGABYTE
 
 log = logging.getLogger(__name__)
 
-#: The user is told when the λ quadrature seems to be off by more than this, in hartree.
-_QUADRATURE_WARNING = 1e-5
 #: A truncated space is kept for a second solve if it takes less than this part of the room. Making one takes more.
 _KEPT_SHARE = 0.2
 _PAIRS_ON_GRID = (
@@ -178,10 +176,7 @@ class Correlator:
         return result, cast(WholeDensities, densities).by_channel()
 
     def _remark(self, model: str, result: Correlation, tol: float) -> None:
-        if coupling_error(result.integrand) > _QUADRATURE_WARNING:
-            self.notes.append(
-                f"The λ integrand of {model} is steep, as with a small gap. Check it with more --quadrature points."
-            )
+        self.notes.extend(coupling_notes(model, result.integrand))
         if self.settings.solver in ("auto", "dense") or result.solver != "dense":
             return
         if model in VARIANTS:

@@ -117,18 +117,18 @@ class Plan:
             "fitting_functions": self.needs.fitting,
             "excitations": self.excitations,
             "solvers": self.solvers,
-            **_figures(max(allocation.host, default=0), max(allocation.device, default=0), sum(times)),
+            **figures(max(allocation.host, default=0), max(allocation.device, default=0), sum(times)),
             "scratch_mb": round(self.scratch / MEGABYTE),
             "budget_mb": round(self.budget / MEGABYTE),
             "streamed_mb": round(allocation.spilled("gpu") / MEGABYTE),
             "stages": [
-                {"name": stage.name, "device": stage.side, **_figures(*figures)}
-                for stage, *figures in zip(self.stages, allocation.host, allocation.device, times)
+                {"name": stage.name, "device": stage.side, **figures(*own)}
+                for stage, *own in zip(self.stages, allocation.host, allocation.device, times)
             ],
         }
 
 
-def _figures(host: float, device: float, seconds: float) -> dict[str, float]:
+def figures(host: float, device: float, seconds: float) -> dict[str, float]:
     return {
         "host_mb": round(host / MEGABYTE),
         "device_mb": round(device / MEGABYTE),

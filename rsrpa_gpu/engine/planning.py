@@ -44,6 +44,8 @@ _GPU_GRADIENT = 1e-8
 _MOST_SPILLED = 1.5
 #: A pass over their integrals then gathers this part of the memory.
 _PASS_SHARE = 0.25
+#: A refusal asks for this multiple of the need, as the process holds a little more or less each time.
+_MARGIN = 1.02
 
 #: SCFs that need not run, by the kind of reference and the index of the part.
 Settled = Collection[tuple[str, int]]
@@ -131,22 +133,48 @@ def _planned(
     return Plan(job, needs, stages, allocation, budget, backend, obstacle, excitations, solvers, in_step, starts)
 
 
-def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
-    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
+class TooLargeError(ResourceError):
+    """A job does not fit. It has the `plan` that it would follow if it got what the message asks for."""
+
+    def __init__(self, message: str, plan: Plan) -> None:
+        super().__init__(message)
+        self.plan = plan
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        """The plan does not leave its process."""
+        return ResourceError, (str(self),)
+
+
+def _fitting_plan(job: Job, backend: Backend, converged: Settled, budget: float) -> Plan:
+    """Return the plan within a budget, or raise ShortageError."""
     mol = job.whole.to_pyscf()
-    budget = host_budget(job.settings)
     omega = job.settings.mu if job.methods[0].reference == "RSH" else 0.0
     obstacle = _device_obstacle(job, omega, mol, backend)
-    remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)
     needs = _stored_integrals(job, omega, mol, HOST if obstacle else backend)
-    try:
-        plan = _planned(job, needs, backend, obstacle, budget, converged)
-    except ShortageError as shortage:
-        if shortage.side == "gpu":
-            raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
-        raise too_large(shortage.need, budget, remedy) from None
+    plan = _planned(job, needs, backend, obstacle, budget, converged)
     if plan.scratch > min(_MOST_SPILLED * budget, free_scratch()) and (remade := _remade_integrals(plan)):
         with suppress(ShortageError):  # its passes take more memory
             plan = _planned(job, remade, backend, obstacle, budget, converged)
-    require_scratch(plan.scratch, remedy)
+    return plan
+
+
+def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
+    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
+    remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)
+    budget = allowed = host_budget(job.settings)
+    while True:
+        try:
+            plan = _fitting_plan(job, backend, converged, budget)
+            break
+        except ShortageError as shortage:
+            if shortage.side == "gpu":
+                raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
+            budget = _MARGIN * shortage.need  # with which the solvers may choose otherwise, so it is tried
+    refusals = [too_large(budget, allowed, remedy)] if budget > allowed else []
+    try:
+        require_scratch(plan.scratch, remedy)
+    except ResourceError as error:
+        refusals.append(error)
+    if refusals:
+        raise TooLargeError(" ".join(map(str, refusals)), plan)
     return plan

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..integrals import light_sets
 from ..settings import LIGHT, RANGE_SEPARATED_ONLY
+from ..system.anions import has_loose_anion
 from .job import Job
 
 _KEEPS = "keeps the fits, the grid and the thresholds of 'full'"
@@ -29,9 +30,12 @@ def with_accuracy_kept(job: Job) -> Job:
         job = replace(job, notes=(*job.notes, note))
     if "RSH" not in kinds:
         return replace(job, settings=job.settings.finer(*RANGE_SEPARATED_ONLY))
-    lowest, highest = light_sets.MU_RANGE
+    has_anion = any(part.charge < 0 for part in job.parts)
+    lowest, highest = light_sets.MU_RANGE_FOR_ANIONS if has_anion else light_sets.MU_RANGE
     if not lowest <= job.settings.mu <= highest:
         return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
+    if job.settings.has_light_fits and any(map(has_loose_anion, job.fragments or job.parts)):
+        return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since an anion holds its charge loosely")
     others = (atom.element for atom in job.whole.atoms if not light_sets.serve(atom))
     if job.settings.has_light_fits and (names := ", ".join(dict.fromkeys(others))):
         return replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {names}."))

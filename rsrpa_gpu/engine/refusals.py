@@ -1,5 +1,6 @@
 """What is said of a job that cannot run: of the memory that it needs, and of a spin that is likely a slip."""
 
+import math
 from collections.abc import Sequence
 
 from ..backend.base import DEVICE_SHARE
@@ -8,6 +9,7 @@ from ..integrals.fitting import FittingBasis
 from ..integrals.needs import COULOMB_METRICS
 from ..methods import TRUNCATED_MODELS, Method
 from ..reference.needs import SCF_MATRICES
+from ..runtime.allotment import dask_worker
 from ..runtime.memory import default_budget
 from ..settings import Settings
 from ..system.judge import higher_ground_state
@@ -17,7 +19,7 @@ from ..units import MEGABYTE
 from .job import Job
 
 #: Up to this many atoms, the whole plan takes seconds.
-_QUICK_PLAN = 100
+_QUICK_PLAN = 1000
 
 
 def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: bool) -> str:
@@ -31,14 +33,20 @@ def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: 
 
 
 def host_budget(settings: Settings) -> float:
-    return default_budget() if settings.max_memory is None else settings.max_memory * MEGABYTE
+    """On a Dask worker, no cap lifts the worker's own limit."""
+    if settings.max_memory is None:
+        return default_budget()
+    worker = dask_worker()
+    return min(settings.max_memory * MEGABYTE, worker.limit if worker and worker.limit else math.inf)
 
 
-def too_large(need: float, budget: float, remedy: str) -> ResourceError:
+def too_large(need: float, budget: float, remedy: str, is_bound: bool = False) -> ResourceError:
+    worker = dask_worker()
+    cap = "the Dask worker's --memory-limit" if worker and budget >= worker.limit > 0 else "--max-memory"
     return ResourceError(
-        f"This job needs about {need / MEGABYTE:.0f} MB of memory, and {budget / MEGABYTE:.0f} MB are allowed. "
-        f"{f'Use {remedy}. Or raise' if remedy else 'Raise'} --max-memory, or use --solver auto, "
-        "fewer threads (OMP_NUM_THREADS) or a smaller basis."
+        f"This job needs {'far more than' if is_bound else 'about'} {need / MEGABYTE:.0f} MB of memory, and "
+        f"{budget / MEGABYTE:.0f} MB are allowed. {f'Use {remedy}. Or raise' if remedy else 'Raise'} {cap}, or use "
+        "--solver auto, fewer threads (OMP_NUM_THREADS) or a smaller basis."
     )
 
 
@@ -57,7 +65,9 @@ def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings
         fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
         need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
         if need > host_budget(settings):
-            raise too_large(need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False))
+            raise too_large(
+                need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False), is_bound=True
+            )
 
 
 def spin_advice(job: Job) -> str:

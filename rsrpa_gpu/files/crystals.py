@@ -117,7 +117,7 @@ def _through_ase(path: Path, text: str) -> dict[str, Callable[[], Cell]]:
     stream.name = str(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # which speak of ASE's own set-up
-            source = stream if kind in _MARKS else str(path)
+            source = stream if kind in ("extxyz", "vasp", "espresso-in") else str(path)
             frames = ase.io.read(source, ":", kind, do_not_split_by_at_sign=True)
     except Exception as error:  # ASE's readers have no common error
         if notes:

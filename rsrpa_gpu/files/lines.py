@@ -91,11 +91,13 @@ class Line:
 
 def numbered(text: str) -> list[Line]:
     if text.count("\n") > _MOST_LINES:
-        raise InputError(f"it has over {_MOST_LINES} lines. Give a single geometry, of at most {MAX_ATOMS} atoms.")
+        raise InputError(
+            f"it is over the limit of {_MOST_LINES} lines. Give a single geometry, of at most {MAX_ATOMS} atoms."
+        )
     lines = [Line(index, line) for index, line in enumerate(text.split("\n"), start=1)]
     for line in lines:
         if len(line.text) > _LONGEST_LINE:
-            raise line.error("the line is too long for a geometry file.")
+            raise line.error(f"the line is too long: the limit is {_LONGEST_LINE} characters.")
     return lines
 
 
@@ -103,7 +105,7 @@ def check_count(count: int) -> None:
     if not count:
         raise InputError("it holds no atoms. Give one line per atom: the element and three coordinates.")
     if count > MAX_ATOMS:
-        raise InputError(f"it has {count} atoms, and the limit is {MAX_ATOMS}.")
+        raise InputError(f"it has {count} atoms, and the limit is {MAX_ATOMS} atoms.")
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def _where(site: Site) -> str:
 
 
 def _refuse_second_locations(atoms: Sequence[gemmi.CRA], sites: Sequence[Site]) -> None:
-    locations = defaultdict(set)
+    locations: dict[tuple[str, str], set[str]] = defaultdict(set)
     for found, site in zip(atoms, sites):
         if found.atom.has_altloc():
             own = locations[found.chain.name, str(found.residue.seqid)]

@@ -89,7 +89,8 @@ def _cell(line: Line) -> str:
     group = line.text[55:66] if is_in_columns else " ".join(line.words[7:])
     if group.upper().split() in (["P", "1", "1"], ["P1", "1"]):  # with the number of molecules
         group = "P 1"
-    return "CRYST1{:9.3f}{:9.3f}{:9.3f}{:7.2f}{:7.2f}{:7.2f} {:.11}".format(*values, _ascii(group.upper()))
+    parameters = "{:9.3f}{:9.3f}{:9.3f}{:7.2f}{:7.2f}{:7.2f}".format(*values)
+    return f"CRYST1{parameters} {_ascii(group.upper())[:11]}"
 
 
 def models(lines: list[Line]) -> list[Model]:

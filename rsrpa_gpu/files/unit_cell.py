@@ -25,7 +25,8 @@ def _orbit(images: np.ndarray, lattice: np.ndarray) -> np.ndarray:
 
 def _atoms(sites: list[Site], group: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Return the atoms' positions and their sites. A site may be another's image, as the CSD completes molecules."""
-    positions, owners = np.zeros((0, 3)), []
+    positions = np.zeros((0, 3))
+    owners: list[int] = []
     lattice, to_fractions = compact(vectors), np.linalg.inv(vectors)
     for number, site in enumerate(sites):
         orbit = _orbit((group @ [*site.position @ to_fractions, 1])[:, :3] @ vectors, lattice)

@@ -193,5 +193,9 @@ class Lagrangian:
         gradient += one_electron.repulsion_gradient(mol) + self._two_electron_gradient(relaxed)
         if self._functional:
             gradient += self._functional.gradient(relaxed, not self._hartree_fock)
-        # A net force is the solvers' error alone.
-        return gradient - gradient.mean(axis=0), backend.to_host(total)
+        return _without_net_force(gradient), backend.to_host(total)
+
+
+def _without_net_force(gradient: np.ndarray) -> np.ndarray:
+    """A net force is the solvers' error alone."""
+    return np.asarray(gradient - gradient.mean(axis=0))

@@ -15,6 +15,7 @@ from ..system.shells import Shells, plain
 
 #: The values of mu, in 1/bohr, for which the long-range set has been measured.
 MU_RANGE = (0.3, 1.0)
+MU_RANGE_FOR_ANIONS = (0.3, 0.7)
 #: The elements that have light sets, each with a factor on the smallest exponents. Metals are too diffuse for them.
 _SIZES = {
     **dict.fromkeys(("H", "He", "B", "C", "N", "O", "F", "Ne"), 1.0),

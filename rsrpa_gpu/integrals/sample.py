@@ -67,7 +67,7 @@ def class_pairs(mol: gto.Mole, by_contraction: bool = True) -> list[tuple[int, i
 
 def check_matrix(what: str, matrix: Array, expected: np.ndarray, sizes: np.ndarray, backend: CupyBackend) -> None:
     """Compare a whole matrix, by its products with random vectors. Each element's tolerance grows with its size."""
-    probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(expected), 2))
+    probes = np.random.default_rng(0).choice((-1.0, 1.0), (expected.shape[1], 2))
     found = backend.to_host(matrix @ backend.to_device(probes))
     require_agreement(what, found, expected @ probes, TOLERANCE * np.linalg.norm(sizes, axis=1, keepdims=True))
 
@@ -193,8 +193,9 @@ class Cross:
         what = f"three-centre integrals of {f'erf({self._omega:g} r)/r' if self._omega else '1/r'}"
         to_host, tolerances = self._backend.to_host, TOLERANCE / unit_scale(self._auxmol)
         require_finite(what, self._sums, self._backend)
-        found = to_host(self._coefficients.T @ self._all_functions)
-        require_agreement(what, found, host_columns(self._mol, self._auxmol, self._omega), tolerances[:, None])
+        columns = host_columns(self._mol, self._auxmol, self._omega)
+        sizes = np.broadcast_to(tolerances[:, None] / TOLERANCE, columns.shape)
+        check_matrix(what, self._coefficients.T @ self._all_functions, columns, sizes, self._backend)
         matrix, expected = self._pairs.unpack(self._all_pairs[None]), host_row(self._mol, self._auxmol, self._omega)
         tolerance = tolerances[self._function]
         require_agreement(what, to_host(matrix[0]), expected, tolerance)

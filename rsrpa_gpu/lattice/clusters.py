@@ -52,7 +52,7 @@ def _occurrences(packing: Packing, order: int, cutoff: float) -> Iterator[Cluste
         placed = ((place, packing.at(place)) for place in packing.around(index, limit + packing.widest))
         near = [(place, molecule) for place, molecule in placed if own.gap(molecule) <= limit]
         if len(near) ** (order - 1) * len(packing.shares) > _MOST_CLUSTERS:
-            raise InputError("there are far too many clusters within the cutoff. Shorten it.")
+            raise InputError(f"the clusters within the cutoff pass the limit of {_MOST_CLUSTERS}. Shorten it.")
         for others in combinations(near, order - 1):
             places, molecules = zip((centre, own), *others)
             distance = max((first.gap(second) for first, second in combinations(molecules, 2)), default=0.0)

@@ -1,91 +1,48 @@
 """The interactions between the sites of different molecules: in a cluster, or by Ewald's sum in a crystal.
 
-All follow from the derivatives of the kernel between each two sites. Those come from B_{n+1} = -B_n′ / r by the
-recursion of McMurchie and Davidson. For 1/r the B_n are (2n - 1)!! / r^(2n + 1), and for erf(a r) / r the same times
-the incomplete gamma function P(n + ½, a²r²). So one formula serves the bare kernel, the damped one, and Ewald's split.
+Both are gathered from blocks of pairs or of waves, so that nothing but the fields of dipoles grows with the square of
+the sites.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
-from itertools import product
 
 import numpy as np
-from scipy.special import gammainc
 
+from ..runtime.threads import slices
 from ..system.cell import neighbours
-from .sites import COMPONENTS, RANK, Sites, owners_of
+from .kernel import COUPLING, FOR_ENERGY, derivatives, radial
+from .sites import COMPONENTS, Sites, owners_of
 
-#: How often a derivative is by x, by y and by z.
-Powers = tuple[int, ...]
-#: The highest derivative that an energy needs, and that a field does.
-FOR_ENERGY, FOR_FIELDS = 2 * RANK, RANK + 1
-#: Ewald's a, in 1/bohr. The sums over pairs and over waves end where their Gaussians are exp(-depth²).
-_SPLIT, _DEPTH = 0.2, 5.5
+#: The sums over pairs and over waves end where their Gaussians are exp(-depth²).
+_DEPTH = 5.5
+#: Ewald's a, in 1/bohr, is at most the first. In a large cell a³V is the second, so that each two sites are about two
+#: pairs and there are 9000 waves, whatever the volume.
+_SPLIT, _SPLIT_VOLUME = 0.2, 400.0
+#: The pairs, or the sites times the waves, that are worked on at once, and the bytes that a pair then takes.
+_BLOCK, _PAIR_BYTES = 20_000, 4000
+BLOCK_BYTES = _BLOCK * _PAIR_BYTES
 _SIGNS = (-1) ** COMPONENTS.sum(axis=1)
-#: The powers of all derivatives, by rising degree.
-_POWERS = sorted((p for p in product(range(FOR_ENERGY + 1), repeat=3) if sum(p) <= FOR_ENERGY), key=sum)
-#: Which of them couples each two components of a multipole.
-_COUPLING = np.array([[_POWERS.index(tuple(first + second)) for second in COMPONENTS] for first in COMPONENTS])
 _DIPOLE = slice(1, 4)
 
 
-def _powers_up_to(degree: int) -> list[Powers]:
-    return [powers for powers in _POWERS if sum(powers) <= degree]
-
-
-def _radial(offsets: np.ndarray, sharpness: float, degree: int) -> np.ndarray:
-    """Return B_n [n, pair] of erf(sharpness r) / r. They are finite at r = 0, unless the sharpness is infinite."""
-    r, n = np.maximum(np.linalg.norm(offsets, axis=1), 1e-10), np.arange(degree + 1)[:, None]
-    double_factorials = np.cumprod(abs(2 * n - 1), axis=0)
-    return np.asarray(double_factorials / r ** (2 * n + 1) * gammainc(n + 0.5, (sharpness * r) ** 2))
-
-
-def _lowered(powers: Powers, axis: int) -> Powers:
-    return tuple(power - (index == axis) for index, power in enumerate(powers))
-
-
-@cache
-def _recursion(degree: int) -> list[tuple[int, int, int, int]]:
-    """For each derivative but the first: an axis, its power less one, and the derivatives with one and two fewer."""
-    steps = []
-    for powers in _powers_up_to(degree)[1:]:
-        axis = powers.index(max(powers))
-        once = _lowered(powers, axis)
-        twice = _lowered(once, axis) if once[axis] else once
-        steps.append((axis, once[axis], _POWERS.index(once), _POWERS.index(twice)))
-    return steps
-
-
-def _derivatives(offsets: np.ndarray, radial: np.ndarray) -> list[np.ndarray]:
-    """Return those of B₀ for each pair. Those of B_n are found along with them, since ∂B_n/∂x = -x B_{n+1}."""
-    found = [radial]
-    for axis, power, once, twice in _recursion(len(radial) - 1):
-        higher = found[once][1:]
-        found.append(-offsets[:, axis] * higher - power * found[twice][1 : len(higher) + 1])
-    return [rows[0] for rows in found]
-
-
-def _summed(count: int, targets: np.ndarray, sources: np.ndarray, derivatives: list[np.ndarray]) -> np.ndarray:
-    """Add up the derivatives of pairs, by the two sites."""
-    sums = [np.bincount(targets * count + sources, values, count**2) for values in derivatives]
-    return np.reshape(sums, (-1, count, count))
-
-
-@dataclass(frozen=True)
 class Coulomb:
-    sites: Sites
-    #: [derivative, target, source]: those of the kernel by the target's position, summed over the source's images.
-    table: np.ndarray
+    """With the `degree` FOR_ENERGY it has the energy, and with FOR_FIELDS the fields of dipoles. Both have fields."""
+
+    def __init__(self, sites: Sites, degree: int) -> None:
+        self.sites = sites
+        self._degree = degree
+        self._components = slice(None) if degree == FOR_ENERGY else slice(_DIPOLE.stop)
+        #: [site, component]: the derivatives of the potential that go with the components of a multipole.
+        self._potentials = np.zeros((len(sites), len(COMPONENTS[self._components])))
+        #: [site, axis, site, axis]: the field at each site of a unit dipole on each.
+        self.dipole_fields = np.zeros((len(sites), 3) * 2 if degree < FOR_ENERGY else 0)
 
     @classmethod
     def in_cluster(cls, molecules: Sequence[Sites], degree: int, sharpness: float = np.inf) -> "Coulomb":
         """The kernel is erf(sharpness r) / r, and `degree` that of its highest derivative."""
-        sites, owners = Sites.joined(molecules), owners_of(molecules)
-        targets, sources = np.nonzero(owners[:, None] != owners)
-        offsets = sites.positions[targets] - sites.positions[sources]
-        derivatives = _derivatives(offsets, _radial(offsets, sharpness, degree))
-        return cls(sites, _summed(len(sites), targets, sources, derivatives))
+        coulomb, owners = cls(Sites.joined(molecules), degree), owners_of(molecules)
+        coulomb._add_unshifted(owners[:, None] != owners, sharpness, sign=1)
+        return coulomb
 
     @classmethod
     def in_crystal(
@@ -94,49 +51,67 @@ class Coulomb:
         vectors: np.ndarray,
         degree: int,
         sharpness: float = np.inf,
-        split: float = _SPLIT,
+        split: float | None = None,
     ) -> "Coulomb":
         """The `molecules` are those of one cell."""
-        sites, owners = Sites.joined(molecules), owners_of(molecules)
-        positions = sites.positions
-        near = neighbours(positions, positions, vectors, _DEPTH / min(split, sharpness))
-        near = near.where((owners[near.centres] != owners[near.points]) | near.periods.any(axis=1))
-        radial = _radial(near.offsets, sharpness, degree) - _radial(near.offsets, split, degree)
-        table = _summed(len(sites), near.centres, near.points, _derivatives(-near.offsets, radial))
+        coulomb, owners = cls(Sites.joined(molecules), degree), owners_of(molecules)
+        positions, volume = coulomb.sites.positions, abs(np.linalg.det(vectors))
+        split = split or min(_SPLIT, (_SPLIT_VOLUME / volume) ** (1 / 3))
+        reach = _DEPTH / min(split, sharpness)
+        around_a_site = len(positions) * 4 * np.pi / 3 * reach**3 / volume
+        for block in slices(len(positions), max(1, int(10 * _BLOCK / around_a_site))):
+            near = neighbours(positions[block], positions, vectors, reach)
+            near = near.where((owners[block][near.centres] != owners[near.points]) | near.periods.any(axis=1))
+            for pairs in (near.where(part) for part in slices(len(near.centres), _BLOCK)):
+                short_range = radial(pairs.offsets, sharpness, degree) - radial(pairs.offsets, split, degree)
+                coulomb._add(block.start + pairs.centres, pairs.points, derivatives(-pairs.offsets, short_range))
         # The waves also hold the smooth part of each molecule's potential at its own sites.
-        targets, sources = np.nonzero(owners[:, None] == owners)
-        offsets = positions[targets] - positions[sources]
-        table -= _summed(len(sites), targets, sources, _derivatives(offsets, _radial(offsets, split, degree)))
-        return cls(sites, table + _waves(positions, vectors, split, degree))
+        coulomb._add_unshifted(owners[:, None] == owners, split, sign=-1)
+        coulomb._add_waves(vectors, split)
+        return coulomb
 
-    def _potentials(self, components: slice) -> np.ndarray:
-        """Return the derivatives of the potential [site, component] that go with some components of a multipole."""
-        of_components = self.table @ (_SIGNS * self.sites.multipoles)
-        return np.asarray(of_components[_COUPLING[components], :, np.arange(len(COMPONENTS))].sum(axis=1).T)
+    def _add(self, targets: np.ndarray, sources: np.ndarray, slopes: np.ndarray) -> None:
+        """Add pairs, whose `slopes` [derivative, pair] are those of the kernel by the target's position."""
+        signed = (_SIGNS * self.sites.multipoles[sources]).T
+        potentials = [np.einsum("cp,cp->p", slopes[row], signed) for row in COUPLING[self._components]]
+        np.add.at(self._potentials, targets, np.transpose(potentials))
+        if self.dipole_fields.size:
+            by_sites = self.dipole_fields.transpose(0, 2, 1, 3)
+            np.add.at(by_sites, (targets, sources), slopes[COUPLING[_DIPOLE, _DIPOLE]].transpose(2, 0, 1))
+
+    def _add_unshifted(self, is_pair: np.ndarray, sharpness: float, sign: int) -> None:
+        targets, sources = np.nonzero(is_pair)
+        for block in slices(len(targets), _BLOCK):
+            offsets = self.sites.positions[targets[block]] - self.sites.positions[sources[block]]
+            slopes = derivatives(offsets, radial(offsets, sharpness, self._degree))
+            self._add(targets[block], sources[block], sign * slopes)
+
+    def _add_waves(self, vectors: np.ndarray, split: float) -> None:
+        """Add erf(split r) / r in the crystal, as a sum of exp(i k·r) over the reciprocal lattice.
+
+        The term of k = 0 is left out. That is a crystal with no macroscopic field, as charges that settle on its faces
+        make any real one. So the value of a polar crystal depends neither on its shape nor on the choice of its cell.
+        """
+        origin, count = np.zeros((1, 3)), len(self.sites)
+        found = neighbours(origin, origin, 2 * np.pi * np.linalg.inv(vectors).T, 2 * split * _DEPTH)
+        waves = found.offsets[[tuple(period) > (0, 0, 0) for period in found.periods.tolist()]]  # -k adds the same
+        for k in (waves[block] for block in slices(len(waves), max(64, 20 * _BLOCK // count))):
+            squares = (k**2).sum(axis=1)
+            weights = 8 * np.pi / abs(np.linalg.det(vectors)) * np.exp(-squares / (2 * split) ** 2) / squares
+            phases = np.exp(1j * self.sites.positions @ k.T)
+            slopes = ((1j * k[:, None]) ** COMPONENTS).prod(axis=2)
+            amplitudes = weights * ((phases.conj().T @ self.sites.multipoles) * slopes.conj()).sum(axis=1)
+            self._potentials += (phases @ (amplitudes[:, None] * slopes[:, self._components])).real
+            if self.dipole_fields.size:
+                cosines_and_sines = np.hstack([phases.real, phases.imag])[:, None]
+                columns = (cosines_and_sines * np.tile(k.T * np.sqrt(weights), 2)).reshape(3 * count, -1)
+                square = self.dipole_fields.reshape(3 * count, -1)
+                for rows in slices(len(square), 256):
+                    square[rows] -= columns[rows] @ columns.T
 
     def energy(self) -> float:
-        return float(np.vdot(self.sites.multipoles, self._potentials(slice(None))) / 2)
+        return float(np.vdot(self.sites.multipoles, self._potentials) / 2)
 
     def fields(self) -> np.ndarray:
         """Return that of the multipoles at each site."""
-        return -self._potentials(_DIPOLE)
-
-    def dipole_fields(self) -> np.ndarray:
-        """Return the field [site, axis, site, axis] at each site of a unit dipole on each."""
-        return self.table[_COUPLING[_DIPOLE, _DIPOLE]].transpose(2, 0, 3, 1)
-
-
-def _waves(positions: np.ndarray, vectors: np.ndarray, split: float, degree: int) -> np.ndarray:
-    """Return the table of erf(split r) / r in the crystal, as a sum of exp(i k·r) over the reciprocal lattice.
-
-    The term of k = 0 is left out. That is a crystal with no macroscopic field, as free charges on its faces make any
-    real one. So the value of a polar crystal depends neither on its shape nor on the choice of its cell.
-    """
-    origin = np.zeros((1, 3))
-    found = neighbours(origin, origin, 2 * np.pi * np.linalg.inv(vectors).T, 2 * split * _DEPTH)
-    k = found.offsets[found.periods.any(axis=1)]
-    squares = (k**2).sum(axis=1)
-    weights = 4 * np.pi / abs(np.linalg.det(vectors)) * np.exp(-squares / (2 * split) ** 2) / squares
-    phases = np.exp(1j * positions @ k.T)
-    factors = (weights * ((1j * k) ** powers).prod(axis=1) for powers in _powers_up_to(degree))
-    return np.array([((phases * factor) @ phases.conj().T).real for factor in factors])
+        return -self._potentials[:, _DIPOLE]

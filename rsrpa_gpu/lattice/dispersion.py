@@ -11,12 +11,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..runtime.threads import slices
 from ..system.cell import Neighbours, neighbours
 from .packing import Packing
 from .sites import Sites, owners_of
 
 #: In bohr. Pairs beyond the first are a continuum. Triangles with a side beyond the second add 1% or so, and are left.
 _PAIR_REACH, _TRIPLE_REACH = 60.0, 28.0
+#: The corners of triangles that are taken at once.
+_ROWS = 64
 
 
 def _triangles(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
@@ -54,6 +57,19 @@ def of_all_pairs(molecules: Sequence[Sites], packing: Packing) -> float:
     return float(total)
 
 
+def _with_site(offsets: np.ndarray, molecules: np.ndarray, alphas: np.ndarray) -> float:
+    """Sum the triangles of a site at the origin with each two others that are on different `molecules`."""
+    order = np.argsort(molecules)
+    offsets, molecules, alphas = offsets[order], molecules[order], alphas[order]
+    spokes, total = (offsets**2).sum(axis=1), 0.0
+    for rows in slices(len(offsets), _ROWS):
+        later = slice(rows.start, None)
+        rims = cdist(offsets[rows], offsets[later], "sqeuclidean")
+        i, j = np.nonzero((molecules[rows, None] < molecules[later]) & (rims <= _TRIPLE_REACH**2))
+        total += (alphas[rows][i] * alphas[later][j]) @ _triangles(spokes[rows][i], spokes[later][j], rims[i, j])
+    return total
+
+
 def of_all_triples(molecules: Sequence[Sites], packing: Packing) -> float:
     """Return the crystal's energy per molecule, from atoms of three different molecules."""
     alphas, owners, total = Sites.joined(molecules).mean_polarisabilities, owners_of(molecules), 0.0
@@ -62,8 +78,5 @@ def of_all_triples(molecules: Sequence[Sites], packing: Packing) -> float:
         for site, alpha in enumerate(molecules[index].mean_polarisabilities):
             near = found.where(found.centres == site)
             labels = np.unique(np.column_stack([owners[near.points], near.periods]), axis=0, return_inverse=True)[1]
-            spokes, rims = near.distances**2, cdist(near.offsets, near.offsets, "sqeuclidean")
-            i, j = np.nonzero((labels.reshape(-1, 1) < labels.ravel()) & (rims <= _TRIPLE_REACH**2))
-            weights = alphas[near.points]
-            total += share / 3 * alpha * (weights[i] * weights[j]) @ _triangles(spokes[i], spokes[j], rims[i, j])
+            total += share / 3 * alpha * _with_site(near.offsets, labels.ravel(), alphas[near.points])
     return float(total)

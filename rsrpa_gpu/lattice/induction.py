@@ -10,43 +10,66 @@ fields are those of erf(sharpness r) / r.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.sparse.linalg import LinearOperator, eigs, gmres
 
 from ..errors import InstabilityError
-from .coulomb import FOR_FIELDS, Coulomb
+from ..runtime.threads import slices
+from .coulomb import Coulomb
+from .kernel import FOR_FIELDS
 from .packing import Packing
 from .sites import Sites
 
 #: In bohr, beyond the molecules' width: how far the damping reaches, and where pairs become a continuum.
 _DAMPED_REACH, _PAIR_REACH = 11.0, 28.0
+#: More dipoles than this are found by iteration, whose cost grows only with their square.
+_LARGEST_DENSE = 300
+_WITHOUT_BOUND = (
+    "The model's dipoles polarise each other without bound, as in a crystal that is close to a metal. Check the cell, "
+    "or use --many-body 2."
+)
 
 
-def _couplings(coulomb: Coulomb) -> tuple[np.ndarray, np.ndarray]:
-    """Return α and α T."""
-    alpha = block_diag(*coulomb.sites.polarisabilities)
-    return alpha, alpha @ coulomb.dipole_fields().reshape(alpha.shape)
+def _feedback(coulomb: Coulomb) -> np.ndarray:
+    """Return α T. It takes the place of T, the one large array of the model."""
+    rows = coulomb.dipole_fields.reshape(len(coulomb.sites), 3, -1)
+    for block in slices(len(rows), 64):
+        rows[block] = coulomb.sites.polarisabilities[block] @ rows[block]
+    return rows.reshape(rows.shape[-1], -1)
 
 
-def _energy(coulomb: Coulomb, alpha: np.ndarray, feedback: np.ndarray) -> float:
-    fields = coulomb.fields().ravel()
-    return float(-fields @ np.linalg.solve(np.eye(len(fields)) - feedback, alpha @ fields) / 2)
+def _strongest(feedback: np.ndarray) -> float:
+    """Return the largest real part of an eigenvalue."""
+    if len(feedback) <= _LARGEST_DENSE:
+        return float(np.linalg.eigvals(feedback).real.max())
+    start = np.random.default_rng(0).normal(size=len(feedback))
+    return float(eigs(feedback, 1, which="LR", v0=start, tol=1e-3, return_eigenvectors=False)[0].real)
+
+
+def _energy(coulomb: Coulomb, feedback: np.ndarray) -> float:
+    fields = coulomb.fields()
+    direct = (coulomb.sites.polarisabilities @ fields[:, :, None]).ravel()
+    if len(feedback) <= _LARGEST_DENSE:
+        dipoles = np.linalg.solve(np.eye(len(direct)) - feedback, direct)
+    else:
+        system = LinearOperator(feedback.shape, lambda trial: trial - feedback @ trial, dtype=float)
+        dipoles, has_failed = gmres(system, direct, rtol=1e-12, restart=100, maxiter=10)
+        if has_failed:
+            raise InstabilityError(_WITHOUT_BOUND)
+    return float(-fields.ravel() @ dipoles / 2)
 
 
 def of_cluster(molecules: Sequence[Sites], sharpness: float) -> float:
     coulomb = Coulomb.in_cluster(molecules, FOR_FIELDS, sharpness)
-    return _energy(coulomb, *_couplings(coulomb))
+    return _energy(coulomb, _feedback(coulomb))
 
 
 def of_crystal(molecules: Sequence[Sites], vectors: np.ndarray, sharpness: float) -> float:
     """Return the energy per molecule."""
     coulomb = Coulomb.in_crystal(molecules, vectors, FOR_FIELDS, sharpness)
-    alpha, feedback = _couplings(coulomb)
-    if np.linalg.eigvals(feedback).real.max() >= 1:
-        raise InstabilityError(
-            "The model's dipoles polarise each other without bound, as in a crystal that is close to a metal. Check "
-            "the cell, or use --many-body 2."
-        )
-    return _energy(coulomb, alpha, feedback) / len(molecules)
+    feedback = _feedback(coulomb)
+    if _strongest(feedback) >= 1:
+        raise InstabilityError(_WITHOUT_BOUND)
+    return _energy(coulomb, feedback) / len(molecules)
 
 
 def _of_pairs(molecules: Sequence[Sites], packing: Packing, sharpness: float, inner: float, outer: float) -> float:

@@ -7,12 +7,27 @@ from typing import NamedTuple
 
 from . import dispersion, induction
 from .clusters import Cluster
-from .coulomb import FOR_ENERGY, Coulomb
+from .coulomb import BLOCK_BYTES, Coulomb
+from .kernel import FOR_ENERGY
 from .packing import Packing
 from .sites import Sites
 
 #: In 1/bohr: that of the induction's damping, where no trimers have been computed to fit it to.
 SHARPNESS = 0.55
+#: In seconds on one core of an AMD EPYC: Ewald's sums for each pair of sites, and the sums around each distinct site.
+_PAIR_SECONDS, _SITE_SECONDS = 1.5e-5, 0.1
+
+
+def model_bytes(packing: Packing) -> float:
+    """Return the most that a model takes: the fields of all dipoles on each other, and blocks of pairs."""
+    sites = sum(len(molecule.numbers) for molecule in packing.molecules)
+    return (9 * 8 + 2) * sites**2 + 2 * BLOCK_BYTES
+
+
+def model_seconds(packing: Packing) -> float:
+    """Return a rough time for one method's model at one damping."""
+    sizes = [len(molecule.numbers) for molecule in packing.molecules]
+    return _PAIR_SECONDS * sum(sizes) ** 2 + _SITE_SECONDS * sum(sizes[index] for index in packing.shares)
 
 
 class Terms(NamedTuple):

@@ -136,3 +136,8 @@ def _check_kernel(mu: float, backend: CupyBackend) -> None:
             expected = FastNumInt().eval_xc_eff(xc_code("RSH", "srPBE", mu), rho, deriv=2, xctype="GGA")
         for ours, theirs in zip(found, expected):
             require_agreement("the kernel of the functional", backend.to_host(ours), theirs, _FUNCTIONAL)
+    thin = np.geomspace(1e-10, 1e-2, 131) * np.array([[1], [0.5], [-0.3], [0.2]])
+    with lib.with_omp_threads(1):
+        energies = FastNumInt().eval_xc_eff(xc_code("RSH", "srPBE", mu), thin, deriv=1, xctype="GGA")[0]
+    found_energies = backend.to_host(backend.short_range_functional(backend.to_device(thin), mu, False, 1)[0])
+    require_agreement("the functional in thin densities", found_energies, energies, _FUNCTIONAL)

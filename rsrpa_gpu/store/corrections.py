@@ -4,7 +4,11 @@ Each adds a word to the key of the entries that it can touch. An entry from befo
 others are. It must be told from the job alone, so where only an SCF could tell, it counts as touched.
 """
 
+from dataclasses import replace
+
+from ..correlation.quadrature import coupling_notes
 from ..engine.job import Job
+from ..engine.records import Record
 from ..integrals.fitting import needs_inner_shells
 from ..methods import Method
 from ..system.broken_bonds import has_broken_bond, has_ordinary_bonds
@@ -103,6 +107,12 @@ def is_ordinary(job: Job, part: Molecule) -> bool:
     Any other is tested when it is next asked for, and its results are served if it holds. So this needs no word.
     """
     return not job.is_unrestricted(part) and has_ordinary_bonds(part)
+
+
+def with_later_notes(record: Record, method: Method) -> Record:
+    """Give a record the warnings that the release which stored it may not have known."""
+    notes = (note for part in record.parts for note in coupling_notes(method.model, part.integrand))
+    return replace(record, notes=tuple(dict.fromkeys([*record.notes, *notes])))
 
 
 def corrections(job: Job, method: Method) -> list[str]:

@@ -18,7 +18,7 @@ from ..errors import DeviceError, InputError
 from ..integrals.fitting import FittingBasis
 from ..methods import Method
 from ..outputs import creation_fault, write_atomically
-from .corrections import corrections, is_ordinary
+from .corrections import corrections, is_ordinary, with_later_notes
 
 FORMAT = 1
 #: Part of every key. A change that moves all numbers raises it. One that moves some goes into corrections.py.
@@ -107,7 +107,7 @@ class Store:
                     if entry["format"] > FORMAT:
                         raise InputError(f"{path} was written by a newer rsrpa-gpu. Upgrade, or use another store.")
                     ordinary = "is_minimum" not in entry["record"] and all(is_ordinary(job, p) for p in job.parts)
-                    return Record.from_dict({"is_minimum": ordinary, **entry["record"]})
+                    return with_later_notes(Record.from_dict({"is_minimum": ordinary, **entry["record"]}), method)
             except FileNotFoundError:
                 continue
             except InputError:

@@ -130,7 +130,7 @@ class BindingRequest:
             geometry.require_analytic()
             frequencies.require_analytic()
         energies = make_jobs(read, names, basis if final_basis is None else final_basis, options, True)
-        limits = whole_number("max_steps", max_steps, 1, 10**6), positive("max_force", max_force, 1e-7, 1)
+        limits = whole_number("max_steps", max_steps, 1, 10**6), positive("max_force", max_force, 1e-7, 1, "Eh/bohr")
         return cls(geometry, frequencies, energies, conditions, numerical, *limits)
 
     def finders(self, dispatcher: Dispatcher) -> list[MinimumFinder]:

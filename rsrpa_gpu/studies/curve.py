@@ -151,7 +151,7 @@ def _checked_distances(distances: Sequence[float]) -> list[float]:
     except (TypeError, ValueError):
         values = []
     if not values or not all(0 < value < 1e4 for value in values):
-        raise InputError("distances must be positive numbers, in bohr.")
+        raise InputError("distances must be positive numbers, below the limit of 10000 bohr.")
     return values
 
 

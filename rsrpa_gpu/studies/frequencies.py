@@ -21,7 +21,7 @@ from .normal_modes import normal_modes
 from .results import Result, announce
 from .single import Methods, StorePath
 from .surface import Point, Surface, central_differences, displaced
-from .thermochemistry import Conditions, Thermochemistry, thermochemistry
+from .thermochemistry import Conditions, Thermochemistry, classical_limit_notes, thermochemistry
 
 #: In bohr. It leaves about 0.1/cm in a stretch, and keeps the gradients' noise below that in a soft mode.
 _STEP = 5e-3
@@ -115,6 +115,8 @@ def run_frequencies(surface: Surface, conditions: Conditions, positions: np.ndar
         fields["notes"] += ("A truncation can move the soft modes of a complex by several percent.",)
     if molecule.spin and any(len(found.wavenumbers) > 3 * len(positions) - 6 for found in vibrations.values()):
         fields["notes"] += ("The entropy counts the degeneracy of the spin, and none of the orbitals.",)
+    for modes in {len(found.wavenumbers) for found in vibrations.values()}:
+        fields["notes"] += tuple(classical_limit_notes(molecule, modes, conditions))
     return FrequencyResult(
         vibrations=vibrations,
         _molecule=molecule,

@@ -11,7 +11,7 @@ from ..system.molecule import Molecule
 from .frequencies import run_frequencies
 from .optimize import Walk
 from .surface import Surface
-from .thermochemistry import Conditions, Thermochemistry, thermochemistry
+from .thermochemistry import Conditions, Thermochemistry, classical_limit_notes, thermochemistry
 
 log = logging.getLogger(__name__)
 
@@ -101,6 +101,7 @@ class MinimumFinder:
                 f"{shift:.1f} bohr in a distance. They may not be those of the geometry that is given."
             )
         thermal = thermochemistry(whole.moved_to(own), np.abs(wavenumbers), self.conditions)
+        notes += classical_limit_notes(whole.moved_to(own), len(wavenumbers), self.conditions)
         return Minimum(whole.moved_to(positions), wavenumbers, thermal, steps, tuple(notes))
 
 

@@ -52,7 +52,8 @@ class OptimizationResult(Result):
     converged: bool
     symbols: tuple[str, ...]
     positions: np.ndarray  # bohr
-    #: The energy (Eh) and the largest force (Eh/bohr) of each step. The forces of constraints do not count.
+    #: The energy (Eh) and the largest force (Eh/bohr) of each step.
+    #: Those of constraints and the grid's torque do not count.
     steps: tuple[tuple[float, float], ...]
     #: The coordinates that were held, in angstrom or degrees, and the finished points of a scan.
     held: dict[str, float] = field(default_factory=dict)
@@ -106,7 +107,7 @@ class Walk:
         self.watch(positions)
         known = self.trajectory.find(positions) if self.trajectory else None
         point = known or self._compute(positions)
-        free = Sample.of(positions, point.energy, point.gradient, self._held).gradient if self._held else point.gradient
+        free = Sample.of(positions, point.energy, point.gradient, self._held).gradient
         self.positions = positions
         self.steps.append((point.energy, float(np.abs(free).max())))
         origin = ", from the trajectory" * bool(known)
@@ -139,7 +140,7 @@ def _saddle_note(negative: int, output: str | PathLike[str] | None) -> str:
 def run_optimization(
     surface: Surface, search: Search, output: str | PathLike[str] | None, max_steps: int, max_force: float
 ) -> OptimizationResult:
-    job, force = surface.job, positive("max_force", max_force, 1e-7, 1)
+    job, force = surface.job, positive("max_force", max_force, 1e-7, 1, "Eh/bohr")
     if len(job.methods) > 1:
         raise InputError("An optimisation takes one method.")
     trajectory = None if output is None else Trajectory(output, job, is_scan=bool(search.scanned))

@@ -22,6 +22,10 @@ _BOHR = BOHR_IN_ANGSTROM * 1e-10  # m
 _PASCAL = _BOHR**3 / (HARTREE_IN_EV * constants.e)  # Eh/bohr³
 #: Grimme's turning point in 1/cm, and his bound on a rotor's moment of inertia, 1e-44 kg m², in atomic units.
 _TURNING, _LARGEST_MOMENT = 100.0, 1e-44 / (constants.m_e * _BOHR**2)
+#: A rotor is classical above so many times its rotational temperature. Even H2's entropy is then within 0.03 k.
+_CLASSICAL = 2.5
+#: In units of Boltzmann's constant. Below this entropy of translation, the molecules' waves overlap.
+_DILUTE = 5.0
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,8 @@ class Conditions:
     pressure: float = PRESSURE  # Pa
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "temperature", positive("temperature", self.temperature, 1e-3, 1e5))
-        object.__setattr__(self, "pressure", positive("pressure", self.pressure, 1e-12, 1e12))
+        object.__setattr__(self, "temperature", positive("temperature", self.temperature, 1e-3, 1e5, "K"))
+        object.__setattr__(self, "pressure", positive("pressure", self.pressure, 1e-12, 1e12, "Pa"))
 
 
 @dataclass(frozen=True)
@@ -53,12 +57,39 @@ class Thermochemistry:
     quasi_harmonic_rule: str = QUASI_HARMONIC_RULE
 
 
-def _rotation(molecule: Molecule, axes: int, symmetry: int, thermal: float) -> float:
-    """Return the entropy, in units of Boltzmann's constant, of turning about so many `axes`."""
+def _moments(molecule: Molecule, axes: int) -> np.ndarray:
+    """Return the largest moments of inertia."""
     masses = molecule.masses * DALTON_IN_ELECTRON_MASSES
     offsets = molecule.positions - masses @ molecule.positions / masses.sum()
     spreads = np.linalg.eigvalsh(offsets.T * masses @ offsets)
-    moments = (spreads.sum() - spreads)[:axes]
+    return np.asarray((spreads.sum() - spreads)[:axes])
+
+
+def _translation(molecule: Molecule, conditions: Conditions) -> float:
+    """Return its entropy, in units of Boltzmann's constant."""
+    thermal = _BOLTZMANN * conditions.temperature
+    mass = molecule.masses.sum() * DALTON_IN_ELECTRON_MASSES
+    return float(np.log((mass * thermal / (2 * np.pi)) ** 1.5 * thermal / (conditions.pressure * _PASCAL)) + 2.5)
+
+
+def classical_limit_notes(molecule: Molecule, modes: int, conditions: Conditions) -> list[str]:
+    """Say where a molecule with so many vibrations is too cold or too dense to turn and move classically."""
+    notes = []
+    moments = _moments(molecule, 3 * len(molecule.atoms) - 3 - modes)
+    coldest = _CLASSICAL / (2 * moments.min(initial=np.inf) * _BOLTZMANN)
+    if conditions.temperature < coldest:
+        notes.append(
+            f"The entropy and the free energy of {molecule.formula} take its rotation as classical, which it is not "
+            f"below {coldest:.3g} K. Do not rely on them at this temperature."
+        )
+    if _translation(molecule, conditions) < _DILUTE:
+        notes.append(f"At this temperature and pressure {molecule.formula} is no ideal gas, as its entropy assumes.")
+    return notes
+
+
+def _rotation(molecule: Molecule, axes: int, symmetry: int, thermal: float) -> float:
+    """Return the entropy, in units of Boltzmann's constant, of turning about so many `axes`."""
+    moments = _moments(molecule, axes)
     states = np.sqrt(np.pi ** (axes == 3) * np.prod(2 * moments * thermal)) / symmetry
     return float(np.log(states) + axes / 2)
 
@@ -68,9 +99,9 @@ def thermochemistry(molecule: Molecule, wavenumbers: np.ndarray, conditions: Con
     temperature, thermal = conditions.temperature, _BOLTZMANN * conditions.temperature
     axes, real = 3 * len(molecule.atoms) - 3 - len(wavenumbers), wavenumbers[wavenumbers > 0]
     symmetry = symmetry_number(molecule, is_linear=axes == 2)
-    mass, volume = molecule.masses.sum() * DALTON_IN_ELECTRON_MASSES, thermal / (conditions.pressure * _PASCAL)
-    moving = np.log((mass * thermal / (2 * np.pi)) ** 1.5 * volume) + 2.5
-    others = moving + _rotation(molecule, axes, symmetry, thermal) + np.log(molecule.spin + 1)
+    others = (
+        _translation(molecule, conditions) + _rotation(molecule, axes, symmetry, thermal) + np.log(molecule.spin + 1)
+    )
 
     quanta = real / HARTREE_IN_WAVENUMBERS
     ground = -np.expm1(-quanta / thermal)  # the share of each mode's lowest state

@@ -4,6 +4,7 @@ A rerun asks for the same geometries in turn, and finds them here until it passe
 """
 
 import re
+from collections import defaultdict
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from ..engine.job import Job
 from ..errors import InputError, ResourceError
 from ..files.writing import xyz_frame
-from ..outputs import check_outputs, write_atomically
+from ..outputs import append_whole, check_outputs, write_atomically
 from ..store.entries import digest, entry_key
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 from .surface import Point
@@ -30,37 +31,68 @@ def trajectory_files(output: str | PathLike[str], is_scan: bool = False) -> list
     return [Path(output), *(Path(output).with_suffix(f".{kind}.xyz") for kind in ("trajectory", "scan")[: 1 + is_scan])]
 
 
+def _signature(positions: np.ndarray) -> float:
+    """Return a number that differs between two geometries by no more than any of their coordinates does."""
+    return float(np.cos(np.arange(positions.size)) @ positions.ravel() / positions.size)
+
+
+def _whole_frames(text: str) -> str:
+    """Return an XYZ text without a last frame that a kill has cut short."""
+    lines, end = text.split("\n"), 0
+    while lines[end].strip().isdecimal() and end + int(lines[end]) + 2 < len(lines):
+        end += int(lines[end]) + 2
+    is_cut = lines[end].strip().isdecimal()
+    return "".join(line + "\n" for line in lines[:end]) if is_cut else text
+
+
 class Trajectory:
+    """Its files grow by one frame at a time, so a step costs the same however long it is."""
+
     def __init__(self, output: str | PathLike[str], job: Job, is_scan: bool = False) -> None:
-        self._files, self._job, self._scan = trajectory_files(output, is_scan), job, ""
+        self._files = trajectory_files(output, is_scan)
+        self._job = job
         self._output, self.path = self._files[:2]
         check_outputs(*self._files)
         key = entry_key(job, job.methods[0], "") | {"atoms": [atom.element for atom in job.whole.atoms]}
         self._surface = f"surface=s{digest({**key, 'corrections': None})[:16]}"
         try:
-            self._text = self.path.read_text(errors="replace") if self.path.exists() else ""
+            text = _whole_frames(self.path.read_text(errors="replace")) if self.path.exists() else ""
         except OSError as error:
             raise InputError(f"Cannot read {self.path}: {error.strerror}. Choose another output.") from None
+        #: What each file that grows starts from, until it is first written.
+        self._openings = {self.path: text, **dict.fromkeys(self._files[2:], "")}
+        #: The points of this surface, by their signature in steps of _SAME. Frames of other surfaces stay, unused.
+        self._saved: dict[int, list[tuple[np.ndarray, Point]]] = defaultdict(list)
+        self._remember(text)
+
+    def _remember(self, frames: str) -> None:
+        pattern = rf"energy=(\S+) {self._surface}.*\n((?:.*\n){{{len(self._job.whole.atoms)}}})"
+        for energy, rows in re.findall(pattern, frames):
+            with suppress(ValueError, OverflowError):  # a damaged frame is computed again
+                numbers = [[word for word in row.split() if not word[0].isalpha()] for row in rows.splitlines()]
+                table = np.array(numbers, dtype=float)
+                if table.shape[1] >= 6:
+                    positions = table[:, :3] / BOHR_IN_ANGSTROM
+                    point = Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / _FORCE_UNIT, None)
+                    self._saved[round(_signature(positions) / _SAME)].append((positions, point))
 
     def find(self, positions: np.ndarray) -> Point | None:
-        """Return a point of this surface that was saved. Frames of other surfaces stay, unused."""
-        pattern = rf"energy=(\S+) {self._surface}.*\n((?:.*\n){{{len(positions)}}})"
-        for energy, rows in re.findall(pattern, self._text):
-            with suppress(ValueError):  # a damaged frame is computed again
-                table = np.array(
-                    [[w for w in row.split() if not w[0].isalpha()] for row in rows.splitlines()], dtype=float
-                )
-                if table.shape[1] >= 6 and np.abs(table[:, :3] / BOHR_IN_ANGSTROM - positions).max() < _SAME:
-                    return Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / _FORCE_UNIT, None)
-        return None
+        """Return a point of this surface that was saved."""
+        step = round(_signature(positions) / _SAME)
+        near = (saved for offset in (0, -1, 1) for saved in self._saved.get(step + offset, ()))
+        return next((point for own, point in near if np.abs(own - positions).max() < _SAME), None)
 
     def _frame(self, positions: np.ndarray, energy: float, remark: str = "", forces: np.ndarray | None = None) -> str:
         whole, parts = self._job.whole.moved_to(positions), self._job.fragments or self._job.seeds or self._job.pieces
         return xyz_frame(whole, parts, f"energy={energy * HARTREE_IN_EV!r} {remark}".strip(), forces)
 
-    def _write(self, path: Path, text: str) -> None:
+    def _write(self, path: Path, frame: str) -> None:
         try:
-            write_atomically(path, text)
+            if path == self._output or path in self._openings:
+                write_atomically(path, self._openings.get(path, "") + frame)
+                self._openings.pop(path, None)
+            else:
+                append_whole(path, frame)
         except OSError as error:
             raise ResourceError(
                 f"Cannot write {self._output} and its trajectory: {error.strerror}. The last geometry is in the "
@@ -69,10 +101,10 @@ class Trajectory:
 
     def save(self, positions: np.ndarray, point: Point, is_new: bool) -> None:
         if is_new:
-            self._text += self._frame(positions, point.energy, self._surface, point.gradient * _FORCE_UNIT)
-            self._write(self.path, self._text)
+            frame = self._frame(positions, point.energy, self._surface, point.gradient * _FORCE_UNIT)
+            self._write(self.path, frame)
+            self._remember(frame)
         self._write(self._output, self._frame(positions, point.energy))
 
     def save_scan_point(self, positions: np.ndarray, energy: float) -> None:
-        self._scan += self._frame(positions, energy)
-        self._write(self._files[2], self._scan)
+        self._write(self._files[2], self._frame(positions, energy))

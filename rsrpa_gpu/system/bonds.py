@@ -87,7 +87,7 @@ def _weak_contacts(elements: Sequence[str], pairs: Neighbours) -> Iterator[int]:
     excess = excesses(elements, pairs)
     to_nonmetal = ~np.array([is_metal(element) for element in elements])[pairs.points]
     counts = np.bincount(pairs.centres[to_nonmetal], minlength=len(elements))
-    for atom in np.flatnonzero((counts > 1) & np.isin(elements, ("H", *HALOGENS))):
+    for atom in np.flatnonzero((counts > 1) & np.isin(elements, ("H", *HALOGENS))).tolist():
         own = np.flatnonzero((pairs.centres == atom) & to_nonmetal)
         partners = [elements[other] for other in pairs.points[own]]
         if elements[atom] == "H":

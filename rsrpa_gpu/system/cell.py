@@ -57,7 +57,7 @@ class Neighbours(NamedTuple):
     #: From the centre to the moved point.
     offsets: np.ndarray
 
-    def where(self, is_kept: np.ndarray) -> "Neighbours":
+    def where(self, is_kept: np.ndarray | slice) -> "Neighbours":
         return Neighbours(*(column[is_kept] for column in self))
 
     def between_distinct_atoms(self) -> "Neighbours":

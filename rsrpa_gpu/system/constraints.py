@@ -113,8 +113,10 @@ def _values(mode: str, words: list[str], count: int) -> np.ndarray:
         raise InputError(f"after the atoms must come {what}{' (a value for each axis)' * (count > 1)}.")
     if mode == "set":
         return numbers[None]
-    if numbers[-1] not in range(1, _MOST_POINTS):
+    if numbers[-1] < 1 or numbers[-1] % 1:
         raise InputError("the number of points must be a positive whole number.")
+    if numbers[-1] > _MOST_POINTS:
+        raise InputError(f"the limit of a scan is {_MOST_POINTS} points. Take fewer.")
     return np.linspace(numbers[:count], numbers[count:-1], int(numbers[-1]))
 
 
@@ -151,7 +153,7 @@ def read_constraints(holds: Sequence[Hold], elements: Sequence[str], positions: 
         except InputError as error:
             raise InputError(f"{hold.place} ({hold.text[:60]!r}): {error}") from None
     if math.prod(len(constraint.values) for constraint in constraints) > _MOST_POINTS:
-        raise InputError(f"The scans have more than {_MOST_POINTS} points together. Take fewer.")
+        raise InputError(f"Together, the scans pass the limit of {_MOST_POINTS} points. Take fewer.")
     return constraints
 
 

@@ -124,7 +124,7 @@ FAULTS = {
     "a norm in the metric": ("metric", wrong_norm, "fill_int2c2e", 11),
     "omega ignored": ("erf", omega_ignored, "fill_int3c2e", 3),
     "omega ignored in the metric": ("metric", omega_ignored, "fill_int2c2e", 2),
-    "a norm in the engine's first pass": ("Coulomb engine", wrong_projection),
+    "a norm in the engine's first pass": ("sum of all three-centre", wrong_projection),
     "the engine's second pass": ("Coulomb engine", wrong_expansion),
     "a NaN": ("not finite", one_nan),
     "a stride in assemble": (
@@ -133,7 +133,7 @@ FAULTS = {
         "(j * virtuals + a) * virtuals",
         "(a * occupied + j) * virtuals",
     ),
-    "a stride in a sum": ("kernels that sum", edit_kernel, "values[row * length + k]", "values[row + k]"),
+    "a stride in a sum": ("weighted sums", edit_kernel, "values[row * length + k]", "values[row + k]"),
     "a stride in precondition": ("precondition", edit_kernel, "(2 * probe * modes + mode)", "(probe * modes + mode)"),
     "a stride in unpack": ("unpacks", edit_kernel, "packed[matrix * pairs + column]", "packed[matrix + column]"),
     "the functional": ("functional on a block", edit_kernel, "kappa = 0.804", "kappa = 0.805"),

@@ -141,7 +141,7 @@ FAULTS = {
     "Cholesky's factors in float32": ("Cholesky", in_float32, "cholesky", 1),
     "long products": ("GPU", long_products),
     "small densities in J": ("two passes for J", small_densities_in_j),
-    "the end of long residuals": ("precondition", edit_kernel, "x < length; x +=", "x < length && x < 300; x +="),
+    "the end of long residuals": ("precondition", edit_kernel, "x < length; x +=", "x < length && x < 260; x +="),
     "the functional in thin densities": ("functional", edit_kernel, "EMPTY 1e-14", "EMPTY 1e-6"),
 }
 
@@ -151,6 +151,8 @@ def test_a_fault_gives_no_number_and_stores_nothing(name, standin, monkeypatch, 
     mention, inject, *arguments = FAULTS[name]
     inject(standin, monkeypatch, *arguments)
     flags = "--basis", "6-31+G*", "--precision", "light", "--device", "gpu", "--store", tmp_path, "--json"
+    if "residuals" in name:  # which only that solver has
+        flags += "--solver", "subspace", "--truncate", "none", "--no-symmetry"
     status, data, message = rsrpa("interaction", GEOMETRIES / "water_dimer.xyz", *flags)
     assert status == 1 and not data["interaction"], data["interaction"]
     assert [error["type"] for error in data["errors"].values()] == ["DeviceError"] and mention in message

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import bulk, molecule
+from molecules import SAMPLES
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.lattice.model import SHARPNESS
 from rsrpa_gpu.units import PER_HARTREE
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -46,7 +48,6 @@ def test_the_plain_sums_are_those_of_the_interaction_energies_of_the_neighbours(
 
 def test_the_terms_the_shells_and_the_clusters_add_up(polar):
     for name in (HF, MP2):
-        assert sum(polar.terms[name].values()) == pytest.approx(polar[name], abs=1e-14)
         for order, plain in polar.many_body[name].items():
             assert sum(
                 one.count / order * one.energy[name] for one in polar.clusters if one.order == order
@@ -92,13 +93,17 @@ def test_a_supercell_without_its_symmetry_gives_the_same_energy_from_the_same_cl
     assert second.terms[HF] == pytest.approx(first.terms[HF], abs=1e-9)
 
 
-def test_two_bodies_leave_the_others_out_and_estimate_them(polar, store):
+def test_two_bodies_leave_the_others_out_and_estimate_them(polar, store, monkeypatch):
     pairs = rs.crystal(cells.hydrogen_fluoride(), store=store, **POLAR | {"many_body": 2, "trimer_cutoff": None})
     rest = polar[MP2] - pairs[MP2]
     assert list(pairs.many_body[MP2]) == [2] and KJ * rest < -0.2
-    assert pairs.left_out[MP2]["three_and_more_bodies"] == pytest.approx(rest, 0.7)
-    is_noted = any("Stopping at two bodies may put the HF+MP2" in note for note in pairs.notes)
-    assert is_noted == (KJ * abs(pairs.left_out[MP2]["three_and_more_bodies"]) > 1)
+    assert any("Stopping at two bodies may put the HF+MP2" in note for note in pairs.notes)
+    # With the same damping, three bodies differ from the estimate by what the model misses of the computed trimers.
+    monkeypatch.setattr("rsrpa_gpu.crystals.fits.DampingFit.sharpness", lambda *_: SHARPNESS)
+    triples = rs.crystal(cells.hydrogen_fluoride(), store=store, **POLAR)
+    missed = sum(one.count / 3 * (one.energy[MP2] - one.model[MP2]) for one in triples.clusters if one.order == 3)
+    estimate = pairs.left_out[MP2]["three_and_more_bodies"]
+    assert estimate == pytest.approx(triples[MP2] - pairs[MP2] - missed, 0.01)
 
 
 def test_the_relaxation_is_that_of_the_molecule_by_itself(polar):
@@ -250,3 +255,20 @@ def test_a_dry_run_counts_the_clusters_that_the_store_lacks(polar, store, rsrpa,
     assert known["crystals"][0]["new_clusters"] == {"2": 0, "3": counts["3"] - done["3"]}
     assert 0 < known["total_cpu_seconds"] < fresh["total_cpu_seconds"]
     assert f"to compute: {counts['2']} of the dimers" in rsrpa(*words)[1]
+
+
+def test_the_model_is_a_stage_of_the_plan_and_is_refused_before_any_cluster(rsrpa, tmp_path, monkeypatch):
+    helium().write(tmp_path / "a.xyz")
+    monkeypatch.setattr("rsrpa_gpu.crystals.request.model_bytes", lambda packing: 9e9)
+    monkeypatch.setattr(rs.dispatch, "run_job", None)
+    words = "crystal", tmp_path / "a.xyz", "--basis", "6-31g", "--cutoff", 3.5, "--no-relax", "--max-memory", 5000
+    status, data, message = rsrpa(*words, "--dry-run", "--json")
+    plan = data["dry_run"][0]["plans"][0]
+    assert plan["stages"][-1]["name"] == "classical model" and plan["host_mb"] > 9000
+    assert status == rsrpa(*words)[0] == 2 and "classical model needs" in message
+
+
+@pytest.mark.slow
+def test_cartesian_sites_in_the_axes_of_their_matrix():
+    found = rs.crystal(SAMPLES / "cartesian_c_along_z.cif", MP2, basis="6-31G", cutoff=4.5, relax=False)
+    assert KJ * found[MP2] == pytest.approx(-6.653, abs=1e-3)

@@ -9,7 +9,8 @@ from pyscf import dft, scf
 from rsrpa_gpu.crystals.monomers import Monomers, moments_job
 from rsrpa_gpu.crystals.theory import Theory
 from rsrpa_gpu.dispatch import Dispatcher
-from rsrpa_gpu.lattice.coulomb import FOR_ENERGY, Coulomb
+from rsrpa_gpu.lattice.coulomb import Coulomb
+from rsrpa_gpu.lattice.kernel import FOR_ENERGY
 from rsrpa_gpu.lattice.packing import Packing
 from rsrpa_gpu.lattice.shapes import Shape
 from rsrpa_gpu.methods import find_methods

@@ -1,6 +1,7 @@
 """The memory plan, and the choice of solver."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -77,3 +78,11 @@ def test_a_small_interaction_is_not_lost_to_the_tolerance(mol):
     methods = ["RSH+lrRPA", "RSH+lrRPAx"]
     loose, exact = (rs.interaction(mol, methods=methods, solver=solver, tol=1e-4) for solver in ("subspace", "dense"))
     assert loose.interaction == pytest.approx(exact.interaction, rel=1e-3, abs=0)
+
+
+def test_a_refusal_gives_the_true_need_and_a_dry_run_the_plan_too(rsrpa):
+    words = "interaction", DIMER, "--basis", "aug-cc-pVQZ", "--no-symmetry", "--device", "cpu", "--dry-run", "--json"
+    status, data, message = rsrpa(*words, "--max-memory", 100)
+    need = int(re.search(r"needs about (\d+) MB", message)[1])
+    assert status == 2 and 0.9 * need < data["dry_run"][0]["plans"][0]["host_mb"] <= need + 1
+    assert [rsrpa(*words, "--max-memory", cap)[0] for cap in (need, 0.9 * need)] == [0, 2]

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, dimer, molecule
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, SAMPLES, dimer, molecule
 from scipy.spatial.transform import Rotation
 
 import rsrpa_gpu as rs
@@ -153,3 +153,29 @@ def test_the_parts_of_a_large_molecule_give_the_same(atoms, spin, monkeypatch):
     expected = rs.interaction(mol, **LIGHT).interaction
     monkeypatch.setattr(parts, "LARGE", 10)
     assert rs.interaction(mol, **LIGHT).interaction == pytest.approx(expected, abs=0.1 * BOUND)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "charge", "options", "mention"),
+    [
+        ("H 0 0 0", -1, {}, "holds its charge loosely"),
+        ("C 0 0 0; H 1.03 0 -0.4; H -0.51 0.89 -0.4; H -0.51 -0.89 -0.4", -1, {}, "holds its charge loosely"),
+        ("O 0 0 0; O 0 0 -1.35", -1, {}, "holds its charge loosely"),
+        ("H 0 0 0; Li 0 0 -1.6", 0, {}, "holds its charge loosely"),
+        ("Br 0 0 0", -1, {"mu": 1.0}, "mu is not between 0.3 and 0.7"),
+        ("Br 0 0 0", -1, {}, None),
+        ("C 0 0 0; N 0 0 -1.18", -1, {}, None),
+    ],
+)
+def test_anions_that_the_light_sets_cannot_fit_get_the_finer_ones(atoms, charge, options, mention):
+    count = atoms.count(";") + 1
+    mol = molecule(f"{atoms}; H 0 0 2; F 0 0 2.95", "6-31G", charge=charge, spin=None)
+    fragments = {"fragments": [range(count), [count, count + 1]], "fragment_charges": [charge, 0]}
+    (job,) = make_jobs(mol, "RSH", None, {"precision": "light", **fragments, **options}, counterpoise=True)
+    assert job.settings.has_light_fits == (mention is None)
+    assert mention is None or mention in job.notes[-1]
+
+
+def test_a_hydride_keeps_the_promise():
+    full, light = (rs.interaction(SAMPLES / "hydride.psi4", precision=name).interaction for name in ("full", "light"))
+    assert light == pytest.approx(full, abs=0.01 / 627.5)

@@ -187,7 +187,7 @@ def test_an_empty_site_is_left_out_and_an_item_that_is_used_must_stand_once(edit
 
 def test_a_crystal_in_a_pdb_file(tmp_path):
     sites = "".join(
-        f"HETATM    1  {name}   NH3 A   1    {5.13 * x:8.3f}{5.13 * y:8.3f}{5.13 * z:8.3f}  1.00  0.00           {name}\n"
+        f"HETATM    1  {name}   NH3 A   1    {5.13 * x:8.3f}{5.13 * y:8.3f}{5.13 * z:8.3f}  1.00  0.00\n"
         for name, (x, y, z) in cells.AMMONIA_SITES.items()
     )
     (tmp_path / "a.pdb").write_text(

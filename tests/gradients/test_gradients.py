@@ -42,13 +42,14 @@ def slopes(mol, energies, step=1e-3):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_against_differences_of_the_energy(case):
+def test_against_differences_of_the_energy(case, monkeypatch):
+    monkeypatch.setattr("rsrpa_gpu.gradients.lagrangian._without_net_force", lambda gradient: gradient)
     mol, methods, options = CASES[case]
     options = {"grid_level": 1, "device": "cpu", **options}
     found, tight = rs.gradient(mol, methods, **options), {**options, "solver": "dense", "tol": 1e-10}
     expected = slopes(mol, lambda moved: [e.e_tot for e in rs.energy(moved, methods, **tight).energies.values()])
     assert [np.vdot(found[name], direction(mol)) for name in methods] == pytest.approx(expected, abs=2e-6)
-    assert max(np.abs(found[name].sum(axis=0)).max() for name in methods) < 1e-9
+    assert max(np.abs(found[name].sum(axis=0)).max() for name in methods) < 1e-6
     for name in (name for name in methods if name.startswith("HF")):  # which have no grid
         assert np.abs(np.cross(mol.atom_coords(), found[name]).sum(axis=0)).max() < 2e-6
     assert (case == "nearly dependent") == any("nearly dependent" in note for note in found.notes)

@@ -14,6 +14,7 @@ from rsrpa_gpu import InputError
 from rsrpa_gpu.lattice.clusters import SAME_SHAPE, distinct_clusters
 from rsrpa_gpu.lattice.packing import compound
 from rsrpa_gpu.lattice.shapes import Shape, standard_pose
+from rsrpa_gpu.system.skeleton import Skeleton
 
 CUTOFFS = {2: 6.0 * ANGSTROM, 3: 4.4 * ANGSTROM}
 CRYSTALS = {
@@ -154,7 +155,7 @@ def test_equal_distances_do_not_make_equal_shapes():
 
 def test_isomers_are_other_compounds_and_conformers_are_not():
     def kind(atoms):
-        return compound(Shape(atoms.numbers, atoms.positions * ANGSTROM))
+        return compound(Skeleton.of(atoms.get_chemical_symbols(), atoms.positions * ANGSTROM))
 
     twisted = molecule("CH3CH2OH")[::-1]
     twisted.rattle(0.03, seed=1)

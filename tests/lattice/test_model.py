@@ -13,7 +13,8 @@ from rsrpa_gpu import InstabilityError
 from rsrpa_gpu.gradients.distributed import _harmonics
 from rsrpa_gpu.lattice import dispersion, induction
 from rsrpa_gpu.lattice.clusters import distinct_clusters
-from rsrpa_gpu.lattice.coulomb import FOR_ENERGY, FOR_FIELDS, Coulomb
+from rsrpa_gpu.lattice.coulomb import Coulomb
+from rsrpa_gpu.lattice.kernel import FOR_ENERGY, FOR_FIELDS
 from rsrpa_gpu.lattice.model import SHARPNESS, Model
 from rsrpa_gpu.lattice.sites import Sites
 
@@ -93,7 +94,11 @@ def test_ewalds_sum_does_not_depend_on_its_split(polar, sharpness):
     first, second = (in_crystal(polar.molecules, polar.packing.vectors, sharpness, split) for split in (0.2, 0.35))
     assert first.energy() == pytest.approx(second.energy(), abs=1e-10)
     assert first.fields() == pytest.approx(second.fields(), abs=1e-10)
-    assert first.dipole_fields() == pytest.approx(second.dipole_fields(), abs=1e-10)
+    first, second = (
+        Coulomb.in_crystal(polar.molecules, polar.packing.vectors, FOR_FIELDS, sharpness, a) for a in (0.1, 0.35)
+    )
+    assert first.fields() == pytest.approx(second.fields(), abs=1e-10)
+    assert first.dipole_fields == pytest.approx(second.dipole_fields, abs=1e-10)
 
 
 def test_a_field_is_the_slope_of_the_energy_by_a_dipole(polar):
@@ -105,7 +110,8 @@ def test_a_field_is_the_slope_of_the_energy_by_a_dipole(polar):
     direction, vectors = np.array([0.6, 0, 0.8]), polar.packing.vectors
     less, same, more = map(with_dipole, (-1, 0, 1))
     assert (less.energy() - more.energy()) / 2 == pytest.approx(same.fields()[1] @ direction, 1e-9)
-    assert more.fields() - same.fields() == pytest.approx(same.dipole_fields()[:, :, 1] @ direction, abs=1e-12)
+    of_dipoles = Coulomb.in_crystal(polar.molecules, vectors, FOR_FIELDS, 0.5).dipole_fields
+    assert more.fields() - same.fields() == pytest.approx(of_dipoles[:, :, 1] @ direction, abs=1e-12)
 
 
 def test_a_polar_crystal_has_one_energy_for_any_cell(polar):
@@ -160,8 +166,28 @@ def test_the_middle_of_a_large_ball_is_polarised_as_the_crystal_is(without_dipol
     ball = [molecules[0], *(molecules[k].shifted(shift) for k, shift in crystal.around(0, 14 * ANGSTROM))]
     coulomb = Coulomb.in_cluster(ball, FOR_FIELDS, sharpness)
     fields, dipoles = coulomb.fields(), np.zeros((len(coulomb.sites), 3))
-    couplings = coulomb.dipole_fields().copy()
+    couplings = coulomb.dipole_fields
     for _ in range(15):
         dipoles = 6 * (fields + np.tensordot(couplings, dipoles, 2))
     middle = -np.vdot(dipoles[:3], fields[:3]) / 2
     assert middle == pytest.approx(induction.of_crystal(molecules, crystal.vectors, sharpness), 0.02)
+
+
+def test_a_large_cell_gives_the_same_in_blocks_and_by_iteration(polar, monkeypatch):
+    expected = polar.all_pairs()
+    monkeypatch.setattr("rsrpa_gpu.lattice.coulomb._BLOCK", 300)
+    monkeypatch.setattr("rsrpa_gpu.lattice.coulomb._SPLIT_VOLUME", 2.0)
+    assert replace(polar).all_pairs() == pytest.approx(expected, 1e-8)
+    monkeypatch.undo()
+    whole = induction.of_crystal(polar.molecules, polar.packing.vectors, 0.5)
+    monkeypatch.setattr(induction, "_LARGEST_DENSE", 0)
+    assert induction.of_crystal(polar.molecules, polar.packing.vectors, 0.5) == pytest.approx(whole, 1e-9)
+    soft = [replace(one, polarisabilities=40 * one.polarisabilities) for one in polar.molecules]
+    with pytest.raises(InstabilityError):
+        induction.of_crystal(soft, polar.packing.vectors, 0.5)
+
+
+def test_a_cell_that_is_mostly_empty_has_the_energy_of_its_cluster():
+    molecules = [random_sites([[0, 0, 0], [0, 1, 2]], 1), random_sites([[6, 1, 0], [5, 3, 1]], 2)]
+    alone = Coulomb.in_cluster(molecules, FOR_ENERGY).energy()
+    assert in_crystal(molecules, 390 * np.eye(3)).energy() == pytest.approx(alone, abs=1e-7)

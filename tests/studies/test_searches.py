@@ -3,11 +3,17 @@
 import ase.io
 import numpy as np
 import pytest
+from ase import Atoms
 from molecules import SAMPLES, molecule
 from pyscf import scf
 from scipy.spatial.distance import pdist
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.studies import trajectory
+from rsrpa_gpu.studies.single import make_jobs
+from rsrpa_gpu.studies.surface import Point
+from rsrpa_gpu.system.constraints import read_constraints
+from rsrpa_gpu.system.geometry import Hold
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -62,3 +68,47 @@ def test_the_inversion_of_ammonia(rsrpa, tmp_path):
     assert np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)[2] * BOHR_IN_ANGSTROM < 1e-3
     status, text, _ = rsrpa("frequencies", tmp_path / "ts.xyz", *FLAGS)
     assert "symmetry number 6" in text and "without 1 imaginary mode" in text and "left out" in text
+
+
+CARBON_DIOXIDE = "C 0 0 0; O 0 0 1.18; O 0 0 -1.18"
+
+
+def test_a_straight_molecule_can_be_bent_and_scanned():
+    options = {"basis": "STO-3G", "max_force": 1e-4}
+    bent = rs.optimize(molecule(CARBON_DIOXIDE), "HF", constraints="$set\nangle 2 1 3 170", **options)
+    scan = rs.optimize(molecule(CARBON_DIOXIDE), "HF", constraints="$scan\nangle 2 1 3 180 160 3", **options).scan
+    assert Atoms("CO2", bent.positions).get_angle(1, 0, 2) == pytest.approx(170)
+    assert scan[0].energy < scan[1].energy == pytest.approx(bent.energy, abs=1e-7) and scan[2].energy > bent.energy
+
+
+def test_a_scan_has_a_limit_that_its_message_names():
+    with pytest.raises(rs.InputError, match="limit of a scan is 10000 points"):
+        rs.optimize(molecule(CARBON_DIOXIDE), "HF", constraints="$scan\ndistance 1 2 1 2 10001")
+    assert (
+        len(read_constraints([Hold("scan", "distance 1 2 1 2 10000", "")], ["H", "H"], np.eye(2, 3))[0].values) == 10000
+    )
+
+
+def test_a_trajectory_grows_by_its_frames_and_survives_one_that_is_cut_short(tmp_path, monkeypatch):
+    (job,) = make_jobs(molecule(CARBON_DIOXIDE), "HF", "STO-3G", {}, counterpoise=False)
+    steps = [np.array(job.given) * (1 + k / 100) for k in range(30)]
+    written, write = [], trajectory.write_atomically
+    monkeypatch.setattr(
+        trajectory, "write_atomically", lambda path, text: written.append(len(text)) or write(path, text)
+    )
+    first = trajectory.Trajectory(tmp_path / "a.xyz", job)
+    for number, positions in enumerate(steps):
+        first.save(positions, Point(-number, positions, None), is_new=True)
+    assert max(written) < 2 * min(written)
+    first.path.write_text(first.path.read_text()[:-20])
+    second = trajectory.Trajectory(tmp_path / "a.xyz", job)
+    assert [second.find(x + 5e-8).energy for x in steps[:-1]] == pytest.approx(-np.arange(29))
+    assert second.find(steps[-1]) is None and second.find(steps[0] + 1e-6) is None
+    second.save(steps[-1], Point(-29, steps[-1], None), is_new=True)
+    assert len(ase.io.read(first.path, ":")) == 30
+
+
+@pytest.mark.slow
+def test_the_force_that_is_shown_at_a_transition_state_is_within_the_criterion():
+    found = rs.optimize(molecule("C 0 0 0; N 0 0 1.19; H 1.1 0 0.35"), transition_state=True, precision="light")
+    assert found.converged and found.steps[-1][1] < 6e-6

@@ -145,6 +145,10 @@ def test_a_worker_gets_its_threads_its_memory_and_no_files_and_a_lost_scheduler_
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, timeout=2) as client:
         count, budget = client.submit(allotment).result()
         assert count == 2 and 4e8 < budget <= 8e8
+        with pytest.raises(rs.ResourceError, match=r"800 MB are allowed.*worker's --memory-limit"):
+            rs.energy(
+                dimer("Ar", "Ar", 7, "aug-cc-pV5Z"), symmetry=False, solver="dense", executor=client, max_memory=9000
+            )
         monkeypatch.chdir(tmp_path)  # where the worker is not
         (tmp_path / "fit.nw").write_text(bse.get_basis("def2-universal-jkfit", elements=["He"], fmt="nwchem"))
         remote, local = (rs.energy(MOL, "HF", auxbasis="fit.nw", executor=where) for where in (client, None))
@@ -185,3 +189,19 @@ def test_a_damaged_reference_is_converged_again(tmp_path):
     with pytest.warns(rs.RsrpaWarning, match="damaged"):
         found = rs.energy(MOL, "HF+MP2", store=tmp_path)["HF+MP2"]
     assert found.e_tot == pytest.approx(rs.energy(MOL, "HF+MP2")["HF+MP2"].e_tot, abs=1e-10)
+
+
+def test_a_cluster_that_will_never_work_is_an_error_that_names_its_limit(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("rsrpa_gpu.cluster._PAUSED_WAIT", 1.0)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, memory_limit="20MB", **options) as cluster, Client(cluster) as client:
+        wait_for(lambda: all(worker.status.name == "paused" for worker in cluster.workers.values()))
+        with pytest.raises(rs.ResourceError, match=r"paused.* 20 MB.*--memory-limit"):
+            rs.energy(MOL, "HF", executor=client, max_memory=3500)
+        cluster.scale(0)
+        wait_for(lambda: not client.nthreads())
+        monkeypatch.setenv("RSRPA_CLUSTER_WAIT", "1.5")
+        with pytest.raises(rs.ResourceError, match=r"No Dask worker has run a task for 1\.5 s"):
+            rs.energy(MOL, "HF", executor=client)

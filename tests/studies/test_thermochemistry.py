@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ase.collections import g2
-from molecules import molecule
+from molecules import GEOMETRIES, molecule
 from pyscf import scf
 from pyscf.hessian import thermo
 from scipy.spatial.transform import Rotation
@@ -82,3 +82,12 @@ def test_light_frequencies_keep_the_whole_space_unless_told_otherwise():
 def test_impossible_conditions(options):
     with pytest.raises(rs.InputError, match=next(iter(options))):
         rs.frequencies(molecule("He"), **options)
+
+
+@pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
+def test_a_rotor_that_is_too_cold_to_be_classical_is_noted(tmp_path):
+    def is_noted(temperature):
+        found = rs.frequencies(GEOMETRIES / "water.xyz", "HF", basis="STO-3G", temperature=temperature, store=tmp_path)
+        return any("rotation as classical" in note for note in found.notes)
+
+    assert [is_noted(temperature) for temperature in (1, 50, 150)] == [True, True, False]

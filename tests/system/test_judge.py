@@ -204,3 +204,10 @@ def test_an_oxygen_atom_is_told_its_spin():
     assert "SOSEX" not in str(caught.value)
     assert "--fragment-spins 2,0" in job(line("OOHe", 0, 1.2, 4.5)).notes[0]
     assert not job(Atoms("O"), False, spin=0).notes
+
+
+@pytest.mark.slow
+def test_the_energy_of_a_salt_bridge():
+    with pytest.warns(rs.RsrpaWarning, match="plainly ions"):
+        found = rs.interaction(SAMPLES / "ammonium_formate.pdb", precision="light")
+    assert 627.5095 * found["RSH+lrRPAx"] == pytest.approx(-127.5, abs=0.05)
