@@ -9,7 +9,8 @@ from rsrpa_gpu.correlation.space import Correlation
 from rsrpa_gpu.engine.correlate import Correlator
 from rsrpa_gpu.errors import RsrpaError
 from rsrpa_gpu.integrals.base import Integrals
-from rsrpa_gpu.reference.adoption import interaction_range
+from rsrpa_gpu.methods import METHODS
+from rsrpa_gpu.methods.models import MODELS
 from rsrpa_gpu.reference.convergence import Convergence, set_criteria
 from rsrpa_gpu.reference.cpu import mean_field
 from rsrpa_gpu.reference.orbitals import Reference, read_orbitals
@@ -25,20 +26,20 @@ class Case:
     reference: Reference
 
     @classmethod
-    def converged(cls, mol: gto.Mole, kind: str = "RSH") -> "Case":
+    def converged(cls, mol: gto.Mole, name: str = "RSH") -> "Case":
+        kind = METHODS[name.lower()].reference
         mf = mean_field(mol, kind, Settings(), bool(mol.spin))
         mf.max_memory = default_budget() / 1e6
         set_criteria(mf, 1e-6, bool(mol.spin))
-        Convergence(mf, mf.kernel, True, False).run()
-        reference = read_orbitals(mf, mf.e_tot, interaction_range(mf)).split_core(valence_core(from_pyscf(mol)), None)[
-            0
-        ]
+        Convergence(mf, mf.kernel, kind.exchange, False).run()
+        reference, _ = read_orbitals(mf, mf.e_tot, kind.interaction).split_core(valence_core(from_pyscf(mol)), None)
         integrals = mf.two_electron_integrals()
-        integrals.keep_only(reference.omega)
+        integrals.keep_only(kind.interaction)
         return cls(integrals, reference)
 
-    def solve(self, model: str, solver: str, backend: Backend, tol: float = 1e-6) -> Correlation:
+    def solve(self, name: str, solver: str, backend: Backend, tol: float = 1e-6) -> Correlation:
         """Do the whole correlation step: the transformation to orbitals, the assembly and the solver."""
+        (model,) = (model for model in MODELS if model.name == name)
         correlator = Correlator(self.integrals, backend, Settings(solver=solver), default_budget(), [])
         result = correlator.energies(self.reference, [model], tol)[model]
         if isinstance(result, RsrpaError):

@@ -219,14 +219,17 @@ __device__ double derivative_by(int m, const double* gradient) { return m % 4 ? 
 
 // `first` must hold zeros.
 extern "C" __global__ void short_range_order1(const double* rho, long long points, long long spins, double mu,
-                                              long long local, double* energy, double* first) {
+                                              long long local, double exchange_weight, double correlation_weight,
+                                              double* energy, double* first) {
     const long long p = (long long)blockIdx.x * THREADS + threadIdx.x;
     if (p >= points) return;
     const Point point = read_point(rho + p, points, (int)spins);
     energy[p] = 0;
     if (point.total <= EMPTY) return;
     EACH_IN_TURN(term) {
-        const Jet<1> jet = term_energy<1>(point, term, mu, local, 0, 0);
+        const double weight = term == CORRELATION ? correlation_weight : exchange_weight;
+        if (weight == 0) continue;
+        const Jet<1> jet = weight * term_energy<1>(point, term, mu, local, 0, 0);
         energy[p] += jet.value / point.total;
         for (int m = 0; m < 4 * spins; ++m)
             if (involves(point, term, m / 4))
@@ -236,14 +239,17 @@ extern "C" __global__ void short_range_order1(const double* rho, long long point
 
 // `second` must hold zeros.
 extern "C" __global__ void short_range_order2(const double* rho, long long points, long long spins, double mu,
-                                              long long local, double* second) {
+                                              long long local, double exchange_weight, double correlation_weight,
+                                              double* second) {
     const long long p = (long long)blockIdx.x * THREADS + threadIdx.x;
     if (p >= points) return;
     const Point point = read_point(rho + p, points, (int)spins);
     if (point.total <= EMPTY) return;
     EACH_IN_TURN(term) EACH_IN_TURN(x) EACH_IN_TURN(y) {
         if (y < x || (x < 2 && !involves(point, term, x)) || (y < 2 && !involves(point, term, y))) continue;
-        const Jet<2> jet = term_energy<2>(point, term, mu, local, x, y);
+        const double weight = term == CORRELATION ? correlation_weight : exchange_weight;
+        if (weight == 0) continue;
+        const Jet<2> jet = weight * term_energy<2>(point, term, mu, local, x, y);
         const double* gradient = point.gradients[term];
         for (int m = 0; m < 4 * spins; ++m)
             for (int n = 0; n < 4 * spins; ++n) {

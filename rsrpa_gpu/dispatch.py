@@ -18,14 +18,15 @@ from .engine.mean_fields import Solution, settled
 from .engine.records import Outcome, Record
 from .engine.runner import run_job
 from .errors import DeviceError, InputError, ResourceError, RsrpaError
-from .methods import METHODS
+from .methods import Method
+from .methods.references import ReferenceKind
 from .store.entries import Store
 from .store.kept_references import KeptReferences
 
 log = logging.getLogger(__name__)
 
 
-_Solved = dict[tuple[str, int], Solution]
+_Solved = dict[tuple[ReferenceKind, int], Solution]
 #: From a worker: the outcome, the references that are new to the store, and the guesses for the next geometry.
 _Returned = tuple[Outcome, _Solved, Guesses | None]
 AnyExecutor = Executor | DaskClient | None
@@ -39,7 +40,7 @@ class _Task:
 
     job: Job
     outcome: Outcome = field(default_factory=Outcome)
-    #: Stored records whose SCFs are not known to be minima.
+    #: Stored records whose SCFs are not known to be minima, or that lack a method's corrections.
     doubtful: dict[str, Record] = field(default_factory=dict)
 
     def fail(self, error: BaseException) -> None:
@@ -95,10 +96,14 @@ class Dispatcher:
         outcomes = iter(self.run([job for group in groups for job in group]))
         return [[next(outcomes) for _ in group] for group in groups]
 
-    def remaining(self, job: Job) -> tuple[Job, set[tuple[str, int]]]:
+    def remaining(self, job: Job) -> tuple[Job, set[tuple[ReferenceKind, int]]]:
         """Return a job with only the methods that the store lacks, and which of its SCFs the store has."""
         task = self._task(job, None)
-        return task.job, settled(task.job, self._kept(task))
+        methods = tuple(
+            replace(method, model=None) if method.name in task.doubtful and _extends_plain(job, method) else method
+            for method in task.job.methods
+        )
+        return replace(task.job, methods=methods), settled(task.job, self._kept(task))
 
     def _task(self, job: Job, guesses: Guesses | None) -> _Task:
         """Take from the store what it has of a job."""
@@ -110,17 +115,24 @@ class Dispatcher:
             if record and record.is_minimum:
                 task.outcome.records[method.name] = record
                 task.outcome.reused += 1
-            elif record:
+            elif record := record or self._plain_record(job, method, task.outcome.notes):
                 task.doubtful[method.name] = record
         task.job = replace(job, methods=tuple(m for m in job.methods if m.name not in task.outcome.records))
         if guesses is not None and job.has_open_shell and not task.job.methods:
             KeptReferences(self.store, job, task.outcome.notes).pass_on(guesses)
         return task
 
+    def _plain_record(self, job: Job, method: Method, notes: list[str]) -> Record | None:
+        """Return the stored record to which a method only adds its corrections."""
+        return self.store.load(job, method.plain, notes) if self.store and _extends_plain(job, method) else None
+
     def _keep(self, task: _Task, name: str, record: Record) -> None:
         task.outcome.records[name] = record
         if self.store:
-            self.store.save(task.job, METHODS[name.lower()], record, task.outcome.notes)
+            method = next(method for method in task.job.methods if method.name == name)
+            self.store.save(task.job, method, record, task.outcome.notes)
+            if _extends_plain(task.job, method):
+                self.store.save(task.job, method.plain, replace(record, integrals={}), task.outcome.notes)
 
     def _kept(self, task: _Task) -> KeptReferences | None:
         return KeptReferences(self.store, task.job, task.outcome.notes) if self.store else None
@@ -185,6 +197,11 @@ class Dispatcher:
         if guesses is not None and left is not None:
             guesses.densities, guesses.descended = left.densities, left.descended
         task.outcome.absorb(finished)
+
+
+def _extends_plain(job: Job, method: Method) -> bool:
+    """Say whether a record is that of the plain method with corrections beside it. In a gradient they are mixed in."""
+    return bool(job.as_applied(method).corrections) and not job.derivatives
 
 
 def _run_on_worker(job: Job, guesses: Guesses | None, kept: _Solved | None, doubtful: dict[str, Record]) -> _Returned:

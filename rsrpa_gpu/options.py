@@ -34,7 +34,8 @@ class ModelOptions(SolverOptions, total=False):
 
 
 class CrystalOptions(ScfOptions, ModelOptions, total=False):
-    mu: float
+    mu: float | None
+    lambda_: float | None
     xc: str
 
 

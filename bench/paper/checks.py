@@ -15,6 +15,8 @@ from bench.paper.tables import DIMERS, NINE, PRINTED
 from rsrpa_gpu.classes.printed import printed_matrices
 from rsrpa_gpu.correlation.plain import printed_energy
 from rsrpa_gpu.methods import METHODS
+from rsrpa_gpu.methods.models import MP2, RPAX
+from rsrpa_gpu.methods.references import ReferenceKind
 from rsrpa_gpu.reference.functionals import xc_code
 from rsrpa_gpu.studies.constants import LocalFit
 from rsrpa_gpu.units import DALTON_IN_ELECTRON_MASSES, HARTREE_IN_WAVENUMBERS
@@ -53,10 +55,10 @@ def differenced_frequency(method: str, r_e: float) -> float:
 
 
 @cache
-def free_atom(element: str, reference: str) -> tuple[np.ndarray, ...]:
+def free_atom(element: str, reference: ReferenceKind) -> tuple[np.ndarray, ...]:
     """Return D, K, J, X and the transition dipoles of an atom, from stock PySCF with exact integrals."""
     mol = gto.M(atom=element, basis=BASIS, verbose=0)
-    mf = scf.RHF(mol) if reference == "HF" else mol.RKS(xc=xc_code(reference, "srPBE", 0.5))
+    mf = mol.RKS(xc=xc_code(reference.functional)) if reference.functional else scf.RHF(mol)
     *matrices, _ = printed_matrices(mf.run(conv_tol=1e-11))
     occupied, virtual = mf.mo_coeff[:, mf.mo_occ > 0], mf.mo_coeff[:, mf.mo_occ == 0]
     dipoles = (occupied.T @ mol.intor("int1e_r") @ virtual).reshape(3, -1)
@@ -68,10 +70,10 @@ def dipole_c6(dimer: str, name: str) -> float:
     method = METHODS[name.lower()]
     gaps, *kernels, dipoles = zip(*(free_atom(element, method.reference) for element in dimer.split("-")))
     coupling = dipoles[0].T * [1, 1, -2] @ dipoles[1]
-    if method.model == "MP2":
+    if method.model == MP2:
         return float(4 * np.sum(coupling**2 / np.add.outer(*gaps)))
     apart, coulomb, exchange = (block_diag(*pair) for pair in kernels)
-    coupled, first, xi = apart.copy(), len(gaps[0]), method.model == "RPAx"
+    coupled, first, xi = apart.copy(), len(gaps[0]), method.model == RPAX
     coupled[:first, first:] = coupling / DIPOLE_DISTANCE**3
     coupled[first:, :first] = coupled[:first, first:].T
     energies = [printed_energy(np.hstack(gaps), k, xi * coulomb, xi * exchange, 2) for k in (apart, coupled)]

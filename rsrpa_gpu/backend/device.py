@@ -258,12 +258,24 @@ class CupyBackend(Backend):
             self._launch("pairs", name, grid, (_THREADS,), packed[rows], columns, *sizes, squares[rows])
         return squares
 
-    def short_range_functional(self, rho: Array, mu: float, local: bool, order: int) -> tuple[Array, Array, Array]:
-        """Return the energy per electron and its derivatives by rho [spin, 4, point], as PySCF's `eval_xc_eff` does."""
+    def short_range_functional(
+        self, rho: Array, mu: float, local: bool, order: int, weights: tuple[float, float] = (1.0, 1.0)
+    ) -> tuple[Array, Array, Array]:
+        """Return the energy per electron and its derivatives by rho [spin, 4, point], as PySCF's `eval_xc_eff` does.
+
+        The `weights` are those of the exchange and of the correlation.
+        """
         rho, points = self._packed(rho[..., :4, :]), rho.shape[-1]
         energy, first = self.xp.empty(points), self.xp.zeros(rho.shape)
         shape = (-(-points // _POINTS),), (_POINTS,)
-        given = rho, np.int64(points), np.int64(rho.ndim - 1), np.float64(mu), np.int64(local)
+        given = (
+            rho,
+            np.int64(points),
+            np.int64(rho.ndim - 1),
+            np.float64(mu),
+            np.int64(local),
+            *map(np.float64, weights),
+        )
         self._launch("functional", "short_range_order1", *shape, *given, energy, first)
         if order < 2:
             return energy, first, None

@@ -17,6 +17,7 @@ from ..engine.request import molecule_of
 from ..engine.runner import run_job
 from ..errors import InputError, RsrpaWarning
 from ..methods import METHODS
+from ..methods.models import Model
 from ..reference.adoption import check_orbitals, reference_kind
 from ..reference.orbitals import read_orbitals
 from ..reference.protocol import MeanField
@@ -41,7 +42,7 @@ class Scanner:
     """Called with a Mole, or with new positions for the last one, it returns the energy there."""
 
     mf: MeanField
-    model: str | None
+    model: Model | None
     settings: Settings
     mol: gto.Mole
     e_tot: float | None = None
@@ -50,15 +51,16 @@ class Scanner:
 
     def __post_init__(self) -> None:
         kind, functional = reference_kind(self.mf)
-        methods = [method for method in METHODS.values() if (method.reference, method.model) == (kind, self.model)]
-        if not methods:
-            raise InputError(f"{self.model} on {kind} orbitals has no gradient and no scanner. Use RSH or HF.")
+        same = [m for m in METHODS.values() if (m.reference.adjusted(functional), m.model) == (kind, self.model)]
+        if not same:
+            name = self.model.name if self.model else "An SCF"
+            raise InputError(f"{name} on {kind.name} orbitals has no gradient and no scanner. Use RSH or HF.")
         # Without symmetry the grid is PySCF's, as an object's is.
-        self._method, self.settings = methods[0], replace(self.settings, symmetry=False, verbose=0, **functional)
+        self._method, self.settings = same[0], replace(self.settings, symmetry=False, verbose=0, **functional)
         self.settings = replace(self.settings, lightened=self.settings.lightened.difference(functional))
         self._functions = self.mol.nao
         if self.mf.mo_coeff is not None:
-            self._guesses.densities[0, kind] = read_orbitals(self.mf, 0.0, 0.0).densities
+            self._guesses.densities[0, kind] = read_orbitals(self.mf).densities
 
     def job(self, derivatives: bool) -> Job:
         molecule, notes = molecule_of(self.mol)

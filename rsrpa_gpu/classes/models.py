@@ -14,6 +14,7 @@ from ..engine.correlate import Correlator
 from ..engine.own_objects import correlation_step
 from ..engine.request import inherited_options
 from ..errors import InputError, ResourceError, RsrpaError, RsrpaWarning
+from ..methods import models
 from ..options import ModelOptions, SolverOptions, only
 from ..reference.adoption import check_kind
 from ..reference.orbitals import Reference
@@ -31,7 +32,7 @@ class Model:
     Settings may be given as keywords, or set as attributes before `kernel()` or `run()`.
     """
 
-    _model: ClassVar[str]
+    _model: ClassVar[models.Model]
     # With slots, a misspelt setting is an error.
     __slots__ = (
         *_OPTIONS,
@@ -119,10 +120,11 @@ class Model:
             warnings.warn(note, RsrpaWarning, stacklevel=2)
         for name in self._unset.intersection(_OPTIONS):
             object.__setattr__(self, name, getattr(correlator.settings, name))
-        self.mu, self.e_ref, self.e_corr = reference.omega or None, reference.energy, result.energy
+        self.mu, self.e_ref, self.e_corr = reference.interaction.mu or None, reference.energy, result.energy
         self.error_estimate, self.solver_used, self._integrand = result.error, result.solver, result.integrand
         self.device_used, self.excitations_kept = correlator.device(self._model), result.kept
-        logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", self._model, self.e_tot, self.e_corr, self.device_used)
+        name = self._model.name
+        logger.note(self, "E(%s) = %.15g  E_corr = %.15g  (%s)", name, self.e_tot, self.e_corr, self.device_used)
         return result.energy
 
     def run(self, **options: Unpack[ModelOptions]) -> Self:
@@ -178,7 +180,7 @@ class _AdiabaticModel(Model):
             if space is None:
                 return np.zeros((0, 0))
             try:
-                return dense.density_matrix(space, self._model == "RPAx", float(coupling))
+                return dense.density_matrix(space, self._model.needs_coulomb, float(coupling))
             except MemoryError:
                 raise ResourceError(
                     f"P has order {space.size}, and does not fit in memory. Take a smaller basis."
@@ -188,55 +190,55 @@ class _AdiabaticModel(Model):
 class RPA(_AdiabaticModel):
     """Direct RPA."""
 
-    __slots__, _model = (), "RPA"
+    __slots__, _model = (), models.RPA
 
 
 class RPAx(_AdiabaticModel):
     """RPA with the Hartree-Fock exchange kernel, by the adiabatic connection."""
 
-    __slots__, _model = (), "RPAx"
+    __slots__, _model = (), models.RPAX
 
 
 class MP2(Model):
     """Second-order Møller-Plesset theory."""
 
-    __slots__, _model = (), "MP2"
+    __slots__, _model = (), models.MP2
 
 
 class SOSEX(Model):
     """Direct RPA with second-order screened exchange."""
 
-    __slots__, _model = (), "SOSEX"
+    __slots__, _model = (), models.SOSEX
 
 
 class RPAxSO2(Model):
     """Szabo and Ostlund's second ring variant with exchange."""
 
-    __slots__, _model = (), "RPAx-SO2"
+    __slots__, _model = (), models.SO2
 
 
 class RPAII(Model):
     """Direct RPA's density, contracted with antisymmetrised integrals."""
 
-    __slots__, _model = (), "RPA-II"
+    __slots__, _model = (), models.RPA_II
 
 
 class RPAxII(Model):
     """RPA with exchange in the kernel and in the contraction: ring coupled-cluster doubles."""
 
-    __slots__, _model = (), "RPAx-II"
+    __slots__, _model = (), models.RPAX_II
 
 
 class RPAxSO1(Model):
     """Szabo and Ostlund's first ring variant with exchange, for closed shells."""
 
-    __slots__, _model = (), "RPAx-SO1"
+    __slots__, _model = (), models.SO1
 
 
 class CCSD_T(Model):
     """CCSD(T): coupled-cluster singles and doubles with perturbative triples."""
 
-    __slots__, _model = (), "CCSD(T)"
+    __slots__, _model = (), models.CCSD_T
 
 
 def stability(

@@ -13,9 +13,10 @@ from ..reference.adoption import own_reference
 from ..reference.frozen_core import freeze
 from ..reference.orbitals import Orbitals
 from ..reference.protocol import MeanField
-from ..settings import Settings, choose
+from ..settings import Settings
 from ..system.core import frozen_counts
 from ..system.molecule import from_pyscf
+from ..value_checks import choose
 
 
 def printed_matrices(
@@ -28,13 +29,13 @@ def printed_matrices(
     reference = freeze(reference, molecule, count, frozen == "valence", overlap, notes)[0]
     for note in notes:
         warnings.warn(note, RsrpaWarning, stacklevel=3)
-    mol = attenuated(mf.mol, reference.omega)
     spins = [spin for spin in reference.spins if len(spin.occupied) and len(spin.virtual)]
     if not spins:
         return np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), 1
 
     def integrals(*sets: Orbitals) -> np.ndarray:
-        return np.asarray(ao2mo.general(mol, [orbitals.coefficients for orbitals in sets], compact=False))
+        four = [orbitals.coefficients for orbitals in sets]
+        return reference.interaction.summed(lambda omega: ao2mo.general(attenuated(mf.mol, omega), four, compact=False))
 
     direct = [[integrals(a.occupied, a.virtual, b.occupied, b.virtual) for b in spins] for a in spins]
     coulomb, exchange = [], []

@@ -17,6 +17,7 @@ from ..engine.placement import AUTO
 from ..engine.request import inherited_options
 from ..errors import ConvergenceError, InputError, RsrpaWarning
 from ..integrals.base import Integrals
+from ..methods import references
 from ..options import ScfOptions, only
 from ..reference import cpu, gpu
 from ..reference.adoption import changes_to_hamiltonian
@@ -54,7 +55,9 @@ class _Driven:
     def nuc_grad_method(self) -> GradientsBase:
         """PySCF's own gradient serves exact integrals, and an object whose functional or grid the user has changed."""
         mf, settings = cast(KohnSham, self), self.rsrpa_settings
-        changed = mf.xc != xc_code("RSH", settings.xc, settings.mu) or getattr(mf.grids, "atom_grid", None)
+        own = references.RSH.adjusted(vars(settings)).functional
+        assert own
+        changed = mf.xc != xc_code(own) or getattr(mf.grids, "atom_grid", None)
         if changed or settings.integrals == "exact" or changes_to_hamiltonian(mf):
             return super().Gradients()  # type: ignore[misc]
         return gradients.Gradients(mf, gradients.Scanner(mf, None, settings, mf.mol))
@@ -88,17 +91,17 @@ def RSH(
     given = inherited_options(mol) | only(options, ScfOptions.__annotations__, "RSH")
     settings = Settings.from_options({"mu": mu, "xc": xc, "device": device, **given})
     job, unrestricted = own_objects.scf_job(mol, settings), bool(mol.spin)
-    settings = job.settings
+    settings, kind = job.settings, job.methods[0].reference
     backend, notes = own_objects.scf_backend(job)
-    obstacle = gpu.scf_obstacle(mol, "RSH", settings) if backend.name == "gpu" else None
+    obstacle = gpu.scf_obstacle(mol, kind.interaction, settings) if backend.name == "gpu" else None
     notes += [f"The RSH SCF runs on the CPU: {obstacle.cause}. {obstacle.remedy}."] if obstacle else []
     for note in (*job.notes, *(note for note in notes if not note.startswith(AUTO))):
         warnings.warn(note, RsrpaWarning, stacklevel=2)
     if backend.name == "gpu" and not obstacle:
-        mf = gpu.mean_field(mol, "RSH", settings, unrestricted, cast(CupyBackend, backend))
+        mf = gpu.mean_field(mol, kind, settings, unrestricted, cast(CupyBackend, backend))
         mf.__class__ = gpu.with_mixin(_Driven, type(mf))
     else:
-        mf = cpu.mean_field(mol, "RSH", settings, unrestricted)
+        mf = cpu.mean_field(mol, kind, settings, unrestricted)
         mf.__class__ = UnrestrictedRSH if unrestricted else RestrictedRSH
     cast(_Driven, mf).rsrpa_settings = settings
     mf.verbose, mf.max_memory = settings.verbose, settings.max_memory or mf.max_memory

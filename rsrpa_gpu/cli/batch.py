@@ -7,10 +7,10 @@ from ..engine.request import Source
 from ..errors import RsrpaError
 from ..files.known_values import read_known_values
 from ..outputs import check_outputs
-from ..settings import choose
 from ..studies.batch import BatchResult, batch_requests, read_entries, run_batch
 from ..system.geometry import Geometry
 from ..units import PER_HARTREE
+from ..value_checks import choose
 from .common import dispatcher, origins, request
 from .dry_run import dry_run
 from .report import Report, number, table, write_csv

@@ -47,9 +47,11 @@ def _energies(result: BindingResult) -> list[list[str]]:
     basis = settings["final_basis"]
     basis = f"in {basis}" if isinstance(basis, str) else f"at the limit of {', '.join(basis)}"
     for name, found in result.binding.items():
+        interaction, *rest = ((label, getattr(found, key)) for key, label in _LABELS.items())
+        corrections = ((f"  of which {term}", added) for term, added in result.corrections.get(name, {}).items())
         rows = (
-            [label, *(format(getattr(found, key) * factor, form) for factor, form in _UNITS.values())]
-            for key, label in _LABELS.items()
+            [label, *(format(energy * factor, form) for factor, form in _UNITS.values())]
+            for label, energy in (interaction, *corrections, *rest)
         )
         paragraphs.append(table([f"{name} {basis}", *_UNITS], rows))
     conditions = f"Ideal gases at {settings['temperature']:g} K and {settings['pressure']:g} Pa"

@@ -43,12 +43,23 @@ def origins(system: dict[str, Any]) -> str:
     )
 
 
+def _range_separation(parameters: dict[str, dict[str, Any]]) -> str:
+    """Name the methods only if they differ in it."""
+    methods: dict[str, list[str]] = {}
+    for name, own in parameters.items():
+        text = f"mu {own['mu']:g}" + (f" and lambda {own['lambda_']:g}" if "lambda_" in own else "")
+        methods.setdefault(text, []).append(name)
+    if len(methods) == 1:
+        return next(iter(methods))
+    return ", ".join(f"{text} ({', '.join(names)})" for text, names in methods.items())
+
+
 def theory_line(settings: dict[str, Any], functions: int | None = None) -> str:
     basis = settings["basis"] if isinstance(settings["basis"], str) else ", ".join(settings["basis"])
     size = f" ({functions} functions)" if functions else ""
     theory = f"basis {basis}{size}, {settings['integrals']} integrals"
-    if any(name.startswith("RSH") for name in settings["methods"]):
-        theory += f", mu {settings['mu']:g}, {settings['xc']}"
+    if settings["parameters"]:
+        theory += f", {_range_separation(settings['parameters'])}, {settings['xc']}"
     if settings["precision"] != "full":
         theory += f", precision {settings['precision']}"
     if settings["truncate"]:

@@ -44,6 +44,11 @@ def _rows(by_method: dict[str, dict[str, float]], labels: dict[str, str]) -> lis
     return [[labels[key], *(number(own.get(key), "z.3f") for own in in_kj)] for key in present]
 
 
+def _corrections(result: CrystalResult) -> list[list[str]]:
+    labels = {term: f"  of which {term}" for own in result.corrections.values() for term in own}
+    return _rows({name: result.corrections.get(name, {}) for name in result.lattice_energy}, labels)
+
+
 def _shells(result: CrystalResult) -> list[str]:
     header = ["clusters", "up to / angstrom", "distinct", "per molecule"]
     header += [title for name in result.shells for title in (name, "total with model")]
@@ -60,7 +65,9 @@ def _shells(result: CrystalResult) -> list[str]:
 def paragraphs(result: CrystalResult) -> list[list[str]]:
     names = list(result.lattice_energy)
     total = ["lattice energy", *(f"{_KJ * energy:z.3f}" for energy in result.lattice_energy.values())]
-    terms = table(["kJ/mol per molecule", *names], [*_rows(result.terms, _TERMS), total] if names else [])
+    terms = table(
+        ["kJ/mol per molecule", *names], [*_rows(result.terms, _TERMS), total, *_corrections(result)] if names else []
+    )
     left_out = table(["estimated to be left out", *names], _rows(result.left_out, _LEFT_OUT))
     return [heading(result.system, result.settings), _shells(result), terms, left_out]
 

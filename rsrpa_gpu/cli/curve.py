@@ -37,6 +37,17 @@ def _remarks(result: CurveResult) -> list[str]:
     return lines
 
 
+def _columns(result: CurveResult) -> dict[str, list[float | None]]:
+    """Return the values of each method at the points, and after them those of its corrections."""
+    columns = {}
+    for name in result.properties:
+        columns[name] = [point.interaction.get(name) for point in result.points]
+        corrections = [point.corrections.get(name, {}) for point in result.points]
+        for term in dict.fromkeys(term for own in corrections for term in own):
+            columns[f"of which {term}"] = [own.get(term) for own in corrections]
+    return columns
+
+
 def run(arguments: Namespace) -> Report:
     source = arguments.system[0] if len(arguments.system) == 1 else arguments.system
     scan = prepare_scan(source, *request(arguments))
@@ -51,15 +62,17 @@ def run(arguments: Namespace) -> Report:
     with dispatcher(arguments) as runner:
         result = run_scan(scan, distances, arguments.c6, runner)
     names = list(result.properties)
+    columns = _columns(result)
     rows = (
-        [f"{p.r:.3f}", *(f"{1e3 * p.interaction[n]:.6f}" if n in p.interaction else "-" for n in names)]
-        for p in result.points
+        [f"{point.r:.3f}", *(number(value and 1e3 * value, ".6f") for value in values)]
+        for point, *values in zip(result.points, *columns.values())
     )
-    points = table(["R / bohr", *(f"{name} / mEh" for name in names)], rows)
+    points = table(["R / bohr", *(f"{title} / mEh" for title in columns)], rows)
     report = framed(result, [points, _constants(result), _remarks(result)], bool(names))
     if arguments.csv:
-        values = ([point.r, *map(point.interaction.get, names)] for point in result.points)
-        report.failures += write_csv(arguments.csv, [["r_bohr", *(f"{name}_hartree" for name in names)], *values])
+        header = ["r_bohr", *(f"{title}_hartree" for title in columns)]
+        values = zip((point.r for point in result.points), *columns.values())
+        report.failures += write_csv(arguments.csv, [header, *values])
     if arguments.plot and names:
         report.failures += plot_curves(result, arguments.plot)
     return report

@@ -10,6 +10,10 @@ from .single import run_single
 _UNITS = ("mEh", "kcal/mol", "kJ/mol")
 
 
+def _in_units(energy: float) -> list[str]:
+    return [f"{energy * PER_HARTREE[unit]:#.6g}" for unit in _UNITS]
+
+
 def _table(result: InteractionResult, title: str) -> list[str]:
     open_shell = any(part["spin"] for part in result.system["fragments"])
     header = [title, *_UNITS, "solver"]
@@ -18,8 +22,10 @@ def _table(result: InteractionResult, title: str) -> list[str]:
     rows = []
     for name, value in result.interaction.items():
         parts = result.energies[name], *result.fragment_energies[name]
-        row = [name, *(f"{value * PER_HARTREE[unit]:#.6g}" for unit in _UNITS), parts[0].solver]
+        row = [name, *_in_units(value), parts[0].solver]
         rows.append([*row, " ".join(f"{part.s_squared:.4f}" for part in parts)] if open_shell else row)
+        for term, added in result.corrections.get(name, {}).items():
+            rows.append([f"  of which {term}", *_in_units(added), *[""] * (1 + open_shell)])
     lines = table(header, rows)
     return lines and ["Counterpoise-corrected interaction energy, negative when bound", *lines, *_many_body(result)]
 

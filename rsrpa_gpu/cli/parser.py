@@ -8,15 +8,14 @@ from typing import NoReturn
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
 from ..settings import (
-    CHOICES,
     CUTOFF,
+    DECLARED,
     DEFAULT_BASIS,
     MAX_FORCE,
     MAX_STEPS,
     PRESSURE,
     TEMPERATURE,
     TRIMER_CUTOFF,
-    TRUNCATIONS,
     Settings,
 )
 from ..version import VERSION
@@ -59,14 +58,27 @@ def numbers(text: str) -> list[float]:
     return [float(item) for item in text.replace(",", " ").split()]
 
 
-def _add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bool = True) -> None:
-    def setting(group: argparse._ArgumentGroup, name: str, kind: type, text: str, metavar: str | None = None) -> None:
-        default = getattr(Settings, name)
-        metavar = "|".join(CHOICES[name]) if name in CHOICES else metavar
-        shown = text if default is None else f"{text} (default: {default})"
-        flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, action=_Given, type=kind, default=default, metavar=metavar, help=shown)
+def _add_settings(group: argparse._ArgumentGroup, heading: str) -> None:
+    for name, declared in DECLARED.items():
+        if declared.group != heading:
+            continue
+        flag, default = name.rstrip("_").replace("_", "-"), getattr(Settings, name)
+        if declared.parse is bool:
+            group.add_argument(f"--no-{flag}", dest=name, action="store_false", help=declared.help)
+            continue
+        text = declared.help if default is None else f"{declared.help} (default: {default})"
+        group.add_argument(
+            f"--{flag}",
+            dest=name,
+            action=_Given,
+            type=declared.parse,
+            default=default,
+            metavar=declared.metavar,
+            help=text,
+        )
 
+
+def _add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bool = True) -> None:
     system = parser.add_argument_group("system")
     system.add_argument(
         "--basis",
@@ -94,29 +106,10 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bo
     theory.add_argument(
         "--method", action="append", metavar="NAME[,NAME...]", help=f"{known} (default: {DEFAULT_METHOD})"
     )
-    setting(theory, "mu", float, "range parameter, in 1/bohr")
-    setting(theory, "xc", str, "short-range functional")
-    setting(theory, "frozen", str, "orbitals left uncorrelated", "valence|none|N")
-    numerics = parser.add_argument_group("numerics")
-    setting(numerics, "precision", str, "light, for large molecules, moves interactions by about 0.01 kcal/mol")
-    setting(numerics, "solver", str, "of the ring equations")
-    setting(numerics, "tol", float, "target error of the correlation energy, in Eh", "EH")
-    numerics.add_argument(
-        "--truncate",
-        action=_Given,
-        metavar="|".join([*TRUNCATIONS, "NUMBER", "none"]),
-        help="keep only natural virtuals in RPAx, SO1, SO2, SOSEX and CCSD(T) (default: none)",
-    )
-    setting(numerics, "quadrature", int, "points of the coupling-strength integral", "N")
-    setting(numerics, "integrals", str, "two-electron integrals")
-    setting(numerics, "auxbasis", str, "fitting basis (default: generated)", "NAME")
-    setting(numerics, "grid_level", int, "of the DFT grid, 0 to 9", "N")
-    numerics.add_argument("--no-symmetry", dest="symmetry", action="store_false", help="use no point-group symmetry")
+    _add_settings(theory, "theory")
+    _add_settings(parser.add_argument_group("numerics"), "numerics")
     running = parser.add_argument_group("running")
-    setting(running, "device", str, "where to compute")
-    setting(running, "max_memory", float, "cap on host memory (default: most of what is free)", "MB")
-    setting(running, "device_memory", float, "cap on device memory (default: what is free)", "MB")
-    setting(running, "verbose", int, "PySCF's print level, to standard error", "N")
+    _add_settings(running, "running")
     running.add_argument("--quiet", action="store_true", help="print no progress")
     running.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
 

@@ -3,14 +3,15 @@
 import io
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
-from itertools import pairwise
+from itertools import cycle, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, missing_extra
-from ..methods import METHODS, MODELS
+from ..methods import METHODS
+from ..methods.models import MODELS
 from ..studies.constants import LocalFit, local_minima
 from ..studies.curve import CurveResult, curve_of
 from ..units import PER_HARTREE
@@ -21,8 +22,9 @@ if TYPE_CHECKING:  # a curve need not load the crystals' code, and spglib with i
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
 _PALETTE = "#777777", "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#56B4E9", "#882255", "#999933"
-_COLOURS = dict(zip((None, *MODELS), _PALETTE, strict=True))
-_LINES = {"RSH": ("-", "o"), "HF": ("--", "s"), "PBE": (":", "^")}
+_COLOURS = dict(zip((None, *MODELS), cycle(_PALETTE)))
+_STYLES = ("-", "o"), ("-.", "D"), ("--", "s"), (":", "^")
+_LINES = dict(zip(dict.fromkeys(method.reference.name for method in METHODS.values()), cycle(_STYLES)))
 
 
 def check_plot(path: str | None) -> None:
@@ -35,10 +37,11 @@ def check_plot(path: str | None) -> None:
 
 
 def method_style(name: str) -> dict[str, Any]:
-    """The colour tells the correlation model, and the line and marker tell the reference."""
+    """The colour tells the correlation model, and the line and marker tell the reference. Corrections leave it open."""
     method = METHODS[name.lower()]
-    line, marker = _LINES[method.reference]
-    return {"color": _COLOURS[method.model], "linestyle": line, "marker": marker, "markersize": 3.2, "linewidth": 1.2}
+    line, marker = _LINES[method.reference.name]
+    style = {"color": _COLOURS[method.model], "linestyle": line, "marker": marker, "markersize": 3.2, "linewidth": 1.2}
+    return style | ({"markerfacecolor": "white", "markersize": 4.5} if method.corrections else {})
 
 
 def draw_curves(axes: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[float]]]) -> None:

@@ -4,16 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..methods import COULOMB_MODELS, EXCHANGE_MODELS, VARIANTS
+from ..methods.models import Model
 from ..runtime.stages import EIGENSOLVER, Work
 from ..settings import Settings
 from .compression import FEWEST_VIRTUALS
 from .natural import expected_counts
-from .strategy import Sizes, best_strategy, projected_sizes
+from .strategy import PRODUCTS, Sizes, projected_sizes
 from .truncation import truncation_precision
 
-#: Products with both Hessians, per probe and in float32; frequencies of direct RPA; cycles of SOSEX.
-_PRODUCTS, _FREQUENCIES, _ITERATIONS = 10, 12, 12
 #: The densities take this many times the work of the energy.
 _DENSITY_WORK = 1.5
 #: The neighbours with which a local orbital overlaps, counting each pair once.
@@ -104,9 +102,9 @@ class TruncatedSizes:
             projecting += 2 * self.local_bytes
         return max(compressing, factorising, selecting, projecting)
 
-    def space_bytes(self, model: str) -> float:
+    def space_bytes(self, model: Model) -> float:
         """Return the size of the kept V and X, and of J if the model has it."""
-        matrices = 2 if model in COULOMB_MODELS else 1
+        matrices = 2 if model.needs_coulomb else 1
         return 8 * self.kept * self.probes + matrices * self.item * self.kept**2
 
     def work(self, rank: int, pairs: int) -> Work:
@@ -119,47 +117,37 @@ class TruncatedSizes:
         diagonalising = (EIGENSOLVER + 8) * self.kept**3
         graded = amplitudes + between_orbitals + exchange + coulomb + diagonalising
         eigenproblems = EIGENSOLVER * (occupied * (1.5 * self.wide) ** 3 + 2 * virtual**3 + self.columns**3)
-        always = Work(probes + eigenproblems, other=_PRODUCTS * self.kept**2 * self.probes)
+        always = Work(probes + eigenproblems, other=PRODUCTS * self.kept**2 * self.probes)
         return always + (Work(graded) if self.item == 8 else Work(other=graded / 2))
 
 
-def density_bytes(model: str, sizes: Sizes, solver: str) -> float:
+def density_bytes(model: Model, sizes: Sizes, solver: str) -> float:
     """Return what the derivatives of a correlation energy take beside its solver."""
     by_factors, square = 8 * _FACTOR_DENSITIES * sizes.total * sizes.rank, sizes.total**2
     if solver == "dense":
         return by_factors + 8 * _DENSE_DENSITIES * square
-    if model not in EXCHANGE_MODELS:
+    if not model.needs_coulomb:
         return by_factors
     # The subspace solver's two matrices take the place of its Hessians, but they are not kept by symmetry.
     return by_factors + (8 * square if len(sizes.blocks) > 1 else 0)
 
 
-def _solver_work(model: str, sizes: Sizes) -> Work:
-    size, rank = sizes.total, sizes.rank
-    if model in VARIANTS:  # seven λ, or singlets and triplets with a linear solve each
-        return Work((7 if model == "RPA-II" else 3) * 2 * EIGENSOLVER * sum(n**3 for n in sizes.blocks))
-    if model == "MP2":
-        return Work(size**2 * rank)
-    if model == "RPA":
-        return Work((3 + _FREQUENCIES) * size * rank**2)
-    product = size**2 * rank / len(sizes.blocks)
-    return Work(_ITERATIONS * 4 * product) if model == "SOSEX" else Work(other=_PRODUCTS * product)
-
-
-def whole_needs(model: str, sizes: Sizes, settings: Settings, tol: float, room: float, derivatives: bool) -> ModelNeeds:
+def whole_needs(
+    model: Model, sizes: Sizes, settings: Settings, tol: float, room: float, derivatives: bool
+) -> ModelNeeds:
     """Return the needs of a model in the whole space, with the solver that it would get in `room` bytes."""
     factors = 8 * sizes.total * sizes.rank
-    best = best_strategy(model, sizes, settings, tol, room - factors)
-    work = _solver_work(model, sizes)
+    best = model.solvers.best_strategy(sizes, settings, tol, room - factors)
+    work = model.solvers.work(sizes)
     if not derivatives:  # V is first made in another order
         return ModelNeeds(factors + max(factors, best.bytes), work, best.solver)
     need = factors + best.bytes + density_bytes(model, sizes, best.solver)
-    by_coulomb = (8 if best.solver == "dense" else 4) * sizes.total**2 if model in EXCHANGE_MODELS else 0
+    by_coulomb = (8 if best.solver == "dense" else 4) * sizes.total**2 if model.needs_coulomb else 0
     return ModelNeeds(need, (1 + _DENSITY_WORK) * work, best.solver, 0, factors, factors + by_coulomb)
 
 
 def truncated_needs(
-    model: str,
+    model: Model,
     sizes: Sizes,
     small: TruncatedSizes,
     settings: Settings,
@@ -172,11 +160,11 @@ def truncated_needs(
     factors, space = 8 * sizes.total * sizes.rank, small.space_bytes(model)
     projected, square = projected_sizes(replace(sizes, rank=small.probes), small.kept), small.item * small.kept**2
     held = space + (2 * small.local_bytes + _KEPT_DENSITIES * square if derivatives else 0)
-    best = best_strategy(model, projected, settings, tol, room - held)
+    best = model.solvers.best_strategy(projected, settings, tol, room - held)
     need = max(small.peak_bytes(sizes, derivatives), held + best.bytes)
     work = small.work(sizes.rank, pairs)
-    if model in VARIANTS:
-        work += _solver_work(model, projected)
+    if model.dense_only:
+        work += model.solvers.work(projected)
     if not derivatives:
         return ModelNeeds(need, work, best.solver, space)
     # On the way back, dE/dV passes through local orbitals and float64.

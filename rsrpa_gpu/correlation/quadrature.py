@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backend.base import Array, Backend
+from ..methods.models import Model
 from .space import Correlation
 
 #: In hartree. The user is told when the quadrature may be off by more.
@@ -44,8 +45,8 @@ def coupling_error(integrand: Sequence[float]) -> float:
     return float(residual / count * min(1, (residual / _STEEP_RESIDUAL) ** 0.5))
 
 
-def coupling_notes(model: str | None, integrand: Sequence[float]) -> list[str]:
-    if coupling_error(integrand) <= _NOTABLE:
+def coupling_notes(model: Model | None, integrand: Sequence[float]) -> list[str]:
+    if model is None or coupling_error(integrand) <= _NOTABLE:
         return []
     cause = "steep, as with a small gap" if len(integrand) > _FEW_POINTS else "too curved for so few points"
-    return [f"The λ integrand of {model} is {cause}. Check it with more --quadrature points."]
+    return [f"The λ integrand of {model.name} is {cause}. Check it with more --quadrature points."]

@@ -7,6 +7,8 @@ For SO2, d tr[KT] has T in place of Q, and 2 (Q+1)⁻¹ K (Q+1)⁻¹ in place of
 solved. The subspace solver applies this in each probe's own basis, and so keeps the energy's order.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ..backend.base import Array, Backend
@@ -22,10 +24,22 @@ from .quadrature import coupling_quadrature
 _ROWS = 1024
 
 
-def _path(model: str, points: int, spin_factor: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the λ at which a model is evaluated, and their weights in its energy."""
-    couplings, weights = (np.ones(1), np.ones(1)) if model == "RPAx-SO2" else coupling_quadrature(points)
-    return couplings, spin_factor / 2 * weights
+@dataclass(frozen=True)
+class Path:
+    """The λ at which a model is evaluated, and their weights in its energy."""
+
+    couplings: Array
+    weights: Array
+    #: Whether K is contracted with the amplitudes T, as in SO2, and not with Q - 1.
+    has_amplitudes: bool
+
+    @classmethod
+    def over_couplings(cls, points: int) -> "Path":
+        return cls(*coupling_quadrature(points), has_amplitudes=False)
+
+    @classmethod
+    def of_amplitudes(cls) -> "Path":
+        return cls(np.ones(1), np.ones(1), has_amplitudes=True)
 
 
 def _ring_derivatives(modes: Modes, source: Array, so2: bool, backend: Backend) -> tuple[Array, Array, Array]:
@@ -42,15 +56,16 @@ def _ring_derivatives(modes: Modes, source: Array, so2: bool, backend: Backend) 
     return -(sums @ core @ transposed), differences @ core @ differences.swapaxes(-1, -2), response
 
 
-def add_dense_densities(densities: SpaceDensities, model: str, points: int) -> None:
-    space, backend, exchange = densities.space, densities.space.backend, model != "RPA"
+def add_dense_densities(densities: SpaceDensities, path: Path, exchange: bool) -> None:
+    space, backend = densities.space, densities.space.backend
+    weights = space.spin_factor / 2 * path.weights
     sums = [backend.xp.zeros((3, len(members), len(members))) for members in space.blocks]
-    for coupling, weight in counted(np.transpose(_path(model, points, space.spin_factor)).tolist(), "densities"):
+    for coupling, weight in counted(np.transpose([path.couplings, weights]).tolist(), "densities"):
         hessians = hessians_of(space, exchange).blocks([coupling], space.gaps)
         for members, (plus, minus), (by_plus, by_minus, by_gaps) in zip(space.blocks, hessians, sums):
             rows, (energies, columns) = backend.to_device(members), dense.excitation_modes(plus[0], minus[0], backend)
             modes = Modes(coupling, energies, columns, plus[0] @ columns / energies)
-            plus, minus, response = _ring_derivatives(modes, space.factors[rows], model == "RPAx-SO2", backend)
+            plus, minus, response = _ring_derivatives(modes, space.factors[rows], path.has_amplitudes, backend)
             densities.factors[rows] += 2 * weight * response
             by_gaps += weight * (plus + minus)
             by_plus += weight * coupling * plus
@@ -69,11 +84,11 @@ def _symmetric_response(factors: Array, probes: Array, responses: Array, weights
     return responses.T @ projected + probes.T @ (responses @ factors - (overlaps + overlaps.T) @ projected)
 
 
-def _expanded(group: Retired, model: str, path: tuple[Array, Array], backend: Backend) -> tuple[Array, ...]:
+def _expanded(group: Retired, path: Path, backend: Backend) -> tuple[Array, ...]:
     """Return the bases as rows; Σ_λ λΓ₊, Σ_λ λΓ₋ and Σ_λ (Γ₊ + Γ₋) applied to them; the probes; and their response."""
-    (couplings, weights), basis = path, group.basis
+    couplings, weights, basis = path.couplings, path.weights, group.basis
     modes, source = projected_modes(group.projected, couplings, backend), backend.xp.eye(basis.shape[1])[:, :1]
-    plus, minus, response = _ring_derivatives(modes, source, model == "RPAx-SO2", backend)
+    plus, minus, response = _ring_derivatives(modes, source, path.has_amplitudes, backend)
     plain, scaled = (w[:, None, None] * group.weights[:, None, None, None] for w in (weights, weights * couplings))
     small = (scaled * plus).sum(axis=1), (scaled * minus).sum(axis=1), (plain * (plus + minus)).sum(axis=1)
     rows = (matrix.astype(basis.dtype) @ basis for matrix in small)
@@ -82,11 +97,12 @@ def _expanded(group: Retired, model: str, path: tuple[Array, Array], backend: Ba
 
 
 def _add_block(
-    densities: SpaceDensities, members: np.ndarray, retired: list[Retired], model: str, points: int, dtype: type
+    densities: SpaceDensities, members: np.ndarray, retired: list[Retired], path: Path, dtype: type
 ) -> tuple[Array, Array]:
     """Add what the probes of one symmetry block give to dE/dV and dE/dD, and return its dE/dG₊ and dE/dG₋."""
     space, backend, xp = densities.space, densities.space.backend, densities.space.backend.xp
-    couplings, weights = map(backend.to_device, _path(model, points, space.spin_factor))
+    weights = backend.to_device(space.spin_factor / 2 * path.weights)
+    path = replace(path, couplings=backend.to_device(path.couplings), weights=weights)
     size, places, solved = len(members), backend.to_device(members), []
     by_plus, by_minus = xp.zeros((size, size), dtype), xp.zeros((size, size), dtype)
 
@@ -101,7 +117,7 @@ def _add_block(
         batch = [retired.pop()]
         while retired and sum(group.basis.shape[0] * group.basis.shape[1] for group in batch) < _ROWS:
             batch.append(retired.pop())
-        parts = backend.map(lambda group: _expanded(group, model, (couplings, weights), backend), batch)
+        parts = backend.map(lambda group: _expanded(group, path, backend), batch)
         basis, plus, minus, gaps, probes, responses = map(xp.concatenate, zip(*parts))
         solved.append((probes, responses, xp.concatenate([group.weights for group in batch])))
         densities.add_gap_derivative(in_whole_space(basis), in_whole_space(gaps))
@@ -116,13 +132,11 @@ def _add_block(
     return by_plus, by_minus
 
 
-def add_probe_densities(
-    densities: SpaceDensities, retired: list[list[Retired]], model: str, points: int, dtype: type
-) -> None:
+def add_probe_densities(densities: SpaceDensities, retired: list[list[Retired]], path: Path, dtype: type) -> None:
     """`retired` has the probes of each symmetry block, or those of the whole space. They are used up."""
     space = densities.space
     blocks = space.blocks if len(retired) > 1 else [np.arange(space.size)]
-    found = [_add_block(densities, members, own, model, points, dtype) for members, own in zip(blocks, retired)]
+    found = [_add_block(densities, members, own, path, dtype) for members, own in zip(blocks, retired)]
     by_plus, by_minus = (dense.scatter(space, list(matrices)) for matrices in zip(*found))
     del found
     densities.add_kernel_derivatives(by_plus, by_minus, True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
+from ..methods.models import RPAX, SO2, Model
 from ..runtime.progress import Progress
 from ..runtime.threads import slices
 from .frequency import WEAK_RESPONSE
@@ -87,13 +88,13 @@ class _Totals:
 
 def exchange_energies(
     space: Space,
-    models: Collection[str],
+    models: Collection[Model],
     points: int,
     tol: float,
     workspace: Workspace,
     retired: list[list[Retired]] | None = None,
-) -> dict[str, Correlation]:
-    """Return the energies of "RPAx", "RPAx-SO2" or both. If only RPAx is defined, it alone is returned.
+) -> dict[Model, Correlation]:
+    """Return the energies of RPAx, RPAx-SO2 or both. If only RPAx is defined, it alone is returned.
 
     If `retired` is given, it gets a list of the probes' bases for each block that is solved.
     """
@@ -102,7 +103,7 @@ def exchange_energies(
     kernels = exchange_kernels(space, dtype, workspace.stored)
     lowest = min(require_stable(block, backend) for block in kernels)
     if lowest < ZERO:
-        models = [model for model in models if model != "RPAx-SO2"]
+        models = [model for model in models if model != SO2]
         if not models:
             raise zero_mode()
     if dtype == np.float32 and working_precision(trace, lowest, tol) != dtype:
@@ -114,13 +115,13 @@ def exchange_energies(
     )
     count = totals.remaining
     totals.caution = _caution(count, lowest)
-    couplings = backend.to_device(coupling_quadrature(points)[0]) if "RPAx" in models else None
+    couplings = backend.to_device(coupling_quadrature(points)[0]) if RPAX in models else None
     for block, (probes, _) in zip(kernels, trimmed):
         gaps = backend.to_device(block.gaps).astype(dtype)
         plus, minus = block.diagonals()
         diagonal = backend.xp.maximum(gaps + (plus + minus) / 2, gaps / 20)
         pair_diagonal = backend.xp.einsum("px,px->x", probes.vectors, probes.vectors).astype(dtype)
-        problem = Problem(backend, gaps, diagonal, pair_diagonal, couplings, "RPAx-SO2" in models)
+        problem = Problem(backend, gaps, diagonal, pair_diagonal, couplings, SO2 in models)
         if retired is not None:
             totals.retired = []
             retired.append(totals.retired)
@@ -128,9 +129,9 @@ def exchange_energies(
     log.debug("subspace solver: %d probes, %d vectors, %s", count, totals.vectors, np.dtype(dtype).name)
     error = half_spin * (totals.error + WEAK_RESPONSE * sum(dropped for _, dropped in trimmed))
     error += _single_precision_error(trace, lowest) if dtype == np.float32 else 1e-14 * trace
-    results = {"RPAx-SO2": Correlation(half_spin * float(totals.amplitude), "subspace", error)}
+    results = {SO2: Correlation(half_spin * float(totals.amplitude), "subspace", error)}
     integrand = backend.xp.zeros(points) + half_spin * totals.responses
-    results["RPAx"] = integrate_coupling(integrand, backend, "subspace", error)
+    results[RPAX] = integrate_coupling(integrand, backend, "subspace", error)
     return {model: results[model] for model in models}
 
 

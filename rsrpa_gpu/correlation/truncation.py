@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend.base import Array
+from ..methods.models import Model
 from ..numerics.jacobi import joint_diagonaliser
 from .amplitudes import factorised_amplitudes
 from .compression import Compressed, compress
@@ -30,9 +31,6 @@ _NEGLIGIBLE = 10.0
 _OVERLAPPING = 10.0
 #: Down to this threshold the factors are in float32, whose rounding is a hundredth of the truncation's error.
 _SINGLE_PRECISION = 1e-9
-#: The error's estimate, as a part of what second order adds. It is mostly of third order, which the λ
-#: integral of RPAx weakens.
-_ERROR_SHARES = {"RPAx": 0.2, "RPAx-SO2": 0.6, "SOSEX": 0.6, "RPAx-SO1": 0.6}
 
 
 @dataclass
@@ -59,10 +57,11 @@ class Truncation:
     directions: Array
     projections: list[_Projection]
 
-    def completed(self, model: str, result: Correlation) -> Correlation:
+    def completed(self, model: Model, result: Correlation) -> Correlation:
         """Return a result of the kept space with the rest added. At second order the integrand is 2λ times it."""
         nodes = np.polynomial.legendre.leggauss(len(result.integrand))[0] + 1 if result.integrand else np.zeros(0)
-        error = _ERROR_SHARES[model] * abs(self.rest) + self.lost
+        assert model.truncating
+        error = model.truncating.error_share * abs(self.rest) + self.lost
         return replace(
             result,
             energy=result.energy + self.rest,

@@ -19,7 +19,7 @@ from ..studies.many_body import shares_of
 from ..studies.results import common_fields
 from ..units import BOHR_IN_ANGSTROM, PER_HARTREE
 from .fits import DampingFit, DispersionFit
-from .monomers import Monomers, density_method, reference_of
+from .monomers import Monomers, density_method
 from .request import CrystalRequest, Expansion
 from .results import ClusterEnergy, CrystalResult, RunningSum
 from .sums import OrderSum
@@ -103,24 +103,25 @@ class Assembly:
         return records
 
     def _dimers(self, method: Method, model: Model) -> tuple[OrderSum, float]:
-        """Return their sum, and the strength of the dispersion among three. MP2 has none."""
+        """Return their sum, and the strength of the dispersion among three."""
         dimers, records, cutoff = self.expansion.clusters[2], self._records(2, method), self.request.cutoffs[2]
         correlation = np.array([record.correlation_interaction for record in records])
-        fit = DispersionFit(dimers, correlation, model, self.monomers.model(model.packing, reference_of(method)))
+        fit = DispersionFit(dimers, correlation, model, self.monomers.model(model.packing, method.reference_alone))
         energies = np.array([record.interaction for record in records])
-        return OrderSum(2, cutoff, dimers, energies, fit.table), 0.0 if method.model == "MP2" else fit.strength(cutoff)
+        has_three_bodies = method.model is None or method.model.has_three_bodies
+        return OrderSum(2, cutoff, dimers, energies, fit.table), fit.strength(cutoff) if has_three_bodies else 0.0
 
     def _trimers(self, method: Method, model: Model, strength: float) -> tuple[OrderSum, float]:
         """Return their sum, and the uncertainty from the damping."""
         trimers, cutoff = self.expansion.clusters[3], self.request.cutoffs[3]
         pairs = zip(self.expansion.jobs[3], self._records(3, method))
-        energies = np.array([shares_of(jobs[0], record)[0, 1, 2] for jobs, record in pairs])
+        energies = np.array([shares_of(jobs[0], record.corrected_totals)[0, 1, 2] for jobs, record in pairs])
         fit = DampingFit(trimers, energies, model, strength)
         return OrderSum(3, cutoff, trimers, energies, fit.table), fit.uncertainty(cutoff)
 
     def _sums(self, method: Method) -> tuple[dict[int, OrderSum], dict[str, float]]:
         """Return a method's sums by order, and the estimates of what they leave out."""
-        if (stand_in := density_method(method)) != method:
+        if (stand_in := density_method(method)) != method.plain:
             self._notes.append(f"{method.name} has no relaxed density, so its model has that of {stand_in.name}.")
         model = self.monomers.model(self.expansion.packing, method)
         dimers, strength = self._dimers(method, model)
@@ -134,6 +135,14 @@ class Assembly:
         except InstabilityError:
             self._notes.append("The model's induction diverges, so three and more bodies have no estimate.")
         return {2: dimers}, left_out
+
+    def _correction(self, method: Method, name: str) -> float:
+        """Return what one of a method's corrections adds to the sum of the clusters."""
+        total = 0.0
+        for order, clusters in self.expansion.clusters.items():
+            for cluster, jobs, record in zip(clusters, self.expansion.jobs[order], self._records(order, method)):
+                total += cluster.weight * shares_of(jobs[0], record.integrals[name])[tuple(range(order))]
+        return total
 
     def _clusters(self, sums: dict[str, dict[int, OrderSum]]) -> list[ClusterEnergy]:
         rows = []
@@ -181,7 +190,9 @@ class Assembly:
             terms[name] = _terms(sums[name])
             if self.request.relax:
                 terms[name]["relaxation"] = relaxation[name]
+        corrected = (method for method in self.request.theory.methods if method.corrections and method.name in terms)
         return CrystalResult(
+            corrections={m.name: {c.name: self._correction(m, c.name) for c in m.corrections} for m in corrected},
             lattice_energy={name: sum(own.values()) for name, own in terms.items()},
             many_body={name: {k: one.plain(one.cutoff) for k, one in own.items()} for name, own in sums.items()},
             terms=terms,

@@ -12,24 +12,22 @@ from ..lattice.model import Model
 from ..lattice.packing import Packing
 from ..lattice.shapes import Shape
 from ..lattice.sites import Sites
-from ..methods import DIFFERENTIABLE_MODELS, METHODS, Method
+from ..methods import METHODS, Method
+from ..methods.models import MP2
 from .theory import Theory, records_of
 
 
 def density_method(method: Method) -> Method:
     """Return the method whose relaxed density gives the multipoles. MP2 serves those that have none."""
-    if method.model in DIFFERENTIABLE_MODELS:
-        return method
-    return next(other for other in METHODS.values() if (other.reference, other.model) == (method.reference, "MP2"))
-
-
-def reference_of(method: Method) -> Method:
-    return METHODS[method.reference.lower()]
+    if method.is_differentiable:
+        return method.plain
+    return next(other for other in METHODS.values() if (other.reference, other.model) == (method.reference, MP2))
 
 
 def moments_job(theory: Theory, shape: Shape) -> Job:
     """Return that of a molecule in the largest basis, for each method and for its reference."""
-    methods = tuple(dict.fromkeys([*map(reference_of, theory.methods), *map(density_method, theory.methods)]))
+    references = [method.reference_alone for method in theory.methods]
+    methods = tuple(dict.fromkeys([*references, *map(density_method, theory.methods)]))
     fitted = replace(theory, methods=methods, options={**theory.options, "integrals": "fitted"})
     return replace(fitted.jobs([shape], f"multipoles of {shape.formula}")[-1], derivatives=True, moments=True)
 

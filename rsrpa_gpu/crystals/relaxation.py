@@ -23,7 +23,6 @@ from ..studies.optimize import Walk
 from ..studies.surface import Surface
 from ..system.skeleton import Skeleton
 from ..units import PER_HARTREE
-from .monomers import reference_of
 from .theory import Theory, records_of
 
 log = logging.getLogger(__name__)
@@ -63,7 +62,7 @@ def expected_jobs(theory: Theory, shape: Shape) -> list[tuple[Job, int]]:
         return []
     templates = theory.jobs([shape], shape.formula)
     searches = dict.fromkeys(theory.methods, _USUAL_STEPS[1])
-    searches |= dict.fromkeys(map(reference_of, theory.methods), _USUAL_STEPS[0])
+    searches |= dict.fromkeys((method.reference_alone for method in theory.methods), _USUAL_STEPS[0])
     expected = [(_precise(job), 1 + len(theory.methods)) for job in templates]
     for method, steps in searches.items():
         surface = _surface(templates[-1], method, Dispatcher())
@@ -87,7 +86,7 @@ class _Conformer:
     def minimum(self, method: Method) -> np.ndarray:
         if method not in self._minima:
             if method.model:
-                start, force = self.minimum(reference_of(method)), _FORCE
+                start, force = self.minimum(method.reference_alone), _FORCE
             else:
                 start, force = np.random.default_rng(0).normal(self._start, _KICK), _REFERENCE_FORCE
             log.info("relaxing %s with %s", self.templates[0].whole.formula, method.name)

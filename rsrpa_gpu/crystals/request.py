@@ -15,9 +15,10 @@ from ..lattice.model import model_bytes
 from ..lattice.packing import Packing, compound, crystal_rulings, packing_of
 from ..lattice.valence import check_valences, refuse_metal_salts, refuse_open_shells
 from ..runtime.memory import resident_bytes
-from ..settings import CUTOFF, TRIMER_CUTOFF, positive, whole_number
+from ..settings import CUTOFF, TRIMER_CUTOFF
 from ..system.cell import Cell
 from ..units import BOHR_IN_ANGSTROM, MEGABYTE
+from ..value_checks import positive, whole_number
 from .monomers import moments_job
 from .theory import Theory
 

@@ -1,9 +1,9 @@
 """Lattice energies as the library returns them, and their JSON form. Energies are in Eh per molecule."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..studies.results import Result
+from ..studies.results import Corrections, Result
 from .sums import Shell
 
 
@@ -45,6 +45,8 @@ class CrystalResult(Result):
     shells: dict[str, list[Shell]]
     running: dict[str, dict[int, RunningSum]]
     clusters: list[ClusterEnergy]
+    #: Their part of the dimers and the trimers.
+    corrections: Corrections = field(default_factory=dict)
 
     def __getitem__(self, method: str) -> float:
         return self._pick(self.lattice_energy, method)
@@ -54,6 +56,7 @@ class CrystalResult(Result):
             "lattice_energy": self.lattice_energy,
             "many_body": {name: {str(k): value for k, value in own.items()} for name, own in self.many_body.items()},
             "terms": self.terms,
+            "corrections": self.corrections,
             "left_out": self.left_out,
             "shells": {name: list(map(asdict, own)) for name, own in self.shells.items()},
             "running": {name: {str(k): asdict(one) for k, one in own.items()} for name, own in self.running.items()},

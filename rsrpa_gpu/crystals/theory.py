@@ -46,9 +46,12 @@ class Theory:
         geometry = Geometry(centres, charge=0, spin=0)
         if order > 1:
             geometry = replace(geometry, fragments=fragments, fragment_charges=(0,) * order)
-        names, many_body = [method.name for method in self.methods], order if order > 2 else None
-        jobs = make_jobs(geometry, names, self.basis, self.options, order > 1, many_body)
-        return [replace(job, settings=job.settings.finer("tol"), label=f"{label} in {job.basis_name}") for job in jobs]
+        many_body = order if order > 2 else None
+        plain = [method.plain for method in self.methods]  # `make_jobs` would refuse corrections for one molecule
+        return [
+            replace(job, methods=self.methods, settings=job.settings.finer("tol"), label=f"{label} in {job.basis_name}")
+            for job in make_jobs(geometry, plain, self.basis, self.options, order > 1, many_body)
+        ]
 
 
 def records_of(name: str, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Record]:

@@ -17,16 +17,14 @@ from ..correlation.quadrature import coupling_notes
 from ..correlation.solve import energy_and_densities, solve, within_memory
 from ..correlation.space import Correlation, ExcitationSpace, Space
 from ..correlation.stability import HESSIANS, lowest_eigenvalues
-from ..correlation.strategy import Sizes, best_strategy, choose_strategy, projected_sizes
+from ..correlation.strategy import Sizes, projected_sizes
 from ..correlation.truncation import Truncation, truncate
-from ..coupled_cluster import ccsd, natural
-from ..coupled_cluster.needs import required_bytes
 from ..coupled_cluster.orbitals import ActiveOrbitals
 from ..coupled_cluster.restart import Restart
 from ..errors import InputError, ResourceError, RsrpaError
 from ..integrals.base import Integrals
 from ..integrals.needs import pair_factor_bytes
-from ..methods import COULOMB_MODELS, VARIANTS
+from ..methods.models import RPAX, Model
 from ..reference.orbitals import Reference, excitation_space
 from ..runtime.memory import release_freed, resident_bytes
 from ..runtime.threads import thread_count
@@ -61,8 +59,8 @@ class Correlator:
     budget: float
     notes: list[str]
 
-    def device(self, model: str) -> str:
-        return "cpu" if model == "CCSD(T)" else self.backend.name
+    def device(self, model: Model) -> str:
+        return self.backend.name if model.on_excitations else "cpu"
 
     def space(self, reference: Reference) -> ExcitationSpace | None:
         try:
@@ -98,15 +96,16 @@ class Correlator:
         return sizes, self._room()
 
     def energies(
-        self, reference: Reference, models: Sequence[str], tol: float, reuse: Reuse | None = None
-    ) -> dict[str, Correlation | RsrpaError]:
+        self, reference: Reference, models: Sequence[Model], tol: float, reuse: Reuse | None = None
+    ) -> dict[Model, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
-        results: dict[str, Correlation | RsrpaError] = {}
+        results: dict[Model, Correlation | RsrpaError] = {}
         reuse = reuse or Reuse()
         try:
-            results = self._ring_energies(reference, [model for model in models if model != "CCSD(T)"], tol, reuse)
-            if "CCSD(T)" in models:
-                results["CCSD(T)"] = self._coupled_cluster(reference, tol, reuse.restart)
+            results = self._ring_energies(reference, [model for model in models if model.on_excitations], tol, reuse)
+            for model in models:
+                if not model.on_excitations:
+                    results[model] = self._from_orbitals(model, reference, tol, reuse.restart)
         except RsrpaError as error:
             results = dict.fromkeys(models, error.with_traceback(None)) | results
         for model, result in results.items():
@@ -115,11 +114,11 @@ class Correlator:
         return results
 
     def _ring_energies(
-        self, reference: Reference, models: Sequence[str], tol: float, reuse: Reuse
-    ) -> dict[str, Correlation | RsrpaError]:
+        self, reference: Reference, models: Sequence[Model], tol: float, reuse: Reuse
+    ) -> dict[Model, Correlation | RsrpaError]:
         truncated = [model for model in models if self.settings.threshold(model)]
         whole = [model for model in models if model not in truncated]
-        results: dict[str, Correlation | RsrpaError] = {}
+        results: dict[Model, Correlation | RsrpaError] = {}
         small = reuse.truncation
         if whole or (truncated and small is None):
             if (space := self.space(reference)) is None:
@@ -136,9 +135,10 @@ class Correlator:
             reuse.truncation = small if small.space.bytes < _KEPT_SHARE * (self._room() + small.space.bytes) else None
         return results
 
-    def _truncate(self, space: ExcitationSpace, models: Sequence[str], differentiable: bool = False) -> Truncation:
+    def _truncate(self, space: ExcitationSpace, models: Sequence[Model], differentiable: bool = False) -> Truncation:
         log.info("  truncating %d excitations", space.size)
-        threshold, with_coulomb = self.settings.threshold(models[0]) or 0.0, bool(set(models) & set(COULOMB_MODELS))
+        threshold = self.settings.threshold(models[0]) or 0.0
+        with_coulomb = any(model.needs_coulomb for model in models)
         if with_coulomb and self.integrals.remakes_factors():
             self.notes.append(_PAIRS_ON_GRID)
         space.forget_solver_data()
@@ -155,7 +155,7 @@ class Correlator:
                 "The truncation ran out of memory. Loosen --truncate, or take a smaller basis."
             ) from None
 
-    def densities(self, reference: Reference, model: str, tol: float) -> tuple[Correlation, list[ChannelDensities]]:
+    def densities(self, reference: Reference, model: Model, tol: float) -> tuple[Correlation, list[ChannelDensities]]:
         """Return a model's energy, with its densities for each spin that has excitations."""
         if (whole := self.space(reference)) is None:
             return Correlation(0.0, "none"), []
@@ -165,7 +165,7 @@ class Correlator:
 
         def survey() -> tuple[Sizes, float]:
             sizes, room = self._survey(space)
-            solver = best_strategy(model, sizes, self.settings, tol, room).solver
+            solver = model.solvers.best_strategy(sizes, self.settings, tol, room).solver
             return sizes, room - density_bytes(model, sizes, solver)
 
         run = partial(energy_and_densities, space, model, points=self.settings.quadrature, tol=tol)
@@ -175,28 +175,28 @@ class Correlator:
             return small.completed(model, result), small.adjoint(cast(KeptDensities, densities))
         return result, cast(WholeDensities, densities).by_channel()
 
-    def _remark(self, model: str, result: Correlation, tol: float) -> None:
+    def _remark(self, model: Model, result: Correlation, tol: float) -> None:
         self.notes.extend(coupling_notes(model, result.integrand))
         if self.settings.solver in ("auto", "dense") or result.solver != "dense":
             return
-        if model in VARIANTS:
-            self.notes.append(f"{model} has the dense solver only, so that was used.")
+        if model.dense_only:
+            self.notes.append(f"{model.name} has the dense solver only, so that was used.")
         elif tol < TIGHTEST_TOL:
             self.notes.append(
-                f"{model} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
+                f"{model.name} needs a tolerance below {TIGHTEST_TOL:g} Eh here, so the dense solver was used."
             )
 
-    def _coupled_cluster(self, reference: Reference, tol: float, restart: Restart | None) -> Correlation:
+    def _from_orbitals(self, model: Model, reference: Reference, tol: float, restart: Restart | None) -> Correlation:
         if not any(len(spin.occupied) and len(spin.virtual) for spin in reference.spins):
             return Correlation(0.0, "none")
-        ao_factors = self.integrals.factors(reference.omega)
+        ao_factors = self.integrals.factors(reference.interaction)
         occupied = max(len(spin.occupied) for spin in reference.spins)
         virtual = max(len(spin.virtual) for spin in reference.spins)
-        need = required_bytes(occupied, virtual, ao_factors.rows, len(reference.spins) == 2)
+        need = model.solvers.needs(occupied, virtual, ao_factors.rows, len(reference.spins) == 2).bytes
         room = self._host_room()
         if need > room:
             raise ResourceError(
-                f"CCSD(T) needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "
+                f"{model.name} needs {need / MEGABYTE:.0f} MB more memory, and {room / MEGABYTE:.0f} MB are left. "
                 "Raise --max-memory, or take a smaller basis."
             )
         values, vectors = np.linalg.eigh(self.integrals.mol.intor("int1e_ovlp"))
@@ -207,9 +207,7 @@ class Correlator:
             energies, irreps = np.hstack([s.energies for s in sets]), np.hstack([s.irreps for s in sets])
             factors = ao_factors.transform(coefficients, coefficients, NumpyBackend())
             spins.append(ActiveOrbitals(len(spin.occupied), energies, irreps, factors, root @ coefficients))
-        if threshold := self.settings.threshold("CCSD(T)"):
-            return natural.truncated_energy(spins, threshold, tol, room - need, self.notes, restart)
-        return ccsd.ccsd_t_energy(spins, tol, room - need, self.notes, restart)
+        return model.solvers.energy(spins, self.settings.threshold(model), tol, room - need, self.notes, restart)
 
     def stability(self, reference: Reference) -> dict[str, dict[str, float]]:
         """Return the lowest eigenvalues of A+B and A-B at λ = 1, by the kind of excitation."""
@@ -222,7 +220,7 @@ class Correlator:
         report = {}
         for kind in ("singlet", "triplet") if space.spin_factor == 2 else ("spin-conserving",):
             sizes, room = self._survey(space)
-            stored = choose_strategy("RPAx", sizes, settings, TIGHTEST_TOL, room).workspace.stored
+            stored = RPAX.solvers.fitting_strategy(sizes, settings, TIGHTEST_TOL, room).workspace.stored
             kernels = exchange_kernels(space, np.float64, stored, triplet=kind == "triplet")
             lowest = np.min([lowest_eigenvalues(block, self.backend) for block in kernels], axis=0)
             report[kind] = dict(zip(HESSIANS, lowest.tolist()))

@@ -4,17 +4,15 @@ import logging
 
 import numpy as np
 
-from ..backend.device import CupyBackend
 from ..correlation.densities import ChannelDensities
 from ..correlation.space import Correlation
 from ..errors import ConvergenceError
 from ..gradients import one_electron
 from ..gradients.distributed import atomic_moments
-from ..gradients.hamiltonian import DeviceGrids, Hamiltonian, HostGrids
+from ..gradients.hamiltonian import Hamiltonian, grids_on
 from ..gradients.lagrangian import Lagrangian
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
-from ..reference.functionals import xc_code
 from ..reference.levels import Grids
 from ..runtime.memory import release_freed
 from ..system.molecule import Molecule
@@ -49,9 +47,9 @@ class Differentiator:
     """Holds what the SCFs of a job had."""
 
     def __init__(self, integrals: FittedIntegrals, grids: Grids, job: Job) -> None:
-        self._integrals, backend = integrals, integrals.backend
+        self._integrals, self._job = integrals, job
         self._settings, self._with_moments = job.settings, job.moments
-        self._grids = DeviceGrids(grids, backend) if isinstance(backend, CupyBackend) else HostGrids(grids)
+        self._grids = grids_on(integrals.backend, grids)
 
     def _densities(
         self, method: Method, part: Converged, correlator: Correlator
@@ -67,20 +65,21 @@ class Differentiator:
     def __call__(
         self, method: Method, molecule: Molecule, part: Converged, correlator: Correlator
     ) -> tuple[Correlation, Derivatives]:
-        mol, kind, settings = molecule.to_pyscf(), method.reference, self._settings
+        mol, settings = molecule.to_pyscf(), self._settings
         if not molecule.electrons:
             dipole = one_electron.dipole(mol, np.zeros((mol.nao, mol.nao)))
             return Correlation(0.0, "none"), Derivatives(one_electron.repulsion_gradient(mol).tolist(), dipole.tolist())
         result, channels = self._densities(method, part, correlator)
         release_freed()
         log.info("  %s gradient of %s", method.name, molecule.formula)
-        code = None if kind == "HF" else xc_code(kind, settings.xc, settings.mu)
         # Local orbitals have no symmetry.
         orbits = _orbits(molecule, part) if settings.symmetry and result.kept is None else None
-        model = Hamiltonian(mol, self._integrals, part.reference.omega, kind != "PBE", code, self._grids, orbits)
-        lagrangian = Lagrangian(model, part.reference, part.cores, hartree_fock=kind == "PBE" and bool(method.model))
+        model = Hamiltonian(mol, self._integrals, method.reference, self._grids, orbits)
+        lagrangian = Lagrangian(model, part.reference, part.cores, method.adds_to_hartree_fock)
         if channels:
             lagrangian.add_correlation(channels)
+        for correction in self._job.as_applied(method).corrections:
+            lagrangian.add_term(correction)
         tolerance = float(np.clip(_RESPONSE_SHARE * settings.tol, *_RESPONSE_RANGE))
         gradient, density = lagrangian.derivatives(tolerance, follow_atoms=result.kept is not None)
         dipole = one_electron.dipole(mol, density)

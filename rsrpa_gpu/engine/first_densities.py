@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..methods.references import ReferenceKind
 from .guesses import Guesses
 from .job import Job
 
@@ -18,7 +19,7 @@ class FirstDensities:
     #: Those of stored solutions that are not known to be minima.
     to_be_tested: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def of(self, index: int, kind: str) -> np.ndarray | None:
+    def of(self, index: int, kind: ReferenceKind) -> np.ndarray | None:
         """Return the best that there is so far, or None for PySCF's own guess."""
         job, known = self.job, self.guesses.densities
         if index in self.to_be_tested:
@@ -40,7 +41,7 @@ class FirstDensities:
     def _zeros(self) -> np.ndarray:
         return np.zeros((2, self.job.whole.functions, self.job.whole.functions))
 
-    def _of_fragments(self, index: int, kind: str) -> np.ndarray | None:
+    def _of_fragments(self, index: int, kind: ReferenceKind) -> np.ndarray | None:
         total = self._zeros()
         for member, is_flipped in self.job.flips(index):
             if (own := self.of(member, kind)) is None:

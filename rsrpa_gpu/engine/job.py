@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..methods import DIFFERENTIABLE_MODELS, Method
-from ..settings import LIGHT, RANGE_SEPARATED_ONLY, Settings
+from ..methods import Method
+from ..methods.references import ReferenceKind
+from ..settings import IF_SMOOTH, LIGHT, Settings
 from ..system.core import frozen_counts
 from ..system.fragments import spin_flips
 from ..system.geometry import Demand, Position
@@ -54,6 +55,13 @@ class Job:
     #: Whether it only gives the first density of a job in a larger basis.
     is_start: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "methods", tuple(method.adjusted(vars(self.settings)) for method in self.methods))
+
+    @property
+    def reference_kinds(self) -> list[ReferenceKind]:
+        return list(dict.fromkeys(method.reference for method in self.methods))
+
     @cached_property
     def parts(self) -> tuple[Molecule, ...]:
         return (self.whole, *self.fragments, *map(self._subsystem, self.groups))
@@ -69,18 +77,25 @@ class Job:
         )
         return {second + 1: (first + 1, operation) for second, (first, operation) in found.items()}
 
-    def settings_for(self, reference: str) -> Settings:
-        return self.settings if reference == "RSH" else self.settings.finer(*RANGE_SEPARATED_ONLY)
+    def original(self, index: int) -> int:
+        """Return the index of the part that is computed for one: itself, unless it is an image."""
+        return self.twins[index][0] if index in self.twins else index
+
+    def as_applied(self, method: Method) -> Method:
+        """Corrections are between fragments, so a job that has none computes the plain method."""
+        return method if self.fragments else method.plain
+
+    def settings_for(self, kind: ReferenceKind) -> Settings:
+        return self.settings if kind.interaction.is_smooth else self.settings.finer(*IF_SMOOTH)
 
     def by_interaction(self) -> list["Job"]:
-        """Split the job into its full-range and its range-separated methods. Each of these shares its integrals."""
-        full_range = sorted((m for m in self.methods if m.reference != "RSH"), key=lambda method: method.reference)
-        range_separated = [method for method in self.methods if method.reference == "RSH"]
-        return [
-            replace(self, methods=tuple(methods), settings=self.settings_for(methods[0].reference))
-            for methods in (full_range, range_separated)
-            if methods
+        """Split the job into groups of methods that share their integrals. Those with the most short range lead."""
+        ordered = sorted(self.methods, key=lambda method: (-method.interaction.short_range, method.reference.name))
+        groups = [
+            tuple(method for method in ordered if method.interaction == interaction)
+            for interaction in dict.fromkeys(method.interaction for method in ordered)
         ]
+        return [replace(self, methods=group, settings=self.settings_for(group[0].reference)) for group in groups]
 
     def _subsystem(self, group: tuple[int, ...]) -> Molecule:
         members = [self.fragments[k] for k in group]
@@ -148,7 +163,7 @@ class Job:
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 
     def require_analytic(self) -> None:
-        lacking = [method.name for method in self.methods if method.model not in DIFFERENTIABLE_MODELS]
+        lacking = [method.name for method in self.methods if not method.is_differentiable]
         for name in lacking + ["--integrals exact"] * (self.settings.integrals == "exact"):
             raise InputError(f"There is no analytic gradient with {name}. Use --numerical for differences of energies.")
 

@@ -12,6 +12,7 @@ from pyscf import gto, scf
 
 from ..backend.device import CupyBackend
 from ..integrals.base import Integrals
+from ..methods.references import ReferenceKind
 from ..reference import cpu, gpu
 from ..reference.adoption import hartree_fock_energy
 from ..reference.convergence import Convergence, set_criteria
@@ -55,17 +56,16 @@ class Solution:
 class Solutions(Protocol):
     """Where solutions are kept, by the kind of reference and the index of the part. A dictionary will do."""
 
-    def get(self, which: tuple[str, int], /) -> Solution | None: ...
+    def get(self, which: tuple[ReferenceKind, int], /) -> Solution | None: ...
 
-    def __setitem__(self, which: tuple[str, int], solution: Solution, /) -> None: ...
+    def __setitem__(self, which: tuple[ReferenceKind, int], solution: Solution, /) -> None: ...
 
 
-def settled(job: Job, kept: Solutions | None) -> set[tuple[str, int]]:
+def settled(job: Job, kept: Solutions | None) -> set[tuple[ReferenceKind, int]]:
     """Return which of a job's SCFs need not run."""
     if kept is None:
         return set()
-    kinds = {method.reference for method in job.methods}
-    wanted = product(kinds, range(len(job.mean_field_parts)))
+    wanted = product(job.reference_kinds, range(len(job.mean_field_parts)))
     return {which for which in wanted if (found := kept.get(which)) and found.is_minimum}
 
 
@@ -80,12 +80,19 @@ class Converged:
     cores: list[np.ndarray]  # the frozen orbitals, α and β
     is_minimum: bool
 
+    @property
+    def density_orbitals(self) -> np.ndarray:
+        """C, such that C Cᵀ is the density matrix of all electrons."""
+        spins = self.reference.spins
+        occupied = [np.hstack([core, spin.occupied.coefficients]) for core, spin in zip(self.cores, spins)]
+        return np.asarray((2 / len(spins)) ** 0.5 * np.hstack(occupied))
+
 
 @dataclass(frozen=True)
 class Shared:
     """What the SCFs of one kind of reference share."""
 
-    kind: str
+    kind: ReferenceKind
     integrals: Integrals
     grids: Grids
     on_gpu: CupyBackend | None
@@ -108,7 +115,7 @@ class MeanFields:
     #: For each fragment, its SCF's difference of the exact to the rough potential.
     _differences: dict[int, np.ndarray] = field(default_factory=dict)
     #: The references of which a part has passed the device's check.
-    _checked_kinds: set[str] = field(default_factory=set)
+    _checked_kinds: set[ReferenceKind] = field(default_factory=set)
 
     @cached_property
     def mol(self) -> gto.Mole:
@@ -168,15 +175,14 @@ class MeanFields:
         self.first.from_small_basis.clear()
         return solutions
 
-    def _mirror(self, index: int, kind: str) -> None:
+    def _mirror(self, index: int, kind: ReferenceKind) -> None:
         first, operation = self.job.twins[index]
         self.densities[index, kind] = operation.image(self.densities[first, kind])
         if first in self._differences:
             self._differences[index] = operation.image(self._differences[first])
 
     def _with_model_energy(self, reference: Reference, index: int, shared: Shared) -> Reference:
-        """On PBE orbitals, correlation adds to their Hartree-Fock energy."""
-        if shared.kind != "PBE" or not any(method.model and method.reference == "PBE" for method in self.job.methods):
+        if not any(method.adds_to_hartree_fock and method.reference == shared.kind for method in self.job.methods):
             return reference
         mol = self.job.parts[index].to_pyscf()
         energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), shared.integrals)
@@ -221,13 +227,13 @@ class MeanFields:
         valence, core = freeze(reference, part, job.frozen[index], by_character, self.overlap, notes, fragment_cores)
         return valence.with_symmetry(generators(part) if job.settings.symmetry else [], self.overlap), core
 
-    def _from_store(self, indices: Sequence[int], kind: str) -> dict[int, Solution]:
+    def _from_store(self, indices: Sequence[int], kind: ReferenceKind) -> dict[int, Solution]:
         """Return the kept solutions that spare their SCFs. Any other is where its SCF starts."""
         solutions = {}
         for index in indices:
             if self.kept is None or (stored := self.kept.get((kind, index))) is None:
                 continue
-            log.info("  %s reference of %s, from the store", kind, self.job.mean_field_parts[index].formula)
+            log.info("  %s reference of %s, from the store", kind.name, self.job.mean_field_parts[index].formula)
             if stored.is_minimum:
                 solutions[index] = stored
                 self.densities[index, kind] = stored.reference.densities
@@ -248,19 +254,19 @@ class MeanFields:
                 guesses += orbitals
         if objects:
             formulas = (self.job.mean_field_parts[index].formula for index in objects)
-            log.info("  %s references of %s, in step", shared.kind, ", ".join(formulas))
-            InStep(list(objects.values()), self.job.settings.mu).run(guesses)
+            log.info("  %s references of %s, in step", shared.kind.name, ", ".join(formulas))
+            InStep(list(objects.values()), shared.kind.interaction).run(guesses)
 
     def solution(self, index: int, shared: Shared) -> Solution:
         """Converge one part, or finish one that has gone in step."""
         kind = shared.kind
-        log.info("  %s reference of %s", kind, self.job.mean_field_parts[index].formula)
+        log.info("  %s reference of %s", kind.name, self.job.mean_field_parts[index].formula)
         guess = self.first.of(index, kind)
         self.first.to_be_tested.pop(index, None)
         reason_to_stay = _ONE_STATE if (index, kind) in self.densities else None
         return self._keep(index, kind, self._converge(index, shared, guess, reason_to_stay))
 
-    def _keep(self, index: int, kind: str, solution: Solution) -> Solution:
+    def _keep(self, index: int, kind: ReferenceKind, solution: Solution) -> Solution:
         self.densities[index, kind] = solution.reference.densities
         if self.kept is not None:
             self.kept[kind, index] = solution
@@ -283,11 +289,11 @@ class MeanFields:
 
     def _converge(self, index: int, shared: Shared, guess: np.ndarray | None, reason_to_stay: str | None) -> Solution:
         part, members = self.job.mean_field_parts[index], self.job.members(index)
-        omega, device = self.job.settings.mu if shared.kind == "RSH" else 0.0, "gpu" if shared.on_gpu else "cpu"
+        interaction, device = shared.kind.interaction, "gpu" if shared.on_gpu else "cpu"
         if not part.electrons:
             empty = Orbitals(np.zeros((self.mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
             energy = float(part.to_pyscf().energy_nuc())
-            return Solution(Reference(energy, omega, (SpinOrbitals(empty, empty),)), (), device)
+            return Solution(Reference(energy, interaction, (SpinOrbitals(empty, empty),)), (), device)
         mf = self._ahead.pop(index, None) or self._mean_field(index, shared, shared.on_gpu)
         unrestricted = self.job.is_unrestricted(part)
         if self._led_down.intersection(members):
@@ -299,15 +305,14 @@ class MeanFields:
             if members and self._differences.keys() >= set(members) and not unrestricted:
                 mf.difference = np.sum([self._differences[k] for k in members], axis=0)
         twin = partial(self._mean_field, index, shared, None) if shared.on_gpu else None
-        exchange_omega = None if shared.kind == "PBE" else omega
-        convergence = Convergence(mf, mf.kernel, exchange_omega, has_broken_bond(part), twin, reason_to_stay)
+        convergence = Convergence(mf, mf.kernel, shared.kind.exchange, has_broken_bond(part), twin, reason_to_stay)
         notes = convergence.finish() if mf.converged else convergence.run(guess)
         if convergence.descended:
             self.guesses.descended.add((index, shared.kind))
             self._led_down.add(index)
         if isinstance(mf, TwoLevel) and mf.difference is not None and not unrestricted:
             self._differences[index] = mf.difference
-        reference = read_orbitals(mf, mf.e_tot, omega)
+        reference = read_orbitals(mf, mf.e_tot, interaction)
         if unrestricted and not part.spin and reference.spin_squared(self.overlap) < _PAIRED:
             reference = replace(reference, spins=reference.spins[:1])
         if dropped := self.mol.nao - len(reference.spins[0].occupied) - len(reference.spins[0].virtual):

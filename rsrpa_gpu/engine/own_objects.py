@@ -17,8 +17,10 @@ from ..integrals.base import Integrals
 from ..integrals.exact import ExactIntegrals
 from ..integrals.fitting import FittingBasis
 from ..methods import Method
+from ..methods.models import Model
+from ..methods.references import HF, RSH
 from ..reference import cpu, gpu
-from ..reference.adoption import check_orbitals, interaction_range, is_kohn_sham, own_reference, with_model_energy
+from ..reference.adoption import check_orbitals, correlating_interaction, is_kohn_sham, own_reference, with_model_energy
 from ..reference.convergence import Convergence
 from ..reference.gpu_check import check_mean_field
 from ..reference.orbitals import Reference, read_orbitals
@@ -39,12 +41,10 @@ from .request import molecule_of
 
 log = logging.getLogger(__name__)
 
-_RSH = Method("RSH", "RSH")
-
 
 def scf_job(mol: gto.Mole, settings: Settings) -> Job:
     molecule, notes = molecule_of(mol)
-    return with_accuracy_kept(Job(molecule, (), (_RSH,), settings, notes=tuple(notes)))
+    return with_accuracy_kept(Job(molecule, (), (Method.of_reference(RSH),), settings, notes=tuple(notes)))
 
 
 def scf_backend(job: Job) -> tuple[Backend, list[str]]:
@@ -77,43 +77,47 @@ def converge(
         if isinstance(backend, CupyBackend):
             check_kernels(backend)
             # On a plain object, since the user may have changed theirs.
-            check_mean_field(gpu.mean_field(mf.mol, "RSH", settings, unrestricted, backend), backend)
+            check_mean_field(
+                gpu.mean_field(mf.mol, RSH.adjusted(vars(settings)), settings, unrestricted, backend), backend
+            )
             integrals = mf.two_electron_integrals() if isinstance(mf, gpu.DeviceJK) else None
             twin = partial(_host_twin, mf, settings, integrals)
         chosen = guess is not None or "get_occ" in vars(mf)
         reason = "It was left there, as you have chosen its first density or its occupations." if chosen else None
-        omega = interaction_range(mf) or None
-        return Convergence(mf, iterate, omega, has_broken_bond(from_pyscf(mf.mol)), twin, reason).run(guess)
+        interaction = correlating_interaction(mf)
+        exchange = interaction if interaction.is_smooth else None  # the user may have changed the functional
+        return Convergence(mf, iterate, exchange, has_broken_bond(from_pyscf(mf.mol)), twin, reason).run(guess)
 
 
 def _host_twin(mf: Any, settings: Settings, integrals: Integrals | None) -> MeanField:
-    twin: Any = cpu.mean_field(mf.mol, "RSH", settings, bool(mf.mol.spin), integrals)
+    twin: Any = cpu.mean_field(mf.mol, RSH.adjusted(vars(settings)), settings, bool(mf.mol.spin), integrals)
     twin.xc, twin._numint.omega, twin.verbose = mf.xc, mf.omega, 0
     return cast(MeanField, twin)
 
 
 def _same_integrals(first: Settings, second: Settings) -> bool:
-    return first.integrals == second.integrals and FittingBasis.of(first, False) == FittingBasis.of(second, False)
+    fits = [FittingBasis.of(settings, RSH.interaction) for settings in (first, second)]
+    return first.integrals == second.integrals and fits[0] == fits[1]
 
 
-def _job_of(mf: MeanField, model: str, settings: Settings) -> Job:
+def _job_of(mf: MeanField, model: Model, settings: Settings) -> Job:
     """Return the job of a model on an object's molecule, in the state of its orbitals."""
     check_orbitals(mf)
-    omega, spins = interaction_range(mf), read_orbitals(mf, 0.0, 0.0).spins
-    if model == "CCSD(T)" and is_kohn_sham(mf) and not omega:
-        raise InputError("CCSD(T) needs a Hartree-Fock or an RSH reference.")
+    interaction, spins = correlating_interaction(mf), read_orbitals(mf).spins
+    if not model.on_excitations and is_kohn_sham(mf) and interaction.is_coulomb:
+        raise InputError(f"{model.name} needs a Hartree-Fock or an RSH reference.")
     molecule, lost_cores = molecule_of(mf.mol)
     molecule = replace(molecule, spin=abs(len(spins[0].occupied) - len(spins[-1].occupied)))
     if settings.device == "auto" and isinstance(mf, gpu.DeviceJK):  # its integrals are there already
         settings = replace(settings, device="gpu")
-    settings = replace(settings, mu=omega or settings.mu).finer("grid_level")  # the grid is the object's
-    method = Method(model, "RSH" if omega else "HF", model)
+    settings = replace(settings, mu=interaction.mu or None).finer("grid_level")  # the grid is the object's
+    method = Method(model.name, RSH if interaction.is_smooth else HF, model)
     return with_accuracy_kept(Job(molecule, (), (method,), settings, notes=tuple(lost_cores)))
 
 
 def _integrals_for(mf: MeanField, plan: Plan) -> Integrals:
     """Return those of our own RSH object if they suit the plan, and else new ones."""
-    own, settings = getattr(mf, "rsrpa_settings", None) if plan.omega else None, plan.job.settings
+    own, settings = getattr(mf, "rsrpa_settings", None) if plan.interaction.is_smooth else None, plan.job.settings
     within_reach = isinstance(mf, cpu.SharedIntegrals) or (isinstance(mf, gpu.DeviceJK) and plan.backend.name == "gpu")
     if own and within_reach and _same_integrals(own, settings):
         integrals = cast(cpu.SharedIntegrals, mf).two_electron_integrals()
@@ -122,7 +126,7 @@ def _integrals_for(mf: MeanField, plan: Plan) -> Integrals:
     return plan.integrals(mf.mol.copy())
 
 
-def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
+def correlation_step(mf: MeanField, model: Model, settings: Settings, symmetry: bool) -> tuple[Correlator, Reference]:
     """Plan a model on an object, and return its correlator and the orbitals to correlate.
 
     Without `symmetry`, they are the object's own.
@@ -140,7 +144,7 @@ def correlation_step(mf: MeanField, model: str, settings: Settings, symmetry: bo
             check_kernels(backend)
         integrals = _integrals_for(mf, plan)
         reference = own_reference(mf, notes, integrals)
-        integrals = integrals if model == "CCSD(T)" else plan.for_correlation(integrals)
+        integrals = plan.for_correlation(integrals) if model.on_excitations else integrals
         reference = with_model_energy(reference, mf, ExactIntegrals(mf.mol), integrals)
     steps = MeanFields(job, notes, Guesses())
     valence = steps.correlated_orbitals(reference, 0)[0]

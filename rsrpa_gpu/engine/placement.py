@@ -18,7 +18,7 @@ from .planning import Settled, make_plan
 
 #: How each note on a choice begins. These are no cause for a warning.
 AUTO = "Device 'auto' chose"
-_COUPLED_CLUSTER = Obstacle("it has no code for the GPU", "--truncate normal makes it quicker")
+_ON_ORBITALS = Obstacle("it has no code for the GPU", "--truncate normal makes it quicker")
 _EXACT = Obstacle("only fitted integrals are transformed on the GPU", "To stay there, use --integrals fitted")
 
 
@@ -48,12 +48,12 @@ def host_stages(plan: Plan, method: Method, verb: str) -> list[str]:
         return []
     stages = []
     if plan.obstacle:
-        what = f"The integrals and the {method.reference} SCF" if plan.has_scf else "The integrals"
+        what = f"The integrals and the {method.reference.name} SCF" if plan.has_scf else "The integrals"
         stages.append((what, plan.obstacle))
     if plan.obstacle and plan.job.derivatives:
         stages.append(("The gradient", plan.obstacle))
-    if method.model == "CCSD(T)":
-        stages.append(("CCSD(T)", _COUPLED_CLUSTER))
+    if method.model and not method.model.on_excitations:
+        stages.append((method.model.name, _ON_ORBITALS))
     elif method.model and not plan.needs.fitting:
         stages.append(("The transformation of the exact integrals", _EXACT))
     return [f"{what} {verb} on the CPU: {obstacle.cause}. {obstacle.remedy}." for what, obstacle in stages]

@@ -15,16 +15,17 @@ from ..integrals.exact import ExactIntegrals
 from ..integrals.fitted import FittedIntegrals
 from ..integrals.needs import (
     COARSE_GRID,
-    COULOMB,
     DERIVATIVES,
     DIRECT_COULOMB,
     FINE_GRID,
     LEADING,
+    STORED_COULOMB,
     TRAILING,
     FittedNeeds,
     IntegralNeeds,
 )
 from ..integrals.parts import Room
+from ..methods.interactions import Interaction
 from ..reference.levels import Grids
 from ..reference.small_basis import SmallBasis
 from ..runtime.allocator import Allocation
@@ -52,8 +53,8 @@ class Plan:
     starts: dict[int, tuple[SmallBasis, "Plan"]]
 
     @property
-    def omega(self) -> float:
-        return self.needs.omega
+    def interaction(self) -> Interaction:
+        return self.needs.interaction
 
     @property
     def has_scf(self) -> bool:
@@ -74,22 +75,22 @@ class Plan:
     def integrals(self, mol: gto.Mole, earlier: Integrals | None = None) -> Integrals:
         """Return the integrals. They take what is of use from the `earlier` ones of the job, and free the rest."""
         factors = self.allocation.of(self.needs.side, LEADING, TRAILING)
-        coulomb = self.allocation.of(self.needs.side, COULOMB, DIRECT_COULOMB)
+        coulomb = self.allocation.of(self.needs.side, STORED_COULOMB, DIRECT_COULOMB)
         integrals: Integrals = ExactIntegrals(mol, factors + coulomb, factors)
         if isinstance(self.needs, FittedNeeds):
             room = Room(factors, coulomb, self.allocation.of(self.needs.side, DERIVATIVES))
             integrals = FittedIntegrals(mol, self.needs.parts, room)
         if earlier is not None:
             integrals.take_over(earlier)
-            earlier.keep_only(self.omega)  # which it has nothing of
-        if self.stages:
-            integrals.prepare(self.omega)
+            earlier.keep_only(self.interaction)  # which it has nothing of
+        if self.has_scf:
+            integrals.prepare(self.interaction)
         return integrals
 
     def for_correlation(self, integrals: Integrals) -> Integrals:
         """Return the integrals on the side that correlates."""
         if isinstance(self.backend, CupyBackend) and isinstance(integrals, FittedIntegrals):
-            return integrals.sent_to(self.backend, self.omega, self.allocation.of("gpu", LEADING, TRAILING))
+            return integrals.sent_to(self.backend, self.interaction, self.allocation.of("gpu", LEADING, TRAILING))
         return integrals
 
     def grids(self, mol: gto.Mole) -> Grids:

@@ -18,7 +18,8 @@ from ..integrals.needs import (
     IntegralNeeds,
 )
 from ..integrals.parts import choose_parts, is_large
-from ..methods import COULOMB_MODELS
+from ..methods.interactions import Interaction
+from ..methods.references import ReferenceKind
 from ..reference import gpu
 from ..reference.levels import iterates_on_coarse_grid
 from ..reference.small_basis import SmallBasis
@@ -48,21 +49,21 @@ _PASS_SHARE = 0.25
 _MARGIN = 1.02
 
 #: SCFs that need not run, by the kind of reference and the index of the part.
-Settled = Collection[tuple[str, int]]
+Settled = Collection[tuple[ReferenceKind, int]]
 
 
-def _device_obstacle(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> Obstacle | None:
+def _device_obstacle(job: Job, interaction: Interaction, mol: gto.Mole, backend: Backend) -> Obstacle | None:
     if backend.name != "gpu":
         return Obstacle("the job is on the CPU", "Use --device gpu")
     if job.tolerances[0] < _GPU_GRADIENT:
         return Obstacle("distant atoms need an SCF converged to rounding", "If you need no C6, use --no-c6")
-    return gpu.scf_obstacle(mol, "RSH" if omega else "HF", job.settings, isinstance(backend, PlannedDevice))
+    return gpu.scf_obstacle(mol, interaction, job.settings, isinstance(backend, PlannedDevice))
 
 
-def _stored_integrals(job: Job, omega: float, mol: gto.Mole, backend: Backend) -> IntegralNeeds:
+def _stored_integrals(job: Job, interaction: Interaction, mol: gto.Mole, backend: Backend) -> IntegralNeeds:
     if job.settings.integrals == "exact":
-        return ExactNeeds(mol, omega)
-    return FittedNeeds(mol, omega, choose_parts(mol, job.settings, not omega, backend, job.derivatives))
+        return ExactNeeds(mol, interaction)
+    return FittedNeeds(mol, interaction, choose_parts(mol, job.settings, interaction, backend, job.derivatives))
 
 
 def _remade_integrals(plan: Plan) -> FittedNeeds | None:
@@ -73,8 +74,8 @@ def _remade_integrals(plan: Plan) -> FittedNeeds | None:
     job, needs = plan.job, plan.needs
     if not isinstance(needs, FittedNeeds) or not needs.parts.is_large or plan.backend.name == "gpu" or job.derivatives:
         return None
-    for model in (method.model for method in job.methods):
-        if model == "CCSD(T)" or (model in COULOMB_MODELS and not job.settings.threshold(model)):
+    for model in (method.model for method in job.methods if method.model):
+        if not model.on_excitations or (model.needs_coulomb and not job.settings.threshold(model)):
             return None
     parts = replace(needs.parts, grading=needs.parts.grading.thinned, pass_bytes=_PASS_SHARE * plan.budget)
     return replace(needs, parts=parts)
@@ -148,9 +149,9 @@ class TooLargeError(ResourceError):
 def _fitting_plan(job: Job, backend: Backend, converged: Settled, budget: float) -> Plan:
     """Return the plan within a budget, or raise ShortageError."""
     mol = job.whole.to_pyscf()
-    omega = job.settings.mu if job.methods[0].reference == "RSH" else 0.0
-    obstacle = _device_obstacle(job, omega, mol, backend)
-    needs = _stored_integrals(job, omega, mol, HOST if obstacle else backend)
+    interaction = job.methods[0].interaction
+    obstacle = _device_obstacle(job, interaction, mol, backend)
+    needs = _stored_integrals(job, interaction, mol, HOST if obstacle else backend)
     plan = _planned(job, needs, backend, obstacle, budget, converged)
     if plan.scratch > min(_MOST_SPILLED * budget, free_scratch()) and (remade := _remade_integrals(plan)):
         with suppress(ShortageError):  # its passes take more memory

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..integrals import light_sets
-from ..settings import LIGHT, RANGE_SEPARATED_ONLY
+from ..settings import IF_SMOOTH, LIGHT
 from ..system.anions import has_loose_anion
 from .job import Job
 
@@ -24,18 +24,18 @@ def with_accuracy_kept(job: Job) -> Job:
     """
     if job.atom_distance is not None:
         return _finer(job, list(LIGHT), "is the same as 'full' between two atoms, whose well may be of microhartrees")
-    kinds = {method.reference for method in job.methods}
-    if kinds != {"RSH"} and not job.settings.lightened.isdisjoint(RANGE_SEPARATED_ONLY):
-        note = f"Precision 'light' {_KEEPS} for the full-range methods."
+    smooth = [method.interaction for method in job.methods if method.interaction.is_smooth]
+    if len(smooth) < len(job.methods) and not job.settings.lightened.isdisjoint(IF_SMOOTH):
+        note = f"Precision 'light' {_KEEPS} for the full-range methods and the double hybrids."
         job = replace(job, notes=(*job.notes, note))
-    if "RSH" not in kinds:
-        return replace(job, settings=job.settings.finer(*RANGE_SEPARATED_ONLY))
+    if not smooth:
+        return replace(job, settings=job.settings.finer(*IF_SMOOTH))
     has_anion = any(part.charge < 0 for part in job.parts)
     lowest, highest = light_sets.MU_RANGE_FOR_ANIONS if has_anion else light_sets.MU_RANGE
-    if not lowest <= job.settings.mu <= highest:
-        return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
+    if not all(lowest <= interaction.mu <= highest for interaction in smooth):
+        return _finer(job, IF_SMOOTH, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
     if job.settings.has_light_fits and any(map(has_loose_anion, job.fragments or job.parts)):
-        return _finer(job, RANGE_SEPARATED_ONLY, f"{_KEEPS}, since an anion holds its charge loosely")
+        return _finer(job, IF_SMOOTH, f"{_KEEPS}, since an anion holds its charge loosely")
     others = (atom.element for atom in job.whole.atoms if not light_sets.serve(atom))
     if job.settings.has_light_fits and (names := ", ".join(dict.fromkeys(others))):
         return replace(job, notes=(*job.notes, f"Precision 'light' keeps the fitting sets of 'full' on {names}."))

@@ -53,6 +53,19 @@ class Record:
     subsystems: tuple[Energy, ...] = ()  # of a many-body expansion
     #: Whether its SCFs are known to be minima. Releases before 0.2 did not say, and did not always test.
     is_minimum: bool = False
+    #: By the name of each correction between molecules: its integral for each of the parts and the subsystems.
+    integrals: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+    @property
+    def corrections(self) -> dict[str, float]:
+        """What each adds to the interaction."""
+        return {name: own[0] - sum(own[1 : len(self.parts)]) for name, own in self.integrals.items()}
+
+    @property
+    def corrected_totals(self) -> list[float]:
+        """The energy of each part and subsystem with its integrals. Only their differences have a meaning."""
+        energies = (energy.e_tot for energy in (*self.parts, *self.subsystems))
+        return [sum(terms) for terms in zip(energies, *self.integrals.values())]
 
     @property
     def reference_interaction(self) -> float:
@@ -64,13 +77,12 @@ class Record:
 
     @property
     def interaction(self) -> float:
-        return self.reference_interaction + self.correlation_interaction
+        return self.reference_interaction + self.correlation_interaction + sum(self.corrections.values())
 
     def to_stored(self) -> dict[str, Any]:
         """Fields that are not in use are left out, so that earlier releases can share the store."""
-        data = {
-            name: value for name, value in asdict(self).items() if value or name not in ("derivatives", "subsystems")
-        }
+        optional = "derivatives", "subsystems", "integrals"
+        data = {name: value for name, value in asdict(self).items() if value or name not in optional}
         for part in data["parts"]:
             for name in ("truncation_error", "excitations_kept", "excitations") * (part["excitations"] is None):
                 del part[name]
@@ -86,8 +98,16 @@ class Record:
             for entries in (data["parts"], data.get("subsystems", ()))
         )
         derivatives = tuple(Derivatives(**part) for part in data.get("derivatives", ()))
-        is_minimum = data.get("is_minimum", False)
-        return cls(parts, data["backend"], data["devices"], tuple(data["notes"]), derivatives, subsystems, is_minimum)
+        return cls(
+            parts=parts,
+            backend=data["backend"],
+            devices=data["devices"],
+            notes=tuple(data["notes"]),
+            derivatives=derivatives,
+            subsystems=subsystems,
+            is_minimum=data.get("is_minimum", False),
+            integrals={name: tuple(own) for name, own in data.get("integrals", {}).items()},
+        )
 
 
 @dataclass

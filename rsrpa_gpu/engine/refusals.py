@@ -7,7 +7,8 @@ from ..backend.base import DEVICE_SHARE
 from ..errors import ResourceError
 from ..integrals.fitting import FittingBasis
 from ..integrals.needs import COULOMB_METRICS
-from ..methods import TRUNCATED_MODELS, Method
+from ..methods import Method
+from ..methods.references import RSH
 from ..reference.needs import SCF_MATRICES
 from ..runtime.allotment import dask_worker
 from ..runtime.memory import default_budget
@@ -25,9 +26,10 @@ _QUICK_PLAN = 1000
 def ways_to_shrink(methods: Sequence[Method], settings: Settings, may_truncate: bool) -> str:
     """Return the flags, if any, that would make a job smaller."""
     flags = []
-    if settings.precision == "full" and settings.integrals == "fitted" and any(m.reference == "RSH" for m in methods):
+    is_smooth = any(method.interaction.is_smooth for method in methods)
+    if settings.precision == "full" and settings.integrals == "fitted" and is_smooth:
         flags.append("--precision light")
-    if may_truncate and not settings.truncate and any(method.model in TRUNCATED_MODELS for method in methods):
+    if may_truncate and not settings.truncate and any(m.model and m.model.truncation_saves_memory for m in methods):
         flags.append("--truncate normal")
     return " or ".join(flags)
 
@@ -61,7 +63,8 @@ def too_large_for_device(need: float, room: float, remedy: str) -> ResourceError
 def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings: Settings) -> None:
     """Refuse at once a molecule so large that making its plan would take long."""
     if len(molecule.atoms) > _QUICK_PLAN:
-        sets = FittingBasis.of(settings, False).sets(molecule) if settings.integrals == "fitted" else []
+        smallest = FittingBasis.of(settings, RSH.interaction)
+        sets = smallest.sets(molecule) if settings.integrals == "fitted" else []
         fitting = sum(function_count(shells, molecule.cartesian) for shells in sets)
         need = 8 * (SCF_MATRICES * molecule.functions**2 + COULOMB_METRICS * fitting**2)
         if need > host_budget(settings):

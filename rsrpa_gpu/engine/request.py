@@ -13,7 +13,7 @@ from ..basis_choice import BasisChoice
 from ..errors import InputError
 from ..files.reading import Readable, read_geometry
 from ..methods import Method
-from ..settings import Settings, whole_number
+from ..settings import Settings
 from ..system.basis import default_basis, read_fitting_basis
 from ..system.core import frozen_counts
 from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
@@ -22,6 +22,7 @@ from ..system.judge import with_ions
 from ..system.molecule import Molecule, from_pyscf, with_basis
 from ..system.skeleton import Skeleton
 from ..system.slips import check_elements, check_positions, probable_slips
+from ..value_checks import whole_number
 from .job import Job
 from .precision import with_accuracy_kept
 from .refusals import require_least_memory, spin_advice
@@ -162,6 +163,13 @@ def _spin_notes(job: Job, stated: Geometry) -> list[str]:
     return notes
 
 
+def _idle_lambda(job: Job) -> list[str]:
+    if job.settings.lambda_ is None or any("lambda_" in dict(kind.parameters) for kind in job.reference_kinds):
+        return []
+    names = ", ".join(method.name for method in job.methods)
+    return [f"Only a double hybrid has a lambda, so it does not change {names}."]
+
+
 def unapplied_note(demand: Demand) -> str:
     return f"{demand.text}, which is not applied."
 
@@ -195,7 +203,7 @@ def make_job(
         with suppress(InputError):  # such as a charge that is not shared out, which only counterpoise needs
             job = replace(job, pieces=tuple(_in_states(molecule, stated, skeleton, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
-    notes = *stated.notes, *map(unapplied_note, stated.constraints), *_spin_notes(job, stated)
+    notes = *stated.notes, *map(unapplied_note, stated.constraints), *_spin_notes(job, stated), *_idle_lambda(job)
     return with_accuracy_kept(replace(job, notes=notes, constraints=stated.constraints)).moved_to(whole.positions)
 
 

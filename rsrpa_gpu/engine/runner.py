@@ -11,16 +11,20 @@ import numpy as np
 
 from ..backend.check import check_kernels
 from ..backend.device import CupyBackend
+from ..backend.host import HOST
 from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
 from ..errors import ConvergenceError, DeviceError, InstabilityError, RsrpaError
+from ..gradients.hamiltonian import grids_on
 from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
+from ..methods.models import RPAX, Model
 from ..reference.levels import Grids
 from ..runtime.memory import release_freed
 from ..runtime.threads import allotted_threads
 from ..settings import Settings
+from .between_molecules import part_integrals
 from .correlate import Correlator, Reuse
 from .derivatives import Differentiator
 from .guesses import Guesses
@@ -40,6 +44,8 @@ _UNCANCELLED, _TRUNCATION_SHARE = 0.1, 0.02
 _SAME_STATE = 5e-6
 #: Told of each method's record as soon as it is finished.
 Listener = Callable[[str, Record], None]
+#: What the models have given for one part.
+_Found = Mapping[Model, Correlation | RsrpaError]
 
 
 def run_job(
@@ -55,6 +61,7 @@ def run_job(
 
     `guesses` may be those of the same molecule at a nearby geometry, and are updated. So is `kept`, whose
     solutions spare their SCFs. A `doubtful` record, by method, is served if the SCFs come out as they were for it.
+    It gets its corrections between molecules anew, and so may be that of the plain method.
     """
     with allotted_threads():
         return (_GradientRun if job.derivatives else _Run)(job, listener, guesses, kept).execute(doubtful or {})
@@ -62,8 +69,8 @@ def run_job(
 
 def stability_report(job: Job) -> tuple[dict[str, dict[str, dict[str, float]]], list[str]]:
     """Return the lowest Hessian eigenvalues on the reference of each of the job's methods, and notes."""
-    kinds = dict.fromkeys(method.reference for method in job.methods)
-    run = _StabilityRun(replace(job, methods=tuple(Method(kind, kind, "RPAx") for kind in kinds)))
+    methods = dict.fromkeys(replace(method.reference_alone, model=RPAX) for method in job.methods)
+    run = _StabilityRun(replace(job, methods=tuple(methods)))
     with allotted_threads():
         for error in run.execute({}).errors.values():
             raise error
@@ -77,6 +84,8 @@ class _Run:
         self.backend, self.outcome = self.placement.backend, Outcome(notes=list(self.placement.notes))
         self._first_guesses, self._kept = guesses or Guesses(), kept
         self._earlier: Integrals | None = None
+        #: By method, the `Record.integrals` of its corrections.
+        self._between: dict[str, dict[str, tuple[float, ...]]] = {}
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
@@ -102,7 +111,9 @@ class _Run:
             except RsrpaError as error:
                 self._fail(plan.job.methods, error)
             release_freed()
-        if self.outcome.reused == len(self.job.methods):  # as for any job that the store has served
+        if (
+            self.outcome.reused == len(self.job.methods) and not self._between
+        ):  # as for any job that the store has served
             self.outcome.timings.clear()
         elif self.backend.check_seconds:
             self.outcome.timings["check"] = self.backend.check_seconds
@@ -127,27 +138,30 @@ class _Run:
             log.info("  integrals over %d functions", mol.nao)
             integrals = self._earlier = plan.integrals(mol, self._earlier)
         grids, converged = plan.grids(mol), {}
-        for kind in dict.fromkeys(method.reference for method in methods):
+        for kind in plan.job.reference_kinds:
             notes = mean_fields.notes = []
             try:
                 with self._timed("scf"):
                     converged[kind] = mean_fields.converge_all(Shared(kind, integrals, grids, plan.scf_device)), notes
             except RsrpaError as error:
                 self._fail([method for method in methods if method.reference == kind], error)
-        for method in methods:
-            if method.name in doubtful and method.reference in converged:
-                self._confirm(method, doubtful[method.name], *converged[method.reference])
+        for method in (method for method in methods if method.reference in converged):
+            parts, notes = converged[method.reference]
+            self._integrate_corrections(method, parts, grids, plan)
+            if method.name in doubtful:
+                self._confirm(method, doubtful[method.name], parts, notes)
         methods = tuple(method for method in methods if method.name not in self.outcome.records)
         self._end_scf(plan, integrals, grids)
         del grids
         with self._timed("integrals"):
-            correlated = any(method.model not in (None, "CCSD(T)") for method in methods)
+            if any(method.model for method in methods):
+                integrals.prepare(plan.interaction)
+            correlated = any(method.model and method.model.on_excitations for method in methods)
             integrals = plan.for_correlation(integrals) if correlated else integrals
         release_freed()
         for kind, (parts, notes) in converged.items():
-            # CCSD(T) takes far longer than the rest, so those are finished and reported first.
-            for slow in (False, True):
-                batch = [m for m in methods if m.reference == kind and (m.model == "CCSD(T)") == slow]
+            for is_slow in (False, True):
+                batch = [m for m in methods if m.reference == kind and _is_slow(m) == is_slow]
                 correlator = Correlator(integrals, self.backend, settings, plan.budget, [*notes])
                 with self._timed("correlation"):
                     self._correlate(batch, parts, correlator, plan)
@@ -160,7 +174,8 @@ class _Run:
                 continue
             log.info("  starting %s in %d of the functions", basis.molecule.formula, len(basis.functions))
             small = MeanFields(own_plan.job, [], Guesses())
-            shared = Shared("RSH", own_plan.integrals(small.mol), own_plan.grids(small.mol), own_plan.scf_device)
+            kind = own_plan.job.methods[0].reference
+            shared = Shared(kind, own_plan.integrals(small.mol), own_plan.grids(small.mol), own_plan.scf_device)
             with suppress(ConvergenceError):
                 solution = small.solution(0, shared)
                 if not solution.notes:
@@ -168,6 +183,14 @@ class _Run:
             del shared
             release_freed()
         return densities
+
+    def _integrate_corrections(self, method: Method, parts: dict[int, Converged], grids: Grids, plan: Plan) -> None:
+        for correction in self.job.as_applied(method).corrections:
+            with self._timed("corrections"):
+                found = part_integrals(correction, plan.job, parts, grids_on(plan.scf_device or HOST, grids))
+            if not np.isfinite(found).all():
+                raise ConvergenceError(f"The {correction.title} is not finite. Check the geometry and the basis.")
+            self._between.setdefault(method.name, {})[correction.name] = found
 
     def _confirm(self, method: Method, record: Record, parts: dict[int, Converged], notes: list[str]) -> None:
         """Serve a stored record if it was on the states that the SCFs have found now."""
@@ -181,7 +204,7 @@ class _Run:
         self._finish(method, replace(record, notes=tuple(notes)), parts)
 
     def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
-        integrals.keep_only(plan.omega)
+        integrals.keep_only(plan.interaction)
 
     def _record(self, method: Method, energies: tuple[Energy, ...], correlator: Correlator, plan: Plan) -> Record:
         devices = {"integrals": correlator.integrals.device, "scf": "cpu" if plan.obstacle else "gpu"}
@@ -192,7 +215,8 @@ class _Run:
         return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
     def _finish(self, method: Method, record: Record, parts: dict[int, Converged]) -> None:
-        record = replace(record, is_minimum=all(part.is_minimum for part in parts.values()))
+        is_minimum = all(part.is_minimum for part in parts.values())
+        record = replace(record, is_minimum=is_minimum, integrals=self._between.get(method.name, {}))
         self.outcome.records[method.name] = record
         if self.listener:
             self.listener(method.name, record)
@@ -205,8 +229,10 @@ class _Run:
         # The whole comes first: it needs the most memory, and the truncated spaces of the others would take some.
         reuse = {index: Reuse(self._restart(index, methods)) for index in sorted(parts)}
         while methods:
-            models = [method.model for method in methods if method.model]
-            found = {k: correlator.energies(parts[k].reference, models, tol, reuse[k]) for k in reuse}
+            models = list(dict.fromkeys(method.model for method in methods if method.model))
+            found: dict[int, _Found] = {
+                k: correlator.energies(parts[k].reference, models, tol, reuse[k]) for k in reuse
+            }
             unsettled, tighter = [], tol / 3
             for method in methods:
                 try:
@@ -230,12 +256,10 @@ class _Run:
     def _restart(self, index: int, methods: Sequence[Method]) -> Restart | None:
         return self._guesses.amplitudes[index, methods[0].reference] if self._guesses and methods else None
 
-    def _energies(
-        self, method: Method, parts: dict[int, Converged], found: dict[int, dict[str, Correlation | RsrpaError]]
-    ) -> tuple[Energy, ...]:
+    def _energies(self, method: Method, parts: dict[int, Converged], found: dict[int, _Found]) -> tuple[Energy, ...]:
         energies = []
         for index in range(len(self.job.parts)):
-            source = self.job.twins.get(index, (index,))[0]
+            source = self.job.original(index)
             part = parts[source]
             result = found[source][method.model] if method.model else Correlation(0.0, "none")
             if isinstance(result, RsrpaError):
@@ -264,7 +288,9 @@ class _GradientRun(_Run):
             except RsrpaError as error:
                 self._fail([method], error)
                 continue
-            energies = self._energies(method, parts, {k: {method.model or "": r[0]} for k, r in enumerate(results)})
+            models = [method.model] if method.model else []
+            found: dict[int, _Found] = {k: dict.fromkeys(models, result[0]) for k, result in enumerate(results)}
+            energies = self._energies(method, parts, found)
             record = self._record(method, energies, correlator, plan)
             devices = record.devices | {"gradient": "cpu" if plan.obstacle else "gpu"}
             derivatives = tuple(result[1] for result in results)
@@ -280,8 +306,13 @@ class _StabilityRun(_Run):
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan
     ) -> None:
         for method in methods:
-            self.report[method.reference] = correlator.stability(parts[0].reference)
+            self.report[method.name] = correlator.stability(parts[0].reference)
             self.outcome.notes += correlator.notes
+
+
+def _is_slow(method: Method) -> bool:
+    """A model on orbitals takes far longer than the rest, so those are finished and reported first."""
+    return method.model is not None and not method.model.on_excitations
 
 
 def _with_truncation_note(method: Method, record: Record) -> Record:

@@ -10,10 +10,11 @@ from typing import cast
 from ..backend.base import Backend
 from ..correlation.needs import ModelNeeds, TruncatedSizes, truncated_needs, whole_needs
 from ..correlation.strategy import Sizes
-from ..coupled_cluster.needs import required_bytes, required_work
 from ..gradients.needs import GradientSizes, gradient_stage
 from ..integrals.needs import ORDER, FittedNeeds, IntegralNeeds, pair_factor_bytes
 from ..methods import Method
+from ..methods.models import Model
+from ..methods.references import ReferenceKind
 from ..reference.grids import coarse_point_count, standard_point_count
 from ..reference.needs import device_bytes, scf_stage
 from ..runtime.stages import NO_WORK, Cache, Side, Stage, Use, Work
@@ -65,7 +66,7 @@ class StageLister:
     backend: Backend
     room: float
     #: The SCFs that need not run, by the kind of reference and the index of the part.
-    converged: Collection[tuple[str, int]]
+    converged: Collection[tuple[ReferenceKind, int]]
     in_step: bool
 
     @cached_property
@@ -80,8 +81,7 @@ class StageLister:
         return next(iter(self.shapes))
 
     def stages(self) -> list[Stage]:
-        kinds = dict.fromkeys(method.reference for method in self.job.methods)
-        scfs = [stage for kind in kinds if (stage := self._scf(kind))]
+        scfs = [stage for kind in self.job.reference_kinds if (stage := self._scf(kind))]
         correlations = [self._correlation(method) for method in self.job.methods if method.model]
         if not (scfs or correlations):
             return []
@@ -97,7 +97,7 @@ class StageLister:
             for method in self.job.methods
         }
 
-    def _scf(self, kind: str) -> Stage | None:
+    def _scf(self, kind: ReferenceKind) -> Stage | None:
         job = self.job
         indices = (index for index in range(len(job.mean_field_parts)) if index not in job.twins)
         # A gradient needs all that the SCF has, and an open-shell fragment may be converged again in another state.
@@ -117,28 +117,29 @@ class StageLister:
         size, on_device = shape.excitations, self.backend.name == "gpu"
         rank = self.integrals.rank(size)
         largest = math.ceil(size / shape.order * _LARGEST_BLOCK) if shape.order > 1 else size
+        trace = _LONG_RANGE_TRACE if self.integrals.interaction.is_smooth else _FULL_RANGE_TRACE
         return Sizes(
             blocks=(largest, *[size // shape.order] * (shape.order - 1)),
             rank=rank,
             band=max(virtual for _, virtual in shape.channels),
             pair_bytes=pair_factor_bytes(shape.channels, rank, self.job.whole.functions),
-            coupling_trace=shape.occupied * (_LONG_RANGE_TRACE if self.integrals.omega else _FULL_RANGE_TRACE),
+            coupling_trace=shape.occupied * trace,
             workers=1 if on_device else thread_count(),
             on_device=on_device,
             spin_flips=len(shape.channels) == 2,
         )
 
-    def _needs(self, model: str, shape: Shape) -> ModelNeeds:
+    def _needs(self, model: Model, shape: Shape) -> ModelNeeds:
         job, integrals, tol = self.job, self.integrals, self.job.tolerances[1]
         if not shape.channels:
             return ModelNeeds(0, NO_WORK, "none")
-        if model == "CCSD(T)":
+        if not model.on_excitations:
             occupied, virtual = map(max, zip(*shape.channels))
-            work = required_work(occupied, virtual, integrals.rank(), shape.order, shape.unrestricted)
-            return ModelNeeds(required_bytes(occupied, virtual, integrals.rank(), shape.unrestricted), work, "pyscf")
+            return model.solvers.needs(occupied, virtual, integrals.rank(), shape.unrestricted, shape.order)
         sizes = self._sizes(shape)
         if threshold := job.settings.threshold(model):
-            small = TruncatedSizes.expected(shape.occupied, sizes, threshold, integrals.omega > 0, job.derivatives)
+            is_smooth = integrals.interaction.is_smooth
+            small = TruncatedSizes.expected(shape.occupied, sizes, threshold, is_smooth, job.derivatives)
             return truncated_needs(model, sizes, small, job.settings, tol, self.room, integrals.pairs, job.derivatives)
         return whole_needs(model, sizes, job.settings, tol, self.room, job.derivatives)
 
@@ -149,17 +150,17 @@ class StageLister:
         return sum((count * each[shape] for shape, count in self.shapes.items()), NO_WORK)
 
     def _correlation(self, method: Method) -> Stage:
-        model, integrals, name = cast(str, method.model), self.integrals, f"{method.name} correlation"
+        model, integrals, name = cast(Model, method.model), self.integrals, f"{method.name} correlation"
         needs = {shape: self._needs(model, shape) for shape in self.shapes}
         work = self._correlation_work(method, needs)
         whole, *others = needs.values()
         # The whole's truncated space is kept while the others are done, in case it must be solved again.
         need = max([whole.bytes, *(whole.kept_bytes + other.bytes for other in others)])
-        factorises = model == "CCSD(T)" or self.job.settings.threshold(model) is not None
+        factorises = not model.on_excitations or self.job.settings.threshold(model) is not None
         transforming = integrals.host_transform_bytes(self.whole.excitations, factorises)
         passes = 2 * self.shapes.total()
         uses = [Use(one, passes) for one in integrals.factor_caches()]
-        if self.backend.name == "gpu" and model != "CCSD(T)":
+        if self.backend.name == "gpu" and model.on_excitations:
             uses += [Use(one, passes) for one in integrals.uploaded_caches()]
             device = need + integrals.batch_bytes(self.backend)
             return Stage(name, "gpu", work, host=transforming, device=device, uses=tuple(uses))
@@ -170,9 +171,12 @@ class StageLister:
         return Stage(name, "cpu", work, host=host, uses=tuple(uses))
 
     def _is_solved_with_another(self, method: Method) -> bool:
-        """The subspace solver gives RPAx-SO2 along with RPAx."""
-        models = {other.model for other in self.job.methods if other.reference == method.reference}
-        return method.model == "RPAx-SO2" and "RPAx" in models and not self.job.derivatives
+        model = cast(Model, method.model)
+        if self.job.derivatives or not model.on_excitations:
+            return False
+        alike = [other for other in self.job.methods if other.reference == method.reference]
+        is_repeated = any(other.model == model for other in alike[: alike.index(method)])
+        return is_repeated or any(other.model and model.solvers.comes_with(other.model) for other in alike)
 
     def _with_gradient(self, stages: list[Stage], scfs: list[Stage], correlations: list[Stage]) -> list[Stage]:
         """The orbitals' response needs all that the SCF had, so the correlation step cannot free it."""
@@ -181,7 +185,7 @@ class StageLister:
         scf = max(scfs, key=lambda stage: (len(stage.uses), stage.host))
         models = [self._needs(method.model, self.whole) for method in job.methods if method.model]
         largest = max(models, key=lambda needs: needs.density_bytes, default=ModelNeeds(0, NO_WORK, "none"))
-        has_grid = any(method.reference != "HF" for method in job.methods)
+        has_grid = any(method.reference.functional for method in job.methods)
         sizes = GradientSizes(
             parts=len(job.parts) * len(job.methods),
             spins=2 if job.has_open_shell else 1,

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..backend.base import Array, Backend
 from ..reference.grids import AtomicGrids
-from ..reference.xc import FieldsOn, FunctionValues, Quadrature
+from ..reference.xc import FieldsOn, FunctionValues, LocalTerm, Quadrature
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from .becke import BeckeCells
@@ -68,13 +68,16 @@ class FunctionalOnGrid:
         self._orbitals = grid.rounded(functional.orbitals)
         self._kernels: dict[int, Array] = {}
 
-    def _potential(self, block: slice, kept: np.ndarray, values: Array) -> Array:
-        """Return the weighted v on a block, and keep its f."""
+    def _density(self, kept: np.ndarray, values: Array) -> Array:
         orbitals = self._orbitals if len(kept) == self._orbitals.shape[1] else self._orbitals[:, kept]
         amplitudes = orbitals.swapaxes(1, 2)[:, None] @ values
         density = (amplitudes[:, :1] * amplitudes).sum(axis=2).astype(float, copy=False)
         density[:, 1:] *= 2
-        _, first, second = self._functional.derivatives(density)
+        return density
+
+    def _potential(self, block: slice, kept: np.ndarray, values: Array) -> Array:
+        """Return the weighted v on a block, and keep its f."""
+        _, first, second = self._functional.derivatives(self._density(kept, values))
         self._kernels[block.start] = second * self._grid.weights[block]
         return first * self._grid.weights[block]
 
@@ -83,6 +86,14 @@ class FunctionalOnGrid:
 
     def potential(self) -> Array:
         return self._matrices(self._potential)
+
+    def potential_of(self, term: LocalTerm) -> Array:
+        """Return the matrix of another term, which depends on the total density alone."""
+
+        def field_on(block: slice, kept: np.ndarray, values: Array) -> Array:
+            return term(self._density(kept, values).sum(axis=0))[1][None] * self._grid.weights[block]
+
+        return self._average(self._grid.matrices(field_on, 1))[0]
 
     def __call__(self, changes: Array) -> Array:
         """Return the response to changes of the density matrices."""
@@ -104,6 +115,8 @@ class FunctionalGradient:
     values: FunctionValues
     corrections: Array  # the matrices of u′
     weight: float  # of the reference's own energy, ∫ e
+    #: Further terms of the energy, at the reference's total density.
+    added: Sequence[LocalTerm] = ()
 
     def _block(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """Return the gradient by each function's centre [function, 3], and the terms of the integral."""
@@ -115,7 +128,11 @@ class FunctionalGradient:
         products = [times(values[0]) for times in matrices]
         density, correction = (functional.density(values, product) for product in products)
         energy, first, second = functional.derivatives(density)
-        fields = weights * (self.weight * first + functional.induced(second, correction)), weights * first
+        own_energy, own_first = self.weight * energy, self.weight * first
+        for value, derivatives in (term(density.sum(axis=0)) for term in self.added):
+            own_energy += value
+            own_first += derivatives
+        fields = weights * (own_first + functional.induced(second, correction)), weights * first
         summed = functional.backend.summed_product
         spread: Array = sum(
             times(summed(field[:, :, None], values[:4], axis=-3)) for times, field in zip(matrices, fields)
@@ -126,7 +143,7 @@ class FunctionalGradient:
             terms[x] += summed(values[_SECOND[x][y]], bent[y], axis=-1)
         gradient = xp.zeros((size, 3))
         gradient[rows] = -2 * terms.T
-        return gradient, weights * (self.weight * energy + (first * correction).sum(axis=(0, 1)))
+        return gradient, weights * (own_energy + (first * correction).sum(axis=(0, 1)))
 
     def __call__(self, grids: AtomicGrids) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient by the functions' centres [function, 3], and that by the grid's [centre, 3]."""

@@ -1,21 +1,24 @@
 """What made a reference's orbitals, and the grids on which its functional is differentiated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 from pyscf import gto
 
-from ..backend.base import Array
+from ..backend.base import Array, Backend
 from ..backend.device import CupyBackend
 from ..integrals.fitted import FittedIntegrals
+from ..methods import references
 from ..reference.device_grid import DeviceFunctions
+from ..reference.functionals import xc_code
 from ..reference.gpu import device_numint
 from ..reference.grid_coulomb import GridCoulomb
 from ..reference.grids import AtomicGrids, standard_points
 from ..reference.levels import Grids
 from ..reference.numint import FastNumInt
-from ..reference.xc import FunctionValues, Quadrature, function_values
+from ..reference.xc import FunctionValues, LocalTerm, Quadrature, function_values
 from ..system.shells import by_atom, function_atoms
 from ..system.symmetry import Orbits
 from .functional import Functional, FunctionalGradient, FunctionalOnGrid, SecondDerivatives
@@ -28,8 +31,8 @@ class HostGrids:
         self._grids, self.mol, self.level, self.average = grids, grids.mol, grids.level, grids.average
         self.values: FunctionValues = partial(function_values, grids.mol)
 
-    def functional(self, code: str) -> SecondDerivatives:
-        return partial(FastNumInt().eval_xc_eff, code, deriv=2, xctype="GGA")
+    def functional(self, which: references.Functional) -> SecondDerivatives:
+        return partial(FastNumInt(which.short_range).eval_xc_eff, xc_code(which), deriv=2, xctype="GGA")
 
     def grid(self, name: str) -> Quadrature:
         """Return the 'fine' or the 'coarse' grid, or for an `average` the 'half_plane'."""
@@ -51,8 +54,10 @@ class DeviceGrids:
     def values(self) -> DeviceFunctions:
         return DeviceFunctions(self.mol, self._backend)
 
-    def functional(self, code: str) -> SecondDerivatives:
-        return partial(device_numint(self._backend).eval_xc_eff, code, deriv=2, xctype="GGA")
+    def functional(self, which: references.Functional) -> SecondDerivatives:
+        return partial(
+            device_numint(self._backend, which.short_range).eval_xc_eff, xc_code(which), deriv=2, xctype="GGA"
+        )
 
     def grid(self, name: str) -> Quadrature:
         if name == "coarse":
@@ -64,17 +69,22 @@ class DeviceGrids:
         return self._grids.coarse_on(self._backend).coulomb(auxmol)
 
 
+def grids_on(backend: Backend, grids: Grids) -> HostGrids | DeviceGrids:
+    return DeviceGrids(grids, backend) if isinstance(backend, CupyBackend) else HostGrids(grids)
+
+
 @dataclass(frozen=True)
 class Hamiltonian:
     mol: gto.Mole
     integrals: FittedIntegrals
-    omega: float  # of the exchange, and of the correlation
-    has_exchange: bool
-    #: The functional, if there is one.
-    code: str | None
+    kind: references.ReferenceKind
     grids: HostGrids | DeviceGrids
     #: The symmetry of the reference and of the correlation energy's densities, if they have any.
     orbits: Orbits | None
+
+    @property
+    def has_exchange(self) -> bool:
+        return self.kind.exchange is not None
 
 
 class FunctionalTerms:
@@ -86,7 +96,8 @@ class FunctionalTerms:
         padded = backend.xp.zeros((len(orbitals), model.mol.nao, max(c.shape[1] for c in orbitals)))
         for own, c in zip(padded, orbitals):
             own[:, : c.shape[1]] = c
-        self._functional = Functional(self._grids.functional(model.code or ""), padded, backend)
+        assert model.kind.functional
+        self._functional = Functional(self._grids.functional(model.kind.functional), padded, backend)
         # A half plane can integrate densities that the average about the axis leaves as they are.
         average = self._grids.average
         self._average = average if keeps_axis and average and average.leaves(densities) else None
@@ -97,15 +108,16 @@ class FunctionalTerms:
     def _on(self, name: str) -> FunctionalOnGrid:
         return FunctionalOnGrid(self._functional, self._grids.grid(name), self._average)
 
-    def gradient(self, relaxed: Array, weight: float) -> np.ndarray:
-        """The reference's own energy counts with a `weight`."""
+    def gradient(self, relaxed: Array, weight: float, added: Sequence[LocalTerm]) -> np.ndarray:
+        """The reference's own energy counts with a `weight`, and has the `added` terms."""
         mol, average, axial = self._grids.mol, self._average, self._grids.average is not None
         grids = AtomicGrids.of(mol, self._grids.level, axial, revolved=axial and not average)
         if self._orbits:
             shares = self._orbits.atom_weights[grids.atoms]
             grids = replace(grids, weights=[share * weights for share, weights in zip(shares, grids.weights)])
         relaxed = average(relaxed) if average else relaxed
-        by_function, by_centre = FunctionalGradient(self._functional, self._grids.values, relaxed, weight)(grids)
+        on_grids = FunctionalGradient(self._functional, self._grids.values, relaxed, weight, added)
+        by_function, by_centre = on_grids(grids)
         gradient = by_atom(by_function, function_atoms(mol), mol.natm)
         gradient[grids.atoms] += by_centre
         gradient = self._orbits.symmetrised(gradient) if self._orbits else gradient

@@ -22,6 +22,7 @@ from ..integrals.local import LocalIntegrals
 from ..integrals.operators import Density
 from ..integrals.parts import grading_of
 from ..reference.orbitals import Reference, SpinOrbitals
+from ..reference.xc import LocalTerm
 from . import one_electron
 from .hamiltonian import FunctionalTerms, Hamiltonian
 from .needs import pair_room
@@ -82,12 +83,22 @@ class Lagrangian:
     def __init__(self, model: Hamiltonian, reference: Reference, cores: list[np.ndarray], hartree_fock: bool) -> None:
         self._model, self._hartree_fock, self._backend = model, hartree_fock, model.integrals.backend
         self._spins = [_Spin.of(spin, core, self._backend) for spin, core in zip(reference.spins, cores)]
-        self._factors, self._by_factors = model.integrals.factor_derivatives(model.omega)
+        self._factors, self._by_factors = model.integrals.factor_derivatives(model.kind.interaction)
         self._occupation = 2 / len(self._spins)
         self._orbitals = [self._occupation**0.5 * spin.occupied for spin in self._spins]
         self._densities = self._backend.xp.stack([c @ c.T for c in self._orbitals])
-        self._functional = FunctionalTerms(model, self._orbitals, self._densities) if model.code else None
+        self._functional = FunctionalTerms(model, self._orbitals, self._densities) if model.kind.functional else None
         self._needs_response = hartree_fock
+        self._added: list[LocalTerm] = []
+
+    def add_term(self, term: LocalTerm) -> None:
+        """Take in a sum over the functional's grid, at the reference's density. The orbitals are not optimal for it."""
+        assert self._functional
+        potential = self._functional.exact.potential_of(term)
+        for spin in self._spins:
+            spin.by_orbitals[:, spin.filled] += 2 * self._occupation * potential @ spin.occupied
+        self._added.append(term)
+        self._needs_response = True
 
     def add_correlation(self, channels: list[ChannelDensities]) -> None:
         """Take in the densities of the spins that have excitations. They are used up."""
@@ -102,7 +113,7 @@ class Lagrangian:
             del densities
             if pairs is not None:
                 valence, virtual = (spin.on_host[:, own] for own in sets)
-                local = LocalIntegrals(model.integrals, valence, virtual, model.omega, backend)
+                local = LocalIntegrals(model.integrals, valence, virtual, model.kind.interaction, backend)
                 arguments = pairs.rotation, pairs.virtuals, pairs.negligible, pairs.matrix
                 terms.append(local.coulomb_adjoint(*arguments, self._by_factors, room))
             for own, by_own in zip(sets, zip(*terms)):
@@ -125,7 +136,7 @@ class Lagrangian:
         """The rough exchange has the strongest long-range factors. Full-range ones are all strong."""
         spins = [spin.rotations(fock, self._backend) for spin, fock in zip(self._spins, self._fock_matrices[0])]
         model, leading = self._model, self._factors.rows
-        if model.omega:
+        if model.kind.interaction.is_smooth:
             leading = min(leading, max(_FEWEST_FACTORS, grading_of(model.integrals.parts.basis).leading(leading)))
         exchange = self._factors if model.has_exchange else None
         auxmol = model.integrals.rough_fitting_basis()
@@ -155,7 +166,9 @@ class Lagrangian:
     def field_responses(self) -> np.ndarray:
         """Return the derivatives of the reference's density by a uniform field along each axis, on the host."""
         model, backend, densities = self._model, self._backend, []
-        functional = FunctionalTerms(model, self._orbitals, self._densities, keeps_axis=False) if model.code else None
+        functional = (
+            FunctionalTerms(model, self._orbitals, self._densities, keeps_axis=False) if model.kind.functional else None
+        )
         response = self._response(functional)
         for potential in map(backend.to_device, model.mol.intor("int1e_r")):
             couplings = [backend.to_host(s.virtual.T @ potential @ s.occupied).ravel() for s in response.spins]
@@ -168,7 +181,7 @@ class Lagrangian:
         model, factors, xp = self._model, self._factors, self._backend.xp
         density = self._densities.sum(axis=0)
         partner, gradient = density / 2 + relaxed.sum(axis=0), np.zeros((model.mol.natm, 3))
-        if model.omega:
+        if not model.kind.interaction.is_coulomb:
             gradient += model.integrals.coulomb_operator().adjoint(density, partner, model.orbits)
         else:  # J has the same factors as the rest
             weights = factors.project(xp.stack([partner, density]))
@@ -176,8 +189,9 @@ class Lagrangian:
         if model.has_exchange or self._hartree_fock:
             by_exchange = -(self._densities / 2 + model.has_exchange * relaxed) / self._occupation
             factors.exchange_adjoint(self._orbitals, by_exchange, self._by_factors)
-        # The full-range metric has no cut, so the rounding of its root would spoil the symmetry.
-        return gradient + factors_adjoint(factors, self._by_factors, model.orbits if model.omega else None)
+        # With a cusp the metric has no cut, so the rounding of its root would spoil the symmetry.
+        orbits = model.orbits if model.kind.interaction.is_smooth else None
+        return gradient + factors_adjoint(factors, self._by_factors, orbits)
 
     def derivatives(self, tolerance: float, follow_atoms: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient [atom, 3] and the relaxed density. See `Response.relax` and `overlap_gradient`."""
@@ -192,7 +206,7 @@ class Lagrangian:
         gradient += one_electron.core_gradient(mol, total, model.integrals.point_charges, model.orbits)
         gradient += one_electron.repulsion_gradient(mol) + self._two_electron_gradient(relaxed)
         if self._functional:
-            gradient += self._functional.gradient(relaxed, not self._hartree_fock)
+            gradient += self._functional.gradient(relaxed, not self._hartree_fock, self._added)
         return _without_net_force(gradient), backend.to_host(total)
 
 

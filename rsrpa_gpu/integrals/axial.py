@@ -12,6 +12,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array, Backend
+from ..methods.interactions import Interaction
 from ..numerics.svd import thin_svd
 from ..runtime.threads import parallel_map
 from ..system.symmetry import AxialAverage, angular_labels
@@ -50,7 +51,7 @@ def axial_bytes(mol: gto.Mole, auxmol: gto.Mole) -> int:
 
 
 class AxialFactors(Factors):
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float) -> None:
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction) -> None:
         m, fitting_m = angular_labels(mol)[:, 1], angular_labels(auxmol)[:, 1]
         first, second = np.tril_indices(len(m))
         self.pairs, self._m, self._average = AllPairs(mol), m, AxialAverage(mol)
@@ -64,11 +65,11 @@ class AxialFactors(Factors):
                 part = slice(*np.searchsorted(columns, (start, start + block.shape[1])))
                 target[:, part] = block.take(rows[:, None] * block.shape[1] + (columns[part] - start))
 
-        ThreeCentre(mol, auxmol, omega, AllPairs(mol)).for_each(keep)
-        metric, scale = scaled_metric(auxmol, omega)
+        ThreeCentre(mol, auxmol, interaction, AllPairs(mol)).for_each(keep)
+        metric, scale = scaled_metric(auxmol, interaction)
         self._groups, self.rows = [], 0
         for total, rows, columns in zip(totals, members, pairs):
-            values = inverse_root(metric[np.ix_(rows, rows)], scale[rows], omega) @ raw.pop(0)
+            values = inverse_root(metric[np.ix_(rows, rows)], scale[rows], interaction) @ raw.pop(0)
             tiles = []
             for own in (np.flatnonzero(m == value) for value in np.unique(m)):
                 partners = np.flatnonzero(_couples(total, int(m[own[0]]), m))

@@ -8,6 +8,7 @@ from pyscf import gto
 
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
+from ..methods.interactions import COULOMB, Interaction
 from .factors import Factors
 from .operators import Density, Operator
 
@@ -16,10 +17,7 @@ OrbitalPair = tuple[np.ndarray, np.ndarray]
 
 
 class Integrals(ABC):
-    """Integrals over one set of functions, shared by a complex and its fragments.
-
-    `omega` selects the interaction erf(omega r)/r, and 0 stands for 1/r.
-    """
+    """Integrals over one set of functions, shared by a complex and its fragments."""
 
     mol: gto.Mole
     #: The side on which the operators work.
@@ -30,41 +28,45 @@ class Integrals(ABC):
     def take_over(self, earlier: "Integrals") -> None:  # noqa: B027  (optional)
         """Adopt what is of use from earlier integrals over the same functions."""
 
-    def prepare(self, omega: float) -> None:  # noqa: B027  (optional)
+    def prepare(self, interaction: Interaction) -> None:  # noqa: B027  (optional)
         """Make now what both the SCF and the correlation step will need."""
 
     # For the SCF.
 
     @abstractmethod
-    def coulomb_operator(self, omega: float = 0.0) -> Operator: ...
+    def coulomb_operator(self, interaction: Interaction = COULOMB) -> Operator: ...
 
     @abstractmethod
-    def exchange_operator(self, omega: float) -> Operator: ...
+    def exchange_operator(self, interaction: Interaction) -> Operator: ...
 
     def rough_fitting_basis(self) -> gto.Mole | None:
         """Return the functions in which a grid should fit changes of the density, if J is too costly for each cycle."""
         return None
 
-    def coulomb(self, densities: np.ndarray, omega: float = 0.0) -> np.ndarray:
+    def coulomb(self, densities: np.ndarray, interaction: Interaction = COULOMB) -> np.ndarray:
         """Return J for a stack of density matrices on the host."""
-        return self.backend.to_host(self.coulomb_operator(omega)(Density(densities).on(self.backend)))
+        return self.backend.to_host(self.coulomb_operator(interaction)(Density(densities).on(self.backend)))
 
     def exchange(
-        self, densities: np.ndarray, omega: float, orbitals: Sequence[np.ndarray] | None, at_hand: bool = False
+        self,
+        densities: np.ndarray,
+        interaction: Interaction,
+        orbitals: Sequence[np.ndarray] | None,
+        at_hand: bool = False,
     ) -> np.ndarray:
         """Return K likewise, or that of the factors `at_hand`. If given, each matrix is C Cᵀ of its `orbitals` C."""
-        operator = self.exchange_operator(omega)
+        operator = self.exchange_operator(interaction)
         operator = operator.at_hand() if at_hand else operator
         return self.backend.to_host(operator(Density(densities, orbitals or ()).on(self.backend)))
 
     @abstractmethod
-    def keep_only(self, omega: float) -> None:
+    def keep_only(self, interaction: Interaction) -> None:
         """Free what the correlation step does not need."""
 
     # For the correlation step.
 
     @abstractmethod
-    def factors(self, omega: float) -> Factors:
+    def factors(self, interaction: Interaction) -> Factors:
         """Return L such that (pq|rs) = Σ_P L[P, pq] L[P, rs]."""
 
     def remakes_factors(self) -> bool:
@@ -72,13 +74,13 @@ class Integrals(ABC):
         return False
 
     @abstractmethod
-    def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
+    def orbital_integrals(self, orbitals: np.ndarray, interaction: Interaction) -> np.ndarray:
         """Return (pq|rs) among a few orbitals, on the host, to a thousandth."""
 
     @abstractmethod
-    def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
+    def excitation_factors(self, channels: Sequence[OrbitalPair], interaction: Interaction, backend: Backend) -> Array:
         """Return V[ia, P], the channels stacked, such that (ia|jb) = Σ_P V[ia, P] V[jb, P]."""
 
     @abstractmethod
-    def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
+    def pair_factors(self, channel: OrbitalPair, interaction: Interaction, backend: Backend) -> tuple[Array, Array]:
         """Return O[q, i, j] and U[q, a, b] such that (ij|ab) = Σ_q O[q, i, j] U[q, a, b]."""

@@ -7,6 +7,7 @@ from pyscf import gto
 from ..backend.base import Array
 from ..backend.check import checking
 from ..backend.device import CupyBackend
+from ..methods.interactions import COULOMB
 from .coulomb import FittedCoulomb
 from .device_evaluator import DeviceThreeCentre, device_metric
 from .evaluator import Evaluator
@@ -23,7 +24,7 @@ class EngineCoulomb(FittedCoulomb):
 
         self._module, self._molecules, self._backend = j_engine_3c2e, (mol, auxmol), backend
         self._options = j_engine_3c2e.Int3c2eOpt(mol, auxmol).build()
-        self._root = inverse_root(*device_metric(auxmol, 0.0, backend), 0.0, backend)
+        self._root = inverse_root(*device_metric(auxmol, COULOMB, backend), COULOMB, backend)
         with checking(backend):
             check_engine(self._project, self._expand, mol, auxmol, backend)
 
@@ -37,7 +38,7 @@ class EngineCoulomb(FittedCoulomb):
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        return DeviceThreeCentre(*self._molecules, 0.0, self._backend)
+        return DeviceThreeCentre(*self._molecules, COULOMB, self._backend)
 
     def _solve(self, projections: Array) -> Array:
         return self._root @ projections @ self._root

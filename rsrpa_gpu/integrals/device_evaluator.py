@@ -11,6 +11,7 @@ from pyscf import gto
 from ..backend.base import Array
 from ..backend.check import checking
 from ..backend.device import CupyBackend
+from ..methods.interactions import Interaction
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from ..system.shells import by_atom, function_atoms
@@ -35,14 +36,15 @@ def segmented(mol: gto.Mole) -> gto.Mole:
     return copy
 
 
-def device_metric(auxmol: gto.Mole, omega: float, backend: CupyBackend) -> tuple[Array, Array]:
+def device_metric(auxmol: gto.Mole, interaction: Interaction, backend: CupyBackend) -> tuple[Array, Array]:
     """Return the `scaled_metric`, which is checked."""
     from gpu4pyscf.df import int3c2e_bdiv
 
-    metric, scale = int3c2e_bdiv.int2c2e(auxmol, omega=omega), backend.to_device(unit_scale(auxmol))
+    metric = interaction.summed(lambda omega: int3c2e_bdiv.int2c2e(auxmol, omega=omega))
+    scale = backend.to_device(unit_scale(auxmol))
     metric = metric * scale * scale[:, None]
     with checking(backend):
-        check_scaled_metric(metric, auxmol, omega, backend)
+        check_scaled_metric(metric, auxmol, interaction, backend)
     return metric, scale
 
 
@@ -55,10 +57,10 @@ class DeviceThreeCentre(Evaluator):
     backend: CupyBackend
     pairs: DevicePairs
 
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, backend: CupyBackend) -> None:
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction, backend: CupyBackend) -> None:
         from gpu4pyscf.df import int3c2e_bdiv
 
-        self.mol, self.auxmol, self.omega, self.backend = mol, auxmol, omega, backend
+        self.mol, self.auxmol, self.interaction, self.backend = mol, auxmol, interaction, backend
         self._module, self._options = int3c2e_bdiv, int3c2e_bdiv.Int3c2eOpt(segmented(mol), auxmol).build()
         self._rows = int(self._options.auxmol.nao)
         addresses, within_shells = self._options.pair_and_diag_indices(cart=mol.cart)
@@ -68,15 +70,17 @@ class DeviceThreeCentre(Evaluator):
         self._adjoint_is_checked = False
 
     @cached_property
-    def _forward(self) -> tuple[Callable[..., Array], Array, list[slice]]:
-        """gpu4pyscf's evaluator, which holds a workspace; the order of its rows; and the pairs of its blocks."""
-        evaluate, order, offsets, _ = self._options.int3c2e_evaluator(
-            ao_pair_batch_size=self.backend.batch_bytes // (8 * self._rows),
-            reorder_aux=True,
-            cart=self.mol.cart,
-            omega=self.omega,
-        )
-        return evaluate, order, [slice(int(start), int(stop)) for start, stop in pairwise(offsets)]
+    def _forward(self) -> tuple[dict[float, Callable[..., Array]], Array, list[slice]]:
+        """gpu4pyscf's evaluator of each term, which holds a workspace; the order of the rows; and the blocks' pairs."""
+        evaluators = {}
+        for omega in self.interaction.terms:
+            evaluators[omega], order, offsets, _ = self._options.int3c2e_evaluator(
+                ao_pair_batch_size=self.backend.batch_bytes // (8 * self._rows),
+                reorder_aux=True,
+                cart=self.mol.cart,
+                omega=omega,
+            )
+        return evaluators, order, [slice(int(start), int(stop)) for start, stop in pairwise(offsets)]
 
     @property
     def columns(self) -> list[slice]:
@@ -92,12 +96,13 @@ class DeviceThreeCentre(Evaluator):
         return self._in_order(matrix, self._forward[1])
 
     def block(self, number: int) -> Array:
-        return self._forward[0](shl_pair_batch_id=number).T
+        evaluators = self._forward[0]
+        return self.interaction.summed(lambda omega: evaluators[omega](shl_pair_batch_id=number)).T
 
     def for_each(self, consume: Callable[[int, Array], None]) -> None:
         with checking(self.backend):
             coefficients = self.on_rows(self.backend.xp.eye(self.auxmol.nao)).T
-            sample = Cross(self.mol, self.auxmol, self.omega, self.pairs, coefficients, self.backend)
+            sample = Cross(self.mol, self.auxmol, self.interaction, self.pairs, coefficients, self.backend)
 
         def sampled(start: int, block: Array) -> None:
             with checking(self.backend):
@@ -112,7 +117,8 @@ class DeviceThreeCentre(Evaluator):
     def _by_engine(self, matrix: Array) -> Array:
         from gpu4pyscf.df import j_engine_3c2e
 
-        return j_engine_3c2e.contract_int3c2e_dm(self.mol, smeared(self.auxmol, self.omega), matrix, 1)
+        contract = j_engine_3c2e.contract_int3c2e_dm
+        return self.interaction.summed(lambda omega: contract(self.mol, smeared(self.auxmol, omega), matrix, 1))
 
     def _to_cartesian(self, groups: tuple[int, int]) -> np.ndarray:
         """Return the matrix [Cartesian, own] for the functions of a pair of shells, of which the first runs fastest."""
@@ -138,11 +144,13 @@ class DeviceThreeCentre(Evaluator):
         """Return (∇p q|P) for 'ip1' or (pq|∇P) for 'ipaux', as [3, Cartesian pair, row], and the order of the rows."""
         options, module = copy.copy(self._options), self._module
         options.bas_ij_cache = {groups: shell_pairs}
-        scheme = getattr(module, f"int3c2e_scheme_{kind}")(self.omega, _KERNEL_WIDTH)
-        evaluate, order, _ = module._int3c2e_ip1_evaluator(
-            options, scheme, self._rows, f"fill_int3c2e_{kind}", self.omega
-        )
-        return evaluate(0), order
+        evaluators = {}
+        for omega in self.interaction.terms:
+            scheme = getattr(module, f"int3c2e_scheme_{kind}")(omega, _KERNEL_WIDTH)
+            evaluators[omega], order, _ = module._int3c2e_ip1_evaluator(
+                options, scheme, self._rows, f"fill_int3c2e_{kind}", omega
+            )
+        return self.interaction.summed(lambda omega: evaluators[omega](0)), order
 
     def unchecked_adjoint(self, left: Array, right: ByColumns) -> np.ndarray:
         xp, to_host, batches = self.backend.xp, self.backend.to_host, list(self._batches())
@@ -173,23 +181,23 @@ class DeviceThreeCentre(Evaluator):
         """All pairs are taken, as gpu4pyscf orders them by their kind and not by their atoms."""
         if not self._adjoint_is_checked:
             with checking(self.backend):
-                check_adjoint(self.mol, self.auxmol, self.omega, self._adjoint_among)
+                check_adjoint(self.mol, self.auxmol, self.interaction, self._adjoint_among)
             self._adjoint_is_checked = True
         return self.unchecked_adjoint(left, right)
 
     def _adjoint_among(self, mol: gto.Mole, auxmol: gto.Mole, weights: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """Return the gradient of Σ weights[P] matrix[p, q] (P|pq) among some of the functions."""
-        few = DeviceThreeCentre(mol, auxmol, self.omega, self.backend)
+        few = DeviceThreeCentre(mol, auxmol, self.interaction, self.backend)
         folded = few.pairs.fold(self.backend.to_device(matrix[None]))
         return few.unchecked_adjoint(self.backend.to_device(weights[None]), lambda columns: folded[:, columns])
 
     def scaled_metric(self) -> tuple[Array, Array]:
-        return device_metric(self.auxmol, self.omega, self.backend)
+        return device_metric(self.auxmol, self.interaction, self.backend)
 
     def metric_adjoint(self, by_metric: Array) -> np.ndarray:
-        slopes = self._module.int2c2e_ip1(self.auxmol, omega=self.omega)
+        slopes = self.interaction.summed(lambda omega: self._module.int2c2e_ip1(self.auxmol, omega=omega))
         with checking(self.backend):
-            check_metric_slopes(slopes, self.auxmol, self.omega, self.backend)
+            check_metric_slopes(slopes, self.auxmol, self.interaction, self.backend)
         slopes *= by_metric
         by_function = -self.backend.to_host(slopes.sum(axis=2)).T
         return self._on_atoms(by_atom(by_function, function_atoms(self.auxmol), self.auxmol.natm))

@@ -6,6 +6,7 @@ import numpy as np
 from pyscf import gto
 from scipy.spatial import KDTree
 
+from ..methods.interactions import Interaction
 from ..system.shells import shell_subset
 from .metric import attenuated_rank
 from .screening import SMALLEST_BOUND, significant_shells
@@ -18,20 +19,20 @@ _SAMPLES = 2500, 5000
 _POLYNOMIALS = 1e3
 
 
-def factor_count(auxmol: gto.Mole, omega: float) -> int:
+def factor_count(auxmol: gto.Mole, interaction: Interaction) -> int:
     """Return the rank of the attenuated metric.
 
     For a larger molecule it grows on as it does between two pieces. That errs on the high side, since each further
     function adds less.
     """
     if auxmol.nao <= _COUNTED_FITTING:
-        return attenuated_rank(auxmol, omega)
+        return attenuated_rank(auxmol, interaction)
     places = auxmol.atom_coords()[auxmol._bas[:, gto.ATOM_OF]]
     outwards = np.argsort(np.linalg.norm(places - places.mean(axis=0), axis=1), kind="stable")
     functions = np.cumsum(np.diff(auxmol.ao_loc)[outwards])
     small, big = (shell_subset(auxmol, np.sort(outwards[functions <= size])) for size in _SAMPLES)
-    rank = attenuated_rank(big, omega)
-    slope = (rank - attenuated_rank(small, omega)) / (big.nao_nr() - small.nao_nr())
+    rank = attenuated_rank(big, interaction)
+    slope = (rank - attenuated_rank(small, interaction)) / (big.nao_nr() - small.nao_nr())
     return int(rank + slope * (auxmol.nao - big.nao_nr()))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Array, Backend
+from ..methods.interactions import Interaction
 from ..runtime.progress import counted
 from ..system.symmetry import Orbits
 from .metric import inverse_root
@@ -28,7 +29,7 @@ class Evaluator(ABC):
 
     mol: gto.Mole
     auxmol: gto.Mole
-    omega: float
+    interaction: Interaction
     backend: Backend
     pairs: Pairs
 
@@ -56,7 +57,7 @@ class Evaluator(ABC):
     @cached_property
     def root(self) -> Array:
         """The `inverse_root` W of the metric."""
-        return inverse_root(*self.scaled_metric(), self.omega, self.backend)
+        return inverse_root(*self.scaled_metric(), self.interaction, self.backend)
 
     def on_rows(self, matrix: Array) -> Array:
         """Return a matrix that acts on the fitting functions as one that acts on the rows of a block."""

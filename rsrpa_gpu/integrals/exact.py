@@ -9,10 +9,11 @@ from pyscf import ao2mo, gto, lib, scf
 from scipy.linalg import lapack
 
 from ..backend.base import Array, Backend
+from ..methods.interactions import COULOMB, Interaction
 from ..units import MEGABYTE
 from .base import Integrals, OrbitalPair
 from .factors import Factors, PackedFactors
-from .metric import attenuated
+from .metric import attenuated, integrals_of
 from .operators import Density, Operator
 from .pairs import AllPairs
 from .storage import GradedStore
@@ -40,55 +41,63 @@ class ExactIntegrals(Integrals):
 
     def __init__(self, mol: gto.Mole, memory: float = 0, kept_memory: float = 0) -> None:
         self.mol, self.memory, self._kept_memory = mol, memory, kept_memory
-        self._stored: dict[float, np.ndarray] = {}
+        self._stored: dict[Interaction, np.ndarray] = {}
 
-    def keep_only(self, omega: float) -> None:
+    def keep_only(self, interaction: Interaction) -> None:
         self.memory = min(self.memory, self._kept_memory)
-        self._stored = {key: eri for key, eri in self._stored.items() if key == omega and eri.nbytes <= self.memory}
+        self._stored = {
+            key: eri for key, eri in self._stored.items() if key == interaction and eri.nbytes <= self.memory
+        }
 
-    def _in_memory(self, omega: float) -> np.ndarray | None:
-        if omega not in self._stored and packed_bytes(self.mol.nao) * (len(self._stored) + 1) <= self.memory:
-            self._stored[omega] = attenuated(self.mol, omega).intor("int2e", aosym="s8")
-        return self._stored.get(omega)
+    def _in_memory(self, interaction: Interaction) -> np.ndarray | None:
+        """A sum of two terms is made beside one more array."""
+        arrays = len(self._stored) + len(interaction.terms)
+        if interaction not in self._stored and arrays * packed_bytes(self.mol.nao) <= self.memory:
+            self._stored[interaction] = integrals_of(self.mol, interaction, "int2e", aosym="s8")
+        return self._stored.get(interaction)
 
-    def _jk(self, densities: np.ndarray, omega: float, exchange: bool) -> np.ndarray:
-        stored = self._in_memory(omega)
+    def _jk(self, densities: np.ndarray, interaction: Interaction, exchange: bool) -> np.ndarray:
+        stored = self._in_memory(interaction)
         wanted = {"with_j": not exchange, "with_k": exchange}
         wanted["hermi"] = bool(np.abs(densities - densities.swapaxes(1, 2)).max() < 1e-13)
         if stored is not None:
             return scf.hf.dot_eri_dm(stored, densities, **wanted)[exchange]
-        mol = attenuated(self.mol, omega)
-        return scf.hf.SCF(mol).get_jk(mol, densities, **wanted)[exchange]
 
-    def coulomb_operator(self, omega: float = 0.0) -> Operator:
-        return _Contraction(partial(self._jk, omega=omega, exchange=False))
+        def direct(omega: float) -> np.ndarray:
+            mol = attenuated(self.mol, omega)
+            return scf.hf.SCF(mol).get_jk(mol, densities, **wanted)[exchange]
 
-    def exchange_operator(self, omega: float) -> Operator:
-        return _Contraction(partial(self._jk, omega=omega, exchange=True))
+        return interaction.summed(direct)
 
-    def _transform(self, orbitals: tuple[np.ndarray, ...], omega: float, compact: bool) -> np.ndarray:
-        stored = self._in_memory(omega)
+    def coulomb_operator(self, interaction: Interaction = COULOMB) -> Operator:
+        return _Contraction(partial(self._jk, interaction=interaction, exchange=False))
+
+    def exchange_operator(self, interaction: Interaction) -> Operator:
+        return _Contraction(partial(self._jk, interaction=interaction, exchange=True))
+
+    def _transform(self, orbitals: tuple[np.ndarray, ...], interaction: Interaction, compact: bool) -> np.ndarray:
+        stored = self._in_memory(interaction)
         if stored is not None:
             return ao2mo.incore.general(stored, orbitals, compact=compact)
-        mol = attenuated(self.mol, omega)
-        return ao2mo.general(mol, orbitals, compact=compact, max_memory=TRANSFORM_BYTES / MEGABYTE)
+        options = {"compact": compact, "max_memory": TRANSFORM_BYTES / MEGABYTE}
+        return interaction.summed(lambda omega: ao2mo.general(attenuated(self.mol, omega), orbitals, **options))
 
-    def orbital_integrals(self, orbitals: np.ndarray, omega: float) -> np.ndarray:
-        return self._transform((orbitals,) * 4, omega, False).reshape((orbitals.shape[1],) * 4)
+    def orbital_integrals(self, orbitals: np.ndarray, interaction: Interaction) -> np.ndarray:
+        return self._transform((orbitals,) * 4, interaction, False).reshape((orbitals.shape[1],) * 4)
 
-    def factors(self, omega: float) -> Factors:
-        rows = _cholesky_columns(attenuated(self.mol, omega).intor("int2e", aosym="s4")).T
+    def factors(self, interaction: Interaction) -> Factors:
+        rows = _cholesky_columns(integrals_of(self.mol, interaction, "int2e", aosym="s4")).T
         store = GradedStore(len(rows), rows.shape[1], rows.nbytes, double=len(rows))
         store.write(0, 0, rows)
         return PackedFactors(store, AllPairs(self.mol))
 
-    def excitation_factors(self, channels: Sequence[OrbitalPair], omega: float, backend: Backend) -> Array:
-        blocks = [[self._transform((*left, *right), omega, False) for right in channels] for left in channels]
+    def excitation_factors(self, channels: Sequence[OrbitalPair], interaction: Interaction, backend: Backend) -> Array:
+        blocks = [[self._transform((*left, *right), interaction, False) for right in channels] for left in channels]
         return backend.to_device(_cholesky_columns(np.block(blocks)))
 
-    def pair_factors(self, channel: OrbitalPair, omega: float, backend: Backend) -> tuple[Array, Array]:
+    def pair_factors(self, channel: OrbitalPair, interaction: Interaction, backend: Backend) -> tuple[Array, Array]:
         occupied, virtual = channel
-        packed = self._transform((occupied, occupied, virtual, virtual), omega, True)
+        packed = self._transform((occupied, occupied, virtual, virtual), interaction, True)
         return backend.to_device(lib.unpack_tril(np.eye(len(packed)))), backend.to_device(lib.unpack_tril(packed))
 
 

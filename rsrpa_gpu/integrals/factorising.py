@@ -34,7 +34,7 @@ def packed_factors(evaluator: Evaluator, grading: Grading, memory: float, differ
         root = backend.xp.concatenate([root, cut.directions])
     root = evaluator.on_rows(root)
     store = GradedStore(len(root), evaluator.pairs.count, memory, grading.double(rank), backend)
-    if backend.name == "cpu" and not evaluator.omega:
+    if backend.name == "cpu" and not evaluator.interaction.is_smooth:
         evaluator.for_each(partial(write_triangular_product, store, root))
     else:
         evaluator.for_each(lambda start, block: store.write(0, start, root @ block))

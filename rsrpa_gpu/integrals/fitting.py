@@ -15,6 +15,7 @@ from pyscf.data.elements import ELEMENTS
 from pyscf.df.autoaux import autoaux
 
 from ..basis_choice import AtomBases, BasisChoice
+from ..methods.interactions import COULOMB, Interaction
 from ..settings import Settings
 from ..system.basis import read_fitting_basis
 from ..system.elements import S_BLOCK
@@ -41,43 +42,48 @@ class FittingBasis:
     """Which fitting functions a molecule gets: those of the user's `choice`, the `light` sets or generated ones."""
 
     choice: BasisChoice | AtomBases | None = None
-    #: Exchange and correlation under the full-range interaction need a larger set than J does.
+    #: Exchange and correlation in an interaction with a cusp need a larger set than J does.
     full_range: bool = False
     light: bool = False
 
     @classmethod
-    def of(cls, settings: Settings, full_range: bool) -> "FittingBasis":
-        return cls(settings.auxbasis, full_range, settings.has_light_fits and not full_range)
+    def of(cls, settings: Settings, interaction: Interaction) -> "FittingBasis":
+        """Return that of a method whose exchange and correlation are in an interaction."""
+        return cls(settings.auxbasis, not interaction.is_smooth, settings.has_light_fits and interaction.is_smooth)
 
     @property
     def is_generated(self) -> bool:
         return self.choice is None and not self.light
 
-    def sets(self, molecule: Molecule, omega: float = 0.0) -> list[Shells]:
-        """Return each atom's shells, for 1/r or for erf(omega r)/r. A ghost gets those of its element."""
+    def sets(self, molecule: Molecule, interaction: Interaction = COULOMB) -> list[Shells]:
+        """Return each atom's shells for an interaction. A ghost gets those of its element."""
         if self.choice is not None:
-            return [_for_range(shells, omega) for shells in read_fitting_basis(self.choice, molecule.centres).shells]
+            return [
+                _for_range(shells, interaction) for shells in read_fitting_basis(self.choice, molecule.centres).shells
+            ]
         kinds = {(atom.element, id(atom.shells)): atom for atom in molecule.atoms}
-        sets = {key: self._set_of(atom, omega) for key, atom in kinds.items()}
+        sets = {key: self._set_of(atom, interaction) for key, atom in kinds.items()}
         return [sets[atom.element, id(atom.shells)] for atom in molecule.atoms]
 
-    def _set_of(self, atom: Atom, omega: float) -> Shells:
+    def _set_of(self, atom: Atom, interaction: Interaction) -> Shells:
         if self.light and light_sets.serve(atom):
-            return light_sets.long_range_set(atom.element, omega) if omega else light_sets.coulomb_set(atom.element)
-        return _for_range(generated(atom.element, json.dumps(atom.shells), self.full_range), omega)
+            if interaction.is_smooth:
+                return light_sets.long_range_set(atom.element, interaction.mu)
+            return light_sets.coulomb_set(atom.element)
+        return _for_range(generated(atom.element, json.dumps(atom.shells), self.full_range), interaction)
 
-    def molecule(self, mol: gto.Mole, omega: float = 0.0) -> gto.Mole:
+    def molecule(self, mol: gto.Mole, interaction: Interaction = COULOMB) -> gto.Mole:
         """Return the functions of the `sets`, on ghosts. Generated ones also go midway between a pair of atoms."""
         molecule = from_pyscf(mol)
-        centres = list(zip(map(tuple, molecule.positions), self.sets(molecule, omega)))
+        centres = list(zip(map(tuple, molecule.positions), self.sets(molecule, interaction)))
         if self.is_generated and len(centres) == 2:
-            centres.append((tuple(molecule.positions.mean(axis=0)), _for_range(_MIDWAY, omega)))
+            centres.append((tuple(molecule.positions.mean(axis=0)), _for_range(_MIDWAY, interaction)))
         atoms = tuple(Atom(DUMMY, position, True, shells, []) for position, shells in centres)
         return Molecule(atoms, cartesian=molecule.cartesian).to_pyscf()
 
 
-def _for_range(shells: Shells, omega: float) -> Shells:
-    return _long_range_subset(json.dumps(shells), omega) if omega else shells
+def _for_range(shells: Shells, interaction: Interaction) -> Shells:
+    return _long_range_subset(json.dumps(shells), interaction) if interaction.is_smooth else shells
 
 
 def _autoaux(orbital: Shells, element: str) -> Shells:
@@ -150,12 +156,12 @@ def generated(element: str, encoded: str, full_range: bool) -> Shells:
 
 
 @cache
-def _long_range_subset(encoded: str, omega: float) -> Shells:
+def _long_range_subset(encoded: str, interaction: Interaction) -> Shells:
     """Keep the shells that the attenuated interaction can tell apart. It blurs all tight ones alike."""
     shells, kept = json.loads(encoded), []
     for momentum in sorted({shell[0] for shell in shells}):
         group = [shell for shell in shells if shell[0] == momentum]
-        metric = scaled_metric(one_atom(group), omega)[0][:: 2 * momentum + 1, :: 2 * momentum + 1]
+        metric = scaled_metric(one_atom(group), interaction)[0][:: 2 * momentum + 1, :: 2 * momentum + 1]
         if len(metric) != len(group):  # generally contracted shells cannot be picked one by one
             kept += group
         elif metric.diagonal().max() > LONG_RANGE_THRESHOLD:

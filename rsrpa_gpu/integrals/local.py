@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ..backend.base import Array, Backend
+from ..methods.interactions import Interaction
 from ..runtime.progress import counted
 from ..runtime.threads import consecutive, slices
 from .base import Integrals
@@ -58,7 +59,7 @@ class LocalIntegrals:
     integrals: Integrals
     occupied: np.ndarray
     virtual: np.ndarray
-    omega: float
+    interaction: Interaction
     backend: Backend
 
     def within(self, rotation: np.ndarray) -> Self:
@@ -74,7 +75,7 @@ class LocalIntegrals:
         self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float, dtype: type
     ) -> Array:
         """Return J, with zeros where (ij|ij) is `negligible`."""
-        backend, factors = self.backend, self.integrals.factors(self.omega).strong()
+        backend, factors = self.backend, self.integrals.factors(self.interaction).strong()
         pairs = Overlapping.of(factors, self.occupied @ rotation, negligible)
         factors = factors.in_float32() if dtype == np.float32 else factors
         functions = backend.to_device(self.virtual)
@@ -105,7 +106,7 @@ class LocalIntegrals:
 
         Without natural `virtuals`, J is that of the whole space, from all factors and in float64.
         """
-        backend, xp, factors = self.backend, self.backend.xp, self.integrals.factors(self.omega)
+        backend, xp, factors = self.backend, self.backend.xp, self.integrals.factors(self.interaction)
         assert isinstance(factors, PackedFactors)
         functions, local, dtype = backend.to_device(self.virtual), self.occupied @ rotation, np.dtype(float)
         orbitals = [functions] * len(rotation)

@@ -9,6 +9,7 @@ from pyscf import gto
 from ..backend.base import Array, Backend, NotPositiveDefiniteError
 from ..backend.host import HOST
 from ..errors import ConvergenceError
+from ..methods.interactions import Interaction
 
 #: Directions whose attenuated norm² is below this part of their Coulomb norm² are dropped.
 LONG_RANGE_THRESHOLD = 1e-7
@@ -17,11 +18,16 @@ _RIDGE = 1e-11
 
 
 def attenuated(mol: gto.Mole, omega: float) -> gto.Mole:
-    """Return a copy whose integrals are those of erf(omega r)/r, or of 1/r for omega = 0."""
+    """Return a copy whose integrals are those of one of an interaction's `terms`."""
     copy = mol.copy(deep=False)
     copy._env = mol._env.copy()
     copy.omega = omega
     return copy
+
+
+def integrals_of(mol: gto.Mole, interaction: Interaction, name: str, **options: object) -> np.ndarray:
+    """Return what `mol.intor` would, in an interaction."""
+    return interaction.summed(lambda omega: attenuated(mol, omega).intor(name, **options))
 
 
 def unit_scale(auxmol: gto.Mole) -> np.ndarray:
@@ -32,38 +38,38 @@ def unit_scale(auxmol: gto.Mole) -> np.ndarray:
     return np.asarray(np.concatenate([norms[kind] for kind in kinds.ravel()]) ** -0.5)
 
 
-def scaled_metric(auxmol: gto.Mole, omega: float) -> tuple[np.ndarray, np.ndarray]:
+def scaled_metric(auxmol: gto.Mole, interaction: Interaction) -> tuple[np.ndarray, np.ndarray]:
     """Return (P|Q) between functions of unit Coulomb norm, and the factors that give them that norm."""
-    metric = attenuated(auxmol, omega).intor("int2c2e", hermi=1)
-    scale = unit_scale(auxmol) if omega else metric.diagonal() ** -0.5
+    metric = integrals_of(auxmol, interaction, "int2c2e", hermi=1)
+    scale = unit_scale(auxmol) if interaction.is_smooth else metric.diagonal() ** -0.5
     metric *= scale
     metric *= scale[:, None]
     return metric, scale
 
 
-def _cut(omega: float) -> float:
-    return min(LONG_RANGE_THRESHOLD, omega / 1000)  # for a tiny omega, the leading directions stay
+def _cut(interaction: Interaction) -> float:
+    return min(LONG_RANGE_THRESHOLD, interaction.mu / 1000)  # for a tiny mu, the leading directions stay
 
 
-def attenuated_rank(auxmol: gto.Mole, omega: float) -> int:
+def attenuated_rank(auxmol: gto.Mole, interaction: Interaction) -> int:
     """Return the number of directions that `inverse_root` keeps, at a tenth of its cost.
 
     By Sylvester's law, it is the number of positive pivots of the metric less the cut.
     """
-    metric = scaled_metric(auxmol, omega)[0]
-    metric[np.diag_indices_from(metric)] -= _cut(omega)
+    metric = scaled_metric(auxmol, interaction)[0]
+    metric[np.diag_indices_from(metric)] -= _cut(interaction)
     factor, pivots, _ = scipy.linalg.lapack.dsytrf(metric, lwork=64 * len(metric), overwrite_a=1)
     return int(((pivots > 0) & (factor.diagonal() > 0)).sum() + (pivots < 0).sum() // 2)  # a 2×2 pivot has both signs
 
 
-def inverse_root(metric: Array, scale: Array, omega: float, backend: Backend = HOST) -> Array:
+def inverse_root(metric: Array, scale: Array, interaction: Interaction, backend: Backend = HOST) -> Array:
     """Return W, of shape (rank, functions), such that WᵀW inverts a `scaled_metric`, which is overwritten.
 
-    The attenuated metric is nearly singular, so its rank is cut. Its strongest directions come first.
+    That of a smooth interaction is nearly singular, so its rank is cut. Its strongest directions come first.
     """
-    if omega:
+    if interaction.is_smooth:
         values, vectors = backend.eigh(metric)
-        first = int((backend.to_host(values) <= _cut(omega)).sum())
+        first = int((backend.to_host(values) <= _cut(interaction)).sum())
         return backend.xp.ascontiguousarray((vectors[:, first:] / backend.xp.sqrt(values[first:])).T[::-1] * scale)
     diagonal = backend.xp.arange(len(metric))
     metric[diagonal, diagonal] += _RIDGE

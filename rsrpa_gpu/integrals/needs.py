@@ -11,6 +11,7 @@ import numpy as np
 from pyscf import gto
 
 from ..backend.base import Backend
+from ..methods.interactions import COULOMB, Interaction
 from ..runtime.stages import INTEGRAL, NO_WORK, READ, Cache, Side, Stage, Use, Work
 from ..runtime.threads import thread_count
 from .coulomb_needs import CoulombNeeds, coulomb_needs
@@ -22,7 +23,7 @@ from .parts import Parts
 from .three_centre import NARROWEST
 
 #: The names of the caches, in the order in which they are served. What would go to scratch comes first.
-LEADING, COULOMB, TRAILING, COARSE_GRID, DERIVATIVES, FINE_GRID, DIRECT_COULOMB = ORDER = (
+LEADING, STORED_COULOMB, TRAILING, COARSE_GRID, DERIVATIVES, FINE_GRID, DIRECT_COULOMB = ORDER = (
     "leading factors",
     "Coulomb integrals",
     "trailing factors",
@@ -70,11 +71,20 @@ class IntegralNeeds(ABC):
     """Those of the integrals of one interaction."""
 
     mol: gto.Mole
-    omega: float
+    interaction: Interaction
 
     @property
     def side(self) -> Side:
         return "cpu"
+
+    @property
+    def _has_own_coulomb(self) -> bool:
+        """Whether J needs other integrals than exchange and correlation do."""
+        return not self.interaction.is_coulomb
+
+    @property
+    def _terms(self) -> int:
+        return len(self.interaction.terms)
 
     @property
     def fitting(self) -> int:
@@ -141,12 +151,15 @@ class ExactNeeds(IntegralNeeds):
         return Work(INTEGRAL * packed_bytes(self.mol.nao) / 8)
 
     def stages(self, with_coulomb: bool) -> list[Stage]:
-        kinds = 2 if with_coulomb and self.omega else 1
+        kinds = self._terms + (with_coulomb and self._has_own_coulomb)
         return [Stage("integrals", "cpu", kinds * self._making, uses=tuple(map(Use, self.factor_caches())))]
 
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
         size = packed_bytes(self.mol.nao)
-        caches = [*self.factor_caches(), *([cache(COULOMB, size, spills=False)] if self.omega else [])]
+        caches = [
+            *self.factor_caches(),
+            *([cache(STORED_COULOMB, size, spills=False)] if self._has_own_coulomb else []),
+        ]
         uses = tuple(Use(one, cycles, self._making) for one in caches)
         return Stage("J and K", "cpu", Work(other=cycles * READ * size), uses=uses)
 
@@ -170,7 +183,7 @@ class FittedNeeds(IntegralNeeds):
 
     @cached_property
     def _attenuated(self) -> gto.Mole:
-        return self.parts.basis.molecule(self.mol, self.omega) if self.omega else self._auxmol
+        return self.parts.basis.molecule(self.mol, self.interaction) if self.interaction.is_smooth else self._auxmol
 
     @property
     def fitting(self) -> int:
@@ -188,7 +201,7 @@ class FittedNeeds(IntegralNeeds):
     def _rank(self) -> int:
         """Only a generated set loses many of its functions to the cut of the metric."""
         if self.parts.grading.double_share < 1 and not self.parts.basis.light:
-            return factor_count(self._attenuated, self.omega)
+            return factor_count(self._attenuated, self.interaction)
         return int(self._attenuated.nao)
 
     def rank(self, excitations: int | None = None) -> int:
@@ -211,7 +224,7 @@ class FittedNeeds(IntegralNeeds):
 
     @cached_property
     def _coulomb(self) -> CoulombNeeds:
-        if not self.omega:  # J is taken from the factors
+        if not self._has_own_coulomb:  # J is taken from the factors
             return CoulombNeeds(use=Work(other=READ * self._rank))
         return coulomb_needs(self.parts, self.fitting)
 
@@ -225,7 +238,7 @@ class FittedNeeds(IntegralNeeds):
         size = self.pairs * self._coulomb.stored
         if self.parts.coulomb == "direct":
             return [cache(DIRECT_COULOMB, size, spills=False)]
-        return [cache(COULOMB, size)] if size else []
+        return [cache(STORED_COULOMB, size)] if size else []
 
     @property
     def _pass(self) -> Work:
@@ -239,9 +252,9 @@ class FittedNeeds(IntegralNeeds):
         """A thread of a pass has the integrals of an f shell, and one of them unpacked."""
         return thread_count() * 8 * (7 / 2 + 1) * self.mol.nao**2 if self.parts.pass_bytes else 0.0
 
-    def _metric_bytes(self, functions: int, omega: float) -> float:
+    def _metric_bytes(self, functions: int, interaction: Interaction) -> float:
         """Return what it takes to make the inverse root of a metric."""
-        return 8 * (_METRIC_ARRAYS if omega or self.side == "gpu" else COULOMB_METRICS) * functions**2
+        return 8 * (_METRIC_ARRAYS if interaction.is_smooth or self.side == "gpu" else COULOMB_METRICS) * functions**2
 
     @property
     def _block_bytes(self) -> float:
@@ -253,7 +266,7 @@ class FittedNeeds(IntegralNeeds):
         if self.side == "gpu":
             # The metric's root is kept for gpu4pyscf's functions too, with the matrix that leads to those.
             roots = 2 * 8 * _CARTESIAN * self._attenuated.nao**2
-            in_hand = self.batch_bytes(self.parts.backend) + _EVALUATOR_BYTES
+            in_hand = self.batch_bytes(self.parts.backend) + self._terms * _EVALUATOR_BYTES
             return Stage(name, "gpu", work, device=metrics + roots + in_hand, uses=tuple(uses))
         in_hand = thread_count() * (_THREAD_BLOCKS if makes else 1) * self._block_bytes
         return Stage(name, "cpu", work, host=metrics + in_hand, uses=tuple(uses))
@@ -261,13 +274,13 @@ class FittedNeeds(IntegralNeeds):
     def stages(self, with_coulomb: bool) -> list[Stage]:
         functions = int(self._attenuated.nao)
         uses = [Use(one) for one in self.factor_caches()]
-        work = Work(self.pairs * functions * (INTEGRAL + 2 * self._rank))
-        factors = self._stage("factors", work, self._metric_bytes(functions, self.omega), uses)
-        if not (with_coulomb and self.omega):
+        work = Work(self.pairs * functions * (self._terms * INTEGRAL + 2 * self._rank))
+        factors = self._stage("factors", work, self._metric_bytes(functions, self.interaction), uses)
+        if not (with_coulomb and self._has_own_coulomb):
             return [factors]
         uses += map(Use, self._coulomb_caches)
         work = self.pairs * self._coulomb.making
-        return [factors, self._stage("Coulomb integrals", work, self._metric_bytes(self.fitting, 0.0), uses)]
+        return [factors, self._stage("Coulomb integrals", work, self._metric_bytes(self.fitting, COULOMB), uses)]
 
     def in_scf(self, scfs: int, cycles: int, orbitals: float) -> Stage:
         share, whole = self.parts.grading.leading_share, super().half_transforms(orbitals)
@@ -301,12 +314,12 @@ class FittedNeeds(IntegralNeeds):
     def root_bytes(self) -> float:
         """J keeps the root of its metric, and so does its rough level. So do factors that are to be used again."""
         of_factors = self._attenuated.nao if self.parts.differentiable or self.parts.pass_bytes else 0
-        return 8 * ((self.fitting if self.omega else 0) ** 2 + self.rough_fitting**2 + of_factors**2)
+        return 8 * ((self.fitting if self._has_own_coulomb else 0) ** 2 + self.rough_fitting**2 + of_factors**2)
 
     def adjoints(self, orbitals: float) -> Stage:
         """Return the share of the integrals in one gradient, with so many occupied `orbitals`."""
         rank, attenuated = self._rank, int(self._attenuated.nao)
-        functions = attenuated + (self.fitting if self.omega else 0) + self.mol.natm
+        functions = self._terms * attenuated + (self.fitting if self._has_own_coulomb else 0) + self.mol.natm
         work = Work(self.pairs * (_SLOPES * INTEGRAL * functions + 4 * rank * attenuated))
         work += 8 * self.half_transforms(orbitals)
         size = 4.0 * self.pairs * (rank + self.parts.grading.double(rank))
@@ -314,4 +327,4 @@ class FittedNeeds(IntegralNeeds):
         if self.side == "gpu":
             return self._stage("adjoints", work, _METRIC_SLOPES * 8 * _CARTESIAN * self.fitting**2, uses)
         in_hand = thread_count() * _ADJOINT_BLOCKS * self._block_bytes
-        return Stage("adjoints", "cpu", work, host=in_hand + self._metric_bytes(self.fitting, 0.0), uses=uses)
+        return Stage("adjoints", "cpu", work, host=in_hand + self._metric_bytes(self.fitting, COULOMB), uses=uses)

@@ -16,6 +16,7 @@ from pyscf import gto
 
 from ..backend.base import Backend
 from ..backend.host import HOST
+from ..methods.interactions import Interaction
 from ..settings import Settings
 from ..system.symmetry import is_axial
 from .factors import UNGRADED, Grading
@@ -45,6 +46,8 @@ class Parts:
     screened: bool = False
     grading: Grading = UNGRADED
     coulomb: CoulombKind = "stored"
+    #: Whether exchange and correlation are in 1/r too, and so have J's own factors.
+    shares_coulomb: bool = False
     #: Whether the factors keep what their derivatives need.
     differentiable: bool = False
     #: If only the leading factors are stored, the bytes in which a pass over the integrals gathers the others.
@@ -82,18 +85,18 @@ def grading_of(basis: FittingBasis) -> Grading:
 
 
 def choose_parts(
-    mol: gto.Mole, settings: Settings, full_range: bool, backend: Backend = HOST, derivatives: bool = False
+    mol: gto.Mole, settings: Settings, interaction: Interaction, backend: Backend = HOST, derivatives: bool = False
 ) -> Parts:
     """Return the parts that suit a molecule, with all factors stored."""
-    basis = FittingBasis.of(settings, full_range)
-    plain = Parts(basis, backend, differentiable=derivatives)
-    # Full-range exchange reads the whole Coulomb tensor in every cycle, and all its factors are strong.
-    graded = is_large(mol, basis.light) and not full_range
+    basis = FittingBasis.of(settings, interaction)
+    plain = Parts(basis, backend, shares_coulomb=interaction.is_coulomb, differentiable=derivatives)
+    # With a cusp all factors are strong, and every cycle reads them.
+    graded = is_large(mol, basis.light) and interaction.is_smooth
     grading = grading_of(basis) if graded else UNGRADED
     if graded and basis.light and "tol" in settings.lightened:
         grading = _LOOSE_GRADING
     if backend.name == "gpu":
-        return plain if full_range else replace(plain, grading=grading, coulomb="engine")
+        return plain if interaction.is_coulomb else replace(plain, grading=grading, coulomb="engine")
     if settings.symmetry and is_axial(mol) and not derivatives:  # which lead off the axis
         return replace(plain, axial=True)
     return replace(plain, screened=True, grading=grading, coulomb="direct") if graded else plain

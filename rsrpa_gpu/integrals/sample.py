@@ -15,8 +15,9 @@ from pyscf.df.incore import aux_e2
 from ..backend.agreement import require_agreement, require_finite
 from ..backend.base import Array
 from ..backend.device import CupyBackend
+from ..methods.interactions import COULOMB, Interaction
 from ..system.shells import shell_subset
-from .metric import attenuated, unit_scale
+from .metric import attenuated, integrals_of, unit_scale
 from .pairs import AllPairs, DevicePairs
 from .three_centre import ThreeCentre
 
@@ -72,16 +73,16 @@ def check_matrix(what: str, matrix: Array, expected: np.ndarray, sizes: np.ndarr
     require_agreement(what, found, expected @ probes, TOLERANCE * np.linalg.norm(sizes, axis=1, keepdims=True))
 
 
-def check_scaled_metric(metric: Array, auxmol: gto.Mole, omega: float, backend: CupyBackend) -> None:
-    expected, scale = attenuated(auxmol, omega).intor("int2c2e", hermi=1), unit_scale(auxmol)
+def check_scaled_metric(metric: Array, auxmol: gto.Mole, interaction: Interaction, backend: CupyBackend) -> None:
+    expected, scale = integrals_of(auxmol, interaction, "int2c2e", hermi=1), unit_scale(auxmol)
     expected *= scale
     expected *= scale[:, None]
     check_matrix("the metric of the fitting basis", metric, expected, np.ones((1, len(scale))), backend)
 
 
 def smeared(auxmol: gto.Mole, omega: float) -> gto.Mole:
-    """Return functions whose potential is what these have under erf(ωr)/r: wider ones with the same multipoles."""
-    if not omega:
+    """Return functions whose potential in 1/r is what these have in a term: wider ones with the same multipoles."""
+    if omega in COULOMB.terms:
         return auxmol
     wide = auxmol.copy(deep=False)
     wide._env = auxmol._env.copy()
@@ -94,14 +95,19 @@ def smeared(auxmol: gto.Mole, omega: float) -> gto.Mole:
     return wide
 
 
-def host_columns(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> np.ndarray:
+def host_columns(mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction) -> np.ndarray:
     """Return (P|pq) for every P and the `class_pairs`, as [P, pq]."""
-    host, shells = attenuated(mol, omega), (0, 1, 1, 2, 0, auxmol.nbas)
-    blocks = (aux_e2(shell_subset(host, np.array(pair)), auxmol, shls_slice=shells) for pair in class_pairs(mol))
-    return np.vstack([block.reshape(-1, auxmol.nao) for block in blocks]).T
+    shells, pairs = (0, 1, 1, 2, 0, auxmol.nbas), class_pairs(mol)
+
+    def term(omega: float) -> np.ndarray:
+        host = attenuated(mol, omega)
+        blocks = (aux_e2(shell_subset(host, np.array(pair)), auxmol, shls_slice=shells) for pair in pairs)
+        return np.vstack([block.reshape(-1, auxmol.nao) for block in blocks]).T
+
+    return interaction.summed(term)
 
 
-def host_row(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> np.ndarray:
+def host_row(mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction) -> np.ndarray:
     """Return the matrix (P|pq) of the first function of the `class_shells`."""
     triangle = AllPairs(mol)
     packed = np.empty((1, triangle.count))
@@ -109,7 +115,7 @@ def host_row(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> np.ndarray:
     def keep(start: int, block: np.ndarray) -> None:
         packed[0, start : start + block.shape[1]] = block[0]
 
-    ThreeCentre(mol, shell_subset(auxmol, np.array(class_shells(auxmol)[:1])), omega, triangle).for_each(keep)
+    ThreeCentre(mol, shell_subset(auxmol, np.array(class_shells(auxmol)[:1])), interaction, triangle).for_each(keep)
     return np.asarray(triangle.unpack(packed)[0])
 
 
@@ -122,7 +128,7 @@ def check_engine(
 ) -> None:
     """Check the two passes of a J that shows no integrals. They get inputs that pick out each arm of the cross."""
     what, rng, scale = "the Coulomb engine", np.random.default_rng(0), unit_scale(auxmol)
-    columns, row = host_columns(mol, auxmol, 0.0), host_row(mol, auxmol, 0.0)
+    columns, row = host_columns(mol, auxmol, COULOMB), host_row(mol, auxmol, COULOMB)
     function = functions_of(auxmol, class_shells(auxmol)[0]).start
     shape = (mol.nao, mol.nao)
     places = np.arange(mol.nao**2).reshape(shape)
@@ -153,12 +159,12 @@ class Cross:
         self,
         mol: gto.Mole,
         auxmol: gto.Mole,
-        omega: float,
+        interaction: Interaction,
         pairs: DevicePairs,
         coefficients: Array,
         backend: CupyBackend,
     ) -> None:
-        self._mol, self._auxmol, self._omega = mol, auxmol, omega
+        self._mol, self._auxmol, self._interaction = mol, auxmol, interaction
         self._pairs, self._coefficients, self._backend = pairs, coefficients, backend
         self._function = functions_of(auxmol, class_shells(auxmol)[0]).start
         self._columns = np.concatenate([self._columns_of(*pair) for pair in class_pairs(mol)])
@@ -190,13 +196,16 @@ class Cross:
 
         `project` gives Σ_pq (P|pq) D_pq for the `smeared` fitting functions.
         """
-        what = f"three-centre integrals of {f'erf({self._omega:g} r)/r' if self._omega else '1/r'}"
+        what = f"three-centre integrals of {self._interaction}"
         to_host, tolerances = self._backend.to_host, TOLERANCE / unit_scale(self._auxmol)
         require_finite(what, self._sums, self._backend)
-        columns = host_columns(self._mol, self._auxmol, self._omega)
+        columns = host_columns(self._mol, self._auxmol, self._interaction)
         sizes = np.broadcast_to(tolerances[:, None] / TOLERANCE, columns.shape)
         check_matrix(what, self._coefficients.T @ self._all_functions, columns, sizes, self._backend)
-        matrix, expected = self._pairs.unpack(self._all_pairs[None]), host_row(self._mol, self._auxmol, self._omega)
+        matrix, expected = (
+            self._pairs.unpack(self._all_pairs[None]),
+            host_row(self._mol, self._auxmol, self._interaction),
+        )
         tolerance = tolerances[self._function]
         require_agreement(what, to_host(matrix[0]), expected, tolerance)
         square = to_host(self._pairs.fold(matrix)[0] @ self._all_pairs)

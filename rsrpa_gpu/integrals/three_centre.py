@@ -10,12 +10,13 @@ from pyscf.gto.moleintor import getints3c, make_cintopt, make_loc
 
 from ..backend.base import Array
 from ..backend.host import HOST
+from ..methods.interactions import COULOMB, Interaction
 from ..runtime.progress import counted
 from ..runtime.threads import parallel_map, slices, thread_count
 from ..system.shells import by_atom, function_atoms
 from ..system.symmetry import Orbits
 from .evaluator import BLOCK_BYTES, ByColumns, Evaluator
-from .metric import attenuated, scaled_metric
+from .metric import attenuated, integrals_of, scaled_metric
 from .pairs import HostPairs, Window
 
 #: A narrower block than this slows the product with the metric, and its writing to scratch.
@@ -24,16 +25,22 @@ NARROWEST = 768
 _PRIMITIVE_CUTOFF = 40
 
 
+def _tables(mol: gto.Mole, auxmol: gto.Mole, omega: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return libcint's atoms, shells and numbers."""
+    mol = attenuated(mol, omega)
+    mol._env[gto.PTR_EXPCUTOFF] = _PRIMITIVE_CUTOFF
+    return gto.conc_env(mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas, auxmol._env)
+
+
 class ThreeCentre(Evaluator):
     backend = HOST
     pairs: HostPairs
 
-    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, omega: float, pairs: HostPairs) -> None:
-        self.mol, self.auxmol, self.omega, self.pairs = mol, auxmol, omega, pairs
-        mol = attenuated(mol, omega)
-        mol._env[gto.PTR_EXPCUTOFF] = _PRIMITIVE_CUTOFF
+    def __init__(self, mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction, pairs: HostPairs) -> None:
+        self.mol, self.auxmol, self.interaction, self.pairs = mol, auxmol, interaction, pairs
         self._rows = auxmol.nao
-        self._tables = gto.conc_env(mol._atm, mol._bas, mol._env, auxmol._atm, auxmol._bas, auxmol._env)
+        self._tables = {omega: _tables(mol, auxmol, omega) for omega in interaction.terms}
+        self._shells = next(iter(self._tables.values()))[1]
         self._window = self._integrator("int3c2e", pairs.symmetry)
         width = max(BLOCK_BYTES // (8 * auxmol.nao), NARROWEST * (pairs.symmetry == "s1"))
         self.blocks = pairs.blocks(max(1, min(width, pairs.count // (4 * thread_count()))))
@@ -44,27 +51,34 @@ class ThreeCentre(Evaluator):
 
     def _integrator(self, name: str, symmetry: str = "s1", components: int = 1) -> Callable[..., np.ndarray]:
         """Return a function that gives the integrals of a window with some fitting shells, as [component, P, pair]."""
-        name, tables, first = self.mol._add_suffix(name), self._tables, self.mol.nbas
-        starts = make_loc(tables[1], name)
+        name, first = self.mol._add_suffix(name), self.mol.nbas
+        starts = make_loc(self._shells, name)
         every = slice(0, self.auxmol.nbas)
-        shared = {"cintopt": make_cintopt(*tables, name), "ao_loc": starts}
+        prepared = {omega: make_cintopt(*tables, name) for omega, tables in self._tables.items()}
 
         def integrals(window: Window, fitting: slice = every, out: np.ndarray | None = None) -> np.ndarray:
             shells = first + fitting.start, first + fitting.stop
-            found = getints3c(name, *tables, (*window, *shells), components, symmetry, out=out, **shared)
+            buffers = iter([out, None])  # the first term becomes the sum
+
+            def term(omega: float) -> np.ndarray:
+                arguments = *self._tables[omega], (*window, *shells), components, symmetry
+                return getints3c(name, *arguments, ao_loc=starts, cintopt=prepared[omega], out=next(buffers))
+
+            found = self.interaction.summed(term)
             rows = starts[shells[1]] - starts[shells[0]]
             return np.asarray(np.moveaxis(found, 0, -1).T if components > 1 else found.T).reshape(components, rows, -1)
 
         return integrals
 
     def scaled_metric(self) -> tuple[np.ndarray, np.ndarray]:
-        return scaled_metric(self.auxmol, self.omega)
+        return scaled_metric(self.auxmol, self.interaction)
 
     def metric_adjoint(self, by_metric: np.ndarray) -> np.ndarray:
-        auxmol, starts = attenuated(self.auxmol, self.omega), self.auxmol.ao_loc
+        auxmol, starts = self.auxmol, self.auxmol.ao_loc
 
         def part(shells: slice) -> np.ndarray:
-            slopes = auxmol.intor("int2c2e_ip1", shls_slice=(shells.start, shells.stop, 0, auxmol.nbas))
+            window = shells.start, shells.stop, 0, auxmol.nbas
+            slopes = integrals_of(auxmol, self.interaction, "int2c2e_ip1", shls_slice=window)
             return np.asarray(-np.einsum("xPQ,PQ->Px", slopes, by_metric[starts[shells.start] : starts[shells.stop]]))
 
         pieces = slices(auxmol.nbas, BLOCK_BYTES * auxmol.nbas // (3 * 8 * self._rows**2))
@@ -72,7 +86,7 @@ class ThreeCentre(Evaluator):
 
     def costs(self) -> np.ndarray:
         """Return the relative time of each block. It goes by primitives, so contracted s shells cost most."""
-        shells = self._tables[1]
+        shells = self._shells
         work = shells[:, gto.NPRIM_OF] * (shells[:, gto.ANG_OF] + 1.0)
         return np.array(
             [sum(work[a:b].sum() * work[c:d].sum() for a, b, c, d in windows) for _, windows in self.blocks]
@@ -169,7 +183,7 @@ class CachedThreeCentre(ThreeCentre):
     """Those of 1/r, for several passes. The costliest `memory` bytes are kept, and the rest made again."""
 
     def __init__(self, mol: gto.Mole, auxmol: gto.Mole, pairs: HostPairs, memory: float) -> None:
-        super().__init__(mol, auxmol, 0.0, pairs)
+        super().__init__(mol, auxmol, COULOMB, pairs)
         widths = np.array([columns.stop - columns.start for columns in self.columns])
         order = np.argsort(-self.costs() / widths, kind="stable")
         self._wanted = set(order[np.cumsum(8 * self._rows * widths[order]) <= memory].tolist())

@@ -8,8 +8,10 @@ from pyscf.dft import libxc
 
 from ..errors import ConvergenceError, InputError
 from ..integrals.base import Integrals
+from ..methods.interactions import COULOMB, Interaction
+from ..methods.references import HF, PBE, RSH, Functional, ReferenceKind
 from . import saddle
-from .functionals import range_parameter, spin_polarisation_fault
+from .functionals import range_parameter, spin_polarisation_fault, xc_code
 from .orbitals import Orbitals, Reference, SpinOrbitals, on_host, read_orbitals
 from .protocol import KohnSham, MeanField
 from .twin import quick_twin
@@ -61,16 +63,16 @@ def check_orbitals(mf: MeanField) -> None:
         raise InputError(stale.format("geometry or basis"))
 
 
-def interaction_range(mf: MeanField) -> float:
-    """Return the omega of the correlation step: mu for an RSH reference, and 0 (full range) otherwise."""
-    return range_parameter(mf) if is_kohn_sham(mf) else 0.0
+def correlating_interaction(mf: MeanField) -> Interaction:
+    """Return that of the correlation step: the long-range one on an RSH reference, and 1/r on any other."""
+    return Interaction.of_omega(range_parameter(mf)) if is_kohn_sham(mf) else COULOMB
 
 
 def changes_to_hamiltonian(mf: MeanField) -> list[str]:
     return [name for name in _ADDITIONS if getattr(mf, name, None)] + [name for name in _HOOKS if name in vars(mf)]
 
 
-def reference_kind(mf: MeanField) -> tuple[str, dict[str, Any]]:
+def reference_kind(mf: MeanField) -> tuple[ReferenceKind, dict[str, Any]]:
     """Return which of the engine's references an object is, and the settings that make it."""
     for name in changes_to_hamiltonian(mf):
         raise InputError(f"This object's {name} changes its Hamiltonian, so it has no gradient. Use a plain one.")
@@ -78,14 +80,14 @@ def reference_kind(mf: MeanField) -> tuple[str, dict[str, Any]]:
     if "GHF" in kinds or bool(kinds & {"UHF", "UKS"}) != bool(mf.mol.spin):
         raise InputError("A gradient needs a restricted object for a closed shell, and UHF or UKS for an open one.")
     if not is_kohn_sham(mf):
-        return "HF", {}
+        return HF, {}
+    grid = {"grid_level": mf.grids.level}
     if mu := range_parameter(mf):
-        return "RSH", {
-            "mu": mu,
-            "xc": "srLDA" if "LDA_X_ERF" in mf.xc.upper() else "srPBE",
-            "grid_level": mf.grids.level,
-        }
-    return ("PBE" if libxc.parse_xc(mf.xc) == libxc.parse_xc("PBE") else mf.xc), {"grid_level": mf.grids.level}
+        parameters = {"mu": mu, "xc": "srLDA" if "LDA_X_ERF" in mf.xc.upper() else "srPBE"}
+        return RSH.adjusted(parameters), parameters | grid
+    if PBE.functional and libxc.parse_xc(mf.xc) == libxc.parse_xc(xc_code(PBE.functional)):
+        return PBE, grid
+    return ReferenceKind(mf.xc, None, Functional(mf.xc)), grid
 
 
 def hartree_fock_energy(reference: Reference, core: np.ndarray, repulsion: float, integrals: Integrals) -> float:
@@ -94,7 +96,9 @@ def hartree_fock_energy(reference: Reference, core: np.ndarray, repulsion: float
     densities, occupation = reference.densities[: len(orbitals)], 2 / len(orbitals)
     total = occupation * densities.sum(axis=0)
     energy = np.vdot(total, core + integrals.coulomb(total[None])[0] / 2)
-    return float(energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, 0.0, orbitals)) + repulsion)
+    return float(
+        energy - occupation / 2 * np.vdot(densities, integrals.exchange(densities, COULOMB, orbitals)) + repulsion
+    )
 
 
 def _saddle_note(twin: MeanField) -> list[str]:
@@ -127,7 +131,7 @@ def _canonical(orbitals: Orbitals, fock: np.ndarray, tolerance: float) -> Orbita
 def own_reference(mf: MeanField, notes: list[str], integrals: Integrals | None = None) -> Reference:
     """Return the canonical orbitals and the SCF energy of an object, if it is converged, whatever its flag says."""
     check_orbitals(mf)
-    reference = read_orbitals(mf, mf.e_tot, interaction_range(mf))
+    reference = read_orbitals(mf, mf.e_tot, correlating_interaction(mf))
     twin = quick_twin(mf, integrals)
     focks, energy = _fock_and_energy(twin)
     blocks = [s.virtual.coefficients.T @ fock @ s.occupied.coefficients for s, fock in zip(reference.spins, focks)]
@@ -143,7 +147,7 @@ def own_reference(mf: MeanField, notes: list[str], integrals: Integrals | None =
     if abs(energy - reference.energy) > _SAME_ENERGY:
         notes.append(f"mf.e_tot is {reference.energy - energy:+.1e} Eh off the energy of its orbitals, which is used.")
         reference = replace(reference, energy=energy)
-    if is_kohn_sham(mf) and reference.omega and reference.spin_squared(on_host(mf.get_ovlp())) > 1e-6:
+    if is_kohn_sham(mf) and reference.interaction.is_smooth and reference.spin_squared(on_host(mf.get_ovlp())) > 1e-6:
         notes += spin_polarisation_fault(mf)
     if len(reference.spins) == 2 and not hasattr(mf, "rsrpa_settings"):  # ours have been tested when they ran
         notes += _saddle_note(twin)
@@ -161,7 +165,7 @@ def with_model_energy(reference: Reference, mf: MeanField, exact: Integrals, fit
 
     That has `exact` integrals if the object's own SCF had them.
     """
-    if reference.omega or not is_kohn_sham(mf):
+    if reference.interaction.is_smooth or not is_kohn_sham(mf):
         return reference
     if getattr(mf, "with_solvent", None) is not None:
         raise InputError("A solvent model on a Kohn-Sham reference is not supported. Use HF or RSH.")

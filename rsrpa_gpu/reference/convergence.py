@@ -11,6 +11,7 @@ from pyscf import scf
 
 from ..backend.base import Array
 from ..errors import ConvergenceError
+from ..methods.interactions import Interaction
 from ..runtime.progress import Progress
 from ..runtime.threads import serial_blas
 from . import cpu, gpu, saddle, valence
@@ -134,8 +135,8 @@ class Convergence:
     mf: MeanField
     #: Runs DIIS on `mf` from a density matrix, or from PySCF's guess for None.
     iterate: Callable[[Array], object]
-    #: The range of the reference's exchange: 0 for Hartree-Fock, and None without any.
-    exchange_omega: float | None
+    #: That of the reference's exact exchange, if it has any.
+    exchange: Interaction | None
     #: Whether the geometry alone gives cause to test for a saddle point.
     broken_bond: bool
     #: For an object on the device, makes the same SCF on the host, which tests for saddle points.
@@ -178,12 +179,12 @@ class Convergence:
 
     def _is_soft(self) -> bool:
         """Say whether a closed shell's orbitals give cause for the test."""
-        mf, omega = self.mf, self.exchange_omega
-        if -_inversion(mf)[0] < (_SMALL_KOHN_SHAM_GAP if omega is None else _SMALL_GAP):
+        mf = self.mf
+        if -_inversion(mf)[0] < (_SMALL_KOHN_SHAM_GAP if self.exchange is None else _SMALL_GAP):
             return True
         owner = mf if isinstance(mf, cpu.SharedIntegrals | gpu.DeviceJK) else self._on_host()
         integrals = cast(cpu.SharedIntegrals, owner).two_electron_integrals()
-        triplet = valence.lowest_triplet(mf.mol, read_orbitals(mf, 0.0, 0.0).spins[0], integrals, omega)
+        triplet = valence.lowest_triplet(mf.mol, read_orbitals(mf).spins[0], integrals, self.exchange)
         return triplet < (_SOFT_TRIPLET if mf.mol.nao <= _FEW_FUNCTIONS else _LOW_TRIPLET)
 
     def _retry(self) -> None:

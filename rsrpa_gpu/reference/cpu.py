@@ -13,10 +13,11 @@ from ..backend.host import HOST
 from ..integrals.base import Integrals
 from ..integrals.choice import default_integrals
 from ..integrals.operators import Density
+from ..methods.references import RSH, ReferenceKind
 from ..numerics.pulay import ScaledDIIS
 from ..runtime.threads import serial_blas
 from ..settings import Settings
-from .functionals import xc_code
+from .functionals import interaction_of, xc_code
 from .levels import Grids
 from .numint import FastNumInt
 from .potential import FunctionalLevels
@@ -54,7 +55,7 @@ class SharedIntegrals:
     rsrpa_settings: Settings
     DIIS = _FockDIIS
     _integrals: Integrals | None = None
-    _full_range = False
+    _interaction = RSH.interaction
     _rough_coulomb: Callable[[np.ndarray], np.ndarray] | None = None
     _is_rough = False
     _keys = frozenset({"rsrpa_settings", "keeps_difference", "difference", "check_convergence"})
@@ -65,7 +66,7 @@ class SharedIntegrals:
         return self._integrals
 
     def new_integrals(self) -> Integrals:
-        return default_integrals(self.mol.copy(), self.rsrpa_settings, self._full_range, self.max_memory)
+        return default_integrals(self.mol.copy(), self.rsrpa_settings, self._interaction, self.max_memory)
 
     def _grid_coulomb(self) -> Callable[[np.ndarray], np.ndarray] | None:
         return None
@@ -98,14 +99,15 @@ class SharedIntegrals:
             return scf.hf.get_jk(mol or self.mol, dm, hermi, None, with_j, with_k, omega)
         integrals, shape = self.two_electron_integrals(), np.shape(dm)
         matrices = np.asarray(dm).reshape(-1, *shape[-2:])
+        interaction = interaction_of(self, omega)
         coulomb = exchange = None
         if with_k:
-            exchange = integrals.exchange(matrices, omega or 0.0, Density.of(dm, HOST).orbitals, self._is_rough)
+            exchange = integrals.exchange(matrices, interaction, Density.of(dm, HOST).orbitals, self._is_rough)
             exchange = exchange.reshape(shape)
-        if with_j and self._rough_coulomb and not omega:
+        if with_j and self._rough_coulomb and interaction.is_coulomb:
             coulomb = self._rough_coulomb(matrices).reshape(shape)
         elif with_j:
-            coulomb = integrals.coulomb(matrices, omega or 0.0).reshape(shape)
+            coulomb = integrals.coulomb(matrices, interaction).reshape(shape)
         return coulomb, exchange
 
     def _eigh(self, h: np.ndarray, s: np.ndarray, overwrite: bool = False, x: np.ndarray | None = None) -> Any:
@@ -182,23 +184,23 @@ class UnrestrictedKS(HostTwoLevel, dft.uks.UKS):
 
 def mean_field(
     mol: gto.Mole,
-    reference: str,
+    kind: ReferenceKind,
     settings: Settings,
     unrestricted: bool,
     integrals: Integrals | None = None,
     grids: Grids | None = None,
 ) -> MeanField:
-    """Return an unconverged RSH, HF or PBE object."""
-    if reference == "HF":
+    """Return an unconverged object."""
+    if kind.functional is None:
         mf = (UnrestrictedHF if unrestricted else RestrictedHF)(mol)
     else:
-        mf = (UnrestrictedKS if unrestricted else RestrictedKS)(mol, xc=xc_code(reference, settings.xc, settings.mu))
-        mf._numint = FastNumInt()
+        mf = (UnrestrictedKS if unrestricted else RestrictedKS)(mol, xc=xc_code(kind.functional))
+        mf._numint = FastNumInt(kind.functional.short_range)
         mf.grids.level = settings.grid_level
         if grids is not None:
             # PySCF's own grid then serves only the response kernel of the second-order solver.
             mf._numint.shared, mf.small_rho_cutoff = grids, 0
             mf.grids.coords, mf.grids.weights = grids.coarse.points, grids.coarse.weights
-    mf.rsrpa_settings, mf._integrals, mf._full_range = settings, integrals, reference != "RSH"
+    mf.rsrpa_settings, mf._integrals, mf._interaction = settings, integrals, kind.interaction
     mf.direct_scf = False  # incremental builds would lose the density's low rank
     return mf

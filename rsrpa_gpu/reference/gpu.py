@@ -17,11 +17,13 @@ from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
 from ..integrals.fitting import FittingBasis
 from ..integrals.operators import Density
-from ..settings import CHOICES, Settings
+from ..methods.interactions import Interaction
+from ..methods.references import Functional, ReferenceKind
+from ..settings import FUNCTIONALS, Settings
 from . import functionals
 from .cpu import same_functions
 from .device_grid import check_electrons
-from .functionals import ShortRangeEvaluation
+from .functionals import ShortRangeEvaluation, Term, interaction_of, summed_terms
 from .grids import grid_centres
 from .levels import Grids
 from .numint import FastNumInt
@@ -31,9 +33,14 @@ from .two_level import TwoLevel, target_gradient
 from .xc import Potential
 
 
-def scf_obstacle(mol: gto.Mole, reference: str, settings: Settings, planning: bool = False) -> Obstacle | None:
+def scf_obstacle(
+    mol: gto.Mole, interaction: Interaction, settings: Settings, planning: bool = False
+) -> Obstacle | None:
     """Return why gpu4pyscf cannot do this SCF, or None. For `planning` alone it need not be installed."""
-    auxmol = FittingBasis.of(settings, reference != "RSH").molecule(mol) if settings.integrals == "fitted" else None
+    is_fitted = settings.integrals == "fitted"
+    if not is_fitted and len(interaction.terms) > 1:
+        return Obstacle("a double hybrid's exchange on the GPU is fitted", "To stay there, use --integrals fitted")
+    auxmol = FittingBasis.of(settings, interaction).molecule(mol) if is_fitted else None
     return (None if planning else import_obstacle()) or basis_obstacle(mol, auxmol)
 
 
@@ -46,14 +53,19 @@ class DeviceFunctional(ShortRangeEvaluation):
         """The kernel follows `mf.omega`, as the exchange does. gpu4pyscf's own functionals have not always done so."""
         deriv = args[0] if args else options.get("deriv", 1)
         stated, mu = libxc.rsh_coeff(xc_code)[0], cast(Any, self).rsh_and_hybrid_coeff(xc_code)[0]
-        kind = next((kind for kind in CHOICES["xc"] if xc_code == functionals.xc_code("RSH", kind, stated)), None)
-        if kind is None or deriv > 2:  # the user has changed the functional, or wants a third derivative
+        name = next((name for name in FUNCTIONALS if xc_code == functionals.xc_code(Functional(name, stated))), None)
+        if name is None or deriv > 2:  # the user has changed the functional, or wants a third derivative
             return super().eval_xc_eff(xc_code, rho, *args, **options)
-        return [*self.backend.short_range_functional(rho, options.get("omega") or mu, kind == "srLDA", deriv), None]
+
+        def evaluate(term: Term) -> Sequence[Array]:
+            weights = term.exchange, term.correlation
+            return self.backend.short_range_functional(rho, term.mu, name == "srLDA", deriv, weights)
+
+        return [*summed_terms(evaluate, options.get("omega") or mu, self.short_range), None]
 
     def to_cpu(self) -> FastNumInt:
         """A plain NumInt would turn srLDA into another functional."""
-        twin = FastNumInt()
+        twin = FastNumInt(self.short_range)
         twin.omega = cast(Any, self).omega
         return twin
 
@@ -93,7 +105,7 @@ class DeviceJK:
         mol, dm = mol or self.mol, self._density(dm)
         if not self._is_fitted(mol, dm, omega or 0.0):
             return cast(Any, super()).get_j(mol, dm, hermi, omega)
-        coulomb = self.two_electron_integrals().coulomb_operator(omega or 0.0)
+        coulomb = self.two_electron_integrals().coulomb_operator(interaction_of(self, omega))
         return _like(dm, coulomb(Density(to_device(dm).reshape(-1, *dm.shape[-2:]))))
 
     def get_k(
@@ -113,7 +125,7 @@ class DeviceJK:
             return _like(dm, integrals.backend.xp.zeros(dm.shape))
         density = Density(to_device(dm).reshape(-1, *dm.shape[-2:]), self.rsrpa_orbitals)
         weight = next(factor for factor in (lr_factor, sr_factor, 1.0) if factor is not None)
-        return _like(dm, weight * integrals.exchange_operator(omega)(density))
+        return _like(dm, weight * integrals.exchange_operator(interaction_of(self, omega))(density))
 
     def get_jk(
         self,
@@ -248,17 +260,17 @@ def with_mixin(mixin: type, base: type) -> type:
     return type(base.__name__, (mixin, base), members)
 
 
-def device_numint(backend: CupyBackend) -> Any:
+def device_numint(backend: CupyBackend, short_range: float = 0.0) -> Any:
     from gpu4pyscf.dft import numint
 
     made = with_mixin(DeviceFunctional, numint.NumInt)()
-    made.backend = backend
+    made.backend, made.short_range = backend, short_range
     return made
 
 
 def mean_field(
     mol: gto.Mole,
-    reference: str,
+    kind: ReferenceKind,
     settings: Settings,
     unrestricted: bool,
     backend: CupyBackend,
@@ -269,16 +281,16 @@ def mean_field(
     from gpu4pyscf.dft import gen_grid, rks, uks
     from gpu4pyscf.scf import hf, uhf
 
-    if reference == "HF":
+    if kind.functional is None:
         mf = (uhf.UHF if unrestricted else hf.RHF)(mol)
     else:
-        mf = (uks.UKS if unrestricted else rks.RKS)(mol, xc=functionals.xc_code(reference, settings.xc, settings.mu))
+        mf = (uks.UKS if unrestricted else rks.RKS)(mol, xc=functionals.xc_code(kind.functional))
         mf.grids = gen_grid.Grids(grid_centres(mol))
         mf.grids.level = settings.grid_level
-        if reference == "RSH":
-            mf._numint = device_numint(backend)
+        if kind.functional.mu is not None:
+            mf._numint = device_numint(backend, kind.functional.short_range)
     if settings.integrals == "fitted":
-        mf.__class__ = with_mixin(DeviceJK if reference == "HF" else DeviceTwoLevel, cast(type, type(mf)))
+        mf.__class__ = with_mixin(DeviceTwoLevel if kind.functional else DeviceJK, cast(type, type(mf)))
         mf.rsrpa_integrals, mf.rsrpa_grids = integrals, grids
     return cast(MeanField, mf)
 

@@ -16,6 +16,7 @@ from ..backend.device import CupyBackend
 from ..integrals.metric import attenuated
 from ..integrals.operators import Density
 from ..integrals.sample import TOLERANCE, check_matrix, class_pairs
+from ..methods.references import Functional
 from ..system.shells import functions_in, shell_subset
 from . import gpu
 from .functionals import range_parameter, xc_code
@@ -101,10 +102,12 @@ def probe_density(functions: int, unrestricted: bool) -> np.ndarray:
     return scf.uhf.make_rdm1(orbitals, occupations) if unrestricted else scf.hf.make_rdm1(orbitals[0], occupations[0])
 
 
-def host_quadrature(mol: gto.Mole, points: np.ndarray, weights: np.ndarray, xc: str, dm: np.ndarray) -> Potential:
+def host_quadrature(
+    mol: gto.Mole, points: np.ndarray, weights: np.ndarray, xc: str, dm: np.ndarray, short_range: float = 0.0
+) -> Potential:
     orbitals = list(np.reshape(dm.mo_coeff, (-1, mol.nao, _ORBITALS)))  # type: ignore[attr-defined]
     density = Density(np.reshape(dm, (-1, mol.nao, mol.nao)), orbitals)
-    functional = partial(FastNumInt().eval_xc_eff, xc, deriv=1, xctype="GGA")
+    functional = partial(FastNumInt(short_range).eval_xc_eff, xc, deriv=1, xctype="GGA")
     with lib.with_omp_threads(1):  # for so few points, waking the other threads would take most of the time
         return Quadrature(mol, points, weights, 0, negligible=1e-14).integrate(density, functional)
 
@@ -116,7 +119,8 @@ def _check_quadrature(mf: Any, backend: CupyBackend, with_block: bool) -> None:
     block.coords, block.weights = mf.grids.coords[chosen], mf.grids.weights[chosen]
     dm, integrate = probe_density(mol.nao, unrestricted), mf._numint.nr_uks if unrestricted else mf._numint.nr_rks
     electrons, energy, matrices = integrate(mol, block, mf.xc, gpu.density_on_device(dm))
-    host = host_quadrature(mol, backend.to_host(block.coords), backend.to_host(block.weights), mf.xc, dm)
+    points, weights = backend.to_host(block.coords), backend.to_host(block.weights)
+    host = host_quadrature(mol, points, weights, mf.xc, dm, getattr(mf._numint, "short_range", 0.0))
     what, total, expected = (
         "the functional on a block of the grid",
         host.electrons.sum(),
@@ -133,11 +137,11 @@ def _check_kernel(mu: float, backend: CupyBackend) -> None:
         rho = np.random.default_rng(0).uniform(0.1, 1, shape)
         found = backend.short_range_functional(backend.to_device(rho), mu, False, 2)
         with lib.with_omp_threads(1):
-            expected = FastNumInt().eval_xc_eff(xc_code("RSH", "srPBE", mu), rho, deriv=2, xctype="GGA")
+            expected = FastNumInt().eval_xc_eff(xc_code(Functional("srPBE", mu)), rho, deriv=2, xctype="GGA")
         for ours, theirs in zip(found, expected):
             require_agreement("the kernel of the functional", backend.to_host(ours), theirs, _FUNCTIONAL)
     thin = np.geomspace(1e-10, 1e-2, 131) * np.array([[1], [0.5], [-0.3], [0.2]])
     with lib.with_omp_threads(1):
-        energies = FastNumInt().eval_xc_eff(xc_code("RSH", "srPBE", mu), thin, deriv=1, xctype="GGA")[0]
+        energies = FastNumInt().eval_xc_eff(xc_code(Functional("srPBE", mu)), thin, deriv=1, xctype="GGA")[0]
     found_energies = backend.to_host(backend.short_range_functional(backend.to_device(thin), mu, False, 1)[0])
     require_agreement("the functional in thin densities", found_energies, energies, _FUNCTIONAL)

@@ -11,6 +11,7 @@ from pyscf import gto
 
 from ..backend.base import Array
 from ..integrals.metric import inverse_root, scaled_metric
+from ..methods.interactions import COULOMB
 from ..runtime.threads import parallel_map, slices
 from .xc import Quadrature, single_precision
 
@@ -31,9 +32,9 @@ def potentials_at(auxmol: gto.Mole, points: np.ndarray) -> np.ndarray:
 class GridCoulomb:
     def __init__(self, grid: Quadrature, auxmol: gto.Mole) -> None:
         self._grid, backend = grid, grid.backend
-        metric, scale = scaled_metric(auxmol, 0.0)
+        metric, scale = scaled_metric(auxmol, COULOMB)
         metric[np.diag_indices_from(metric)] += _RIDGE
-        self._root = inverse_root(backend.to_device(metric), backend.xp.ones(len(scale)), 0.0, backend)
+        self._root = inverse_root(backend.to_device(metric), backend.xp.ones(len(scale)), COULOMB, backend)
         points = backend.to_host(grid.points)
         self._table = backend.xp.empty((len(points), len(scale)), np.float32)
         blocks = slices(len(points), _POINTS)

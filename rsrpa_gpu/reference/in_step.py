@@ -20,6 +20,7 @@ from scipy.linalg import lapack
 
 from ..backend.base import Array
 from ..integrals.operators import Density
+from ..methods.interactions import Interaction
 from ..runtime.progress import Progress
 from ..runtime.threads import consecutive
 from .potential import KohnShamPotential
@@ -55,14 +56,14 @@ def occupied_orbitals(mf: Any, densities: np.ndarray) -> list[np.ndarray] | None
 class InStep:
     """Converges some of our `TwoLevel` RSH objects, of either program, which share their integrals."""
 
-    def __init__(self, mfs: Sequence[Any], omega: float) -> None:
+    def __init__(self, mfs: Sequence[Any], interaction: Interaction) -> None:
         self._mfs, self._target = mfs, target_gradient(mfs[0])
         self._spins = tuple(1 + mf.istype("UHF") for mf in mfs)
         self._parts = consecutive(self._spins)
         self._occupations = [2 / spins for spins in self._spins for _ in range(spins)]
         first, mols = mfs[0], [mf.mol for mf in mfs]
         levels = first.functional_levels()
-        potential = KohnShamPotential(first.two_electron_integrals(), omega, levels, mols, exact_exchange=True)
+        potential = KohnShamPotential(first.two_electron_integrals(), interaction, levels, mols, exact_exchange=True)
         self._steps, self._backend = TwoLevelSteps(potential, self._target), potential.backend
         self._overlap = first.get_ovlp()
         self._orthonormal = first.check_linear_dependency(self._overlap)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from ..integrals.needs import COARSE_GRID, FINE_GRID, FittedNeeds, IntegralNeeds, cache
+from ..methods.references import ReferenceKind
 from ..runtime.stages import EIGENSOLVER, INTEGRAL, NO_WORK, Stage, Use, Work
 from ..runtime.threads import thread_count
 from ..settings import Settings
@@ -81,7 +82,7 @@ def _in_step_bytes(integrals: FittedNeeds, grids: _OnGrids, sets: int, orbitals:
 
 
 def scf_stage(
-    kind: str,
+    kind: ReferenceKind,
     integrals: IntegralNeeds,
     occupied: Sequence[float],
     spins: int,
@@ -93,8 +94,8 @@ def scf_stage(
 
     It runs on the side of its `integrals`, to an orbital gradient of `target`.
     """
-    functions, name = int(integrals.mol.nao), f"{kind} SCF"
-    grids = _OnGrids() if kind == "HF" else _OnGrids.of(integrals, settings, target, occupied, in_step)
+    functions, name = int(integrals.mol.nao), f"{kind.name} SCF"
+    grids = _OnGrids.of(integrals, settings, target, occupied, in_step) if kind.functional else _OnGrids()
     matrix, groups = 8 * spins * functions**2, math.ceil(len(occupied) / MOST_IN_STEP) if in_step else len(occupied)
     two_electron = integrals.in_scf(groups, _CYCLES * groups, sum(occupied) / groups)
     eigenproblems = len(occupied) * spins * (2 if in_step else _CYCLES)

@@ -65,3 +65,7 @@ class OwnQuadrature(dft.numint.NumInt):
 
 class FastNumInt(ShortRangeEvaluation, OwnQuadrature):
     """That of our own mean-field objects."""
+
+    def __init__(self, short_range: float = 0.0) -> None:
+        super().__init__()
+        self.short_range = short_range

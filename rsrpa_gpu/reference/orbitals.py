@@ -11,6 +11,7 @@ from ..correlation.space import Channel, ExcitationSpace
 from ..errors import InputError
 from ..integrals.base import Integrals
 from ..integrals.local import LocalIntegrals
+from ..methods.interactions import COULOMB, Interaction
 from ..system.symmetry import Operation
 from .pairs_on_grid import PairsOnGrid
 from .protocol import MeanField
@@ -57,7 +58,7 @@ class Reference:
     """One entry in `spins` for a closed shell, two otherwise."""
 
     energy: float
-    omega: float  # the correlation step's interaction is erf(omega r)/r, or 1/r for 0
+    interaction: Interaction  # that of the correlation step
     spins: tuple[SpinOrbitals, ...]
 
     @property
@@ -125,7 +126,7 @@ def _adapt(orbitals: Orbitals, operation: Operation, bit: int, overlap: np.ndarr
     return Orbitals(np.hstack(columns), np.array(energies), np.array(irreps))[np.argsort(energies, kind="stable")]
 
 
-def read_orbitals(mf: MeanField, energy: float, omega: float) -> Reference:
+def read_orbitals(mf: MeanField, energy: float = 0.0, interaction: Interaction = COULOMB) -> Reference:
     """Copy the orbitals of a restricted closed-shell or an unrestricted mean-field object."""
     coefficients, energies, occupations = on_host(mf.mo_coeff), on_host(mf.mo_energy), on_host(mf.mo_occ)
     if occupations.ndim == 1:
@@ -135,7 +136,7 @@ def read_orbitals(mf: MeanField, energy: float, omega: float) -> Reference:
         order = np.argsort(e, kind="stable")
         orbitals = Orbitals(c, e, np.zeros(len(e), dtype=int))[order]
         spins.append(SpinOrbitals(orbitals[n[order] > 0.5], orbitals[n[order] < 0.5]))
-    return Reference(float(energy), omega, tuple(spins))
+    return Reference(float(energy), interaction, tuple(spins))
 
 
 def excitation_space(reference: Reference, integrals: Integrals, backend: Backend) -> ExcitationSpace | None:
@@ -146,13 +147,15 @@ def excitation_space(reference: Reference, integrals: Integrals, backend: Backen
         if len(spin.occupied) and len(spin.virtual):
             occupied, virtual = spin.occupied, spin.virtual.by_irrep()
             pairs.append((occupied.coefficients, virtual.coefficients))
-            make = partial(integrals.pair_factors, pairs[-1], reference.omega, backend)
+            make = partial(integrals.pair_factors, pairs[-1], reference.interaction, backend)
             irreps = (occupied.irreps[:, None] ^ virtual.irreps).ravel()
-            local = kind(integrals, *pairs[-1], reference.omega, backend)
+            local = kind(integrals, *pairs[-1], reference.interaction, backend)
             channels.append(Channel(occupied.energies, virtual.energies, make, irreps, local))
     if not channels:
         return None
-    factors = integrals.excitation_factors(pairs, reference.omega, backend)
+    factors = integrals.excitation_factors(pairs, reference.interaction, backend)
     flips = [(own[0], other[1]) for own, other in zip(pairs, pairs[::-1])]
-    make_flips = partial(map, partial(integrals.pair_factors, omega=reference.omega, backend=backend), flips)
+    make_flips = partial(
+        map, partial(integrals.pair_factors, interaction=reference.interaction, backend=backend), flips
+    )
     return ExcitationSpace(channels, factors, 2 // len(reference.spins), backend, make_flips)

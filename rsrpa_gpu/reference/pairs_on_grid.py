@@ -25,11 +25,13 @@ POINTS = 2048
 
 @dataclass(frozen=True)
 class PairsOnGrid(LocalIntegrals):
+    """For a smooth interaction alone."""
+
     def coulomb(
         self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float, dtype: type
     ) -> Array:
-        mol, factors = self.integrals.mol, self.integrals.factors(self.omega).strong()
-        auxmol, root = attenuated(factors.evaluator.auxmol, self.omega), factors.evaluator.root[: factors.rows]
+        mol, factors = self.integrals.mol, self.integrals.factors(self.interaction).strong()
+        auxmol, root = attenuated(factors.evaluator.auxmol, self.interaction.mu), factors.evaluator.root[: factors.rows]
         pairs = Overlapping.of(factors, self.occupied @ rotation, negligible)
         by_factor = single_precision(pairs.weights)
         natural = single_precision(np.hstack(virtuals).T)

@@ -25,6 +25,7 @@ from ..integrals.clouds import Clouds
 from ..integrals.exchange import FittedExchange
 from ..integrals.fitted import FittedIntegrals
 from ..integrals.operators import Density
+from ..methods.interactions import Interaction
 from .coarse import CoarsePotential
 from .grid_coulomb import CoarseGrid
 from .xc import Functional, Potential
@@ -79,7 +80,7 @@ class Terms:
 
 
 class KohnShamPotential:
-    """Gives the terms for the densities of some molecules, in turn. Without an `omega` there is no exchange.
+    """Gives the terms for the densities of some molecules, in turn.
 
     An SCF that needs few whole matrices can have `exact_exchange` in all of them.
     """
@@ -87,14 +88,14 @@ class KohnShamPotential:
     def __init__(
         self,
         integrals: Integrals,
-        omega: float,
+        exchange: Interaction | None,
         levels: FunctionalLevels,
         mols: Sequence[gto.Mole],
         exact_exchange: bool = False,
     ) -> None:
         self.backend, self._levels = integrals.backend, levels
         self._coulomb = integrals.coulomb_operator()
-        self._exchange = integrals.exchange_operator(omega) if omega else None
+        self._exchange = integrals.exchange_operator(exchange) if exchange else None
         self.has_rough_exchange = self._exchange is not None and self._exchange.has_rough and not exact_exchange
         self._coarse: CoarsePotential | None = None
         #: The J of the free atoms, if the grid gives the rest.

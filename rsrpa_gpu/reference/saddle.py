@@ -63,7 +63,7 @@ def _free_turns(mol: gto.Mole, spins: Sequence[SpinOrbitals]) -> np.ndarray:
 
 def softest_mode(mf: MeanField, triplet: bool = False) -> Mode:
     """With `triplet`, a closed shell's α and β orbitals turn in opposite ways."""
-    spins = read_orbitals(mf, mf.e_tot, 0.0).spins
+    spins = read_orbitals(mf).spins
     gaps = [spin.virtual.energies[:, None] - spin.occupied.energies for spin in spins]
     diagonal, occupation = np.concatenate([gap.ravel() for gap in gaps]), 2 / len(spins)
     if not diagonal.size:

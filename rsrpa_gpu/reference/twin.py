@@ -8,6 +8,7 @@ from pyscf import df, dft
 
 from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
+from ..methods.interactions import COULOMB
 from .cpu import same_functions
 from .numint import OwnQuadrature
 from .protocol import MeanField
@@ -29,9 +30,9 @@ def _is_stock(member: object, kind: type) -> bool:
 
 def _share_fit(fit: df.DF, integrals: FittedIntegrals) -> None:
     """Let a fit that has no tensor of its own take J from ours, if the fitting functions are the same."""
-    if fit._cderi is not None or not integrals.parts.basis.full_range or not same_functions(fit.mol, integrals.mol):
+    if fit._cderi is not None or not integrals.parts.shares_coulomb or not same_functions(fit.mol, integrals.mol):
         return
-    if not same_functions(fit.auxmol or df.make_auxmol(fit.mol, fit.auxbasis), integrals.auxmol(0.0)):
+    if not same_functions(fit.auxmol or df.make_auxmol(fit.mol, fit.auxbasis), integrals.auxmol(COULOMB)):
         return
     plain = fit.get_jk
 

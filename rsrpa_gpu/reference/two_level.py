@@ -17,6 +17,7 @@ from ..backend.base import Array, Backend
 from ..integrals.base import Integrals
 from ..integrals.operators import Density
 from ..numerics.pulay import pulay_weights
+from .functionals import interaction_of
 from .potential import FunctionalLevels, KohnShamPotential, Terms
 
 log = logging.getLogger(__name__)
@@ -183,7 +184,8 @@ class TwoLevel:
             return None  # the user has changed the functional
         if (levels := self.functional_levels()) is None:
             return None
-        potential = KohnShamPotential(self.two_electron_integrals(), omega, levels, [mf.mol])
+        exchange = interaction_of(mf, omega) if long_range else None
+        potential = KohnShamPotential(self.two_electron_integrals(), exchange, levels, [mf.mol])
         return TwoLevelSteps(potential, target_gradient(mf), self.difference) if potential.has_rough else None
 
     def get_veff(self, mol: object = None, dm: Array = None, *args: Array, **kwargs: Array) -> Array:

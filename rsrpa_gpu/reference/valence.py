@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import gto
 
 from ..integrals.base import Integrals
+from ..methods.interactions import Interaction
 from ..numerics.svd import thin_svd
 from ..system.geometry import DUMMY
 from ..system.molecule import Atom, Molecule, from_pyscf
@@ -52,21 +53,21 @@ def _antibonding(mol: gto.Mole, virtual: Orbitals) -> Orbitals:
     return Orbitals(virtual.coefficients @ within @ rotation, energies, np.zeros(len(energies), dtype=int))
 
 
-def lowest_triplet(mol: gto.Mole, spin: SpinOrbitals, integrals: Integrals, omega: float | None) -> float:
+def lowest_triplet(mol: gto.Mole, spin: SpinOrbitals, integrals: Integrals, interaction: Interaction | None) -> float:
     """Estimate the lowest eigenvalue, or return infinity if it is plainly high.
 
-    `omega` is the range of the reference's exchange: 0 for Hartree-Fock, and None for a functional without any.
+    `interaction` is that of the reference's exact exchange, if it has any.
     """
     if not len(spin.occupied) or not len(spin.virtual):
         return np.inf
     occupied, empty = spin.occupied[-_FRONTIER:], _antibonding(mol, spin.virtual)[:_FRONTIER]
     gaps = empty.energies - occupied.energies[:, None]
-    if not gaps.size or (omega and gaps.min() > _WIDE_GAP):
+    if not gaps.size or (interaction and interaction.is_smooth and gaps.min() > _WIDE_GAP):
         return np.inf
-    if omega is None:
+    if interaction is None:
         return float(gaps.min()) - _FUNCTIONAL
-    block = integrals.orbital_integrals(np.hstack([occupied.coefficients, empty.coefficients]), omega)
+    block = integrals.orbital_integrals(np.hstack([occupied.coefficients, empty.coefficients]), interaction)
     o, v = slice(len(occupied)), slice(len(occupied), None)
     exchange = np.einsum("ijab->iajb", block[o, o, v, v]) + np.einsum("ibja->iajb", block[o, v, o, v])
     lowest = float(np.linalg.eigvalsh(np.diag(gaps.ravel()) - exchange.reshape(gaps.size, -1))[0])
-    return lowest - _FUNCTIONAL if omega else lowest
+    return lowest - (1 - interaction.short_range) * _FUNCTIONAL

@@ -23,6 +23,8 @@ from ..runtime.threads import consecutive, slices
 
 #: Maps densities and gradients on points to the energy per electron and its derivatives.
 Functional = Callable[[np.ndarray], Sequence[np.ndarray]]
+#: Maps a density and its gradient [4, ...] to an energy per volume and its derivatives.
+LocalTerm = Callable[[Array], tuple[Array, Array]]
 #: Maps points and an order to the functions that matter there, and their derivatives [component, function, point].
 FunctionValues = Callable[[Array, int], tuple[np.ndarray, Array]]
 #: Maps a block of points, with what `FunctionValues` gives there, to the fields [set, 4, point] of some matrices.
@@ -201,6 +203,19 @@ class Quadrature:
 
         matrices = self.matrices(fields_on, len(sets))
         return self.potential(on_points, matrices)
+
+    def sums(self, term: LocalTerm, densities: Sequence[np.ndarray]) -> np.ndarray:
+        """Integrate a term at each of some densities, which are C Cᵀ of orbitals C on the host."""
+        orbitals = self.backend.to_device(np.hstack(densities))
+        sets = consecutive(own.shape[1] for own in densities)
+        on_points = self.backend.xp.empty((len(sets), len(self.weights)))
+
+        def evaluate(block: slice, kept: np.ndarray, values: Array) -> None:
+            rho = self.density(orbitals[self.rows(kept)].T @ values, sets)
+            on_points[:, block] = term(rho.swapaxes(0, 1))[0]
+
+        self.each_block(evaluate)
+        return self.backend.to_host(on_points @ self.weights)
 
     def potential(self, on_points: Array, matrices: Array) -> Potential:
         """Integrate each set's density and then each part's energy per volume, which are `on_points`."""

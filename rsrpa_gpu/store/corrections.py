@@ -117,7 +117,7 @@ def with_later_notes(record: Record, method: Method) -> Record:
 
 def corrections(job: Job, method: Method) -> list[str]:
     settings, atoms = job.settings, job.whole.atoms
-    generated = settings.integrals == "fitted" and settings.auxbasis is None and method.reference != "RSH"
+    generated = settings.integrals == "fitted" and settings.auxbasis is None and not method.interaction.is_smooth
     by_character = method.model is not None and settings.frozen == "valence"
     touched = {
         "core by character": by_character and any(map(_levels_may_cross, job.fragments or job.parts)),

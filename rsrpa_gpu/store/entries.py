@@ -8,6 +8,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from ..errors import DeviceError, InputError
 from ..integrals.fitting import FittingBasis
 from ..methods import Method
 from ..outputs import creation_fault, write_atomically
+from ..settings import Key
 from .corrections import corrections, is_ordinary, with_later_notes
 
 FORMAT = 1
@@ -31,6 +33,7 @@ def digest(value: Any) -> str:
 
 def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
     """Return everything that decides a method's numbers. Basis sets enter by their contents."""
+    method = job.as_applied(method)
     settings, atoms = job.settings_for(method.reference), job.whole.atoms
     key: dict[str, Any] = {
         "numerics": NUMERICS,
@@ -41,19 +44,20 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         "parts": [[part.real_atoms, part.charge, part.spin] for part in job.parts],
         "frozen": job.frozen,
         "device": device,
-        **{name: getattr(settings, name) for name in ("integrals", "grid_level", "symmetry", "tol")},
+        **settings.entering(Key.ALWAYS),
+        **dict(method.reference.parameters),
     }
     if settings.auxbasis is not None:
         key["auxbasis"] = digest(FittingBasis(settings.auxbasis).sets(job.whole))
     if settings.precision != "full":
         # These two change more than their own values: the fits with their screening, and the SCF's threshold.
         key["precision"] = [settings.precision, *sorted(settings.lightened & {"auxbasis", "tol"})]
-    if method.reference == "RSH":
-        key |= {"mu": settings.mu, "xc": settings.xc}
     if method.model:
-        key |= {"solver": settings.solver, "quadrature": settings.quadrature}
+        key |= settings.entering(Key.WITH_MODEL)
     if threshold := settings.threshold(method.model):
         key["truncate"] = threshold
+    for correction in method.corrections:
+        key[correction.title] = asdict(correction)
     if job.derivatives:
         key["derivatives"] = True
     if job.moments:

@@ -6,7 +6,7 @@ The deformation is what the fragments pay, each in its own basis, for their shap
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,12 +20,13 @@ from ..engine.request import Source, read_source
 from ..errors import InputError, RsrpaError
 from ..methods import DEFAULT_METHOD, find_methods
 from ..options import Options
-from ..settings import MAX_FORCE, MAX_STEPS, PRESSURE, TEMPERATURE, positive, whole_number
+from ..settings import MAX_FORCE, MAX_STEPS, PRESSURE, TEMPERATURE
+from ..value_checks import positive, whole_number
 from .extrapolation import difference_at_limit
 from .frequencies import geometry_count
 from .gradient import require_free_atoms
 from .minima import Minimum, MinimumFinder
-from .results import Result, announce, common_fields
+from .results import Corrections, Result, announce, common_fields
 from .single import Methods, StorePath, gather, make_jobs
 from .surface import Surface, alone
 from .thermochemistry import Conditions
@@ -64,6 +65,8 @@ class BindingResult(Result):
 
     binding: dict[str, Binding]
     minima: tuple[Minimum, ...]
+    #: Their part of the interaction.
+    corrections: Corrections = field(default_factory=dict)
 
     def __getitem__(self, method: str) -> Binding:
         return self._pick(self.binding, method)
@@ -79,7 +82,8 @@ class BindingResult(Result):
             }
             for minimum in self.minima
         ]
-        return super().to_dict() | {"binding": {name: asdict(b) for name, b in self.binding.items()}, "minima": minima}
+        binding = {name: asdict(found) for name, found in self.binding.items()}
+        return super().to_dict() | {"binding": binding, "corrections": self.corrections, "minima": minima}
 
 
 def _with_fragments(job: Job) -> list[Job]:
@@ -210,7 +214,7 @@ def run_binding(request: BindingRequest, dispatcher: Dispatcher) -> BindingResul
         **asdict(request.conditions),
     }
     fields["notes"] = tuple(dict.fromkeys(notes))
-    return BindingResult(binding=binding, minima=tuple(minima), **fields)
+    return BindingResult(binding=binding, minima=tuple(minima), corrections=interactions.corrections, **fields)
 
 
 def binding(

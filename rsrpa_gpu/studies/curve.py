@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..methods import DEFAULT_METHOD, Method
 from ..options import Options
 from ..system.geometry import ATOMIC_NUMBERS, DUMMY, Geometry, label_tag, labelled_centre, parse_label
 from .constants import Constants, add_dispersion, well_constants
-from .results import Result, announce, common_fields
+from .results import Corrections, Result, announce, common_fields, corrections_of
 from .sampling import FIRST_STEPS, wanted_steps
 from .single import Methods, StorePath, make_jobs
 
@@ -37,6 +37,7 @@ _DIATOMIC_MOLECULES = ("HF", "CO", "NO", "CN", "CS", "HS", "HO", "NH", "PO")
 class Point:
     r: float  # bohr
     interaction: dict[str, float]  # hartree, by method
+    corrections: Corrections = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,10 +207,7 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
             dispatcher.run([scan.far(r, correlated) for r in DISPERSION_DISTANCES if correlated], guesses),
         )
     )
-    points = tuple(
-        Point(r, {m.name: o.records[m.name].interaction for m in job.methods if m.name in o.records})
-        for r, o in near.items()
-    )
+    points = tuple(_point(r, job, outcome) for r, outcome in near.items())
     # A fitted Coulomb energy leaves a spurious tail, and that of the reference is zero for these atoms.
     c6_points = tuple(
         Point(r, {name: record.correlation_interaction for name, record in o.records.items()}) for r, o in far.items()
@@ -228,6 +226,11 @@ def run_scan(scan: Scan, distances: Sequence[float] | None, c6: bool, dispatcher
     common = common_fields(job, [*near.values(), *far.values()])
     common["errors"] = _errors(near | far)
     return CurveResult(properties=properties, points=points, c6_points=c6_points, masses=scan.masses, **common)
+
+
+def _point(r: float, job: Job, outcome: Outcome) -> Point:
+    records = {method.name: outcome.records[method.name] for method in job.methods if method.name in outcome.records}
+    return Point(r, {name: record.interaction for name, record in records.items()}, corrections_of(records))
 
 
 def curve_of(points: Sequence[Point], method: str) -> tuple[list[float], list[float]]:

@@ -3,6 +3,7 @@
 share(S) = E(S) - Σ share(T)        over the smaller sets T of fragments within S
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from math import comb
@@ -11,7 +12,7 @@ from typing import Any
 from ..engine.job import Job
 from ..engine.records import Record
 from ..errors import InputError
-from ..settings import whole_number
+from ..value_checks import whole_number
 
 _MOST_SUBSYSTEMS = 2000
 
@@ -28,15 +29,16 @@ def expanded(job: Job, order: int) -> Job:
     return replace(job, groups=groups, many_body=order)
 
 
-def shares_of(job: Job, record: Record) -> dict[tuple[int, ...], float]:
-    """Return the share of each set of two or more fragments."""
+def shares_of(job: Job, totals: Sequence[float]) -> dict[tuple[int, ...], float]:
+    """Return the share of each set of two or more fragments, from the `totals` of the job's parts."""
     everything = tuple(range(len(job.fragments)))
-    energies = dict(zip(((k,) for k in everything), record.parts[1:])) | dict(zip(job.groups, record.subsystems))
-    energies |= {everything: record.parts[0]} if job.many_body == len(everything) else {}
+    whole, *others = totals
+    energies = dict(zip([*((k,) for k in everything), *job.groups], others))
+    energies |= {everything: whole} if job.many_body in (0, len(everything)) else {}
     shares: dict[tuple[int, ...], float] = {}
     for group, energy in energies.items():
         within = (smaller for size in range(1, len(group)) for smaller in combinations(group, size))
-        shares[group] = energy.e_tot - sum(shares[smaller] for smaller in within)
+        shares[group] = energy - sum(shares[smaller] for smaller in within)
     return {group: share for group, share in shares.items() if len(group) > 1}
 
 
@@ -44,7 +46,7 @@ def many_body_fields(job: Job, records: dict[str, Record], notes: tuple[str, ...
     """Return the terms and their shares by method, and the notes with any on a term that its error may blur."""
     terms, named = {}, {}
     for name, record in records.items():
-        shares = shares_of(job, record)
+        shares = shares_of(job, record.corrected_totals)
         terms[name] = {k: sum(v for g, v in shares.items() if len(g) == k) for k in range(2, job.many_body + 1)}
         named[name] = {"+".join(str(k + 1) for k in group): share for group, share in shares.items()}
         error = sum(part.error_estimate for part in (*record.parts, *record.subsystems))

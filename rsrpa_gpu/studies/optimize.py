@@ -21,7 +21,8 @@ from ..optimiser.saddle import find_saddle
 from ..optimiser.search import ENERGY_NOISE, minimise
 from ..options import Options
 from ..outputs import protecting_inputs
-from ..settings import MAX_FORCE, MAX_STEPS, positive, whole_number
+from ..settings import MAX_FORCE, MAX_STEPS
+from ..value_checks import positive, whole_number
 from .gradient import require_free_atoms, surface_fields, surface_job
 from .results import Result, announce
 from .search_request import Constraints, Search, search_of

@@ -1,21 +1,24 @@
 """The results that the library returns, and their JSON form."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, TypeVar
 
 from ..engine.job import Job
 from ..engine.placement import AUTO
-from ..engine.records import Energy, Outcome
+from ..engine.records import Energy, Outcome, Record
 from ..errors import RsrpaError, RsrpaWarning
 from ..methods import find_methods
+from ..methods.references import DEFAULT_MU
 from ..system.molecule import Molecule
 from ..version import VERSION
 
 SCHEMA_VERSION = 1
 Value = TypeVar("Value")
+#: For each method that has corrections between molecules: what each of them adds. The result includes it.
+Corrections = dict[str, dict[str, float]]
 
 
 def versions() -> dict[str, str]:
@@ -49,10 +52,20 @@ def describe_system(job: Job) -> dict[str, Any]:
     )
 
 
+def _parameters(job: Job) -> dict[str, Any]:
+    """Return those of each method, and as `mu` and `lambda_` those of the first that has any."""
+    by_method = {method.name: dict(method.reference.parameters) for method in job.methods}
+    shared = {"mu": job.settings.mu or DEFAULT_MU}
+    for own in reversed(by_method.values()):
+        shared |= own
+    return shared | {"parameters": {name: own for name, own in by_method.items() if own}}
+
+
 def resolved_settings(job: Job) -> dict[str, Any]:
     settings = {name: value for name, value in vars(job.settings).items() if name != "lightened"}
     auxbasis = settings["auxbasis"]
     settings["auxbasis"] = str(auxbasis) if auxbasis else "generated" if job.settings.integrals == "fitted" else None
+    settings |= _parameters(job)
     state = {"charge": job.whole.charge, "spin": job.whole.spin}
     return {"basis": job.basis_name, "methods": [method.name for method in job.methods], **state, **settings}
 
@@ -109,6 +122,10 @@ def common_fields(job: Job, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
 
 
+def corrections_of(records: Mapping[str, Record]) -> Corrections:
+    return {name: record.corrections for name, record in records.items() if record.corrections}
+
+
 def announce(result: Result, anything_done: bool) -> None:
     """Raise if nothing could be computed. Otherwise warn of failures, and of notes that call for attention."""
     if result.errors and not anything_done:
@@ -145,6 +162,7 @@ class InteractionResult(Result):
     #: By method: the terms by their order, and the share of each set of fragments, such as "1+3".
     many_body: dict[str, dict[int, float]] = field(default_factory=dict)
     many_body_shares: dict[str, dict[str, float]] = field(default_factory=dict)
+    corrections: Corrections = field(default_factory=dict)
 
     def __getitem__(self, method: str) -> float:
         return self._pick(self.interaction, method)
@@ -156,6 +174,7 @@ class InteractionResult(Result):
             super().to_dict()
             | {
                 "interaction": self.interaction,
+                "corrections": self.corrections,
                 "energies": {name: energy.to_dict() for name, energy in self.energies.items()},
                 "fragment_energies": {
                     name: [e.to_dict() for e in parts] for name, parts in self.fragment_energies.items()

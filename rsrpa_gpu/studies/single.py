@@ -10,20 +10,29 @@ from ..dispatch import AnyExecutor, Dispatcher
 from ..engine.job import Job
 from ..engine.records import Outcome, Record
 from ..engine.request import Overrides, Source, make_job, read_source
-from ..errors import ConvergenceError
-from ..methods import DEFAULT_METHOD, find_methods
+from ..errors import ConvergenceError, InputError
+from ..methods import DEFAULT_METHOD, Method, find_methods
 from ..options import InteractionOptions, Options
 from .extrapolation import TWO_BASES, at_limit, basis_series
 from .many_body import expanded, many_body_fields
-from .results import EnergyResult, InteractionResult, announce, common_fields
+from .results import EnergyResult, InteractionResult, announce, common_fields, corrections_of
 
 Methods = str | Iterable[str]
 StorePath = str | PathLike[str] | None
 
 
+def _refuse_corrections(methods: Sequence[Method]) -> None:
+    for method in methods:
+        for correction in method.corrections:
+            raise InputError(
+                f"The {correction.title} of {method.name} acts between molecules, and has no meaning in the energy of "
+                f"one. Take {method.plain.name}, or for a complex `interaction`, `binding` or --counterpoise."
+            )
+
+
 def make_jobs(
     source: Source,
-    methods: Methods,
+    methods: Methods | Iterable[Method],
     basis: BasisChoice | None,
     options: Mapping[str, Any],
     counterpoise: bool,
@@ -31,6 +40,8 @@ def make_jobs(
 ) -> list[Job]:
     """Return the checked jobs of a request, one per basis. `options` holds settings and `Overrides`."""
     found, names = find_methods(methods), {field.name for field in fields(Overrides)}
+    if not counterpoise:
+        _refuse_corrections(found)
     overrides = Overrides(**{name: value for name, value in options.items() if name in names})
     settings = {name: value for name, value in options.items() if name not in names}
     if isinstance(basis, list | tuple) and len(basis) == 1 and isinstance(basis[0], str):
@@ -49,6 +60,7 @@ def _typed(job: Job, records: dict[str, Record], **common: Any) -> EnergyResult 
         return EnergyResult(energies=energies, **common)
     interactions = {name: record.interaction for name, record in ordered.items()}
     fragments = {name: record.parts[1:] for name, record in ordered.items()}
+    common["corrections"] = corrections_of(ordered)
     common |= many_body_fields(job, ordered, common["notes"]) if job.many_body else {}
     return InteractionResult(interaction=interactions, energies=energies, fragment_energies=fragments, **common)
 

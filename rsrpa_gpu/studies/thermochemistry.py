@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
-from ..settings import PRESSURE, TEMPERATURE, positive
+from ..settings import PRESSURE, TEMPERATURE
 from ..system.molecule import Molecule
 from ..system.rotations import symmetry_number
 from ..units import BOHR_IN_ANGSTROM, DALTON_IN_ELECTRON_MASSES, HARTREE_IN_EV, HARTREE_IN_WAVENUMBERS
+from ..value_checks import positive
 
 QUASI_HARMONIC_RULE = "Grimme's quasi-RRHO entropy, 100/cm"
 _BOLTZMANN = constants.k / constants.e / HARTREE_IN_EV  # Eh/K

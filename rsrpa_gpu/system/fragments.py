@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..settings import whole_number
+from ..value_checks import whole_number
 from .elements import CATIONS, NOBLE_GASES, S_BLOCK
 from .geometry import Geometry
 from .molecule import Molecule

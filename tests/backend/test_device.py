@@ -11,6 +11,7 @@ from rsrpa_gpu.backend.device import CupyBackend
 from rsrpa_gpu.classes.models import RPAx
 from rsrpa_gpu.correlation import subspace
 from rsrpa_gpu.correlation.subspace import Workspace
+from rsrpa_gpu.methods.models import RPAX
 
 MODELS = [rs.MP2, rs.RPA, rs.RPAx, rs.SOSEX, rs.RPAxSO2]
 
@@ -40,8 +41,8 @@ def test_density_matrix_and_stability_report(cupy):
 def test_rebuilt_tiles_and_double_precision(cupy):
     mf = reference(LOPSIDED_WATER, "STO-3G", "HF")
     correlator, orbitals = RPAx(mf, device="gpu")._prepare()
-    found = subspace.exchange_energies(correlator.space(orbitals), ["RPAx"], 7, 1e-9, Workspace(False, 1e6))
-    assert found["RPAx"].energy == pytest.approx(rs.RPAx(mf, device="cpu").kernel(), abs=1e-9)
+    found = subspace.exchange_energies(correlator.space(orbitals), [RPAX], 7, 1e-9, Workspace(False, 1e6))
+    assert found[RPAX].energy == pytest.approx(rs.RPAx(mf, device="cpu").kernel(), abs=1e-9)
 
 
 @pytest.mark.parametrize("solver", ["dense", "subspace"])

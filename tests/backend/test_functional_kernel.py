@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rsrpa_gpu.backend.device import CupyBackend
+from rsrpa_gpu.methods.references import Functional
 from rsrpa_gpu.reference.functionals import xc_code
 from rsrpa_gpu.reference.numint import FastNumInt
 
@@ -30,7 +31,7 @@ def ours(rho, mu, xc, order=2):
 @pytest.mark.parametrize("mu", [1e-3, 0.5, 3, 50])
 def test_the_energy_and_its_derivatives_are_those_of_libxc(cupy, mu, xc, spins):
     rho = densities(spins)
-    expected = FastNumInt().eval_xc_eff(xc_code("RSH", xc, mu), rho, deriv=2, xctype="GGA")
+    expected = FastNumInt().eval_xc_eff(xc_code(Functional(xc, mu)), rho, deriv=2, xctype="GGA")
     # Each derivative is weighed by its variables, and set against the whole exchange energy of the point. At
     # large mu, libxc's own rounding is of that size, as it subtracts the long range from the whole.
     sizes, total = np.abs(rho), rho[..., 0, :].reshape(spins, -1).sum(axis=0)
@@ -54,5 +55,5 @@ def test_an_empty_spin_and_an_empty_point_are_finite(cupy, xc):
     rho[1], rho[:, :, 0] = 0, 0
     found = ours(rho, 0.5, xc)
     assert all(np.isfinite(part).all() for part in found)
-    expected = FastNumInt().eval_xc_eff(xc_code("RSH", xc, 0.5), rho, deriv=1, xctype="GGA")[0]
+    expected = FastNumInt().eval_xc_eff(xc_code(Functional(xc, 0.5)), rho, deriv=1, xctype="GGA")[0]
     np.testing.assert_allclose(found[0], expected, rtol=1e-7, atol=1e-9)

@@ -9,6 +9,7 @@ from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.integrals import parts
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.integrals.operators import Density
+from rsrpa_gpu.methods.interactions import Interaction
 from rsrpa_gpu.reference import xc
 from rsrpa_gpu.settings import Settings
 
@@ -60,7 +61,7 @@ def test_a_cycle_moves_no_three_index_data(standin, large):
 
     mf.run(callback=count)
     assert mf.converged and len(moved) > 5 and standin.state.launches["unpack_float32"]
-    factors = mf.two_electron_integrals().factors(0.5)
+    factors = mf.two_electron_integrals().factors(Interaction(0.5))
     assert np.median(np.diff(moved)) < factors.held_bytes / 4 and not standin.state.streamed
 
 
@@ -69,9 +70,9 @@ def test_on_a_slow_card_the_exchange_of_an_scf_is_mostly_float32(standin, large,
     large()
     standin.state.float64_slowness = slowness
     mol, backend, rng = molecule(COMPLEX), make_backend("gpu"), np.random.default_rng(0)
-    chosen = parts.choose_parts(mol, Settings(), False, backend)
+    chosen = parts.choose_parts(mol, Settings(), Interaction(0.5), backend)
     integrals = FittedIntegrals(mol, chosen, parts.Room(1e9, 0))
-    exchange, (start, step) = integrals.exchange_operator(0.5), rng.normal(size=(2, mol.nao, 6)) / 5
+    exchange, (start, step) = integrals.exchange_operator(Interaction(0.5)), rng.normal(size=(2, mol.nao, 6)) / 5
     standin.state.products.clear()
     densities, found = [], []
     for cycle in range(12):
@@ -81,7 +82,9 @@ def test_on_a_slow_card_the_exchange_of_an_scf_is_mostly_float32(standin, large,
     exchange.refined(densities[-1], found[-1])
     products = standin.state.products
     assert products["float32"] / products.total() == pytest.approx(share, abs=0.15)
-    leading = integrals.factors(0.5).between(0, chosen.grading.leading(integrals.factors(0.5).rows))
+    leading = integrals.factors(Interaction(0.5)).between(
+        0, chosen.grading.leading(integrals.factors(Interaction(0.5)).rows)
+    )
     errors = [backend.to_host(k - leading.exchange([(d.orbitals[0],) * 2])) for k, d in zip(found, densities)]
     # An SCF takes a constant error out. What changes from cycle to cycle is noise in its gradient.
     assert np.abs(errors[-1]).max() < 1e-5 and np.abs(errors[-1] - errors[-2]).max() < 1e-12

@@ -18,6 +18,7 @@ from rsrpa_gpu.backend.device import CupyBackend
 from rsrpa_gpu.engine.planning import make_plan
 from rsrpa_gpu.integrals.device_store import DeviceStore
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
+from rsrpa_gpu.methods.interactions import Interaction
 from rsrpa_gpu.studies.single import make_jobs
 
 COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
@@ -110,7 +111,7 @@ def test_the_second_order_solver_builds_no_full_range_exchange(standin, monkeypa
     sturdy = mf.newton()
     sturdy.conv_tol, sturdy.conv_tol_grad = 1e-9, 1e-5
     turned = mf.mo_coeff @ standin.asarray(np.linalg.qr(np.eye(7) + 0.02 * np.tri(7))[0])
-    assert sturdy.kernel(turned, mf.mo_occ) == pytest.approx(mf.e_tot, abs=1e-8) and asked == {0.5}
+    assert sturdy.kernel(turned, mf.mo_occ) == pytest.approx(mf.e_tot, abs=1e-8) and asked == {Interaction(0.5)}
 
 
 def test_gpu4pyscfs_allocator_has_no_say_in_any_thread(standin):

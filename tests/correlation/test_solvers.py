@@ -12,6 +12,7 @@ from rsrpa_gpu.correlation import subspace
 from rsrpa_gpu.correlation.hessians import StoredKernels
 from rsrpa_gpu.correlation.plain import printed_density_matrix
 from rsrpa_gpu.correlation.stability import require_stable
+from rsrpa_gpu.methods.models import RPAX
 
 SYSTEMS = {
     "one excitation": ("H 0 0 0; H 0 0 0.74", "STO-3G", "HF", 0),
@@ -101,9 +102,9 @@ def test_rebuilt_tiles_and_few_probes_at_a_time():
     mf = reference(AMINO, "6-31G", "RSH", 1)
     correlator, orbitals = rs.RPAx(mf, device="cpu")._prepare()
     found = subspace.exchange_energies(
-        correlator.space(orbitals), ["RPAx"], 7, 1e-7, subspace.Workspace(False, 1e5, np.float32)
+        correlator.space(orbitals), [RPAX], 7, 1e-7, subspace.Workspace(False, 1e5, np.float32)
     )
-    assert found["RPAx"].energy == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
+    assert found[RPAX].energy == pytest.approx(rs.plain_correlation(mf), abs=1e-7)
 
 
 @pytest.mark.parametrize("system", [SYSTEMS["water"], SYSTEMS["NH2"]])

@@ -9,7 +9,8 @@ import pytest
 from molecules import GEOMETRIES, dimer, molecule
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.correlation.strategy import Sizes, choose_strategy
+from rsrpa_gpu.correlation.strategy import Sizes
+from rsrpa_gpu.methods.models import RPAX
 from rsrpa_gpu.settings import Settings
 
 DIMER = GEOMETRIES / "water_dimer.xyz"
@@ -20,7 +21,9 @@ print(open("/proc/self/status").read(), file=sys.stderr)"""
 
 
 def strategy(size, room, solver="auto", tol=1e-6):
-    return choose_strategy("RPAx", Sizes((size,), 600, 150, 1e7, 1.5, 2, False), Settings(solver=solver), tol, room)
+    return RPAX.solvers.fitting_strategy(
+        Sizes((size,), 600, 150, 1e7, 1.5, 2, False), Settings(solver=solver), tol, room
+    )
 
 
 def test_auto_goes_by_cost_tolerance_and_memory():

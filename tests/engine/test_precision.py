@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import rsrpa_gpu as rs
 from rsrpa_gpu.integrals import parts
 from rsrpa_gpu.integrals.fitting import FittingBasis
+from rsrpa_gpu.methods.interactions import Interaction
 from rsrpa_gpu.studies.single import make_jobs
 from rsrpa_gpu.units import PER_HARTREE
 
@@ -110,8 +111,8 @@ def test_both_ranges_in_one_job_each_get_their_own():
 
 def test_the_long_range_set_follows_mu():
     mol = molecule(LOPSIDED_WATER)
-    sizes = [FittingBasis(light=True).molecule(mol, mu).nao for mu in (0.3, 0.5, 1.0)]
-    assert sizes[0] < sizes[1] < sizes[2] < FittingBasis().molecule(mol, 1.0).nao / 1.5
+    sizes = [FittingBasis(light=True).molecule(mol, Interaction(mu)).nao for mu in (0.3, 0.5, 1.0)]
+    assert sizes[0] < sizes[1] < sizes[2] < FittingBasis().molecule(mol, Interaction(1.0)).nao / 1.5
 
 
 def test_the_store_keeps_the_precisions_apart(tmp_path):

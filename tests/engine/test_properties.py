@@ -11,10 +11,11 @@ from scipy.spatial.transform import Rotation
 import rsrpa_gpu as rs
 from rsrpa_gpu.correlation import dense, mp2, sosex
 from rsrpa_gpu.methods import METHODS
+from rsrpa_gpu.methods.references import Functional
 from rsrpa_gpu.reference.functionals import xc_code
 from rsrpa_gpu.reference.numint import FastNumInt
 
-ALL = [method.name for method in METHODS.values()]
+ALL = [method.name for method in METHODS.values() if not method.corrections]
 RING = ["RSH+lrMP2", "RSH+lrRPA", "RSH+lrRPAx", "RSH+lrSOSEX", "RSH+lrRPAx-SO2"]
 
 
@@ -110,7 +111,9 @@ def test_short_range_lda_follows_mu(mu):
 def test_a_dense_fully_polarised_gas_is_finite(xc):
     rho = np.zeros((2, 4, 30))
     rho[0, 0] = rho[0, 1] = np.geomspace(1e-12, 1e6, 30)
-    assert all(np.isfinite(part).all() for part in FastNumInt().eval_xc_eff(xc_code("RSH", xc, 0.5), rho, deriv=1)[:2])
+    assert all(
+        np.isfinite(part).all() for part in FastNumInt().eval_xc_eff(xc_code(Functional(xc, 0.5)), rho, deriv=1)[:2]
+    )
 
 
 @pytest.mark.parametrize(("atoms", "charge", "spin"), [("H", 0, 1), ("Li", 0, 1), ("He", 1, 1)])

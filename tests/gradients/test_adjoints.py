@@ -25,6 +25,7 @@ from rsrpa_gpu.integrals.pairs import AllPairs, ScreenedPairs
 from rsrpa_gpu.integrals.parts import Parts, Room
 from rsrpa_gpu.integrals.storage import GradedStore
 from rsrpa_gpu.integrals.three_centre import ThreeCentre
+from rsrpa_gpu.methods.interactions import COULOMB, Interaction
 
 MOL = molecule(LOPSIDED_WATER, {"O": "6-31G*", "H": "STO-3G"})
 SIZE, ROWS, OCCUPIED, VIRTUAL = MOL.nao, 7, 3, 5
@@ -48,52 +49,55 @@ def symmetric(array):
     return (array + array.swapaxes(-1, -2)) / 2
 
 
+LONG_RANGE, MIXED = Interaction(0.5), Interaction(0.46, 0.58)
+
+
 def at(positions):
     return MOL.set_geom_(positions, unit="Bohr", inplace=False)
 
 
-def evaluator(positions, pairs, omega):
-    return ThreeCentre(at(positions), FittingBasis(light=True).molecule(at(positions), omega), omega, pairs)
+def evaluator(positions, pairs, interaction):
+    return ThreeCentre(at(positions), FittingBasis(light=True).molecule(at(positions), interaction), interaction, pairs)
 
 
-def three_centre(pairs, omega):
+def three_centre(pairs, interaction):
     def integrals(positions):
-        made = evaluator(positions, pairs, omega)
+        made = evaluator(positions, pairs, interaction)
         return np.hstack([made.block(k) for k in range(len(made.columns))])
 
     def adjoint(weight):
-        return [evaluator(MOL.atom_coords(), pairs, omega).adjoint(np.eye(len(weight)), lambda c: weight[:, c])]
+        return [evaluator(MOL.atom_coords(), pairs, interaction).adjoint(np.eye(len(weight)), lambda c: weight[:, c])]
 
     return Case(integrals, (MOL.atom_coords(),), adjoint)
 
 
 def metric():
     def adjoint(weight):
-        return [evaluator(MOL.atom_coords(), SOME_PAIRS, 0.5).metric_adjoint(weight + weight.T)]
+        return [evaluator(MOL.atom_coords(), SOME_PAIRS, LONG_RANGE).metric_adjoint(weight + weight.T)]
 
     def integrals(positions):
-        scaled, scale = evaluator(positions, SOME_PAIRS, 0.5).scaled_metric()
+        scaled, scale = evaluator(positions, SOME_PAIRS, LONG_RANGE).scaled_metric()
         return scaled / np.outer(scale, scale)
 
     return Case(integrals, (MOL.atom_coords(),), adjoint)
 
 
-def fitted(positions, full_range=False):
-    return FittedIntegrals(
-        at(positions), Parts(FittingBasis(full_range=full_range), differentiable=True), Room(1e9, 1e9, 2e4)
-    )
+def fitted(positions, interaction=LONG_RANGE):
+    basis = FittingBasis(full_range=not interaction.is_smooth)
+    parts = Parts(basis, shares_coulomb=interaction.is_coulomb, differentiable=True)
+    return FittedIntegrals(at(positions), parts, Room(1e9, 1e9, 2e4))
 
 
-def fit(omega):
+def fit(interaction):
     """The factors are defined up to a rotation, so the primitive is their square. The attenuated metric is cut."""
 
     def square(positions):
-        factors = fitted(positions, not omega).factors(omega)
+        factors = fitted(positions, interaction).factors(interaction)
         return (rows := factors.store.read(slice(0, factors.rows))).T @ rows
 
     def adjoint(weight):
-        factors, by_factors = fitted(MOL.atom_coords(), not omega).factor_derivatives(omega)
-        assert (factors.cut is not None) == bool(omega) and by_factors.held_bytes <= 2e4
+        factors, by_factors = fitted(MOL.atom_coords(), interaction).factor_derivatives(interaction)
+        assert (factors.cut is not None) == interaction.is_smooth and by_factors.held_bytes <= 2e4
         by_factors.add(0, 0, factors.store.read(slice(0, factors.rows)) @ (weight + weight.T))
         return [factors_adjoint(factors, by_factors)]
 
@@ -106,7 +110,7 @@ def coulomb(kind):
     def operator(positions):
         if kind is None:
             return fitted(positions).coulomb_operator()
-        return kind(ThreeCentre(at(positions), FittingBasis(light=True).molecule(at(positions)), 0.0, SOME_PAIRS))
+        return kind(ThreeCentre(at(positions), FittingBasis(light=True).molecule(at(positions)), COULOMB, SOME_PAIRS))
 
     def adjoint(weight):
         return [operator(MOL.atom_coords()).adjoint(density, symmetric(weight))]
@@ -121,7 +125,7 @@ def core():
         return dft.RKS(mol.set_geom_(positions, unit="Bohr", inplace=False)).get_hcore()
 
     def adjoint(weight):
-        charges = ThreeCentre(mol, gto.fakemol_for_charges(mol.atom_coords()), 0.0, AllPairs(mol))
+        charges = ThreeCentre(mol, gto.fakemol_for_charges(mol.atom_coords()), COULOMB, AllPairs(mol))
         return [one_electron.core_gradient(mol, symmetric(weight), charges)]
 
     return Case(hamiltonian, (mol.atom_coords(),), adjoint)
@@ -173,7 +177,7 @@ def local_coulomb(virtuals):
     rotation = np.linalg.qr(random(OCCUPIED, OCCUPIED))[0]
 
     def local(factors, occupied, virtual):
-        return LocalIntegrals(SimpleNamespace(factors=lambda _: factors), occupied, virtual, 0.5, HOST)
+        return LocalIntegrals(SimpleNamespace(factors=lambda _: factors), occupied, virtual, LONG_RANGE, HOST)
 
     def primitive(*inputs):
         return local(*inputs).coulomb(rotation, virtuals or [np.eye(VIRTUAL)] * OCCUPIED, -1, 4000, np.float64)
@@ -203,11 +207,12 @@ def projection(name):
 
 
 CASES = {
-    "integrals, all pairs": partial(three_centre, AllPairs(MOL), 0.0),
-    "integrals, screened and attenuated": partial(three_centre, SOME_PAIRS, 0.5),
+    "integrals, all pairs": partial(three_centre, AllPairs(MOL), COULOMB),
+    "integrals, screened and attenuated": partial(three_centre, SOME_PAIRS, LONG_RANGE),
     "metric": metric,
-    "fit": partial(fit, 0.0),
-    "fit with a cut": partial(fit, 0.5),
+    "fit": partial(fit, COULOMB),
+    "fit of a double hybrid": partial(fit, MIXED),
+    "fit with a cut": partial(fit, LONG_RANGE),
     "J, stored": partial(coulomb, None),
     "J, direct": partial(coulomb, DirectCoulomb),
     "core Hamiltonian": core,

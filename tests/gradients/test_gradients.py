@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
 MODELS = "MP2", "RPA", "RPAx", "RPAx-SO2", "SOSEX"
 CORRELATED = ["PBE+RPA", *(kind + model for kind in ("HF+", "RSH+lr") for model in MODELS)]
 BENT_AMINO = "N 0 0 0; H 0.8 0.1 0.64; H -0.85 0 0.64"
+DOUBLE_HYBRIDS = ["RS2H+MP2", "RS2H+RPAx-SO2"]
 TWO = ["RSH+lrRPAx", "HF+RPA"]
 #: Two shells so alike that a combination of them is left out.
 DEPENDENT = {"H": [[0, [1.2, 1.0]], [0, [0.3, 1.0]], [0, [0.3006, 1.0]], [1, [0.7, 1.0]]], "He": "6-31G"}
@@ -22,6 +23,8 @@ CASES = {
     "open": (molecule(BENT_AMINO, "6-31G", spin=1), ["HF", "PBE", "RSH", *CORRELATED], {}),
     "closed, iterative": (molecule(LOPSIDED_WATER, "6-31G"), CORRELATED, {"solver": "subspace", "grid_level": 2}),
     "open, iterative": (molecule(BENT_AMINO, "6-31G", spin=1), CORRELATED[2:], {"solver": "subspace"}),
+    "double hybrids": (molecule(LOPSIDED_WATER, "6-31G"), DOUBLE_HYBRIDS, {}),
+    "double hybrids, open": (molecule(BENT_AMINO, "6-31G", spin=1), DOUBLE_HYBRIDS, {"solver": "subspace"}),
     "srLDA, all electrons": (molecule(LOPSIDED_WATER, "STO-3G"), TWO, {"xc": "srLDA", "frozen": 0, "mu": 0.8}),
     "off the axes": (molecule("F 0.1 0.2 0.3; H 0.7 0.7 0.8", "6-31G*"), TWO, {}),
     "ghost, cartesian": (molecule("H 0 0 0; H 0 0.1 0.8; ghost-C 1 0 0", "6-31G*", cart=True), TWO, {}),

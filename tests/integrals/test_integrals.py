@@ -22,6 +22,7 @@ from rsrpa_gpu.integrals.axial import AxialFactors
 from rsrpa_gpu.integrals.choice import make_integrals
 from rsrpa_gpu.integrals.exact import ExactIntegrals
 from rsrpa_gpu.integrals.fitting import generated
+from rsrpa_gpu.methods.interactions import COULOMB, Interaction
 from rsrpa_gpu.settings import Settings
 from rsrpa_gpu.system.basis_files import from_record
 from rsrpa_gpu.system.shells import check_shells, plain
@@ -29,46 +30,48 @@ from rsrpa_gpu.system.shells import check_shells, plain
 METHODS = ["RSH+lrRPAx", "HF+MP2", "PBE+RPA"]
 
 
-def contractions(integrals, omega):
+def contractions(integrals, interaction):
     rng, size = np.random.default_rng(0), integrals.mol.nao
     channel, general = ((rng.normal(size=(size, 2)), rng.normal(size=(size, 3))), rng.normal(size=(2, size, size)))
     factors, (occupied, virtual) = (
-        f(omega, NumpyBackend())
+        f(interaction, NumpyBackend())
         for f in (
             lambda *rest: integrals.excitation_factors([channel], *rest),
             lambda *rest: integrals.pair_factors(channel, *rest),
         )
     )
-    symmetric = integrals.exchange(np.eye(size)[None], omega, [np.eye(size)])
+    symmetric = integrals.exchange(np.eye(size)[None], interaction, [np.eye(size)])
     return (
         factors @ factors.T,
         np.tensordot(occupied, virtual, (0, 0)),
         integrals.coulomb(general),
-        integrals.exchange(general, omega, None),
+        integrals.exchange(general, interaction, None),
         symmetric,
     )
 
 
-@pytest.mark.parametrize("omega", [0.0, 0.5])
-def test_axial_packed_and_spilled_factors_agree(omega, tmp_path, monkeypatch):
+@pytest.mark.parametrize("interaction", [COULOMB, Interaction(0.5), Interaction(0.5, 0.3)], ids=str)
+def test_axial_packed_and_spilled_factors_agree(interaction, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     mol = dimer("Li", "F", 3.0, {"Li": "6-31G", "F": "cc-pVTZ"})
     axial, packed, spilled = (
-        make_integrals(mol, Settings(symmetry=symmetry), not omega, memory)
+        make_integrals(mol, Settings(symmetry=symmetry), interaction, memory)
         for symmetry, memory in ((True, 1e9), (False, 1e9), (True, 3e5))
     )
-    assert isinstance(axial.factors(omega), AxialFactors) and spilled.factors(omega).held_bytes <= 3e5
-    for expected, *others in zip(*(contractions(integrals, omega) for integrals in (packed, axial, spilled))):
+    assert isinstance(axial.factors(interaction), AxialFactors) and spilled.factors(interaction).held_bytes <= 3e5
+    for expected, *others in zip(*(contractions(integrals, interaction) for integrals in (packed, axial, spilled))):
         for found in others:
             np.testing.assert_allclose(found, expected, atol=1e-7)
     assert not list(tmp_path.iterdir())  # a scratch file never has a name
 
 
-def test_exact_integrals_stored_and_recomputed_agree():
+@pytest.mark.parametrize("interaction", [Interaction(0.4), Interaction(0.4, 0.6)], ids=str)
+def test_exact_integrals_stored_and_recomputed_agree(interaction):
     stored, direct = (
-        make_integrals(dimer("Li", "H", 3, "6-31G*"), Settings(integrals="exact"), False, memory) for memory in (1e9, 0)
+        make_integrals(dimer("Li", "H", 3, "6-31G*"), Settings(integrals="exact"), interaction, memory)
+        for memory in (1e9, 0)
     )
-    for expected, found in zip(contractions(stored, 0.4), contractions(direct, 0.4)):
+    for expected, found in zip(contractions(stored, interaction), contractions(direct, interaction)):
         np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
@@ -76,8 +79,8 @@ def test_exact_integrals_stored_and_recomputed_agree():
 def test_exact_integrals_that_fit_in_memory_are_not_recomputed(method, monkeypatch):
     stored, in_memory = [], ExactIntegrals._in_memory
 
-    def watched(integrals, omega):
-        stored.append(in_memory(integrals, omega))
+    def watched(integrals, interaction):
+        stored.append(in_memory(integrals, interaction))
         return stored[-1]
 
     monkeypatch.setattr(ExactIntegrals, "_in_memory", watched)

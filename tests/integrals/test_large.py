@@ -20,8 +20,10 @@ from rsrpa_gpu.integrals.parts import Parts, Room, grading_of
 from rsrpa_gpu.integrals.screening import significant_shells
 from rsrpa_gpu.integrals.storage import GradedStore
 from rsrpa_gpu.integrals.three_centre import CachedThreeCentre, ThreeCentre
+from rsrpa_gpu.methods.interactions import Interaction
 
 #: Far enough apart for pairs of functions to be screened.
+LONG_RANGE = Interaction(0.5)
 APART = f"{LOPSIDED_WATER}; Ne 5 0 1; He 9 1 0"
 
 
@@ -32,18 +34,18 @@ def test_screened_integrals_in_memory_on_scratch_and_made_again(light, memory, p
     plain = FittedIntegrals(mol, Parts(basis), Room(1e9, 1e9))
     chosen = Parts(basis, screened=True, grading=grading_of(basis), coulomb="direct", pass_bytes=pass_bytes)
     screened = FittedIntegrals(mol, chosen, Room(memory, memory))
-    assert screened.factors(0.5).at_hand().pairs.count < 0.9 * plain.factors(0.5).pairs.count
+    assert screened.factors(LONG_RANGE).at_hand().pairs.count < 0.9 * plain.factors(LONG_RANGE).pairs.count
     orbitals = rng.normal(size=(mol.nao, 3)) / 10
     density = Density((orbitals @ orbitals.T)[None], [orbitals])
     for operator, expected, tolerance in (
         (screened.coulomb_operator(), plain.coulomb_operator()(density), 1e-7),
-        (screened.exchange_operator(0.5), plain.exchange_operator(0.5)(density), 1e-9),
+        (screened.exchange_operator(LONG_RANGE), plain.exchange_operator(LONG_RANGE)(density), 1e-9),
     ):
         rough = operator.rough(density)
         assert np.vdot(density.matrices, rough) == pytest.approx(np.vdot(density.matrices, expected), rel=0.02)
         for exact in (operator(density), operator.refined(density, rough)):
             np.testing.assert_allclose(exact, expected, atol=1e-6 if light else tolerance)
-    assert attenuated_rank(basis.molecule(mol, 0.5), 0.5) == plain.factors(0.5).rows
+    assert attenuated_rank(basis.molecule(mol, LONG_RANGE), LONG_RANGE) == plain.factors(LONG_RANGE).rows
 
 
 @pytest.mark.parametrize("cartesian", [False, True])
@@ -52,7 +54,7 @@ def test_factors_that_are_made_again_do_all_that_stored_ones_do(cartesian, monke
     mol, rng, basis = molecule(APART, cart=cartesian), np.random.default_rng(0), FittingBasis(light=True)
     chosen = Parts(basis, screened=True, grading=Grading(1.0, 0.3, 0.7), coulomb="direct")
     stored, remade = (
-        FittedIntegrals(mol, replace(chosen, pass_bytes=size), Room(1e9, 0)).factors(0.5) for size in (0, 2e5)
+        FittedIntegrals(mol, replace(chosen, pass_bytes=size), Room(1e9, 0)).factors(LONG_RANGE) for size in (0, 2e5)
     )
     assert remade.held_bytes < 0.31 * stored.held_bytes
     left, right, other = rng.normal(size=(3, mol.nao, 4)) / 10

@@ -12,6 +12,7 @@ from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.integrals.fitting import FittingBasis
 from rsrpa_gpu.integrals.operators import Density
 from rsrpa_gpu.integrals.parts import Parts, Room
+from rsrpa_gpu.methods.interactions import Interaction
 from rsrpa_gpu.reference.coarse import CoarsePotential
 from rsrpa_gpu.reference.levels import Grids
 from rsrpa_gpu.reference.potential import FunctionalLevels, KohnShamPotential
@@ -51,7 +52,9 @@ def test_the_change_on_orbitals_is_that_of_the_matrices():
     parts = Parts(FittingBasis(light=True), screened=True, grading=Grading(0.2, 0.3, 0.7), coulomb="direct")
     grids, rng = Grids(whole, 1, 1e8, False, target=1e-5), np.random.default_rng(0)
     levels = FunctionalLevels(PBE, partial(grids.integrate, functional=PBE), grids.coarse)
-    potential = KohnShamPotential(FittedIntegrals(whole, parts, Room(1e9, 1e9)), 0.5, levels, [whole, part])
+    potential = KohnShamPotential(
+        FittedIntegrals(whole, parts, Room(1e9, 1e9)), Interaction(0.5), levels, [whole, part]
+    )
     vectors = whole.RHF().run(conv_tol=1e-3).mo_coeff
     start = [2**0.5 * vectors[:, :6], vectors[:, :5], vectors[:, :4]]
     moved = [c + vectors[:, 6:] @ rng.normal(size=(whole.nao - 6, c.shape[1])) / 100 for c in start]

@@ -6,6 +6,7 @@ from molecules import AMINO, LOPSIDED_WATER, molecule
 from pyscf import dft
 
 from rsrpa_gpu.integrals.choice import make_integrals
+from rsrpa_gpu.methods.interactions import COULOMB
 from rsrpa_gpu.reference.twin import quick_twin
 from rsrpa_gpu.settings import Settings
 
@@ -29,7 +30,7 @@ def test_the_fock_matrix_is_the_objects_own(atoms, xc, auxbasis):
     mol = molecule(atoms, spin=None)
     mf = dft.KS(mol, xc=xc).density_fit("cc-pVDZ-RI")
     mf.grids.level, dm = 1, mf.get_init_guess()
-    twin = quick_twin(mf, make_integrals(mol, Settings(auxbasis=auxbasis), True, 1e9))
+    twin = quick_twin(mf, make_integrals(mol, Settings(auxbasis=auxbasis), COULOMB, 1e9))
     np.testing.assert_allclose(fock(twin, dm), fock(mf, dm), atol=1e-7)
     assert type(mf._numint) is dft.numint.NumInt and "get_jk" not in vars(mf.with_df)
 
@@ -37,7 +38,7 @@ def test_the_fock_matrix_is_the_objects_own(atoms, xc, auxbasis):
 def test_a_plain_object_needs_neither_pyscfs_quadrature_nor_its_integrals(monkeypatch):
     mol = molecule(LOPSIDED_WATER)
     mf = dft.RKS(mol, xc="PBE").density_fit("cc-pVDZ-RI").run()
-    twin = quick_twin(mf, make_integrals(mol, Settings(auxbasis="cc-pVDZ-RI"), True, 1e9))
+    twin = quick_twin(mf, make_integrals(mol, Settings(auxbasis="cc-pVDZ-RI"), COULOMB, 1e9))
     monkeypatch.delattr("pyscf.dft.numint.nr_rks")
     monkeypatch.delattr("pyscf.df.df_jk.get_jk")
     assert twin.energy_tot() == pytest.approx(mf.e_tot, abs=1e-8)

@@ -1,0 +1,1 @@
+"""A file for each correlation model, which tells its memory and its work, and calls its solvers."""
