@@ -25,7 +25,8 @@ HERE = Path(__file__).parent
 STORE = HERE / "store"
 RELEASE = "65d2f4c"
 STACKED_BENZENE = "Benzene_dimer_parallel_displaced"
-SO2 = "RSH+lrRPAx-SO2"
+SO2, CORRECTED = "RSH+lrRPAx-SO2", "RSH+lrRPAx-SO2+OC"
+DOUBLE_HYBRIDS = "RS2H+MP2", "RS2H+RPAx-SO2"
 #: Those of the runs on large complexes.
 LARGE_FLAGS = "--method", SO2, "--precision", "light", "--no-symmetry", "--device", "cpu", "--max-memory", "20000"
 

@@ -48,7 +48,7 @@ def binding(data: Data) -> str:
     keys = {"interaction": "interaction", "deformation": "deformation", "d_e": "D_e"}
     keys |= {"zero_point_energy": "zero point", "d_0": "D_0"}
     rows = (
-        [name, *(f"{found[key] * HARTREE_IN_WAVENUMBERS:.0f}" for key in keys)]
+        [name, f"{found['oxygens']:.3f}", *(f"{found[key] * HARTREE_IN_WAVENUMBERS:.0f}" for key in keys)]
         for name, found in data["binding"].items()
     )
-    return markdown(["water dimer, 1/cm", *keys.values()], rows)
+    return markdown(["water dimer, 1/cm", "O to O / Å", *keys.values()], rows)

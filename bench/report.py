@@ -1,4 +1,4 @@
-"""Turn the saved results into the tables and figures of docs/performance.md and docs/accuracy.md.
+"""Turn the saved results into the tables and figures of the manual.
 
 Each benchmark does this for its own section when it ends. Run alone, this redoes all, and docs/paper.md.
 """
@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bench import crystal_report, gradient_report, light_report, speed_report
+from bench import crystal_report, gradient_report, light_report, method_report, speed_report
 from bench.common import load
 from bench.pages import markdown, publish
 from rsrpa_gpu.studies.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
 
 Data = dict[str, Any]
-_TIMES, _ERRORS = "performance.md", "accuracy.md"
+_TIMES, _ERRORS, _METHODS = "performance.md", "accuracy.md", "methods.md"
 
 
 def errors(data: Data) -> str:
@@ -98,6 +98,13 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "accuracy/gradients": [(_ERRORS, "gradients", gradient_report.gradient_errors)],
     "accuracy/binding": [(_ERRORS, "binding", gradient_report.binding)],
     "accuracy/l7": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large", speed_report.large)],
+    "accuracy/overlap_fit": [("overlap.md", "training", method_report.training)],
+    "accuracy/dimers": [
+        (_METHODS, "dimers", method_report.dimers),
+        (_METHODS, "hybrids", method_report.double_hybrids),
+    ],
+    "accuracy/reactions": [(_METHODS, "reactions", method_report.reactions)],
+    "accuracy/rare_gases": [("overlap.md", "rare gases", method_report.rare_gases)],
     "accuracy/crystals": [("crystals.md", "crystals", crystal_report.crystals)],
 }
 

@@ -6,16 +6,24 @@ arXiv 2508.13468), which has them from Řezáč, Hobza and others.
 """
 
 import csv
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from ase.data import s22
+
+from bench.common import STORE
+from rsrpa_gpu.units import HARTREE_IN_EV, PER_HARTREE
 
 #: aug-cc-pVTZ has no iodine.
 BASIS = "I=aug-cc-pVTZ-PP,default=aug-cc-pVTZ"
 _SEED = 0
-#: Training takes the complexes of up to so many atoms, for the sake of time.
-_SMALL = {"A24": 13, "X40": 24, "X40x5": 11, "HB262": 13, "IHB100": 12}
+#: Training and the curves take the complexes of up to so many atoms, for the sake of time.
+_SMALL = {"A24": 13, "X40": 24, "X40x5": 11, "HB262": 13, "IHB100": 12, "S22x5": 12}
+_STRETCHES = 0.9, 1.0, 1.2, 1.5
 #: Of the halved sets, so many are drawn from the unseen half.
 _DRAWN = 40
 #: With the number of the last complex of each.
@@ -37,8 +45,8 @@ class Dimer:
     @property
     def group(self) -> str:
         """The row of a table in which it is counted."""
-        if self.set == "X40x5":
-            return f"X40 at {self.name[-4:]} of the distance"
+        if self.set in ("X40x5", "S22x5"):
+            return f"{self.set} at {self.name[-4:]} of the distance"
         if self.set == "X40" and self.elements.count("C") >= 6:
             return "X40, aromatic"
         if self.set == "S66":
@@ -80,3 +88,25 @@ def training_set(directory: Path) -> list[Dimer]:
 
 def unseen(directory: Path, name: str) -> list[Dimer]:
     return _halves(directory, name)[1][:_DRAWN]
+
+
+def s22_curves(directory: Path) -> list[Dimer]:
+    """Return the points of S22x5's smaller complexes, which ASE has. Their files are written to the store."""
+    dimers, folder = [], STORE / "S22x5"
+    folder.mkdir(parents=True, exist_ok=True)
+    for stretch, name in product(_STRETCHES, s22.s22):
+        atoms, first = s22.create_s22_system(name, stretch), s22.data[name]["dimer atoms"][0]
+        if len(atoms) <= _SMALL["S22x5"]:
+            path, title = folder / f"{name}_{stretch}.xyz", f"fragments=1-{first},{first + 1}-{len(atoms)}"
+            atoms.write(path, format="xyz", comment=title)
+            reference = s22.get_interaction_energy_s22x5(name, stretch) / HARTREE_IN_EV * PER_HARTREE["kcal/mol"]
+            dimers.append(Dimer("S22x5", f"{name}_{stretch:.2f}", path, {"reference": round(reference, 4)}))
+    return dimers
+
+
+TEST_SETS: dict[str, Callable[[Path], list[Dimer]]] = {
+    "S66": partial(whole_set, name="S66"),
+    "HB262": partial(unseen, name="HB262"),
+    "IHB100": partial(unseen, name="IHB100"),
+    "S22x5": s22_curves,
+}

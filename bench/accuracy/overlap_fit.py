@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 from bench import report
 from bench.accuracy.dimer_sets import BASIS, Dimer, training_set
-from bench.common import SO2, STORE, save
+from bench.common import CORRECTED, SO2, STORE, save
 from rsrpa_gpu.dispatch import Dispatcher
 from rsrpa_gpu.methods import METHODS, Method
 from rsrpa_gpu.methods.corrections import OC, OverlapCorrection
@@ -74,7 +74,7 @@ def main(directory: Path) -> None:
     print(found, "is the one in use" if found == OC else f"differs from {OC}")
     sets: dict[str, dict[str, dict[str, float]]] = {}
     for dimer, own, added in zip(dimers, plain, terms[best] @ weights):
-        values = {SO2: own, f"{SO2}+OC": own + added, **dimer.published}
+        values = {SO2: own, CORRECTED: own + added, **dimer.published}
         sets.setdefault(dimer.group, {})[dimer.name] = {name: round(value, 4) for name, value in values.items()}
     save("accuracy/overlap_fit", {"sets": sets, "cross_validated": _cross_validated(terms, wanted, shares)})
 

@@ -47,10 +47,11 @@ class Theory:
         if order > 1:
             geometry = replace(geometry, fragments=fragments, fragment_charges=(0,) * order)
         many_body = order if order > 2 else None
-        plain = [method.plain for method in self.methods]  # `make_jobs` would refuse corrections for one molecule
+        # One molecule has no corrections, but its records go by the methods' own names.
+        applied = self.methods if order > 1 else [method.plain for method in self.methods]
         return [
             replace(job, methods=self.methods, settings=job.settings.finer("tol"), label=f"{label} in {job.basis_name}")
-            for job in make_jobs(geometry, plain, self.basis, self.options, order > 1, many_body)
+            for job in make_jobs(geometry, applied, self.basis, self.options, order > 1, many_body)
         ]
 
 

@@ -1,6 +1,6 @@
 """From what a user asks for to a checked job. Nothing heavy happens here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -12,7 +12,7 @@ from pyscf import gto
 from ..basis_choice import BasisChoice
 from ..errors import InputError
 from ..files.reading import Readable, read_geometry
-from ..methods import Method
+from ..methods import METHODS, Method
 from ..settings import Settings
 from ..system.basis import default_basis, read_fitting_basis
 from ..system.core import frozen_counts
@@ -170,6 +170,13 @@ def _idle_lambda(job: Job) -> list[str]:
     return [f"Only a double hybrid has a lambda, so it does not change {names}."]
 
 
+def _unfitted(job: Job) -> Iterator[str]:
+    """A correction is fitted with the parameters that its method has in the table."""
+    for method in job.methods:
+        if method.corrections and method.reference != METHODS.get(method.name.lower(), method).reference:
+            yield f"The correction of {method.name} was fitted with another mu or functional, and is untested here."
+
+
 def unapplied_note(demand: Demand) -> str:
     return f"{demand.text}, which is not applied."
 
@@ -204,6 +211,7 @@ def make_job(
             job = replace(job, pieces=tuple(_in_states(molecule, stated, skeleton, True)[1]))
     frozen_counts(whole, job.fragments, settings.frozen)
     notes = *stated.notes, *map(unapplied_note, stated.constraints), *_spin_notes(job, stated), *_idle_lambda(job)
+    notes += tuple(_unfitted(job))
     return with_accuracy_kept(replace(job, notes=notes, constraints=stated.constraints)).moved_to(whole.positions)
 
 

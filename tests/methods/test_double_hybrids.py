@@ -59,13 +59,13 @@ def test_the_limits_in_lambda(atoms, spin, xc):
 
 @pytest.mark.parametrize("atoms", [LOPSIDED_WATER, "F 0 0 0; H 0 0 0.92"], ids=["bent", "linear"])
 def test_fitted_truncated_and_iterative(atoms):
-    mol = molecule(atoms)
+    mol = molecule(atoms, "aug-cc-pVDZ")
     fitted = totals(mol, BOTH)
     assert fitted == pytest.approx(totals(mol, BOTH, integrals="exact"), abs=2e-5)
     assert totals(mol, SO2, solver="subspace") == pytest.approx(fitted[1:], abs=1e-6)
-    truncated = rs.energy(mol, SO2, truncate=1e-5, **QUICK)[SO2]
+    truncated = rs.energy(mol, SO2, truncate="normal", **QUICK)[SO2]
     assert truncated.excitations_kept < truncated.excitations
-    assert abs(truncated.e_tot - fitted[1]) < truncated.error_estimate
+    assert truncated.e_tot == pytest.approx(fitted[1], abs=3e-6)
 
 
 @SHELLS

@@ -20,7 +20,7 @@ QUICK = {"grid_level": 1, "device": "cpu"}
 DIMERS = {
     "bent": ("F 0 0 0; H 0.1 0 0.92; F 0 0.3 2.7; H 0.8 0.3 3.1", 2, 0, 0),
     "linear": ("F 0 0 0; H 0 0 0.92; He 0 0 2.7", 2, 0, 0),
-    "mirror images": ("H 0 0 0; H 0 0 0.74; H 2.2 0 0; H 2.2 0 0.74", 2, 0, 0),
+    "mirror images": ("H 0 0 0; H 0 0 0.74; H 1.5 0 0; H 1.5 0 0.74", 2, 0, 0),
     "a radical": ("N 0 0 0; H 0.8 0.1 0.64; H -0.85 0 0.64; He 0 0.4 -2.1", 3, 0, 1),
     "an ion": ("Li 1 1 1; H 2.5 2 1; H 3 2.4 1.3", 1, 1, 0),
 }
@@ -60,7 +60,8 @@ def test_it_vanishes_far_apart():
         mol = molecule(f"F 0 0 0; H 0.1 0 0.92; F 0 0.3 {distance}; H 0.8 0.3 {distance + 0.4}", "6-31G")
         return rs.interaction(mol, methods=CORRECTED, **QUICK).corrections[CORRECTED]["OC"]
 
-    assert at(2.7) > 5e-4 and abs(at(8)) < 5e-6 and abs(at(100)) < 1e-8
+    # Between dipoles it follows the field that polarises them.
+    assert at(2.7) > 5e-4 and at(20) / at(10) == pytest.approx(1 / 8, rel=0.15) and abs(at(200)) < 5e-8
 
 
 @pytest.mark.parametrize("name", DIMERS)
@@ -82,10 +83,8 @@ def test_its_gradient_against_differences(name):
 
 def test_on_the_device(cupy):
     mol, split = dimer("an ion", "STO-3G")
-    on_host, on_device = (
-        rs.gradient(mol, CORRECTED, counterpoise=True, grid_level=1, device=device, **split)
-        for device in ("cpu", "gpu")
-    )
+    options = {"counterpoise": True, "grid_level": 1, "symmetry": False, **split}  # the host has a grid for an axis
+    on_host, on_device = (rs.gradient(mol, CORRECTED, device=device, **options) for device in ("cpu", "gpu"))
     assert on_device.surface_energies == pytest.approx(on_host.surface_energies, abs=1e-7)
     np.testing.assert_allclose(on_device[CORRECTED], on_host[CORRECTED], atol=1e-6)
 
@@ -122,27 +121,27 @@ def test_one_solve_serves_both(monkeypatch):
 
 
 def test_many_body_terms():
-    mol = molecule("He 0 0 0; He 2 0 0; He 0.9 1.8 0.1", "6-31G")
+    mol = molecule("He 0 0 0; He 1.5 0 0; He 0.9 1.4 0.1", "6-31G")
     found = rs.interaction(mol, methods=BOTH, many_body=3, **QUICK)
     assert sum(found.many_body[CORRECTED].values()) == pytest.approx(found[CORRECTED], abs=1e-12)
-    pair = rs.interaction(molecule("He 0 0 0; He 2 0 0; ghost-He 0.9 1.8 0.1", "6-31G"), methods=CORRECTED, **QUICK)
+    pair = rs.interaction(molecule("He 0 0 0; He 1.5 0 0; ghost-He 0.9 1.4 0.1", "6-31G"), methods=CORRECTED, **QUICK)
     added = found.many_body_shares[CORRECTED]["1+2"] - found.many_body_shares[PLAIN]["1+2"]
     assert added == pytest.approx(pair.corrections[CORRECTED]["OC"], rel=1e-3)
 
 
 def test_a_curve_a_limit_and_an_interaction_show_it(rsrpa):
     flags = "--method", CORRECTED, "--grid-level", 1
-    curve = "curve", "He", "He", "--distances", 4, 5, "--no-c6", "--basis", "cc-pVDZ", *flags
+    curve = "curve", "He", "He", "--distances", 3, 7, "--no-c6", "--basis", "cc-pVDZ", *flags
     assert "of which OC / mEh" in rsrpa(*curve)[1]
     near, far = (point["corrections"][CORRECTED]["OC"] for point in rsrpa(*curve, "--json")[1]["points"])
-    assert near > far > 0
+    assert abs(near) > 5 * abs(far) > 0
     assert "  of which OC" in rsrpa("interaction", GEOMETRIES / "water_dimer.xyz", "--basis", "STO-3G", *flags)[1]
     limit = rs.interaction(molecule("He 0 0 0; He 0 0 2"), methods=BOTH, basis="cc-pVDZ,cc-pVTZ", **QUICK)
     assert limit[CORRECTED] - limit[PLAIN] == pytest.approx(limit.by_basis["cc-pVTZ"].corrections[CORRECTED]["OC"])
 
 
 def test_a_crystal_has_it_in_its_clusters():
-    cell, options = bulk("He", "fcc", a=3.3), {"basis": "6-31G", "cutoff": 3.5, "many_body": 3, "trimer_cutoff": 2.5}
+    cell, options = bulk("He", "fcc", a=2.6), {"basis": "6-31G", "cutoff": 2.7, "many_body": 3, "trimer_cutoff": 2}
     found = rs.crystal(cell, [*BOTH, "RS2H+MP2"], **options, **QUICK)
     added = sum(found.many_body[CORRECTED].values()) - sum(found.many_body[PLAIN].values())
     assert found.corrections == {CORRECTED: {"OC": pytest.approx(added, abs=1e-12)}} and added > 1e-5
@@ -157,3 +156,13 @@ def test_binding_has_it_in_the_geometry_and_not_in_the_fragments():
     assert lengths[1] > lengths[0] + 0.01 and corrected[CORRECTED].d_e < plain[PLAIN].d_e
     assert corrected.minima[1].wavenumbers == pytest.approx(plain.minima[1].wavenumbers, abs=0.1)
     assert corrected.corrections[CORRECTED]["OC"] > 0
+
+
+def test_another_mu_than_that_of_the_fit_is_noted():
+    mol, cell = molecule("He 0 0 0; He 0 0 2", "6-31G"), bulk("He", "fcc", a=3)
+    for mu in (0.5, 0.4):
+        results = (
+            rs.interaction(mol, methods=CORRECTED, mu=mu),
+            rs.crystal(cell, CORRECTED, basis="6-31G", cutoff=2.5, mu=mu),
+        )
+        assert [any("was fitted with another" in note for note in one.notes) for one in results] == [mu != 0.5] * 2
