@@ -21,7 +21,7 @@ from rsrpa_gpu.backend.choice import gpu_obstacle, make_backend
 
 REPORT = Path("gpu-report.md")
 #: The folders that have `gpu` tests. Those of crystals need ASE, and are left out.
-TESTS = [f"tests/{name}" for name in ("backend", "correlation", "gradients", "reference")]
+TESTS = [f"tests/{name}" for name in ("backend", "correlation", "gradients", "methods", "reference")]
 #: That of the coronene dimer's Fock matrix.
 ORDER = 2760
 

@@ -19,7 +19,7 @@ from .report import REFUSED, Report, error_status
 def request(arguments: Namespace) -> tuple[list[str], Any, dict[str, Any]]:
     """Return the methods, the basis and the options, as the library takes them."""
     names = {field.name for kind in (Settings, Overrides) for field in fields(kind)}
-    names -= LIGHT.keys() - getattr(arguments, "given", set())
+    names -= {*LIGHT, "mu"} - getattr(arguments, "given", set())
     options = {name: value for name, value in vars(arguments).items() if name in names}
     return arguments.method or [DEFAULT_METHOD], arguments.basis, options
 

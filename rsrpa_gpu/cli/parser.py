@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, METHODS
+from ..methods.references import DEFAULT_MU
 from ..settings import (
     CUTOFF,
     DECLARED,
@@ -43,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Given(argparse.Action):
-    """Stores a setting, and adds its name to those that are `given`. They win over the precision's own values."""
+    """Stores a setting, and adds its name to those that are `given`. They win over a precision's or a method's own."""
 
     def __call__(self, _: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
         setattr(namespace, self.dest, values)
@@ -107,6 +108,7 @@ def _add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bo
         "--method", action="append", metavar="NAME[,NAME...]", help=f"{known} (default: {DEFAULT_METHOD})"
     )
     _add_settings(theory, "theory")
+    parser.set_defaults(mu=DEFAULT_MU)
     _add_settings(parser.add_argument_group("numerics"), "numerics")
     running = parser.add_argument_group("running")
     _add_settings(running, "running")

@@ -34,7 +34,9 @@ def with_accuracy_kept(job: Job) -> Job:
     lowest, highest = light_sets.MU_RANGE_FOR_ANIONS if has_anion else light_sets.MU_RANGE
     if not all(lowest <= interaction.mu <= highest for interaction in smooth):
         return _finer(job, IF_SMOOTH, f"{_KEEPS}, since mu is not between {lowest} and {highest}")
-    if job.settings.has_light_fits and any(map(has_loose_anion, job.fragments or job.parts)):
+    # A neutral molecule by itself, such as LiH, stays light, so that its energy can be subtracted from others.
+    judged = job.fragments or [part for part in job.parts if part.charge < 0]
+    if job.settings.has_light_fits and any(map(has_loose_anion, judged)):
         return _finer(job, IF_SMOOTH, f"{_KEEPS}, since an anion holds its charge loosely")
     others = (atom.element for atom in job.whole.atoms if not light_sets.serve(atom))
     if job.settings.has_light_fits and (names := ", ".join(dict.fromkeys(others))):

@@ -110,6 +110,14 @@ def test_the_stability_report_tells_their_references_apart(rsrpa):
     assert first != second
 
 
+def test_a_crystal_of_both():
+    from ase.build import bulk  # a bare GPU node has no ASE
+
+    found = rs.crystal(bulk("He", "fcc", a=3), BOTH, basis="6-31G", cutoff=2.5, **QUICK)
+    pair = rs.interaction(molecule(f"He 0 0 0; He 0 0 {3 / 2**0.5}", "6-31G"), methods=BOTH, **QUICK)
+    assert [found.terms[name]["dimers"] for name in BOTH] == pytest.approx([6 * pair[name] for name in BOTH], rel=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "spin", "published"), [("CH", 1, 81.74), ("CH2_s3B1d", 2, 191.80)])
 def test_published_atomisation_energies(name, spin, published):

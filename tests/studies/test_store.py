@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import basis_set_exchange as bse
 import pytest
-from molecules import dimer
+from molecules import dimer, molecule
 from processes import dask_cluster, running, wait_for
 
 import rsrpa_gpu as rs
@@ -146,9 +146,8 @@ def test_a_worker_gets_its_threads_its_memory_and_no_files_and_a_lost_scheduler_
         count, budget = client.submit(allotment).result()
         assert count == 2 and 4e8 < budget <= 8e8
         with pytest.raises(rs.ResourceError, match=r"800 MB are allowed.*worker's --memory-limit"):
-            rs.energy(
-                dimer("Ar", "Ar", 7, "aug-cc-pV5Z"), symmetry=False, solver="dense", executor=client, max_memory=9000
-            )
+            argon = molecule("Ar 0 0 0; Ar 4 0 0; Ar 0 4.1 0; Ar 0 0 4.2", "aug-cc-pVQZ")
+            rs.energy(argon, solver="dense", executor=client, max_memory=9000)
         monkeypatch.chdir(tmp_path)  # where the worker is not
         (tmp_path / "fit.nw").write_text(bse.get_basis("def2-universal-jkfit", elements=["He"], fmt="nwchem"))
         remote, local = (rs.energy(MOL, "HF", auxbasis="fit.nw", executor=where) for where in (client, None))
@@ -196,7 +195,10 @@ def test_a_cluster_that_will_never_work_is_an_error_that_names_its_limit(monkeyp
 
     monkeypatch.setattr("rsrpa_gpu.cluster._PAUSED_WAIT", 1.0)
     options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, memory_limit="20MB", **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=1, protocol="tcp", memory_limit="20MB", **options) as cluster,
+        Client(cluster) as client,
+    ):
         wait_for(lambda: all(worker.status.name == "paused" for worker in cluster.workers.values()))
         with pytest.raises(rs.ResourceError, match=r"paused.* 20 MB.*--memory-limit"):
             rs.energy(MOL, "HF", executor=client, max_memory=3500)
