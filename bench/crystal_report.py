@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.common import CORRECTED
 from bench.pages import markdown, new_figure, publish, save_figure
 from rsrpa_gpu.settings import CUTOFF, TRIMER_CUTOFF
 from rsrpa_gpu.units import PER_HARTREE
@@ -53,12 +54,13 @@ def _energies(runs: list[Data]) -> str:
     rows = []
     for run in runs:
         clusters = " + ".join(map(str, run["system"]["distinct_clusters"].values()))
-        ours = (f"**{KJ * run['lattice_energy'][name]:.1f}**" for name in METHODS)
+        energies = (run["lattice_energy"].get(name) for name in (*METHODS, CORRECTED))
+        ours = (f"**{KJ * energy:.1f}**" if energy else "" for energy in energies)
         minutes = f"{run['cpu_seconds'] / 60:.1f}" if run["cpu_seconds"] else ""
         described = _title(run), _setting(run), run["settings"]["many_body"], clusters
         rows.append([*described, *ours, *PUBLISHED[run["system"]["name"]], minutes])
-    header = ["kJ/mol", "basis, precision", "bodies", "clusters", "lrRPAx", "SO2", "CCSD(T)", "DMC", "experiment"]
-    return markdown([*header, "CPU minutes"], rows)
+    header = ["kJ/mol", "basis, precision", "bodies", "clusters", "lrRPAx", "SO2", "SO2+OC"]
+    return markdown([*header, "CCSD(T)", "DMC", "experiment", "CPU minutes"], rows)
 
 
 def _parts(runs: list[Data]) -> str:

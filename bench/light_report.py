@@ -49,6 +49,9 @@ def l7(data: Data) -> str:
     bases = sorted({basis for one in data["complexes"].values() for basis in one["runs"]})
     rows = []
     for name, one in data["complexes"].items():
-        ours = {basis: f"{_KCAL * run['interaction']:.2f}" for basis, run in one["runs"].items()}
+        ours = {
+            basis: " / ".join(f"{_KCAL * run[key]:.2f}" if key in run else "-" for key in ("interaction", "corrected"))
+            for basis, run in one["runs"].items()
+        }
         rows.append([name, *(ours.get(basis, "") for basis in bases), *one["published"]])
-    return markdown(["kcal/mol", *bases, "LNO-CCSD(T)", "DMC", "MP2"], rows)
+    return markdown(["kcal/mol, without / with OC", *bases, "LNO-CCSD(T)", "DMC", "MP2"], rows)

@@ -13,7 +13,7 @@ from pathlib import Path
 from ase.build import bulk
 
 from bench import report
-from bench.common import STORE, load, rsrpa, save
+from bench.common import CORRECTED, SO2, STORE, load, rsrpa, save
 
 THREE, LIGHT = ("--many-body", "3"), ("--precision", "light")
 #: By name: the cell, and the flags.
@@ -30,7 +30,7 @@ RUNS = {
     "carbon dioxide, limit": ("carbon_dioxide", *LIGHT, "--cutoff", "6", "--basis", "aug-cc-pVDZ,aug-cc-pVTZ"),
     "ammonia, limit": ("ammonia", *LIGHT, "--cutoff", "6", "--basis", "aug-cc-pVDZ,aug-cc-pVTZ"),
 }
-FLAGS = "--method", "RSH+lrRPAx,RSH+lrRPAx-SO2", "--device", "cpu", "--store", str(STORE)
+FLAGS = "--method", f"RSH+lrRPAx,{SO2},{CORRECTED}", "--device", "cpu", "--store", str(STORE)
 KEPT = ("system", "settings", "lattice_energy", "terms", "left_out", "running", "notes")
 #: In angstrom, as measured at 4 K.
 ARGON_CELL = 5.311

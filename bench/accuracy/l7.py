@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from bench import report
-from bench.common import LARGE_FLAGS, SO2, STORE, costs, load, planned_and_run, released_python, rsrpa, save
+from bench.common import CORRECTED, LARGE_FLAGS, SO2, STORE, costs, load, planned_and_run, released_python, rsrpa, save
 
 #: LNO-CCSD(T), DMC and MP2 at the basis-set limit, in kcal/mol. They are from Tables V and VI of Ballesteros, Dunivan
 #: and Lao, J. Chem. Phys. 154, 154104 (2021), who have the first two from Al-Hamdani et al. (2021).
@@ -35,10 +35,12 @@ def main() -> None:
         path, row = arguments.directory.resolve() / f"{name}.xyz", {}
         if arguments.release:
             row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
-        run = planned_and_run("interaction", path, "--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS)
+        flags = "--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS, "--method", CORRECTED
+        run = planned_and_run("interaction", path, *flags)
         if not any("SCF" in stage["name"] for stage in run["plan"]["stages"]):
             raise SystemExit(f"The store has {name} already, so there is nothing to time.")
-        row |= costs(run) | {"interaction": run["output"]["interaction"][SO2]}
+        found = run["output"]["interaction"]
+        row |= costs(run) | {"interaction": found[SO2], "corrected": found[CORRECTED]}
         complexes = load("accuracy/l7").get("complexes", {})
         complexes.setdefault(name, {"published": PUBLISHED[name], "runs": {}})["runs"][arguments.basis] = row
         save("accuracy/l7", {"complexes": {key: complexes[key] for key in PUBLISHED if key in complexes}})
