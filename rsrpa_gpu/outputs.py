@@ -101,7 +101,8 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
 def append_whole(path: Path, text: str) -> None:
     """Add to a file. If the disk takes only a part, the file is left as it was."""
     with open(path, "ab", buffering=0) as file:
-        size, data = file.tell(), text.encode()
+        size = file.tell()
+        data = text.encode()
         if file.write(data) < len(data):
             file.truncate(size)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -71,7 +71,8 @@ def _dry_run(asked: CrystalRequest, store: str | None) -> Report:
 
 def run(arguments: Namespace) -> Report:
     methods, basis, options = request(arguments)
-    part, join = options.pop("part"), options.pop("join")
+    part = options.pop("part")
+    join = options.pop("join")
     asked = CrystalRequest.of(
         arguments.files,
         Theory(find_methods(methods), basis, options),

@@ -63,7 +63,8 @@ def _add_settings(group: argparse._ArgumentGroup, heading: str) -> None:
     for name, declared in DECLARED.items():
         if declared.group != heading:
             continue
-        flag, default = name.rstrip("_").replace("_", "-"), getattr(Settings, name)
+        flag = name.rstrip("_").replace("_", "-")
+        default = getattr(Settings, name)
         if declared.parse is bool:
             group.add_argument(f"--no-{flag}", dest=name, action="store_false", help=declared.help)
             continue

@@ -127,7 +127,8 @@ def _relative_rounds(coupling_trace: float, rank: int, tol: float) -> float:
 
 def in_subspaces(model: Model, sizes: Sizes, tol: float, room: float) -> Strategy:
     """Return the strategy of the subspace solver."""
-    rank, fixed = min(sizes.rank, sizes.total), hessian_bytes(model, sizes)
+    rank = min(sizes.rank, sizes.total)
+    fixed = hessian_bytes(model, sizes)
     room -= fixed
     dtype = working_precision(sizes.coupling_trace, sizes.lowest, tol)
     item = dtype().itemsize

@@ -135,7 +135,8 @@ class Relaxations:
 
 
 def relax(theory: Theory, shapes: Sequence[Shape], dispatcher: Dispatcher) -> Relaxations:
-    found, kinds = Relaxations(), [_compound(shape) for shape in shapes]
+    found = Relaxations()
+    kinds = [_compound(shape) for shape in shapes]
     conformers = [_Conformer(theory.jobs([shape], shape.formula), dispatcher, found.outcomes) for shape in shapes]
     for method in theory.methods:
         energies = np.zeros(len(shapes))

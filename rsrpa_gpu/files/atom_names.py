@@ -36,7 +36,8 @@ def _is_element(symbol: str) -> bool:
 def readings(name: str, residue: str = "", formula: Collection[str] = ()) -> Readings:
     """Return those of a name such as C12A, 1HB or Wat. An atom that is its own residue is an ion."""
     letters = re.match(r"[0-9]*([A-Za-z]*)", name.strip())[1]  # type: ignore[index]
-    long, short = letters[:2].capitalize(), letters[:1].upper()
+    long = letters[:2].capitalize()
+    short = letters[:1].upper()
     if letters.upper() in ION_RESIDUES:
         ion = ION_RESIDUES[letters.upper()]
         found = [ion] if residue.strip().upper() == letters.upper() else [short, ion]

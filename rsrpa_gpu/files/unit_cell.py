@@ -27,7 +27,8 @@ def _atoms(sites: list[Site], group: np.ndarray, vectors: np.ndarray) -> tuple[n
     """Return the atoms' positions and their sites. A site may be another's image, as the CSD completes molecules."""
     positions = np.zeros((0, 3))
     owners: list[int] = []
-    lattice, to_fractions = compact(vectors), np.linalg.inv(vectors)
+    lattice = compact(vectors)
+    to_fractions = np.linalg.inv(vectors)
     for number, site in enumerate(sites):
         orbit = _orbit((group @ [*site.position @ to_fractions, 1])[:, :3] @ vectors, lattice)
         known = neighbours(orbit[:1], positions, lattice, _SAME_SITE).points

@@ -124,7 +124,8 @@ class FittedIntegrals(Integrals):
         factors = earlier._factors.get(COULOMB) if isinstance(earlier, FittedIntegrals) else None
         if factors is None or self.parts.coulomb != "stored" or factors.backend.name != self.backend.name:
             return
-        ours, theirs = self.auxmol(COULOMB), cast(FittedIntegrals, earlier).auxmol(COULOMB)
+        ours = self.auxmol(COULOMB)
+        theirs = cast(FittedIntegrals, earlier).auxmol(COULOMB)
         if np.array_equal(ours._env, theirs._env) and factors.held_bytes <= self._room.coulomb:
             self._factors[COULOMB] = factors
 

@@ -47,7 +47,8 @@ def _kinds(mol: gto.Mole, by_contraction: bool) -> np.ndarray:
 
 def class_shells(mol: gto.Mole, by_contraction: bool = True) -> list[int]:
     """Return a shell of each kind, in rising order."""
-    kinds, ranks = _kinds(mol, by_contraction), _unsuitability(mol)
+    kinds = _kinds(mol, by_contraction)
+    ranks = _unsuitability(mol)
     return [int(np.where(kinds == kind, ranks, np.inf).argmin()) for kind in np.unique(kinds)]
 
 
@@ -56,7 +57,8 @@ def class_pairs(mol: gto.Mole, by_contraction: bool = True) -> list[tuple[int, i
 
     On one atom, most of their integrals would vanish by symmetry.
     """
-    kinds, ranks = _kinds(mol, by_contraction), _unsuitability(mol)
+    kinds = _kinds(mol, by_contraction)
+    ranks = _unsuitability(mol)
     positions = mol.atom_coords()[mol._bas[:, gto.ATOM_OF]]
     pairs = []
     for low, high in combinations_with_replacement(class_shells(mol, by_contraction), 2):
@@ -74,7 +76,8 @@ def check_matrix(what: str, matrix: Array, expected: np.ndarray, sizes: np.ndarr
 
 
 def check_scaled_metric(metric: Array, auxmol: gto.Mole, interaction: Interaction, backend: CupyBackend) -> None:
-    expected, scale = integrals_of(auxmol, interaction, "int2c2e", hermi=1), unit_scale(auxmol)
+    expected = integrals_of(auxmol, interaction, "int2c2e", hermi=1)
+    scale = unit_scale(auxmol)
     expected *= scale
     expected *= scale[:, None]
     check_matrix("the metric of the fitting basis", metric, expected, np.ones((1, len(scale))), backend)
@@ -128,7 +131,8 @@ def check_engine(
 ) -> None:
     """Check the two passes of a J that shows no integrals. They get inputs that pick out each arm of the cross."""
     what, rng, scale = "the Coulomb engine", np.random.default_rng(0), unit_scale(auxmol)
-    columns, row = host_columns(mol, auxmol, COULOMB), host_row(mol, auxmol, COULOMB)
+    columns = host_columns(mol, auxmol, COULOMB)
+    row = host_row(mol, auxmol, COULOMB)
     function = functions_of(auxmol, class_shells(auxmol)[0]).start
     shape = (mol.nao, mol.nao)
     places = np.arange(mol.nao**2).reshape(shape)
@@ -202,10 +206,8 @@ class Cross:
         columns = host_columns(self._mol, self._auxmol, self._interaction)
         sizes = np.broadcast_to(tolerances[:, None] / TOLERANCE, columns.shape)
         check_matrix(what, self._coefficients.T @ self._all_functions, columns, sizes, self._backend)
-        matrix, expected = (
-            self._pairs.unpack(self._all_pairs[None]),
-            host_row(self._mol, self._auxmol, self._interaction),
-        )
+        matrix = self._pairs.unpack(self._all_pairs[None])
+        expected = host_row(self._mol, self._auxmol, self._interaction)
         tolerance = tolerances[self._function]
         require_agreement(what, to_host(matrix[0]), expected, tolerance)
         square = to_host(self._pairs.fold(matrix)[0] @ self._all_pairs)

@@ -45,7 +45,8 @@ def check_adjoint(mol: gto.Mole, auxmol: gto.Mole, interaction: Interaction, adj
 def check_metric_slopes(slopes: Array, auxmol: gto.Mole, interaction: Interaction, backend: CupyBackend) -> None:
     """Compare (∇P|Q) for a P of each angular momentum."""
     what, shells, scale = "derivatives of the metric of the fitting basis", class_shells(auxmol), unit_scale(auxmol)
-    functions, windows = functions_in(auxmol, shells), [(shell, shell + 1, 0, auxmol.nbas) for shell in shells]
+    functions = functions_in(auxmol, shells)
+    windows = [(shell, shell + 1, 0, auxmol.nbas) for shell in shells]
     rows = [integrals_of(auxmol, interaction, "int2c2e_ip1", shls_slice=window) for window in windows]
     require_finite(what, slopes, backend)
     found = backend.to_host(slopes[:, backend.to_device(functions)])

@@ -40,7 +40,8 @@ class Coulomb:
     @classmethod
     def in_cluster(cls, molecules: Sequence[Sites], degree: int, sharpness: float = np.inf) -> "Coulomb":
         """The kernel is erf(sharpness r) / r, and `degree` that of its highest derivative."""
-        coulomb, owners = cls(Sites.joined(molecules), degree), owners_of(molecules)
+        coulomb = cls(Sites.joined(molecules), degree)
+        owners = owners_of(molecules)
         coulomb._add_unshifted(owners[:, None] != owners, sharpness, sign=1)
         return coulomb
 
@@ -54,7 +55,8 @@ class Coulomb:
         split: float | None = None,
     ) -> "Coulomb":
         """The `molecules` are those of one cell."""
-        coulomb, owners = cls(Sites.joined(molecules), degree), owners_of(molecules)
+        coulomb = cls(Sites.joined(molecules), degree)
+        owners = owners_of(molecules)
         positions, volume = coulomb.sites.positions, abs(np.linalg.det(vectors))
         split = split or min(_SPLIT, (_SPLIT_VOLUME / volume) ** (1 / 3))
         reach = _DEPTH / min(split, sharpness)
@@ -92,7 +94,8 @@ class Coulomb:
         The term of k = 0 is left out. That is a crystal with no macroscopic field, as charges that settle on its faces
         make any real one. So the value of a polar crystal depends neither on its shape nor on the choice of its cell.
         """
-        origin, count = np.zeros((1, 3)), len(self.sites)
+        origin = np.zeros((1, 3))
+        count = len(self.sites)
         found = neighbours(origin, origin, 2 * np.pi * np.linalg.inv(vectors).T, 2 * split * _DEPTH)
         waves = found.offsets[[tuple(period) > (0, 0, 0) for period in found.periods.tolist()]]  # -k adds the same
         for k in (waves[block] for block in slices(len(waves), max(64, 20 * _BLOCK // count))):

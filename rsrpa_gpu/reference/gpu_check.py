@@ -49,7 +49,8 @@ def check_mean_field(mf: Any, backend: CupyBackend, is_first: bool = True) -> No
 
 
 def _check_one_electron(mf: Any, backend: CupyBackend) -> None:
-    overlap, core = mf.mol.intor_symmetric("int1e_ovlp"), scf.hf.get_hcore(mf.mol)
+    overlap = mf.mol.intor_symmetric("int1e_ovlp")
+    core = scf.hf.get_hcore(mf.mol)
     check_matrix("overlap integrals", mf.get_ovlp(), overlap, np.abs(overlap).clip(1), backend)
     what = "one-electron and core-potential integrals" if mf.mol.has_ecp() else "one-electron integrals"
     check_matrix(what, mf.get_hcore(), core, np.abs(core).clip(1), backend)
@@ -119,7 +120,8 @@ def _check_quadrature(mf: Any, backend: CupyBackend, with_block: bool) -> None:
     block.coords, block.weights = mf.grids.coords[chosen], mf.grids.weights[chosen]
     dm, integrate = probe_density(mol.nao, unrestricted), mf._numint.nr_uks if unrestricted else mf._numint.nr_rks
     electrons, energy, matrices = integrate(mol, block, mf.xc, gpu.density_on_device(dm))
-    points, weights = backend.to_host(block.coords), backend.to_host(block.weights)
+    points = backend.to_host(block.coords)
+    weights = backend.to_host(block.weights)
     host = host_quadrature(mol, points, weights, mf.xc, dm, getattr(mf._numint, "short_range", 0.0))
     what, total, expected = (
         "the functional on a block of the grid",

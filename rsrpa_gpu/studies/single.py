@@ -23,9 +23,10 @@ StorePath = str | PathLike[str] | None
 
 def _refuse_corrections(methods: Sequence[Method]) -> None:
     for method in methods:
-        for correction in method.corrections:
+        if method.corrections:
+            title = method.corrections[0].title
             raise InputError(
-                f"The {correction.title} of {method.name} acts between molecules, and has no meaning in the energy of "
+                f"The {title} of {method.name} acts between molecules, and has no meaning in the energy of "
                 f"one. Take {method.plain.name}, or for a complex `interaction`, `binding` or --counterpoise."
             )
 

@@ -78,7 +78,8 @@ def pairs_within(positions: np.ndarray, reach: float) -> Neighbours:
     if tree.count_neighbors(tree, reach) > _MOST_PAIRS:
         raise InputError("The atoms lie far more densely than in any substance. Check the coordinates and their unit.")
     first, second = tree.query_pairs(reach, output_type="ndarray").T
-    centres, points = np.concatenate([first, second]), np.concatenate([second, first])
+    centres = np.concatenate([first, second])
+    points = np.concatenate([second, first])
     return Neighbours(centres, points, np.zeros((len(centres), 3), dtype=int), positions[points] - positions[centres])
 
 

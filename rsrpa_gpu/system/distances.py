@@ -29,7 +29,8 @@ def covalent_radii(elements: Sequence[str]) -> np.ndarray:
 
 def nearest_atoms(elements: Sequence[str], positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest atoms of each, and their distances as parts of the sum of the covalent radii."""
-    radii, count = covalent_radii(elements), min(_NEIGHBOURS + 1, len(elements))
+    radii = covalent_radii(elements)
+    count = min(_NEIGHBOURS + 1, len(elements))
     distances, nearest = KDTree(positions).query(positions, k=list(range(2, count + 1)))
     return nearest, distances / (radii[:, None] + radii[nearest])
 
@@ -49,7 +50,8 @@ def bond_orders(elements: Sequence[str], positions: np.ndarray) -> np.ndarray:
     """Return Pauling's orders of each atom's bonds to its nearest neighbours: e times less for each 0.3 angstrom."""
     if len(elements) < 2:
         return np.zeros((len(elements), 0))
-    (nearest, stretch), radii = nearest_atoms(elements, positions), covalent_radii(elements)
+    nearest, stretch = nearest_atoms(elements, positions)
+    radii = covalent_radii(elements)
     return np.asarray(np.exp((1 - stretch) * (radii[:, None] + radii[nearest]) * BOHR_IN_ANGSTROM / 0.3))
 
 
