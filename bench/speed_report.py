@@ -72,7 +72,8 @@ def ledger(data: Data) -> str:
     for row in data["rows"]:
         host, device = (sum(row["operations"][side].values()) for side in ("host", "device"))
         single = row["products"].get("float32", 0) / sum(row["products"].values())
-        shares = f"{host / (host + device):.2%}", f"{single:.0%}"
+        checks = sum(row["checks"].values())
+        shares = f"{host / (host + device):.2%}", f"{checks / (host + device):.2%}", f"{single:.0%}"
         uploads = row["waits"][_UPLOADS]
         counts = sum(row["waits"].values()) - uploads, uploads, row["engine_passes"]
         rows.append([row["system"], row["functions"], *shares, f"{sum(row['bus_bytes'].values()) / 1e6:.1f}", *counts])
@@ -80,6 +81,7 @@ def ledger(data: Data) -> str:
         "RSH+lrRPAx",
         "functions",
         "host's operations",
+        "checks",
         "float32",
         "MB moved",
         "waits",

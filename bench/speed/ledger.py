@@ -11,6 +11,7 @@ from bench.geometries import water_cluster
 CASES = (
     ("interaction", 2, "6-31+G*", "--precision light"),
     ("interaction", 5, "aug-cc-pVDZ", "--precision light"),
+    ("interaction", 10, "aug-cc-pVDZ", "--precision light"),
     ("gradient", 2, "aug-cc-pVDZ", "--precision light"),
 )
 

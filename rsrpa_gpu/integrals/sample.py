@@ -129,7 +129,10 @@ def check_engine(
     auxmol: gto.Mole,
     backend: CupyBackend,
 ) -> None:
-    """Check the two passes of a J that shows no integrals. They get inputs that pick out each arm of the cross."""
+    """Check the two passes of a J that shows no integrals. Each gets an input that picks out one arm of the cross.
+
+    That is enough, as the job then holds the two passes to each other on its own densities.
+    """
     what, rng, scale = "the Coulomb engine", np.random.default_rng(0), unit_scale(auxmol)
     columns = host_columns(mol, auxmol, COULOMB)
     row = host_row(mol, auxmol, COULOMB)
@@ -146,10 +149,6 @@ def check_engine(
     weights = rng.uniform(-1, 1, len(places))
     sparse = np.bincount(places, weights, mol.nao**2).reshape(shape)
     require_agreement(what, found(project, sparse), columns @ weights, TOLERANCE * len(places) ** 0.5 / scale)
-    dense = rng.uniform(-1, 1, shape)
-    require_agreement(what, found(project, dense)[function], np.vdot(row, dense), TOLERANCE * mol.nao / scale[function])
-    mixture = rng.uniform(-1, 1, auxmol.nao) * scale
-    require_agreement(what, found(expand, mixture).ravel()[places], mixture @ columns, TOLERANCE * auxmol.nao**0.5)
     require_agreement(what, found(expand, 1.0 * (np.arange(auxmol.nao) == function)), row, TOLERANCE / scale[function])
 
 

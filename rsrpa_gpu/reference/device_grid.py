@@ -15,9 +15,10 @@ from .xc import DEVICE_POINTS, function_values
 
 #: Each atom has so many points of the sample, within so many bohr.
 _SAMPLE_POINTS, _SAMPLE_REACH = 2, 0.6
-#: The parts of the electrons that gpu4pyscf's screening may lose, and that a good grid misses.
+#: The part of the electrons that gpu4pyscf's screening may lose.
 _SCREENING = 1e-7
-_GOOD_GRID = 3e-5
+#: The part that a good grid misses at levels 0, 1 and above. The coronene dimer's misses 8e-5 at level 1.
+_GOOD_GRID = 1e-3, 1.5e-4, 3e-5
 
 
 class DeviceFunctions:
@@ -69,6 +70,7 @@ def check_electrons(mf: Any, orbitals: Array, electrons: float, backend: CupyBac
             summed += ((orbitals.T @ values) ** 2).sum(axis=0) @ mf.grids.weights[block]
         unscreened, true = backend.to_host(backend.xp.stack([summed, (orbitals * (mf.get_ovlp() @ orbitals)).sum()]))
         require_agreement(what, electrons, unscreened, _SCREENING * true)
-        if abs(electrons - true) > _GOOD_GRID * true:
+        usual = true * _GOOD_GRID[min(mf.grids.level, len(_GOOD_GRID) - 1)]
+        if abs(electrons - true) > usual:
             on_host = _counted_on_host(mf.mol, mf.grids, backend.to_host(orbitals))
-            require_agreement(what, electrons, true, 2 * abs(on_host - true) + _GOOD_GRID * true)
+            require_agreement(what, electrons, true, 2 * abs(on_host - true) + usual)

@@ -125,7 +125,7 @@ FAULTS = {
     "omega ignored": ("erf", omega_ignored, "fill_int3c2e", 3),
     "omega ignored in the metric": ("metric", omega_ignored, "fill_int2c2e", 2),
     "a norm in the engine's first pass": ("sum of all three-centre", wrong_projection),
-    "the engine's second pass": ("Coulomb engine", wrong_expansion),
+    "the engine's second pass": ("two passes for J", wrong_expansion),
     "a NaN": ("not finite", one_nan),
     "a stride in assemble": (
         "assembles",

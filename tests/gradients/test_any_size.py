@@ -179,8 +179,10 @@ def test_the_stand_in_lays_derivatives_out_as_gpu4pyscf_expects(standin):
 def test_the_host_is_idle_during_a_gradient():
     words = "gradient", GEOMETRIES / "water_dimer.xyz", "--precision", "light"
     done = subprocess.run([sys.executable, STANDIN / "ledger.py", *words], capture_output=True, check=True)
-    host, device = (sum(stages.values()) for stages in json.loads(done.stdout)["operations"].values())
-    assert 0 < host < 0.02 * (host + device)
+    ledger = json.loads(done.stdout)
+    host, device = (sum(stages.values()) for stages in ledger["operations"].values())
+    # The checks' samples have a fixed size, which only so small a job notices.
+    assert 0 < host - ledger["checks"]["host"] < 0.002 * device
 
 
 def test_a_gradient_stays_within_the_devices_plan(standin, rsrpa, tmp_path):

@@ -119,16 +119,19 @@ def test_a_crystal_of_both():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "spin", "published"), [("CH", 1, 81.74), ("CH2_s3B1d", 2, 191.80)])
-def test_published_atomisation_energies(name, spin, published):
-    """Kalai, Mussard and Toulouse (2019). Their geometries are unknown: at these, RSH+lrRPAx-SO2 is 0.07 off theirs."""
+def test_a_published_atomisation_energy():
+    """Triplet CH2 of Kalai, Mussard and Toulouse (2019). At this geometry, RSH+lrRPAx-SO2 is 0.07 off theirs too."""
     from ase.build import molecule as from_g2
 
     def total(atoms, unpaired):
         return rs.energy(molecule(atoms, "aug-cc-pVTZ", spin=unpaired), SO2)[SO2].e_tot
 
-    atoms = from_g2(name)
-    apart = total("C", 2) + (len(atoms) - 1) * total("H", 1)
-    assert 627.5095 * (apart - total(list(zip(atoms.symbols, atoms.positions)), spin)) == pytest.approx(
-        published, abs=0.2
-    )
+    methylene = from_g2("CH2_s3B1d")
+    energy = total("C", 2) + 2 * total("H", 1) - total(list(zip(methylene.symbols, methylene.positions)), 2)
+    assert 627.5095 * energy == pytest.approx(191.80, abs=0.2)
+
+
+def test_the_lower_state_of_methylidyne_is_taken_with_a_note():
+    """It is spin-contaminated. Programs that stay on the saddle point bind CH by 0.8 kcal/mol more."""
+    found = rs.energy(molecule("C 0 0 0; H 0 0 1.12", spin=1), SO2, **QUICK)
+    assert found[SO2].s_squared > 0.9 and any("saddle point" in note for note in found.notes)

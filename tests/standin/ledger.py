@@ -77,6 +77,28 @@ def install():
     SourceFileLoader.get_code = get_code
 
 
+def counted_checks(state):
+    """Return a counter that will have the operations of the device's checks, by side."""
+    from rsrpa_gpu.backend import check
+
+    plain, counts, running = check.checking, Counter(), []
+
+    @contextmanager
+    def checking(backend):
+        running.append(Counter(state.operations))
+        with plain(backend):
+            yield
+        before = running.pop()
+        if not running:
+            for (side, _), count in (Counter(state.operations) - before).items():
+                counts[side] += float(count)
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("rsrpa_gpu.") and getattr(module, "checking", None) is plain:
+            module.checking = checking
+    return counts
+
+
 def run(words, cupy):
     from rsrpa_gpu.cli.main import main
     from rsrpa_gpu.engine.runner import _Run
@@ -93,6 +115,7 @@ def run(words, cupy):
         state.stage = "other"
 
     _Run._timed = staged
+    checks = counted_checks(state)
     with redirect_stdout(output):
         status = main([*words, "--device", "gpu", "--json", "--quiet"])
     operations = {side: {} for side in ("host", "device")}
@@ -101,6 +124,7 @@ def run(words, cupy):
     moved = {"bus_bytes": bus, "waits": dict(state.waits)}
     moved |= {"largest_upload": max(state.uploads), "largest_download": max(state.downloads)}
     moved["engine_passes"] = state.engine_passes[max(state.engine_passes)]
+    moved["checks"] = checks
     moved["products"] = dict(state.products)
     return {"status": status, "result": json.loads(output.getvalue()), "operations": operations, **moved}
 
