@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.accuracy.dimer_sets import TEST_SETS
 from bench.common import CORRECTED, DOUBLE_HYBRIDS, SO2
 from bench.pages import markdown
 
@@ -36,13 +37,16 @@ def training(data: Data) -> str:
 
 
 def dimers(data: Data) -> str:
-    sets = {"**S66**": _joined(data["sets"], "S66")} | data["sets"] | {"**S22x5**": _joined(data["sets"], "S22x5")}
+    sets: Sets = {}
+    for name in TEST_SETS:
+        parts = {group: own for group, own in data["sets"].items() if group.startswith(name) and group != name}
+        sets |= {f"**{name}**": _joined(data["sets"], name)} | parts
     return _mean_errors(sets, [SO2, CORRECTED, *FUNCTIONALS], digits=3)
 
 
 def double_hybrids(data: Data) -> str:
     """The rows have those items that they have been run on."""
-    sets = {name: _joined(data["sets"], name) for name in ("S66", "HB262", "IHB100", "S22x5")}
+    sets = {name: _joined(data["sets"], name) for name in TEST_SETS}
     run = {name: {k: v for k, v in own.items() if set(DOUBLE_HYBRIDS) <= v.keys()} for name, own in sets.items()}
     return _mean_errors(run, [*DOUBLE_HYBRIDS, SO2, CORRECTED, FUNCTIONALS[0]])
 
