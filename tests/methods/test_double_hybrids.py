@@ -135,3 +135,13 @@ def test_the_lower_state_of_methylidyne_is_taken_with_a_note():
     """It is spin-contaminated. Programs that stay on the saddle point bind CH by 0.8 kcal/mol more."""
     found = rs.energy(molecule("C 0 0 0; H 0 0 1.12", spin=1), SO2, **QUICK)
     assert found[SO2].s_squared > 0.9 and any("saddle point" in note for note in found.notes)
+
+
+@SHELLS
+def test_the_paths_of_a_large_molecule_and_a_truncated_gradient(atoms, spin, monkeypatch):
+    mol = molecule(atoms, "6-31G", spin=spin)
+    expected = rs.gradient(mol, SO2, **QUICK)
+    monkeypatch.setattr("rsrpa_gpu.integrals.parts.LARGE", 0)
+    found = rs.gradient(mol, SO2, truncate="tight", **QUICK)
+    assert found.surface_energies == pytest.approx(expected.surface_energies, abs=1e-6)
+    np.testing.assert_allclose(found[SO2], expected[SO2], atol=1e-5)

@@ -170,3 +170,16 @@ def test_another_mu_than_that_of_the_fit_is_noted():
             rs.crystal(cell, CORRECTED, basis="6-31G", cutoff=2.5, mu=mu),
         )
         assert [any("was fitted with another" in note for note in one.notes) for one in results] == [mu != 0.5] * 2
+
+
+def test_light_precision_and_the_paths_of_a_large_molecule(monkeypatch):
+    mol, split = dimer("bent")
+    full = rs.gradient(mol, CORRECTED, counterpoise=True, device="cpu", **split)
+    expected = rs.interaction(mol, methods=CORRECTED, device="cpu", **split).corrections[CORRECTED]
+    monkeypatch.setattr("rsrpa_gpu.integrals.parts.LARGE_IF_LIGHT", 0)
+    light = {"precision": "light", "device": "cpu", **split}
+    found = rs.interaction(mol, methods=CORRECTED, **light).corrections[CORRECTED]
+    assert found == pytest.approx(expected, abs=0.005 / 627.5)
+    np.testing.assert_allclose(
+        rs.gradient(mol, CORRECTED, counterpoise=True, **light)[CORRECTED], full[CORRECTED], atol=3e-4
+    )
