@@ -121,7 +121,8 @@ class Assembly:
 
     def _sums(self, method: Method) -> tuple[dict[int, OrderSum], dict[str, float]]:
         """Return a method's sums by order, and the estimates of what they leave out."""
-        if (stand_in := density_method(method)) != method.plain:
+        if not method.is_differentiable:
+            stand_in = density_method(method)
             self._notes.append(f"{method.name} has no relaxed density, so its model has that of {stand_in.name}.")
         model = self.monomers.model(self.expansion.packing, method)
         dimers, strength = self._dimers(method, model)

@@ -111,9 +111,8 @@ class _Run:
             except RsrpaError as error:
                 self._fail(plan.job.methods, error)
             release_freed()
-        if (
-            self.outcome.reused == len(self.job.methods) and not self._between
-        ):  # as for any job that the store has served
+        is_from_store = self.outcome.reused == len(self.job.methods) and not self._between
+        if is_from_store:
             self.outcome.timings.clear()
         elif self.backend.check_seconds:
             self.outcome.timings["check"] = self.backend.check_seconds
