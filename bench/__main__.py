@@ -10,7 +10,6 @@ BENCHMARKS = {
     "speed.release": "jobs with full precision against the last release",
     "speed.psi4": "a complex against Psi4's ωB97M-V and RSH",
     "speed.ledger": "counts of what a GPU run leaves to the host",
-    "accuracy.geometries": "optimised complexes",
     "accuracy.gradients": "truncated and light gradients, minima and frequencies against the whole space",
     "accuracy.binding": "the binding energy of the water dimer",
     "accuracy.errors": "the fit and the subspace solver",

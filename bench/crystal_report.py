@@ -123,7 +123,8 @@ def crystals(data: Data) -> str:
     ordered = sorted(runs.values(), key=lambda run: list(PUBLISHED).index(run["system"]["name"]))
     publish("crystals.md", "parts", _parts(ordered))
     plain = [run for run in ordered if isinstance(run["settings"]["basis"], str) and not _other_cutoffs(run)]
-    publish("crystals.md", "cutoffs", _cutoffs(plain))
+    if plain:
+        publish("crystals.md", "cutoffs", _cutoffs(plain))
     if "benzene" in runs:
         publish("crystals.md", "benzene", _benzene(runs["benzene"]))
     if "ammonia" in runs:

@@ -73,16 +73,6 @@ def truncation(data: Data) -> str:
     return markdown(header, rows) + changes * bool(steps)
 
 
-def geometries(data: Data) -> str:
-    rows, text = [], ""
-    for name, run in data["rows"].items():
-        title = name.replace("_", " ")
-        rows.append([title, run["basis"], f"{run['force']:.0e}", f"{run['ours']:.3f}", f"{run['published']:.3f}"])
-        if "wavenumbers" in run:
-            text += f"\n\n{title}, harmonic frequencies in 1/cm: {', '.join(f'{w:.0f}' for w in run['wavenumbers'])}."
-    return markdown(["complex", "basis", "last force / Eh/bohr", "distance / Å", "S22"], rows) + text
-
-
 #: By the name of the results: the page, the section and the maker of each table.
 SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "speed/bases": [(_TIMES, "bases", speed_report.bases)],
@@ -93,7 +83,6 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "accuracy/errors": [(_ERRORS, "errors", errors)],
     "accuracy/s22": [(_ERRORS, "s22", s22)],
     "accuracy/truncation": [(_ERRORS, "truncation", truncation)],
-    "accuracy/geometries": [(_ERRORS, "geometries", geometries)],
     "accuracy/light": [(_ERRORS, "light", light_report.light_errors)],
     "accuracy/gradients": [(_ERRORS, "gradients", gradient_report.gradient_errors)],
     "accuracy/binding": [(_ERRORS, "binding", gradient_report.binding)],
