@@ -10,6 +10,7 @@ BENCHMARKS = {
     "speed.release": "jobs with full precision against the last release",
     "speed.psi4": "a complex against Psi4's ωB97M-V and RSH",
     "speed.ledger": "counts of what a GPU run leaves to the host",
+    "speed.gpu": "a GPU against the cores of its machine",
     "accuracy.gradients": "truncated and light gradients, minima and frequencies against the whole space",
     "accuracy.binding": "the binding energy of the water dimer",
     "accuracy.errors": "the fit and the subspace solver",

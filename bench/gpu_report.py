@@ -7,16 +7,16 @@ import json
 import subprocess
 import sys
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from pyscf import gto
 
 import rsrpa_gpu as rs
+from bench import speed_report
 from bench.common import HERE, SO2, dgemm_rate, machine, timed
-from bench.geometries import BENZENE, CORONENE, stack, water_cluster
+from bench.geometries import CORONENE, stack
 from bench.pages import markdown
+from bench.speed import gpu
 from rsrpa_gpu.backend.choice import gpu_obstacle, make_backend
 
 REPORT = Path("gpu-report.md")
@@ -24,19 +24,6 @@ REPORT = Path("gpu-report.md")
 TESTS = [f"tests/{name}" for name in ("backend", "correlation", "gradients", "methods", "reference")]
 #: That of the coronene dimer's Fock matrix.
 ORDER = 2760
-
-
-def compare(mol: gto.Mole, precision: str) -> list[list[str]]:
-    """Return the seconds of each stage on the GPU and on the CPU, and how far their interactions differ."""
-    on_gpu, on_cpu = (rs.interaction(mol, device=d, precision=precision, symmetry=False) for d in ("gpu", "cpu"))
-    rows = [
-        [stage, f"{seconds:.2f}", f"{on_cpu.timings[stage]:.2f}", f"{on_cpu.timings[stage] / max(seconds, 1e-3):.1f}"]
-        for stage, seconds in on_gpu.timings.items()
-        if stage != "check"
-    ]
-    check = on_gpu.timings["check"]
-    rows.append(["check", f"{check:.2f}", "", f"{check / sum(on_gpu.timings.values()):.1%} of the job"])
-    return [*rows, ["difference / Eh", f"{abs(on_gpu['RSH+lrRPAx'] - on_cpu['RSH+lrRPAx']):.1e}", "", ""]]
 
 
 def tests() -> str:
@@ -54,10 +41,6 @@ def rates() -> str:
     return markdown(["side", "DGEMM / GFLOP/s", f"eigenproblem of order {ORDER} / s"], rows)
 
 
-def timing(mol: gto.Mole, precision: str) -> Callable[[], str]:
-    return lambda: markdown(["stage", "GPU / s", "CPU / s", "ratio"], compare(mol, precision))
-
-
 def coronene() -> str:
     found = rs.interaction(stack(CORONENE, basis="aug-cc-pVTZ"), methods=SO2, precision="light", device="gpu")
     rows = [[f"{stage} / s", f"{seconds:.1f}"] for stage, seconds in found.timings.items()]
@@ -68,9 +51,7 @@ SECTIONS = {
     "Machine": lambda: f"```\n{json.dumps(machine(), indent=1)}\n```",
     "Tests": tests,
     "Rates": rates,
-    "Water dimer, with the kernels' compilation": timing(water_cluster(2), "full"),
-    "Benzene dimer in aug-cc-pVDZ": timing(stack(BENZENE), "full"),
-    "Benzene dimer in aug-cc-pVTZ, light": timing(stack(BENZENE, basis="aug-cc-pVTZ"), "light"),
+    "Against the CPU": lambda: speed_report.gpu(gpu.measure()),
     "Coronene dimer in aug-cc-pVTZ, light": coronene,
 }
 

@@ -50,7 +50,7 @@ def l7(data: Data) -> str:
     rows = []
     for name, one in data["complexes"].items():
         ours = {
-            basis: " / ".join(f"{_KCAL * run[key]:.2f}" if key in run else "-" for key in ("interaction", "corrected"))
+            basis: " / ".join(f"{_KCAL * run[key]:.2f}" for key in ("interaction", "corrected"))
             for basis, run in one["runs"].items()
         }
         rows.append([name, *(ours.get(basis, "") for basis in bases), *one["published"]])

@@ -79,6 +79,7 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "speed/gradients": [(_TIMES, "gradients", speed_report.gradients)],
     "speed/release": [(_TIMES, "release", speed_report.release)],
     "speed/psi4": [(_TIMES, "psi4", speed_report.psi4)],
+    "speed/gpu": [(_TIMES, "gpu", speed_report.gpu)],
     "speed/ledger": [("gpu.md", "ledger", speed_report.ledger)],
     "accuracy/errors": [(_ERRORS, "errors", errors)],
     "accuracy/s22": [(_ERRORS, "s22", s22)],
@@ -86,7 +87,8 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "accuracy/light": [(_ERRORS, "light", light_report.light_errors)],
     "accuracy/gradients": [(_ERRORS, "gradients", gradient_report.gradient_errors)],
     "accuracy/binding": [(_ERRORS, "binding", gradient_report.binding)],
-    "accuracy/l7": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large", speed_report.large)],
+    "accuracy/l7": [(_TIMES, "large", speed_report.large)],
+    "accuracy/l7_gpu": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large on a GPU", speed_report.large_on_gpu)],
     "accuracy/overlap_fit": [("overlap.md", "training", method_report.training)],
     "accuracy/dimers": [
         (_METHODS, "dimers", method_report.dimers),
@@ -100,7 +102,8 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
 
 def update(name: str) -> None:
     if data := load(name):
-        machine = f"\n\nMeasured on {data['machine']['threads']} cores ({data['machine']['cpu']})."
+        card = f"one {data['machine']['gpu']} and " if data["machine"]["gpu"] else ""
+        machine = f"\n\nMeasured on {card}{data['machine']['threads']} cores ({data['machine']['cpu']})."
         for page, section, table in SECTIONS[name]:
             publish(page, section, table(data) + (machine if page == _TIMES else ""))
 

@@ -9,6 +9,7 @@ from rsrpa_gpu.units import PER_HARTREE
 Data = dict[str, Any]
 _KCAL = PER_HARTREE["kcal/mol"]
 _COSTS = ["functions", "seconds", "of them SCF", "planned", "peak MB", "planned", "scratch MB"]
+_DEVICE_COSTS = ["functions", "seconds", "of them SCF", "correlation", "checks"]
 _UPLOADS = "blocking copy to the device"
 
 
@@ -65,6 +66,31 @@ def psi4(data: Data) -> str:
         for row in data["rows"]
     )
     return markdown(["program", "method", "seconds", "peak MB", "energy / Eh"], rows)
+
+
+def _on_device(run: Data) -> list[str]:
+    timings = run["timings"]
+    stages = timings["integrals"] + timings["scf"], timings["correlation"], timings["check"]
+    return [run["functions"], *(f"{seconds:.1f}" for seconds in (run["seconds"], *stages))]
+
+
+def gpu(data: Data) -> str:
+    rows = []
+    for name, job in data["jobs"].items():
+        on_cpu = job["cpu"]["seconds"]
+        ratio = on_cpu / job["gpu"]["seconds"]
+        rows.append([name, *_on_device(job["gpu"]), f"{on_cpu:.1f}", f"{ratio:.1f}", f"{job['difference']:.0e}"])
+    return markdown(["job", *_DEVICE_COSTS, "CPU's seconds", "times faster", "difference / a.u."], rows)
+
+
+def large_on_gpu(data: Data) -> str:
+    rows = [
+        [f"{name}/{basis}", *_on_device(run), f"{run['peak_mb']:.0f}"]
+        for name, one in data["complexes"].items()
+        for basis, run in one["runs"].items()
+        if "seconds" in run
+    ]
+    return markdown(["complex", *_DEVICE_COSTS, "host's peak MB"], rows)
 
 
 def ledger(data: Data) -> str:

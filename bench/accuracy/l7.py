@@ -6,6 +6,7 @@ al., J. Chem. Theory Comput. 9, 3364 (2013).
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from bench import report
 from bench.common import CORRECTED, LARGE_FLAGS, SO2, STORE, costs, load, planned_and_run, released_python, rsrpa, save
@@ -24,28 +25,45 @@ PUBLISHED = {
 BASES = "aug-cc-pVDZ", "aug-cc-pVTZ"
 
 
+def on_cpu(path: Path, flags: list[str], with_release: bool) -> dict[str, Any]:
+    row = {}
+    if with_release:
+        row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
+    run = planned_and_run("interaction", path, *flags)
+    if run["output"]["reused"]:
+        raise SystemExit(f"The store has {path.stem} already, so there is nothing to time.")
+    return row | costs(run) | interactions(run)
+
+
+def on_gpu(path: Path, flags: list[str]) -> dict[str, Any]:
+    """A run that the store has served has no time."""
+    run = rsrpa("interaction", path, *flags, "--device", "gpu", "--max-memory", "64000")
+    return interactions(run) if run["output"]["reused"] else costs(run) | interactions(run)
+
+
+def interactions(run: dict[str, Any]) -> dict[str, float]:
+    found = run["output"]["interaction"]
+    return {"interaction": found[SO2], "corrected": found[CORRECTED]}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("directory", type=Path)
     parser.add_argument("names", nargs="*", default=list(PUBLISHED), metavar="NAME", help=", ".join(PUBLISHED))
     parser.add_argument("--basis", choices=BASES, default=BASES[0])
+    parser.add_argument("--gpu", action="store_true", help="run on the GPU")
     parser.add_argument("--release", action="store_true", help=f"first time the last release, in {BASES[0]}")
     arguments = parser.parse_args()
+    results = "accuracy/l7_gpu" if arguments.gpu else "accuracy/l7"
+    flags = ["--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS, "--method", CORRECTED]
     for name in arguments.names:
-        path, row = arguments.directory.resolve() / f"{name}.xyz", {}
-        if arguments.release:
-            row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
-        flags = "--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS, "--method", CORRECTED
-        run = planned_and_run("interaction", path, *flags)
-        if not any("SCF" in stage["name"] for stage in run["plan"]["stages"]):
-            raise SystemExit(f"The store has {name} already, so there is nothing to time.")
-        found = run["output"]["interaction"]
-        row |= costs(run) | {"interaction": found[SO2], "corrected": found[CORRECTED]}
-        complexes = load("accuracy/l7").get("complexes", {})
+        path = arguments.directory.resolve() / f"{name}.xyz"
+        row = on_gpu(path, flags) if arguments.gpu else on_cpu(path, flags, arguments.release)
+        complexes = load(results).get("complexes", {})
         complexes.setdefault(name, {"published": PUBLISHED[name], "runs": {}})["runs"][arguments.basis] = row
-        save("accuracy/l7", {"complexes": {key: complexes[key] for key in PUBLISHED if key in complexes}})
+        save(results, {"complexes": {key: complexes[key] for key in PUBLISHED if key in complexes}})
+    report.update(results)
 
 
 if __name__ == "__main__":
     main()
-    report.update("accuracy/l7")

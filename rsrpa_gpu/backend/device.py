@@ -25,8 +25,8 @@ KERNEL_SOURCES = ("assemble", "reduce", "pairs", "functional")
 _OUT_OF_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|STATUS_ALLOC_FAILED")
 
 _lock = threading.Lock()
-#: For each open session, the allocator and the pool's limit that came before it.
-_displaced: list[tuple[Any, int]] = []
+#: For each open session, what came before it: the allocator, the pool's limit and the accelerators of reductions.
+_displaced: list[tuple[Any, int, list[int]]] = []
 
 
 def batch_bytes(device_bytes: float) -> int:
@@ -45,10 +45,12 @@ class CupyBackend(Backend):
         """`cap` limits the device bytes."""
         import cupy
         import cupyx
+        from cupyx.scipy.linalg import solve_triangular
 
         self.xp = cupy
         # Without this, CuPy ignores the solvers' status, and an instability would become a wrong number.
         self._checked = lambda: cupyx.errstate(linalg="raise")
+        self._solve_triangular = solve_triangular
         self._kernels: dict[str, Any] = {}
         self.identities = Identities(self)
         self._cap, self._copies = cap, cupy.cuda.Stream(non_blocking=True)
@@ -58,21 +60,25 @@ class CupyBackend(Backend):
         self.has_slow_float64 = slowness > _FAST_FLOAT64
 
     @contextmanager
-    def _pooled(self) -> Iterator[None]:
-        """Send every request through the pool, under the cap. gpu4pyscf's allocator sends large ones around it.
+    def _configured(self) -> Iterator[None]:
+        """Set CuPy up for the whole process, since gpu4pyscf integrates the functional in threads of its own.
 
-        The allocator is that of the whole process, since gpu4pyscf integrates the functional in threads of its own.
+        Every request goes through the pool, under the cap: gpu4pyscf's allocator sends large ones around it.
+        Reductions do without CUB's blocks, which take 3 s to compile for each new length.
         """
-        cuda, pool = self.xp.cuda, self.xp.get_default_memory_pool()
+        cuda, core = self.xp.cuda, self.xp._core
+        pool = self.xp.get_default_memory_pool()
         with _lock:
-            _displaced.append((cuda.get_allocator(), pool.get_limit()))
+            _displaced.append((cuda.get_allocator(), pool.get_limit(), core.get_reduction_accelerators()))
+            core.set_reduction_accelerators([])
             cuda.set_allocator(pool.malloc)
             pool.set_limit(size=int(self._cap or pool.get_limit()))
         try:
             yield
         finally:
             with _lock:
-                allocator, limit = _displaced.pop()
+                allocator, limit, accelerators = _displaced.pop()
+                core.set_reduction_accelerators(accelerators)
                 cuda.set_allocator(allocator)
                 pool.set_limit(size=limit)
             self.xp.get_default_pinned_memory_pool().free_all_blocks()
@@ -80,7 +86,7 @@ class CupyBackend(Backend):
     @contextmanager
     def session(self) -> Iterator[None]:
         try:
-            with self._pooled():
+            with self._configured():
                 yield
                 self.identities.confirm()
         except RsrpaError:
@@ -161,7 +167,7 @@ class CupyBackend(Backend):
 
     def inverse_factor(self, matrix: Array) -> Array:
         factor = self.cholesky(matrix)
-        inverse = self.xp.linalg.inv(factor)
+        inverse = self._solve_triangular(factor, self.xp.eye(len(factor), dtype=factor.dtype), lower=True)
         self.identities.of_inverse(factor, inverse)
         return inverse
 

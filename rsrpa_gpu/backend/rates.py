@@ -12,12 +12,14 @@ ORDERS = {"cpu": 900, "gpu": 2048}
 #: The share of the peak rate at which a CPU's products run, with the smaller work between them.
 _EFFICIENCY = 0.8
 
-# These are assumed, and have not been measured on a device.
-#: Seconds to import gpu4pyscf and to start the device's libraries.
-DEVICE_START = 5.0
+# These four give the times of docs/performance.md on an H100 to within a half.
+#: Seconds to import gpu4pyscf, to start the device's libraries and to check them.
+DEVICE_START = 7.0
 #: Seconds of launches and waits in one SCF cycle, whatever its size.
 _DEVICE_CYCLE = 0.05
 _DEVICE_EFFICIENCY = 0.5
+#: The operations for which the host spends a second on launches, small solvers and checks, whatever the card.
+_PER_HOST_SECOND = 1e13
 #: Bytes per second at which spilled data comes back: over the bus to the device, and from scratch to the host.
 SPILL_RATES = {"gpu": 2e10, "cpu": 2e9}
 
@@ -43,4 +45,5 @@ def seconds(work: Work, backend: Backend) -> float:
     if backend.name == "cpu":
         return (work.double + work.other) / (_EFFICIENCY * product_rate(backend))
     at_peak = work.double / product_rate(backend) + 2 * work.other / product_rate(backend, np.float32)
-    return at_peak / _DEVICE_EFFICIENCY + work.cycles * _DEVICE_CYCLE
+    on_host = (work.double + work.other) / _PER_HOST_SECOND + work.cycles * _DEVICE_CYCLE
+    return at_peak / _DEVICE_EFFICIENCY + on_host

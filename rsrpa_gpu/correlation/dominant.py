@@ -9,7 +9,7 @@ and the eigenvectors of Z Zᵀ stand for those of S Sᵀ. That is three matrix p
 
 import logging
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -74,13 +74,16 @@ def eigenvectors_above(
     later = slices(count - first, max(_LEAST_BATCH, backend.batch_bytes // (8 * order**2)))
     batches = [range(first), *(range(first + rows.start, first + rows.stop) for rows in later)]
 
+    @lru_cache(maxsize=1)
+    def random_vectors(size: int) -> Array:
+        return backend.to_device(rng.standard_normal((columns, size), np.float32))
+
     def leading(i: int, random: Array) -> tuple[Array, Array]:
         return _leading(matrix(i), random, backend)
 
     for batch in counted(batches, stage):
         while waiting := [i for i in batch if i not in found]:
-            random = backend.to_device(rng.standard_normal((columns, size), np.float32))
-            values, vectors = zip(*backend.map(partial(leading, random=random), waiting))
+            values, vectors = zip(*backend.map(partial(leading, random=random_vectors(size)), waiting))
             on_host = np.split(backend.to_host(backend.xp.concatenate(values)), np.cumsum([len(v) for v in values]))
             for i, own_values, own_vectors in zip(waiting, on_host, vectors):
                 kept = max(1, int((own_values > threshold).sum()))

@@ -48,11 +48,12 @@ class WideSpaces:
 
         def band(own: slice) -> Array:
             pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (self.amplitudes, self.integrals))
-            overlaps, trace = self.virtuals[: own.stop] @ self.virtuals[own].T, 0.0
+            overlaps = self.virtuals[: own.stop] @ self.virtuals[own].T
+            sums = []
             for other in self.ranges[: self.ranges.index(own) + 1]:
-                terms = (pairs[:, other] @ overlaps[other]) * (integrals[:, other] @ overlaps[other]).T
-                trace = trace + (1 if other == own else 2) * terms.sum(dtype=np.float64)
-            return trace
+                terms = (pairs[:, other] @ overlaps[other]) * (overlaps[other].T @ integrals[:, other].T)
+                sums.append(terms.sum(axis=0, dtype=np.float64))
+            return 2 * self.backend.xp.concatenate(sums).sum() - sums[-1].sum()  # the last pair is i with itself
 
         return float(sum(counted(self.backend.map(band, self.ranges), "second order", len(self.ranges))))
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..backend.base import Array, Backend
 from ..backend.host import HOST
 from ..runtime.progress import counted
-from ..runtime.threads import consecutive, parallel_map, slices
+from ..runtime.threads import consecutive, slices
 from .evaluator import BLOCK_BYTES, Evaluator
 from .metric import Cut
 from .pairs import Pairs
@@ -168,7 +168,7 @@ class PackedFactors(Factors):
 
     def combine(self, weights: Array) -> Array:
         result = self.backend.xp.zeros((len(weights), self.store.columns), np.float32 if self._is_rounded else float)
-        if not self._on_host:  # a device streams whole rows, and adds their product a batch at a time
+        if not self._on_host and self.store.spills:  # a device streams whole rows
             for rows, block in self._each(lambda *both: both, self._packed_step):
                 for batch in slices(len(weights), self._packed_step):
                     result[batch] += weights[batch, rows].astype(block.dtype, copy=False) @ block
@@ -180,7 +180,7 @@ class PackedFactors(Factors):
                 tile = self._read(rows, columns)
                 result[:, columns] += weights[:, rows].astype(tile.dtype, copy=False) @ tile
 
-        list(parallel_map(tiles, self.column_tiles(min(self.rows, _TILE_ROWS))))
+        list(self.backend.map(tiles, self.column_tiles(max(len(weights), min(self.rows, _TILE_ROWS)))))
         return result
 
     def combine_adjoint(self, weights: Array, by_result: Array, by_factors: GradedStore) -> Array:

@@ -86,6 +86,10 @@ class GradedStore:
     def held_bytes(self) -> int:
         return self._double.held_bytes + self._single.held_bytes
 
+    @property
+    def spills(self) -> bool:
+        return self.held_bytes < self.columns * (8 * self.double + 4 * (self.rows - self.double))
+
     def pieces(self, step: float, among: slice = slice(None)) -> list[slice]:
         """Cut some rows into blocks of one precision each, and expect them to be read in that order."""
         first, last, _ = among.indices(self.rows)

@@ -23,28 +23,34 @@ def _rounds(size: int) -> list[tuple[np.ndarray, np.ndarray]]:
     return rounds
 
 
-def _sweep(matrices: np.ndarray, rotation: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the sum of the squared diagonal elements at the nearest maximum, and its rotation."""
-    size = len(rotation)
-    turned, rows, value = rotation.T @ matrices @ rotation, rotation.T.copy(), -np.inf
-    rounds = _rounds(size)
-    for _ in range(_MAX_SWEEPS):
-        for i, j in rounds:
-            difference, coupling = (turned[:, i, i] - turned[:, j, j]) / 2, turned[:, i, j]
-            angle = np.arctan2(2 * (difference * coupling).sum(axis=0), (difference**2 - coupling**2).sum(axis=0)) / 4
-            cosine, sine = np.cos(angle)[:, None], np.sin(angle)[:, None]
-            for array in (rows[None], turned, turned.swapaxes(1, 2)):
-                first, second = array[:, i], array[:, j]
-                array[:, i], array[:, j] = cosine * first + sine * second, cosine * second - sine * first
-        last, value = value, float((turned.diagonal(axis1=1, axis2=2) ** 2).sum())
-        if value - last < _GAIN * size:
-            break
-    return value, rows.T
+def _sweep(turned: np.ndarray, rows: np.ndarray, rounds: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    """Rotate each pair once, in place: the matrices [start, matrix, i, j], and the rotations' `rows` [start, i, j]."""
+    for i, j in rounds:
+        difference = (turned[..., i, i] - turned[..., j, j]) / 2
+        coupling = turned[..., i, j]
+        angle = np.arctan2(2 * (difference * coupling).sum(axis=1), (difference**2 - coupling**2).sum(axis=1)) / 4
+        cosine, sine = np.cos(angle)[:, None, :, None], np.sin(angle)[:, None, :, None]
+        for array in (rows[:, None], turned, turned.swapaxes(2, 3)):
+            first, second = array[:, :, i], array[:, :, j]
+            array[:, :, i] = cosine * first + sine * second
+            array[:, :, j] = cosine * second - sine * first
 
 
 def joint_diagonaliser(matrices: np.ndarray) -> np.ndarray:
     """Return U such that the diagonals of Uᵀ M U have the largest sum of squares."""
     size, rng = matrices.shape[-1], np.random.default_rng(0)
     count = int(np.clip(_MOST_STARTS * (_ROWS_FOR_ALL_STARTS / size) ** 2, 1, _MOST_STARTS))
-    starts = (np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(count))
-    return max((_sweep(matrices, start) for start in starts), key=lambda found: found[0])[1]
+    starts = np.array([np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(count)])
+    rows = starts.swapaxes(1, 2).copy()
+    turned = rows[:, None] @ matrices @ starts[:, None]
+    rounds, values, searching = _rounds(size), np.full(count, -np.inf), np.arange(count)
+    for _ in range(_MAX_SWEEPS):  # all starts go together, as Python's time is most of a small problem's
+        own_rows = rows[searching]
+        _sweep(turned, own_rows, rounds)
+        reached = (turned.diagonal(axis1=2, axis2=3) ** 2).sum(axis=(1, 2))
+        gains = reached - values[searching] >= _GAIN * size
+        rows[searching], values[searching] = own_rows, reached
+        searching, turned = searching[gains], turned[gains]
+        if not len(searching):
+            break
+    return np.asarray(rows[values.argmax()].T)

@@ -86,7 +86,8 @@ def _check_partition(grids: Any, backend: CupyBackend) -> None:
     symbols = {mol.atom_symbol(atom) for atom in range(mol.natm)}
     table = dict.fromkeys(symbols, tuple(map(backend.to_device, around)))
     found = grids.get_partition(mol, table, grids.radii_adjust, grids.atomic_radii, grids.becke_scheme)[1]
-    expected = gen_grid.get_partition(mol, dict.fromkeys(symbols, around), host.radii_adjust, host.atomic_radii)[1]
+    with lib.with_omp_threads(1):
+        expected = gen_grid.get_partition(mol, dict.fromkeys(symbols, around), host.radii_adjust, host.atomic_radii)[1]
     require_agreement(what, backend.to_host(found), expected, TOLERANCE)
 
 

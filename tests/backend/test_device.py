@@ -12,6 +12,8 @@ from rsrpa_gpu.classes.models import RPAx
 from rsrpa_gpu.correlation import subspace
 from rsrpa_gpu.correlation.subspace import Workspace
 from rsrpa_gpu.methods.models import RPAX
+from rsrpa_gpu.reference.device_potentials import device_potentials
+from rsrpa_gpu.reference.grid_coulomb import potentials_at
 
 MODELS = [rs.MP2, rs.RPA, rs.RPAx, rs.SOSEX, rs.RPAxSO2]
 
@@ -148,3 +150,19 @@ def test_a_symmetric_product_takes_little_over_half_the_operations(standin, monk
     backend, matrix = CupyBackend(), np.random.default_rng(0).normal(size=(30, 61))
     np.testing.assert_allclose(backend.to_host(backend.gram(backend.to_device(matrix))), matrix.T @ matrix, atol=1e-13)
     assert standin.state.products.total() < 0.6 * 2 * 30 * 61**2
+
+
+def test_a_session_does_without_cubs_block_reductions_and_gives_them_back(cupy):
+    before = cupy._core.get_reduction_accelerators()
+    with CupyBackend().session():
+        assert cupy._core.get_reduction_accelerators() == []
+    assert cupy._core.get_reduction_accelerators() == before != []
+
+
+def test_the_devices_potentials_are_those_of_libcint(cupy):
+    auxmol = molecule("O 0 0 0; H 0.3 0.5 0.8", "cc-pVQZ", spin=1)  # with general contractions, and up to g
+    points = np.random.default_rng(0).normal(size=(40, 3)) * np.geomspace(1e-3, 30, 40)[:, None]
+    points[0] = 0  # on a nucleus
+    backend = CupyBackend()
+    found = backend.to_host(device_potentials(auxmol, backend.to_device(points), backend))
+    np.testing.assert_allclose(found, potentials_at(auxmol, points), atol=1e-10)

@@ -193,13 +193,3 @@ sys.exit(pytest.main(["--collect-only", "-q", "-p", "no:cacheprovider", "-m", "g
     for path in (ROOT / "tests").rglob("test_*.py"):
         if on_a_device.search(path.read_text()) and path.parent.name != "crystals":  # which are built by ASE
             assert path.name in done.stdout
-
-
-def test_the_report_compares_the_stages(cupy, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    from bench import gpu_report
-
-    rows = gpu_report.compare(molecule("He 0 0 0; He 0 0 3; He 0 3 0", "6-31G"), "full")
-    assert [row[0] for row in rows] == ["integrals", "scf", "correlation", "check", "difference / Eh"] and float(
-        rows[-1][1]
-    ) < 1e-7

@@ -135,6 +135,11 @@ def _of_the_device(*names):
     return {name: getattr(_device, name) for name in names}
 
 
+_core = module(
+    "cupy._core",
+    get_reduction_accelerators=lambda: state.accelerators,
+    set_reduction_accelerators=lambda accelerators: setattr(state, "accelerators", accelerators),
+)
 linalg = module(
     "cupy.linalg",
     LinAlgError=np.linalg.LinAlgError,

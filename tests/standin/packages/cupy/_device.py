@@ -34,6 +34,7 @@ def reset(capacity=8e9, reported=None, devices=1, pinnable=np.inf):
     state.launches, state.operations, state.eigh_shapes = Counter(), Counter(), []
     state.waits, state.engine_passes = Counter(), Counter()  # by their cause, and by the number of their integrals
     state.checked, state.float64_slowness, state.products = False, 2, Counter()
+    state.accelerators = [1]  # CUB
 
 
 def count(side, operations):

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import cupy
 import scipy.linalg as host_linalg
+import scipy.special as host_special
 from absent import module
 
 
@@ -17,4 +18,8 @@ def errstate(*, linalg):
 
 
 _FUNCTIONS = {name: cupy.lifted(getattr(host_linalg, name)) for name in ("expm", "solve_triangular", "block_diag")}
-scipy = module("cupyx.scipy", linalg=module("cupyx.scipy.linalg", **_FUNCTIONS))
+scipy = module(
+    "cupyx.scipy",
+    linalg=module("cupyx.scipy.linalg", **_FUNCTIONS),
+    special=module("cupyx.scipy.special", gammainc=cupy.lifted(host_special.gammainc)),
+)
