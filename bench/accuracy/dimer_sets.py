@@ -13,7 +13,6 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from ase.data import s22
 
 from bench.common import STORE
 from rsrpa_gpu.units import HARTREE_IN_EV, PER_HARTREE
@@ -92,6 +91,8 @@ def unseen(directory: Path, name: str) -> list[Dimer]:
 
 def s22_curves(directory: Path) -> list[Dimer]:
     """Return the points of S22x5's smaller complexes, which ASE has. Their files are written to the store."""
+    from ase.data import s22  # which the runs on a GPU must do without
+
     dimers, folder = [], STORE / "S22x5"
     folder.mkdir(parents=True, exist_ok=True)
     for stretch, name in product(_STRETCHES, s22.s22):
