@@ -18,8 +18,8 @@ from pyscf import gto
 from rsrpa_gpu.backend.base import Backend
 from rsrpa_gpu.backend.choice import gpu_name, gpu_obstacle
 from rsrpa_gpu.outputs import write_atomically
+from rsrpa_gpu.results.base import versions
 from rsrpa_gpu.runtime.threads import thread_count
-from rsrpa_gpu.studies.results import versions
 
 HERE = Path(__file__).parent
 STORE = HERE / "store"

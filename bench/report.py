@@ -11,7 +11,7 @@ import numpy as np
 from bench import crystal_report, gradient_report, light_report, method_report, speed_report
 from bench.common import load
 from bench.pages import markdown, publish
-from rsrpa_gpu.studies.batch import error_statistics
+from rsrpa_gpu.results.batch import error_statistics
 from rsrpa_gpu.units import PER_HARTREE
 
 Data = dict[str, Any]

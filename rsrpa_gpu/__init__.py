@@ -10,36 +10,46 @@ if _TYPE_CHECKING:
     from .classes.models import CCSD_T, MP2, RPA, RPAII, SOSEX, RPAx, RPAxII, RPAxSO1, RPAxSO2, stability
     from .classes.printed import plain_correlation
     from .classes.rsh import RSH
-    from .crystals.results import CrystalResult, RankingResult
-    from .crystals.run import crystal
+    from .crystals.study import crystal
     from .engine.records import Energy
-    from .studies.binding import Binding, BindingResult, binding
-    from .studies.constants import Constants
-    from .studies.curve import CurveResult, curve
-    from .studies.frequencies import FrequencyResult, Vibrations, frequencies
-    from .studies.gradient import GradientResult, gradient
-    from .studies.optimize import OptimizationResult, optimize
-    from .studies.results import EnergyResult, InteractionResult
-    from .studies.single import energy, interaction
-    from .studies.thermochemistry import Thermochemistry
+    from .results.binding import Binding, BindingResult
+    from .results.crystal import CrystalResult, RankingResult
+    from .results.curve import Constants, CurveResult
+    from .results.energy import EnergyResult, GradientResult
+    from .results.forecast import Forecast
+    from .results.frequencies import FrequencyResult, Thermochemistry, Vibrations
+    from .results.interaction import InteractionResult
+    from .results.optimization import OptimizationResult
+    from .studies.binding import binding
+    from .studies.curve import curve
+    from .studies.energy import energy
+    from .studies.frequencies import frequencies
+    from .studies.gradient import gradient
+    from .studies.interaction import interaction
+    from .studies.optimize import optimize
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
     "classes.models": ("CCSD_T", "MP2", "RPA", "RPAII", "SOSEX", "RPAx", "RPAxII", "RPAxSO1", "RPAxSO2", "stability"),
-    "classes.rsh": ("RSH",),
     "classes.printed": ("plain_correlation",),
-    "crystals.results": ("CrystalResult", "RankingResult"),
-    "crystals.run": ("crystal",),
+    "classes.rsh": ("RSH",),
+    "crystals.study": ("crystal",),
     "engine.records": ("Energy",),
-    "studies.binding": ("Binding", "BindingResult", "binding"),
-    "studies.constants": ("Constants",),
-    "studies.curve": ("CurveResult", "curve"),
-    "studies.frequencies": ("FrequencyResult", "Vibrations", "frequencies"),
-    "studies.gradient": ("GradientResult", "gradient"),
-    "studies.optimize": ("OptimizationResult", "optimize"),
-    "studies.results": ("EnergyResult", "InteractionResult"),
-    "studies.single": ("energy", "interaction"),
-    "studies.thermochemistry": ("Thermochemistry",),
+    "results.binding": ("Binding", "BindingResult"),
+    "results.crystal": ("CrystalResult", "RankingResult"),
+    "results.curve": ("Constants", "CurveResult"),
+    "results.energy": ("EnergyResult", "GradientResult"),
+    "results.forecast": ("Forecast",),
+    "results.frequencies": ("FrequencyResult", "Thermochemistry", "Vibrations"),
+    "results.interaction": ("InteractionResult",),
+    "results.optimization": ("OptimizationResult",),
+    "studies.binding": ("binding",),
+    "studies.curve": ("curve",),
+    "studies.energy": ("energy",),
+    "studies.frequencies": ("frequencies",),
+    "studies.gradient": ("gradient",),
+    "studies.interaction": ("interaction",),
+    "studies.optimize": ("optimize",),
 }
 
 __all__ = [
@@ -58,6 +68,7 @@ __all__ = [
     "DeviceError",
     "Energy",
     "EnergyResult",
+    "Forecast",
     "FrequencyResult",
     "GradientResult",
     "InputError",

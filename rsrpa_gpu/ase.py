@@ -11,8 +11,9 @@ from .files.atoms import from_ase
 from .files.named import stated_values
 from .methods import DEFAULT_METHOD, find_methods
 from .options import Options
+from .studies.energy import energy
 from .studies.gradient import gradient
-from .studies.single import StorePath, energy
+from .studies.study import StorePath
 from .units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 
 try:
@@ -38,7 +39,7 @@ class RSRPA(Calculator):
     implemented_properties = ["energy", "forces", "dipole"]  # noqa: RUF012  (ASE's own declaration)
     discard_results_on_any_change = True
 
-    def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:
+    def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:  # type: ignore[misc]
         super().__init__(method=method, **options)
 
     def todict(self, skip_default: bool = True) -> dict[str, object]:
@@ -48,7 +49,7 @@ class RSRPA(Calculator):
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         """ASE does not watch `atoms.info`, where the charge and spin may stand."""
         stated = [stated_values(one.info, from_ase(one)) for one in (atoms, self.atoms) if one is not None]
-        changed = ["info"] * (len(set(stated)) > 1)
+        changed = ["info"] if len(set(stated)) > 1 else []
         return super().check_state(atoms, tol) + changed
 
     def calculate(

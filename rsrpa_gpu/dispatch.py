@@ -91,13 +91,14 @@ class Dispatcher:
             self._run_remotely(self.executor, missing, None)
         return [task.outcome for task in tasks]
 
-    def run_groups(self, groups: Sequence[Sequence[Job]]) -> list[list[Outcome]]:
-        """Run the jobs of all groups together, and return their outcomes in the same groups."""
-        outcomes = iter(self.run([job for group in groups for job in group]))
-        return [[next(outcomes) for _ in group] for group in groups]
+    def has(self, job: Job) -> bool:
+        """Say whether the store has all of a job."""
+        return not self._task(job, None).job.methods
 
     def remaining(self, job: Job) -> tuple[Job, set[tuple[ReferenceKind, int]]]:
         """Return a job with only the methods that the store lacks, and which of its SCFs the store has."""
+        if self.store is None:
+            return job, set()
         task = self._task(job, None)
         methods = tuple(
             replace(method, model=None) if method.name in task.doubtful and _extends_plain(job, method) else method
@@ -129,7 +130,7 @@ class Dispatcher:
     def _keep(self, task: _Task, name: str, record: Record) -> None:
         task.outcome.records[name] = record
         if self.store:
-            method = next(method for method in task.job.methods if method.name == name)
+            method = task.job.method(name)
             self.store.save(task.job, method, record, task.outcome.notes)
             if _extends_plain(task.job, method):
                 self.store.save(task.job, method.plain, replace(record, integrals={}), task.outcome.notes)

@@ -34,6 +34,8 @@ class ModelOptions(SolverOptions, total=False):
 
 
 class CrystalOptions(ScfOptions, ModelOptions, total=False):
+    #: Another name for `methods`.
+    method: str | Sequence[str]
     mu: float | None
     lambda_: float | None
     xc: str

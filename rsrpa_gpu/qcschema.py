@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import Any
 
 from .errors import InputError, missing_extra
-from .studies.gradient import GradientResult, gradient
-from .studies.single import energy
+from .results.energy import GradientResult
+from .studies.energy import energy
+from .studies.gradient import gradient
 from .version import VERSION
 
 __all__ = ["compute"]
@@ -30,8 +31,8 @@ def compute(task: Any) -> Any:
         raise InputError(f"The driver {wanted.driver.value!r} is not supported. Use 'energy' or 'gradient'.")
     if not isinstance(wanted.model.basis, str) or "," in wanted.model.method:
         raise InputError("The model must name one method and a basis.")
-    for name in wanted.keywords.keys() & {"source", "methods", "basis", "store", "executor"}:
-        raise InputError(f"{name!r} is not a keyword. Keywords are settings such as mu and frozen.")
+    if names := wanted.keywords.keys() & {"source", "method", "methods", "basis", "store", "executor", "dry_run"}:
+        raise InputError(f"{min(names)!r} is not a keyword. Keywords are settings such as mu and frozen.")
     run = gradient if wanted.driver == "gradient" else energy
     result = run(task.molecule, wanted.model.method, basis=wanted.model.basis, **wanted.keywords)
     properties = {"calcinfo_nbasis": result.system["basis_functions"], "calcinfo_natom": len(task.molecule.symbols)}

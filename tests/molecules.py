@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import gto, scf
 
 import rsrpa_gpu as rs
+from rsrpa_gpu.studies.level import Level
 
 ROOT = Path(__file__).parents[1]
 STANDIN = ROOT / "tests" / "standin"
@@ -36,3 +37,7 @@ def reference(atoms, basis="cc-pVDZ", kind="RSH", spin=0):
     mol = molecule(atoms, basis, spin=spin)
     mf = rs.RSH(mol, device="cpu", integrals="exact") if kind == "RSH" else (scf.UHF if spin else scf.RHF)(mol)
     return mf.run(conv_tol=1e-11, conv_tol_grad=1e-7)
+
+
+def make_jobs(source, methods, basis, options, counterpoise):
+    return Level.of(methods, basis, options).series(source, counterpoise).jobs

@@ -32,9 +32,9 @@ LAYERS = {
 LAYERS["gradients"] = LAYERS["reference"] | {"reference"}
 LAYERS["engine"] = set(LAYERS)
 LAYERS["store"] = set(LAYERS)
+LAYERS["results"] = set(LAYERS)
 LAYERS["studies"] = LAYERS["classes"] = set(LAYERS)
 LAYERS["crystals"] = set(LAYERS)
-DEVICE_ADAPTERS = "reference.gpu", "integrals.device_evaluator", "integrals.device_coulomb", "reference.device_grid"
 
 
 def imports(path):
@@ -58,7 +58,7 @@ def test_imports_run_one_way():
         if layer in LAYERS:
             assert used & {*LAYERS, "cli"} <= LAYERS[layer] | {layer, "runtime"}, module
         if any(re.match(r"(external\.)?(cupy|gpu4pyscf)", name) for name in names):
-            assert layer == "backend" or module in DEVICE_ADAPTERS
+            assert layer == "backend" or module == "reference.gpu" or module.split(".")[-1].startswith("device_")
 
 
 def test_the_public_names_are_the_documented_ones():

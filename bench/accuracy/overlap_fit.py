@@ -20,7 +20,9 @@ from bench.common import CORRECTED, SO2, STORE, save
 from rsrpa_gpu.dispatch import Dispatcher
 from rsrpa_gpu.methods import METHODS, Method
 from rsrpa_gpu.methods.corrections import OC, OverlapCorrection
-from rsrpa_gpu.studies.single import make_jobs
+from rsrpa_gpu.studies.campaign import Campaign
+from rsrpa_gpu.studies.level import Level
+from rsrpa_gpu.studies.sums import counterpoise
 from rsrpa_gpu.units import PER_HARTREE
 
 SATURATIONS = 0.015, 0.02, 0.025, 0.03, 0.04, 0.05
@@ -32,12 +34,12 @@ def _interactions(dimer: Dimer) -> np.ndarray:
     plain = METHODS[SO2.lower()]
     units = (OverlapCorrection(*weights, n0) for n0 in SATURATIONS for weights in ((1, 0), (0, 1)))
     methods = [plain, *(Method(f"unit {k}", plain.reference, None, (unit,)) for k, unit in enumerate(units))]
-    jobs = make_jobs(dimer.path, methods, BASIS, {"precision": "light", "device": "cpu"}, counterpoise=True)
-    (outcome,) = Dispatcher(STORE).run(jobs)
-    for error in outcome.errors.values():
-        raise error
-    first, *others = (outcome.records[method.name] for method in methods)
-    return PER_HARTREE["kcal/mol"] * np.array([first.interaction, *(record.corrections["OC"] for record in others)])
+    level = Level(tuple(methods), BASIS, {"precision": "light", "device": "cpu"})
+    interaction = counterpoise(level.series(dimer.path, counterpoise=True))
+    campaign = Campaign(Dispatcher(STORE))
+    campaign.compute([interaction])
+    first, *others = (campaign.value(interaction, method.name) for method in methods)
+    return PER_HARTREE["kcal/mol"] * np.array([first.energy, *(value.corrections["OC"] for value in others)])
 
 
 def _least_absolute(terms: np.ndarray, wanted: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from bench.common import STORE, load, save, show_progress
 from bench.paper import report as paper_report
 from bench.paper.tables import BOTH_WAYS, COUPLED_CLUSTER, DIMERS, HEAVY, NINE, PRINTED, SERIES, SEVEN, TRUNCATED
 from rsrpa_gpu.cluster import dask_executor
-from rsrpa_gpu.studies.curve import curve_of
+from rsrpa_gpu.results.curve import curve_of
 
 
 def update(name: str, section: str, values: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from ..engine.guesses import Guesses
 from ..engine.job import Job
 from ..engine.precision import with_accuracy_kept
 from ..engine.records import Record
+from ..engine.refusals import require_analytic
 from ..engine.request import molecule_of
 from ..engine.runner import run_job
 from ..errors import InputError, RsrpaWarning
@@ -91,7 +92,7 @@ class Gradients(GradientsBase):
     _keys = frozenset({"dipole"})
 
     def __init__(self, base: Differentiable, scanner: Scanner) -> None:
-        scanner.job(True).require_analytic()
+        require_analytic(scanner.job(True))
         super().__init__(scanner.mf)
         self.base, self._scanner = base, scanner
         self.dipole: np.ndarray | None = None

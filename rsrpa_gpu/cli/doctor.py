@@ -10,14 +10,19 @@ from ..backend.choice import device_obstacle, gpu_name, gpu_obstacle
 from ..backend.device import KERNEL_SOURCES, kernel_source
 from ..backend.libraries import REINSTALL, Library
 from ..backend.survey import OPTIONAL, survey
-from ..dispatch import Dispatcher
 from ..files.xyz import parse_xyz
+from ..results.base import SCHEMA_VERSION, versions
+from ..results.energy import EnergyResult
+from ..results.interaction import InteractionResult
+from ..results.tables import number, table
 from ..runtime.memory import default_budget
 from ..runtime.threads import thread_count
-from ..studies.results import SCHEMA_VERSION, EnergyResult, InteractionResult, versions
-from ..studies.single import gather, make_jobs
+from ..studies.campaign import Campaign
+from ..studies.energy import EnergyStudy
+from ..studies.interaction import InteractionStudy
+from ..studies.level import Level
 from ..units import MEGABYTE
-from .report import Report, number, table
+from .report import Report
 
 _WATER = "O 0 0 0\nH 0.756950 0 0.585882\nH -0.756950 0 0.585882"
 #: The lrMP2 correlation energy of this water in cc-pVDZ, from Molpro (Franck et al., J. Chem. Phys., 2015).
@@ -39,9 +44,9 @@ class Case:
     counterpoise: bool = False
 
     def run(self, device: str, **options: object) -> Computed:
-        settings = {**self.options, **options, "device": device}
-        jobs = make_jobs(parse_xyz(self.atoms), self.methods, self.basis, settings, self.counterpoise)
-        return gather(jobs, Dispatcher().run(jobs))
+        level = Level.of(self.methods, self.basis, {**self.options, **options, "device": device})
+        study = InteractionStudy if self.counterpoise else EnergyStudy
+        return study(parse_xyz(self.atoms), level).run(Campaign())
 
 
 _PLAIN = Case(_WATER, "cc-pVDZ", ("RSH+lrMP2", *_RING))

@@ -11,10 +11,11 @@ from importlib import import_module
 
 from ..errors import ResourceError, RsrpaError
 from ..outputs import protecting_inputs
+from ..results.tables import plain_text
 from ..runtime.temporary import temporary_directory
 from .parser import parse_arguments
 from .progress import ProgressHandler
-from .report import FAILED, error_status, plain_text
+from .report import FAILED, error_status
 
 
 class Terminated(KeyboardInterrupt):
@@ -87,6 +88,6 @@ def main(words: Sequence[str] | None = None) -> int:
         _say(f"error: {error}")
         return error_status(error)
     except KeyboardInterrupt as stop:
-        terminated = isinstance(stop, Terminated)
-        _say(f"interrupted{' by SIGTERM' * terminated}. With --store, finished results are kept for the next run.")
-        return 128 + (signal.SIGTERM if terminated else signal.SIGINT)
+        cause, number = (" by SIGTERM", signal.SIGTERM) if isinstance(stop, Terminated) else ("", signal.SIGINT)
+        _say(f"interrupted{cause}. With --store, finished results are kept for the next run.")
+        return 128 + number

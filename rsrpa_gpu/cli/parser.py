@@ -47,7 +47,7 @@ class _Given(argparse.Action):
     """Stores a setting, and adds its name to those that are `given`. They win over a precision's or a method's own."""
 
     def __call__(self, _: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
-        setattr(namespace, self.dest, values)
+        setattr(namespace, self.dest, self.const if self.nargs == 0 else values)
         namespace.given = {*getattr(namespace, "given", ()), self.dest}
 
 
@@ -66,7 +66,9 @@ def _add_settings(group: argparse._ArgumentGroup, heading: str) -> None:
         flag = name.rstrip("_").replace("_", "-")
         default = getattr(Settings, name)
         if declared.parse is bool:
-            group.add_argument(f"--no-{flag}", dest=name, action="store_false", help=declared.help)
+            group.add_argument(
+                f"--no-{flag}", dest=name, action=_Given, nargs=0, const=False, default=True, help=declared.help
+            )
             continue
         text = declared.help if default is None else f"{declared.help} (default: {default})"
         group.add_argument(

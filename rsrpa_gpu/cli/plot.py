@@ -1,25 +1,27 @@
 """Plots of curves, and of the running sums of a crystal."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from itertools import cycle, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, missing_extra
 from ..methods import METHODS
 from ..methods.models import MODELS
+from ..results.crystal import CrystalResult, RankingResult, forms_of
+from ..results.curve import CurveResult, curve_of
+from ..results.description import basis_text
+from ..results.tables import plain_text
 from ..studies.constants import LocalFit, local_minima
-from ..studies.curve import CurveResult, curve_of
 from ..units import PER_HARTREE
-from .report import plain_text, write_result
+from .common import File
 
-if TYPE_CHECKING:  # a curve need not load the crystals' code, and spglib with it
-    from ..crystals.results import CrystalResult
-
+#: In inches.
+_PANEL = 5.2, 3.9
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
 _PALETTE = "#777777", "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#56B4E9", "#882255", "#999933"
 _COLOURS = dict(zip((None, *MODELS), cycle(_PALETTE)))
@@ -27,13 +29,24 @@ _STYLES = ("-", "o"), ("-.", "D"), ("--", "s"), (":", "^")
 _LINES = dict(zip(dict.fromkeys(method.reference.name for method in METHODS.values()), cycle(_STYLES)))
 
 
-def check_plot(path: str | None) -> None:
-    if path is None:
-        return
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+def plot_file(path: str | None, draw: Callable[[Any, Any], None]) -> File:
+    """Check a plot that may have been asked for. `draw` takes an empty figure and the result."""
+    form = Path(path or "").suffix.lower()
+    if path is not None and form not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot tell the plot's format from {path}. End the name in .png, .svg or .pdf.")
-    if find_spec("matplotlib") is None:
+    if path is not None and find_spec("matplotlib") is None:
         raise missing_extra("--plot", "matplotlib", "plot")
+
+    def picture(result: object) -> bytes:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=_PANEL, layout="constrained")
+        draw(figure, result)
+        content = io.BytesIO()
+        figure.savefig(content, format=form[1:], dpi=300)
+        return content.getvalue()
+
+    return path, picture
 
 
 def method_style(name: str) -> dict[str, Any]:
@@ -61,26 +74,15 @@ def draw_curves(axes: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[
     axes.tick_params(direction="in", top=True, right=True)
 
 
-def _save(figure: Any, path: str) -> list[str]:
-    picture = io.BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=300)
-    return write_result(path, picture.getvalue())
-
-
-def plot_curves(result: CurveResult, path: str) -> list[str]:
-    """Write the plot, and return the failure if that is impossible."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+def plot_curves(figure: Any, result: CurveResult) -> None:
     axes = figure.subplots()
     draw_curves(axes, {name: curve_of(result.points, name) for name in result.properties})
     fragments = " + ".join(part["formula"] for part in result.system["fragments"])
-    axes.set_title(plain_text(f"{fragments}, {result.settings['basis']}"), parse_math=False, fontsize=11)
+    axes.set_title(plain_text(f"{fragments}, {basis_text(result.settings['basis'])}"), parse_math=False, fontsize=11)
     axes.legend(frameon=False, fontsize=8)
-    return _save(figure, path)
 
 
-def _draw_running_sums(axes: Any, result: "CrystalResult", order: int) -> None:
+def _draw_running_sums(axes: Any, result: CrystalResult, order: int) -> None:
     for name, own in result.running.items():
         running, style = own[order], method_style(name) | {"drawstyle": "steps-post", "markersize": 1.5}
         plain, with_model = (PER_HARTREE["kJ/mol"] * np.array(sums) for sums in (running.plain, running.with_model))
@@ -92,15 +94,12 @@ def _draw_running_sums(axes: Any, result: "CrystalResult", order: int) -> None:
     axes.tick_params(direction="in", top=True, right=True)
 
 
-def plot_running_sums(crystals: Sequence["CrystalResult"], path: str) -> list[str]:
-    """Write a row for each crystal, with a panel for each order. Return the failure if that is impossible."""
-    from matplotlib.figure import Figure
-
-    done = [result for result in crystals if result.running]
-    orders = range(2, done[0].settings["many_body"] + 1)
-    figure = Figure(figsize=(5.2 * len(orders), 3.9 * len(done)), layout="constrained")
+def plot_running_sums(figure: Any, found: CrystalResult | RankingResult) -> None:
+    """Draw a row for each crystal, with a panel for each order."""
+    done = [result for result in forms_of(found) if result.running]
+    orders = range(2, found.settings["many_body"] + 1)
+    figure.set_size_inches(_PANEL[0] * len(orders), _PANEL[1] * len(done))
     for row, result in zip(figure.subplots(len(done), len(orders), squeeze=False), done):
         for axes, order in zip(row, orders):
             _draw_running_sums(axes, result, order)
         row[0].legend(frameon=False, fontsize=8)
-    return _save(figure, path)

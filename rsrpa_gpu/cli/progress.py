@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import suppress
 
-from .report import plain_text
+from ..results.tables import plain_text
 
 _BAR_WIDTH = 24
 #: Seconds between the lines of one stage in a log. Each SCF cycle that is reported gets its line.

@@ -6,14 +6,15 @@ from ..correlation.stability import HESSIANS, ZERO
 from ..engine.precision import in_whole_space
 from ..engine.runner import stability_report
 from ..errors import InputError
-from ..studies.results import SCHEMA_VERSION, describe_system, resolved_settings, versions
-from ..studies.single import make_jobs
-from .common import heading, request
-from .report import Report, table
+from ..results.base import SCHEMA_VERSION, versions
+from ..results.description import describe_system, heading, resolved_settings
+from ..results.tables import table
+from .common import level_of
+from .report import Report
 
 
 def run(arguments: Namespace) -> Report:
-    job, *others = make_jobs(arguments.file, *request(arguments), counterpoise=False)
+    job, *others = level_of(arguments).series(arguments.file, counterpoise=False).jobs
     job = in_whole_space(job, "the report is of that")
     if others or job.settings.truncate:
         raise InputError("A stability report takes one basis, and its whole space.")

@@ -1,29 +1,23 @@
-"""One crystal's result, from the outcomes of its jobs."""
+"""One crystal's lattice energy, from its computed clusters and the classical model."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from pyscf.data.elements import MASSES
 
-from ..engine.records import Outcome, Record
-from ..errors import InstabilityError, RsrpaError
+from ..errors import InstabilityError
 from ..lattice.clusters import Cluster
 from ..lattice.model import Model
 from ..methods import Method
-from ..studies.extrapolation import TWO_BASES, at_limit
-from ..studies.many_body import shares_of
-from ..studies.results import common_fields
+from ..results.crystal import ClusterEnergy, CrystalResult
+from ..studies.campaign import ByMethod, Campaign
 from ..units import BOHR_IN_ANGSTROM, PER_HARTREE
+from .expansion import Expansion
 from .fits import DampingFit, DispersionFit
-from .monomers import Monomers, density_method
-from .request import CrystalRequest, Expansion
-from .results import ClusterEnergy, CrystalResult, RunningSum
+from .monomers import classical_model, density_method
 from .sums import OrderSum
-from .theory import records_of
 
 #: In kJ/mol. Forms of a crystal differ by a few, so the user is told if more than this may be missing.
 _NOTABLE = 1.0
@@ -47,159 +41,104 @@ def _centre_distance(cluster: Cluster) -> float:
     return max(float(np.linalg.norm(a - b)) for a, b in combinations(centres, 2)) * BOHR_IN_ANGSTROM
 
 
-def describe_crystal(expansion: Expansion) -> dict[str, Any]:
-    packing = expansion.packing
-    return {
-        "name": packing.name,
-        "space_group": packing.space_group,
-        "molecules": dict(Counter(molecule.formula for molecule in packing.molecules)),
-        "volume_per_molecule": packing.volume / len(packing.molecules) * BOHR_IN_ANGSTROM**3,
-        "distinct_molecules": len(expansion.monomers),
-        "distinct_clusters": {str(order): len(own) for order, own in expansion.clusters.items()},
-    }
+class LatticeSum:
+    """That of one method: the `orders` with the model beyond their cutoffs, and estimates of what is `left_out`."""
 
-
-def crystal_settings(request: CrystalRequest, expansion: Expansion) -> dict[str, Any]:
-    """Return those beyond a job's."""
-    bases = [job.basis_name for job in expansion.jobs[2][0]]
-    return {
-        "basis": bases if len(bases) > 1 else bases[0],
-        "many_body": max(request.cutoffs),
-        "cutoff": request.cutoffs[2],
-        "trimer_cutoff": request.cutoffs.get(3),
-        "relax": request.relax,
-        "standard_hydrogens": request.reading.standard_hydrogens,
-    }
-
-
-def _terms(sums: dict[int, OrderSum]) -> dict[str, float]:
-    dimers = sums[2]
-    terms = {"dimers": dimers.plain(dimers.cutoff)}
-    terms |= {f"far_{name}": value for name, value in dimers.beyond(dimers.cutoff)._asdict().items()}
-    if trimers := sums.get(3):
-        rest = trimers.beyond(trimers.cutoff)
-        terms["trimers"] = trimers.plain(trimers.cutoff)
-        terms |= {"many_body_induction": rest.induction, "many_body_dispersion": rest.dispersion}
-    return terms
-
-
-def _running(own: OrderSum) -> RunningSum:
-    return RunningSum(own.steps, list(map(own.plain, own.steps)), list(map(own.total, own.steps)))
-
-
-@dataclass
-class Assembly:
-    request: CrystalRequest
-    expansion: Expansion
-    monomers: Monomers
-    #: As the expansion's jobs are laid out.
-    outcomes: dict[int, list[list[Outcome]]]
-    _notes: list[str] = field(default_factory=list)
-
-    def _records(self, order: int, method: Method) -> list[Record]:
-        groups = zip(self.expansion.jobs[order], self.outcomes[order])
-        records = [at_limit(records_of(method.name, jobs, own), jobs[-1].basis_name) for jobs, own in groups]
-        self._notes += [note for record in records for note in record.notes]
-        return records
-
-    def _dimers(self, method: Method, model: Model) -> tuple[OrderSum, float]:
-        """Return their sum, and the strength of the dispersion among three."""
-        dimers, records, cutoff = self.expansion.clusters[2], self._records(2, method), self.request.cutoffs[2]
-        correlation = np.array([record.correlation_interaction for record in records])
-        fit = DispersionFit(dimers, correlation, model, self.monomers.model(model.packing, method.reference_alone))
-        energies = np.array([record.interaction for record in records])
-        has_three_bodies = method.model is None or method.model.has_three_bodies
-        return OrderSum(2, cutoff, dimers, energies, fit.table), fit.strength(cutoff) if has_three_bodies else 0.0
-
-    def _trimers(self, method: Method, model: Model, strength: float) -> tuple[OrderSum, float]:
-        """Return their sum, and the uncertainty from the damping."""
-        trimers, cutoff = self.expansion.clusters[3], self.request.cutoffs[3]
-        pairs = zip(self.expansion.jobs[3], self._records(3, method))
-        energies = np.array([shares_of(jobs[0], record.corrected_totals)[0, 1, 2] for jobs, record in pairs])
-        fit = DampingFit(trimers, energies, model, strength)
-        return OrderSum(3, cutoff, trimers, energies, fit.table), fit.uncertainty(cutoff)
-
-    def _sums(self, method: Method) -> tuple[dict[int, OrderSum], dict[str, float]]:
-        """Return a method's sums by order, and the estimates of what they leave out."""
+    def __init__(self, campaign: Campaign, expansion: Expansion, method: Method, relaxation: float | None) -> None:
+        self._campaign, self._expansion, self._method, self._relaxation = campaign, expansion, method, relaxation
+        self._values = {k: [campaign.value(one, method.name) for one in own] for k, own in expansion.increments.items()}
+        self.orders: dict[int, OrderSum] = {}
+        self.left_out: dict[str, float] = {}
         if not method.is_differentiable:
             stand_in = density_method(method)
-            self._notes.append(f"{method.name} has no relaxed density, so its model has that of {stand_in.name}.")
-        model = self.monomers.model(self.expansion.packing, method)
-        dimers, strength = self._dimers(method, model)
-        left_out = {"cutoff": dimers.uncertainty}
-        if 3 in self.request.cutoffs:
-            trimers, damping = self._trimers(method, model, strength)
-            return {2: dimers, 3: trimers}, left_out | {"trimer_cutoff": trimers.uncertainty, "damping": damping}
+            campaign.notes.append(f"{method.name} has no relaxed density, so its model has that of {stand_in.name}.")
+        model = self._model(method)
+        strength = self._add_dimers(model)
+        if 3 in expansion.cutoffs:
+            self._add_trimers(model, strength)
+        else:
+            self._estimate_more_bodies(model, strength)
+        campaign.notes += _notes_on(method.name, self.left_out)
+
+    def _model(self, method: Method) -> Model:
+        return classical_model(self._campaign, self._expansion.moments, self._expansion.packing, method)
+
+    def _energies(self, order: int) -> np.ndarray:
+        return np.array([value.energy for value in self._values[order]])
+
+    def _add_dimers(self, model: Model) -> float:
+        """Return the strength of the dispersion among three."""
+        dimers, cutoff = self._expansion.clusters[2], self._expansion.cutoffs[2]
+        correlation = np.array([value.correlation for value in self._values[2]])
+        fit = DispersionFit(dimers, correlation, model, self._model(self._method.reference_alone))
+        self.orders[2] = OrderSum(2, cutoff, dimers, self._energies(2), fit.table)
+        self.left_out["cutoff"] = self.orders[2].uncertainty
+        has_three_bodies = self._method.model is None or self._method.model.has_three_bodies
+        return fit.strength(cutoff) if has_three_bodies else 0.0
+
+    def _add_trimers(self, model: Model, strength: float) -> None:
+        trimers, cutoff = self._expansion.clusters[3], self._expansion.cutoffs[3]
+        fit = DampingFit(trimers, self._energies(3), model, strength)
+        self.orders[3] = OrderSum(3, cutoff, trimers, self._energies(3), fit.table)
+        self.left_out |= {"trimer_cutoff": self.orders[3].uncertainty, "damping": fit.uncertainty(cutoff)}
+        if not trimers:
+            self._campaign.notes.append(
+                "No trimer is within its cutoff, so three and more bodies come from the model alone."
+            )
+
+    def _estimate_more_bodies(self, model: Model, strength: float) -> None:
         try:
             rest = model.beyond_pairs()
-            left_out["three_and_more_bodies"] = rest.induction + strength * rest.dispersion
+            self.left_out["three_and_more_bodies"] = rest.induction + strength * rest.dispersion
         except InstabilityError:
-            self._notes.append("The model's induction diverges, so three and more bodies have no estimate.")
-        return {2: dimers}, left_out
+            self._campaign.notes.append("The model's induction diverges, so three and more bodies have no estimate.")
 
-    def _correction(self, method: Method, name: str) -> float:
-        """Return what one of a method's corrections adds to the sum of the clusters."""
-        total = 0.0
-        for order, clusters in self.expansion.clusters.items():
-            for cluster, jobs, record in zip(clusters, self.expansion.jobs[order], self._records(order, method)):
-                total += cluster.weight * shares_of(jobs[0], record.integrals[name])[tuple(range(order))]
-        return total
+    def terms(self) -> dict[str, float]:
+        dimers = self.orders[2]
+        terms = {"dimers": dimers.plain(dimers.cutoff)}
+        terms |= {f"far_{name}": value for name, value in dimers.beyond(dimers.cutoff)._asdict().items()}
+        if trimers := self.orders.get(3):
+            rest = trimers.beyond(trimers.cutoff)
+            terms["trimers"] = trimers.plain(trimers.cutoff)
+            terms |= {"many_body_induction": rest.induction, "many_body_dispersion": rest.dispersion}
+        if self._relaxation is not None:
+            terms["relaxation"] = self._relaxation
+        return terms
 
-    def _clusters(self, sums: dict[str, dict[int, OrderSum]]) -> list[ClusterEnergy]:
-        rows = []
-        for order, clusters in self.expansion.clusters.items():
-            modelled = {name: own[order].modelled for name, own in sums.items()}
-            rows += [
-                ClusterEnergy(
-                    order=order,
-                    formulas=tuple(sorted(molecule.formula for molecule in cluster.molecules)),
-                    distance=cluster.distance * BOHR_IN_ANGSTROM,
-                    centre_distance=_centre_distance(cluster),
-                    count=round(cluster.count, 10),
-                    energy={name: float(own[order].energies[index]) for name, own in sums.items()},
-                    model={name: float(values[index]) for name, values in modelled.items()},
-                )
-                for index, cluster in enumerate(clusters)
-            ]
-        return rows
+    def corrections(self) -> dict[str, float]:
+        """Return what each of the method's corrections adds to the sum of the clusters."""
+        pairs = [pair for order, own in self._expansion.clusters.items() for pair in zip(own, self._values[order])]
+        names = (correction.name for correction in self._method.corrections)
+        return {name: sum(cluster.weight * value.corrections[name] for cluster, value in pairs) for name in names}
 
-    def _common_fields(self, errors: dict[str, RsrpaError]) -> dict[str, Any]:
-        expansion, series = self.expansion, self.expansion.jobs[2][0]
-        outcomes = [outcome for own in self.outcomes.values() for group in own for outcome in group]
-        fields = common_fields(series[-1], [*self.monomers.outcomes, *outcomes])
-        if len(series) == 2:
-            self._notes.append(TWO_BASES)
-        if expansion.clusters.get(3) == []:
-            self._notes.append("No trimer is within its cutoff, so three and more bodies come from the model alone.")
-        of_jobs = [note for own in expansion.jobs.values() for jobs in own for job in jobs for note in job.notes]
-        fields["notes"] = tuple(dict.fromkeys([*expansion.packing.notes, *fields["notes"], *of_jobs, *self._notes]))
-        fields["settings"] |= crystal_settings(self.request, expansion)
-        return fields | {"system": describe_crystal(expansion), "errors": errors}
 
-    def result(self, relaxation: dict[str, float], errors: dict[str, RsrpaError]) -> CrystalResult:
-        """`relaxation` is per molecule, by method. The methods with `errors` have failed in that."""
-        sums, terms, left_out, errors = {}, {}, {}, dict(errors)
-        for method in self.request.theory.methods:
-            if (name := method.name) in errors:
-                continue
-            try:
-                sums[name], left_out[name] = self._sums(method)
-            except RsrpaError as error:
-                errors[name] = error
-                continue
-            self._notes += _notes_on(name, left_out[name])
-            terms[name] = _terms(sums[name])
-            if self.request.relax:
-                terms[name]["relaxation"] = relaxation[name]
-        corrected = (method for method in self.request.theory.methods if method.corrections and method.name in terms)
-        return CrystalResult(
-            corrections={m.name: {c.name: self._correction(m, c.name) for c in m.corrections} for m in corrected},
-            lattice_energy={name: sum(own.values()) for name, own in terms.items()},
-            many_body={name: {k: one.plain(one.cutoff) for k, one in own.items()} for name, own in sums.items()},
-            terms=terms,
-            left_out=left_out,
-            shells={name: [shell for one in own.values() for shell in one.shells] for name, own in sums.items()},
-            running={name: {k: _running(one) for k, one in own.items()} for name, own in sums.items()},
-            clusters=self._clusters(sums),
-            **self._common_fields(errors),
-        )
+def _cluster_energies(expansion: Expansion, sums: ByMethod[LatticeSum]) -> Iterator[ClusterEnergy]:
+    for order, clusters in expansion.clusters.items():
+        modelled = {name: own.orders[order].modelled for name, own in sums.items()}
+        for index, cluster in enumerate(clusters):
+            yield ClusterEnergy(
+                order=order,
+                formulas=tuple(sorted(molecule.formula for molecule in cluster.molecules)),
+                distance=cluster.distance * BOHR_IN_ANGSTROM,
+                centre_distance=_centre_distance(cluster),
+                count=round(cluster.count, 10),
+                energy={name: float(own.orders[order].energies[index]) for name, own in sums.items()},
+                model={name: float(values[index]) for name, values in modelled.items()},
+            )
+
+
+def crystal_result(expansion: Expansion, sums: ByMethod[LatticeSum], fields: dict[str, Any]) -> CrystalResult:
+    fields["system"] = expansion.describe()
+    terms = {name: own.terms() for name, own in sums.items()}
+    orders = {name: own.orders for name, own in sums.items()}
+    return CrystalResult(
+        lattice_energy={name: sum(own.values()) for name, own in terms.items()},
+        many_body={name: {k: one.plain(one.cutoff) for k, one in own.items()} for name, own in orders.items()},
+        terms=terms,
+        corrections={name: found for name, own in sums.items() if (found := own.corrections())},
+        left_out={name: own.left_out for name, own in sums.items()},
+        shells={name: [shell for one in own.values() for shell in one.shells] for name, own in orders.items()},
+        running={name: {k: one.running for k, one in own.items()} for name, own in orders.items()},
+        clusters=list(_cluster_energies(expansion, sums)),
+        **fields,
+    )

@@ -13,24 +13,11 @@ import numpy as np
 
 from ..lattice.clusters import ROUNDING, Cluster
 from ..lattice.model import Terms
+from ..results.crystal import RunningSum, Shell
 from .fits import Weights
 
 #: By order: the last stretch of the cutoff, over which the total's changes estimate what it leaves out.
 _LAST_STRETCH = {2: 2.0, 3: 1.0}
-
-
-@dataclass(frozen=True)
-class Shell:
-    """The clusters of one order from one whole angstrom to the next, or to the cutoff."""
-
-    order: int
-    up_to: float
-    distinct: int
-    #: How many hold any one molecule.
-    count: float
-    energy: float
-    #: That order's total with the model, if the cutoff were here.
-    total: float
 
 
 @dataclass(frozen=True)
@@ -80,12 +67,18 @@ class OrderSum:
         return max(abs(self.total(cutoff) - self.total(self.cutoff)) for cutoff in shorter)
 
     @property
+    def running(self) -> RunningSum:
+        return RunningSum(self.steps, list(map(self.plain, self.steps)), list(map(self.total, self.steps)))
+
+    @property
     def shells(self) -> list[Shell]:
         shells, inner = [], 0.0
         for edge in [*range(1, int(np.ceil(self.cutoff))), self.cutoff]:
             weights = self._weights.within(edge) - self._weights.within(inner)
             if weights.any():
-                counts = int(np.count_nonzero(weights)), float(self.order * weights.sum())
-                shells.append(Shell(self.order, float(edge), *counts, float(weights @ self.energies), self.total(edge)))
+                distinct = int(np.count_nonzero(weights))
+                count = float(self.order * weights.sum())
+                energy = float(weights @ self.energies)
+                shells.append(Shell(self.order, float(edge), distinct, count, energy, self.total(edge)))
             inner = edge
         return shells

@@ -1,12 +1,12 @@
 """A job: everything at one geometry, as plain data that can go to another process."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..basis_choice import AtomBases
 from ..methods import Method
 from ..methods.references import ReferenceKind
 from ..settings import IF_SMOOTH, LIGHT, Settings
@@ -15,6 +15,7 @@ from ..system.fragments import spin_flips
 from ..system.geometry import Demand, Position
 from ..system.molecule import Molecule
 from ..system.symmetry import Operation, mirror_images, standard_orientation
+from .records import Derivatives
 
 #: Two atoms this far apart, in bohr, interact by 1e-10 Eh or so, and all is converged to rounding.
 FAR_APART = 20.0
@@ -57,6 +58,25 @@ class Job:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "methods", tuple(method.adjusted(vars(self.settings)) for method in self.methods))
+
+    @property
+    def task(self) -> Hashable:
+        """What is to be computed, whatever the molecule."""
+        settings = vars(self.settings) | {"auxbasis": repr(self.settings.auxbasis)}
+        return self.methods, tuple(settings.values()), self.derivatives, self.moments
+
+    @cached_property
+    def identity(self) -> Hashable:
+        """Jobs that have the same give the same records."""
+        parts = tuple((*part.real_atoms, part.charge, part.spin) for part in (self.whole, *self.fragments, *self.seeds))
+        return self.task, self.whole.fingerprint(), parts, len(self.seeds), self.groups
+
+    def method(self, name: str) -> Method:
+        return next(method for method in self.methods if method.name == name)
+
+    @property
+    def is_truncated(self) -> bool:
+        return any(self.settings.threshold(method.model) for method in self.methods)
 
     @property
     def reference_kinds(self) -> list[ReferenceKind]:
@@ -102,12 +122,22 @@ class Job:
         molecule = self.whole.keeping({index for part in members for index in part.real_atoms})
         return replace(molecule, charge=sum(part.charge for part in members), spin=sum(part.spin for part in members))
 
+    @cached_property
+    def _parts_by_group(self) -> dict[tuple[int, ...], int]:
+        numbers = range(len(self.fragments))
+        groups = [tuple(numbers), *((number,) for number in numbers), *self.groups]
+        return {group: index for index, group in enumerate(groups)}
+
+    def part_of(self, group: tuple[int, ...]) -> int:
+        """Return the index of the part that has just these fragments."""
+        return self._parts_by_group[group]
+
     def members(self, index: int) -> list[int]:
         """Return the indices, among the `mean_field_parts`, of the fragments that a part is made of."""
         count = len(self.fragments or self.seeds)
-        return [
-            k + 1 for k in (range(count) if index == 0 else self.groups[index - count - 1] if index > count else ())
-        ]
+        if index == 0:
+            return list(range(1, count + 1))
+        return [number + 1 for number in self.groups[index - count - 1]] if index > count else []
 
     def flips(self, index: int) -> list[tuple[int, bool]]:
         """Return the `members` of a part, each with whether its spin is turned over to give that of the part."""
@@ -162,15 +192,51 @@ class Job:
         gradient, energy = (1e-11, 1e-14) if distance >= FAR_APART else (1e-8, 1e-10)
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 
-    def require_analytic(self) -> None:
-        lacking = [method.name for method in self.methods if not method.is_differentiable]
-        for name in lacking + ["--integrals exact"] * (self.settings.integrals == "exact"):
-            raise InputError(f"There is no analytic gradient with {name}. Use --numerical for differences of energies.")
-
     def moved_to(self, positions: np.ndarray) -> "Job":
         """Return the job at another geometry, checked, and if it is linear turned onto the z axis."""
         whole = self.whole.moved_to(positions)
         whole.check()
         whole = standard_orientation(whole)
-        fragments, seeds = (tuple(p.moved_to(whole.positions) for p in parts) for parts in (self.fragments, self.seeds))
-        return replace(self, whole=whole, fragments=fragments, seeds=seeds, given=tuple(map(tuple, positions.tolist())))
+
+        def moved(part: Molecule) -> Molecule:
+            return replace(whole.keeping(part.real_atoms), charge=part.charge, spin=part.spin)
+
+        given = tuple(map(tuple, positions.tolist()))
+        fragments = tuple(map(moved, self.fragments))
+        return replace(self, whole=whole, fragments=fragments, seeds=tuple(map(moved, self.seeds)), given=given)
+
+    @property
+    def is_turned(self) -> bool:
+        return not np.array_equal(self.whole.positions, self.given)
+
+    def in_given_frame(self, index: int, found: Derivatives) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and the dipole of a part."""
+        gradient, dipole = np.array(found.gradient), np.array(found.dipole)
+        if not self.is_turned:
+            return gradient, dipole
+        # A linear molecule has been centred and turned onto z, and its vectors lie along its axis.
+        centre, heights = np.mean(self.given, axis=0), self.whole.positions[:, 2]
+        axis = heights @ (self.given - centre) / (heights @ heights or 1)
+        return np.outer(gradient[:, 2], axis), dipole[2] * axis + self.parts[index].charge * centre
+
+    def atoms_of(self, numbers: Sequence[int]) -> list[int]:
+        return sorted(atom for number in numbers for atom in self.fragments[number].real_atoms)
+
+    def among(self, numbers: Sequence[int]) -> "Job":
+        """Return the job of some fragments in their own basis. One by itself has no fragments."""
+        atoms, members = self.atoms_of(numbers), [self.fragments[number] for number in numbers]
+
+        def cut(part: Molecule) -> Molecule:
+            return replace(part, atoms=tuple(part.atoms[index] for index in atoms))
+
+        settings = self.settings
+        if isinstance(settings.auxbasis, AtomBases):
+            shells = tuple(settings.auxbasis.shells[index] for index in atoms)
+            settings = replace(settings, auxbasis=replace(settings.auxbasis, shells=shells))
+        if settings.frozen != "valence":
+            settings = replace(settings, frozen=sum(self.frozen[1 + number] for number in numbers))
+        whole = replace(cut(self.whole), charge=sum(m.charge for m in members), spin=sum(m.spin for m in members))
+        fragments = tuple(map(cut, members)) if len(members) > 1 else ()
+        label = f"{whole.formula} in its own basis"
+        job = replace(self, whole=whole, fragments=fragments, settings=settings, label=label, many_body=0, groups=())
+        return job.moved_to(np.array([self.given[index] for index in atoms]))

@@ -7,7 +7,7 @@ from typing import cast
 
 from pyscf import gto
 
-from ..backend.base import Backend
+from ..backend.base import DEVICE_SHARE, Backend
 from ..backend.choice import PlannedDevice
 from ..backend.host import HOST
 from ..backend.libraries import Obstacle
@@ -163,15 +163,19 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
     remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)
     budget = allowed = host_budget(job.settings)
+    planned_for = backend
     while True:
         try:
-            plan = _fitting_plan(job, backend, converged, budget)
+            plan = _fitting_plan(job, planned_for, converged, budget)
             break
-        except ShortageError as shortage:
+        except ShortageError as shortage:  # with more room the solvers may choose otherwise, so it is tried
             if shortage.side == "gpu":
-                raise too_large_for_device(shortage.need, backend.device_room(), remedy) from None
-            budget = _MARGIN * shortage.need  # with which the solvers may choose otherwise, so it is tried
+                planned_for = PlannedDevice(_MARGIN * shortage.need / DEVICE_SHARE)
+            else:
+                budget = _MARGIN * shortage.need
     refusals = [too_large(budget, allowed, remedy)] if budget > allowed else []
+    if planned_for is not backend:
+        refusals.insert(0, too_large_for_device(planned_for.device_room(), backend.device_room(), remedy))
     try:
         require_scratch(plan.scratch, remedy)
     except ResourceError as error:

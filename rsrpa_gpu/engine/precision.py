@@ -46,7 +46,7 @@ def with_accuracy_kept(job: Job) -> Job:
 
 def in_whole_space(job: Job, reason: str) -> Job:
     """Return a job without the truncation that precision 'light' has set. One that the user has set stays."""
-    if any(job.settings.threshold(method.model) for method in job.methods):
+    if job.is_truncated:
         return _finer(job, ["truncate"], f"keeps the whole space of excitations, since {reason}")
     return replace(job, settings=job.settings.finer("truncate"))
 

@@ -57,19 +57,9 @@ class Record:
     integrals: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
-    def corrections(self) -> dict[str, float]:
-        """What each adds to the interaction."""
-        return {name: own[0] - sum(own[1 : len(self.parts)]) for name, own in self.integrals.items()}
-
-    @property
-    def corrected_totals(self) -> list[float]:
-        """The energy of each part and subsystem with its integrals. Only their differences have a meaning."""
-        energies = (energy.e_tot for energy in (*self.parts, *self.subsystems))
-        return [sum(terms) for terms in zip(energies, *self.integrals.values())]
-
-    @property
-    def reference_interaction(self) -> float:
-        return self.parts[0].e_ref - sum(part.e_ref for part in self.parts[1:])
+    def energies(self) -> tuple[Energy, ...]:
+        """That of each of the job's parts."""
+        return (*self.parts, *self.subsystems)
 
     @property
     def correlation_interaction(self) -> float:
@@ -77,15 +67,16 @@ class Record:
 
     @property
     def interaction(self) -> float:
-        return self.reference_interaction + self.correlation_interaction + sum(self.corrections.values())
+        """Without any corrections."""
+        return self.parts[0].e_ref - sum(part.e_ref for part in self.parts[1:]) + self.correlation_interaction
 
     def to_stored(self) -> dict[str, Any]:
         """Fields that are not in use are left out, so that earlier releases can share the store."""
         optional = "derivatives", "subsystems", "integrals"
         data = {name: value for name, value in asdict(self).items() if value or name not in optional}
         for part in data["parts"]:
-            for name in ("truncation_error", "excitations_kept", "excitations") * (part["excitations"] is None):
-                del part[name]
+            if part["excitations"] is None:
+                del part["truncation_error"], part["excitations_kept"], part["excitations"]
         for part in data.get("derivatives", ()):
             if part["moments"] is None:
                 del part["moments"]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..backend.base import DEVICE_SHARE
-from ..errors import ResourceError
+from ..errors import InputError, ResourceError
 from ..integrals.fitting import FittingBasis
 from ..integrals.needs import COULOMB_METRICS
 from ..methods import Method
@@ -71,6 +71,16 @@ def require_least_memory(molecule: Molecule, methods: Sequence[Method], settings
             raise too_large(
                 need, host_budget(settings), ways_to_shrink(methods, settings, may_truncate=False), is_bound=True
             )
+
+
+def require_analytic(job: Job) -> None:
+    lacking = [method.name for method in job.methods if not method.is_differentiable]
+    if job.settings.integrals == "exact":
+        lacking.append("--integrals exact")
+    if lacking:
+        raise InputError(
+            f"There is no analytic gradient with {lacking[0]}. Use --numerical for differences of energies."
+        )
 
 
 def spin_advice(job: Job) -> str:

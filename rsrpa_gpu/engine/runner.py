@@ -193,7 +193,7 @@ class _Run:
 
     def _confirm(self, method: Method, record: Record, parts: dict[int, Converged], notes: list[str]) -> None:
         """Serve a stored record if it was on the states that the SCFs have found now."""
-        stored = (*record.parts, *record.subsystems)
+        stored = record.energies
         found = {index: part.reference.energy if method.model else part.scf_energy for index, part in parts.items()}
         if any(abs(energy - stored[index].e_ref) > _SAME_STATE for index, energy in found.items()):
             self.outcome.notes.append(f"The stored {method.name} result was on another state, and is computed again.")

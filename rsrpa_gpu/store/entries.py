@@ -6,6 +6,7 @@ two runs that write it write the same. It carries its key and a checksum, so dam
 
 import hashlib
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -69,6 +70,20 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
     return key
 
 
+def _no_store(directory: str | PathLike[str], cause: str | None) -> InputError:
+    return InputError(f"Cannot use {directory} as a store: {cause}. Name a directory.")
+
+
+def existing_store(directory: str | PathLike[str] | None) -> str | PathLike[str] | None:
+    """Return a store's directory if it is there. Otherwise only check that it could be made, as a dry run does."""
+    if directory is None or os.path.isdir(directory):
+        return directory
+    nearest = next(path for path in (Path(directory), *Path(directory).absolute().parents) if os.path.lexists(path))
+    if fault := creation_fault(nearest):
+        raise _no_store(directory, fault)
+    return None
+
+
 class Store:
     def __init__(self, directory: str | PathLike[str]) -> None:
         self.directory = Path(directory)
@@ -76,7 +91,7 @@ class Store:
         try:
             self.directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot use {directory} as a store: {error.strerror}. Name a directory.") from None
+            raise _no_store(directory, error.strerror) from None
 
     def is_writable(self) -> bool:
         return creation_fault(self.directory) is None

@@ -1,1 +1,1 @@
-"""Many geometries or bases, the store that keeps them, and the executors that run them."""
+"""The studies. Each is sums of energies, which a campaign computes. See docs/architecture.md."""

@@ -1,84 +1,42 @@
-"""Many geometries in one run, with error statistics against known values."""
+"""Many geometries in one run. Each is a study of its own, and one campaign computes them all."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from ..basis_choice import BasisChoice
-from ..dispatch import Dispatcher
-from ..engine.job import Job
 from ..engine.request import Source
 from ..errors import InputError, RsrpaError
+from ..files.known_values import read_known_values
 from ..files.reading import read_frames
-from .results import SCHEMA_VERSION, EnergyResult, InteractionResult, describe_error, versions
-from .single import Methods, gather, make_jobs
+from ..results.batch import BatchResult, Entry
+from ..results.tables import shared_notes
+from ..units import PER_HARTREE
+from ..value_checks import choose
+from .campaign import Campaign, Rehearsal
+from .energy import EnergyStudy
+from .forecast import Workload
+from .interaction import InteractionStudy
+from .level import Level
+from .study import Study
+from .sums import Sum
 
-
-@dataclass(frozen=True)
-class BatchResult:
-    methods: list[str]
-    results: dict[str, EnergyResult | InteractionResult | RsrpaError]  # an error where the input was refused
-    known_values: dict[str, float]  # hartree
-
-    def values(self, method: str) -> dict[str, float]:
-        """Return the interaction or total energies of the entries for which the method worked."""
-        return {
-            name: result.interaction[method] if isinstance(result, InteractionResult) else result.energies[method].e_tot
-            for name, result in self.results.items()
-            if not isinstance(result, RsrpaError) and method in result.energies
-        }
-
-    def failures(self) -> list[str]:
-        refused = [f"{name}: {result}" for name, result in self.results.items() if isinstance(result, RsrpaError)]
-        ran = {name: result for name, result in self.results.items() if not isinstance(result, RsrpaError)}
-        return refused + [
-            f"{name}, {method}: {error}" for name, result in ran.items() for method, error in result.errors.items()
-        ]
-
-    def statistics(self) -> dict[str, dict[str, float]]:
-        """Return, per method, the errors in hartree over the entries that have a known value."""
-        pairs = {
-            m: [(value, self.known_values[name]) for name, value in self.values(m).items() if name in self.known_values]
-            for m in self.methods
-        }
-        return {method: error_statistics(*zip(*both)) for method, both in pairs.items() if both}
-
-    def to_dict(self) -> dict[str, Any]:
-        results = {
-            name: {"error": describe_error(r)} if isinstance(r, RsrpaError) else r.to_dict()
-            for name, r in self.results.items()
-        }
-        head = {"schema_version": SCHEMA_VERSION, "versions": versions()}
-        return head | {"results": results, "references": self.known_values, "statistics": self.statistics()}
-
-
-def error_statistics(values: Sequence[float], known: Sequence[float]) -> dict[str, float]:
-    errors = np.array(values) - np.array(known)
-    return {
-        "count": len(errors),
-        "mean_error": float(errors.mean()),
-        "mean_absolute_error": float(np.abs(errors).mean()),
-        "rms_error": float(np.sqrt((errors**2).mean())),
-        "max_absolute_error": float(np.abs(errors).max()),
-    }
+#: In a longer batch, one entry is planned for all that have its atoms and its state.
+_PLANNED_ONE_BY_ONE = 25
 
 
 @dataclass(frozen=True)
 class Entries:
     """The geometries of a batch by name, or the error that stopped each, and the names that stand for each."""
 
-    sources: dict[str, Source | RsrpaError]
-    aliases: dict[str, str]
+    sources: dict[str, Source | RsrpaError] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
 
 
 def read_entries(paths: Iterable[str | PathLike[str]], unit: str | None) -> Entries:
     """Name each file by its stem, or by its whole path where stems repeat, and its frames NAME:1, NAME:2 and so on."""
-    files, entries = list(dict.fromkeys(map(Path, paths))), Entries({}, {})
+    files, entries = list(dict.fromkeys(map(Path, paths))), Entries()
     stems = Counter(path.stem for path in files)
     for path in files:
         name = path.stem if stems[path.stem] == 1 else str(path)
@@ -87,42 +45,64 @@ def read_entries(paths: Iterable[str | PathLike[str]], unit: str | None) -> Entr
         except RsrpaError as error:
             frames = [error]
         for number, frame in enumerate(frames, start=1):
-            suffix = f":{number}" * (len(frames) > 1)
+            suffix = f":{number}" if len(frames) > 1 else ""
             entries.sources[name + suffix] = frame
             entries.aliases.update({alias + suffix: name + suffix for alias in (name, path.name, str(path))})
     return entries
 
 
-#: The jobs of each entry, one per basis, or the error that refused it.
-Requests = dict[str, list[Job] | RsrpaError]
+class BatchStudy(Study):
+    def __init__(
+        self, files: Sequence[str], level: Level, *, energy: bool, reference: str | None, reference_unit: str | None
+    ) -> None:
+        self.level, self._energy = level, energy
+        self._unit = choose("--reference-unit", reference_unit or ("Eh" if energy else "kcal/mol"), tuple(PER_HARTREE))
+        entries = read_entries(files, level.options.get("unit"))
+        self._names = list(entries.sources)
+        known = read_known_values(reference, entries.aliases) if reference else {}
+        self._references = {name: known[name] / PER_HARTREE[self._unit] for name in self._names if name in known}
+        self._studies: dict[str, EnergyStudy | InteractionStudy] = {}
+        self._refused: dict[str, RsrpaError] = {}
+        for name, source in entries.sources.items():
+            try:
+                self._studies[name] = self._study(name, source)
+            except RsrpaError as error:
+                self._refused[name] = error
+        if not self._studies:
+            raise next(iter(self._refused.values()), InputError("No geometry was given."))
 
+    def _study(self, name: str, source: Source | RsrpaError) -> EnergyStudy | InteractionStudy:
+        if isinstance(source, RsrpaError):
+            raise source
+        study = EnergyStudy(source, self.level) if self._energy else InteractionStudy(source, self.level)
+        study.series = study.series.labelled(name)
+        return study
 
-def batch_requests(
-    sources: Mapping[str, Source | RsrpaError],
-    methods: Methods,
-    basis: BasisChoice | None,
-    options: Mapping[str, object],
-    counterpoise: bool,
-) -> Requests:
-    requests: Requests = {}
-    for name, source in sources.items():
-        try:
-            if isinstance(source, RsrpaError):
-                raise source
-            jobs = make_jobs(source, methods, basis, options, counterpoise)
-            requests[name] = [replace(job, label=f"{name} in {job.basis_name}") for job in jobs]
-        except RsrpaError as error:
-            requests[name] = error
-    return requests
+    @property
+    def sums(self) -> list[Sum]:
+        return [one for study in self._studies.values() for one in study.sums]
 
+    def workload(self, rehearsal: Rehearsal) -> Workload:
+        refusals = [f"{name}: {error}" for name, error in self._refused.items()]
+        return Workload(self.sums, refusals=refusals, one_by_one=len(self._studies) <= _PLANNED_ONE_BY_ONE)
 
-def run_batch(entries: Requests, known_values: Mapping[str, float], dispatcher: Dispatcher) -> BatchResult:
-    refused = {name: entry for name, entry in entries.items() if isinstance(entry, RsrpaError)}
-    requests = {name: entry for name, entry in entries.items() if not isinstance(entry, RsrpaError)}
-    if not requests:
-        raise next(iter(refused.values()), InputError("No geometry was given."))
-    names = [method.name for method in next(iter(requests.values()))[0].methods]
-    outcomes = iter(dispatcher.run([job for jobs in requests.values() for job in jobs]))
-    results = refused | {name: gather(jobs, [next(outcomes) for _ in jobs]) for name, jobs in requests.items()}
-    known = {name: known_values[name] for name in entries if name in known_values}
-    return BatchResult(names, {name: results[name] for name in entries}, known)
+    def run(self, campaign: Campaign) -> BatchResult:
+        found: dict[str, Entry] = {name: study.run(campaign.branch()) for name, study in self._studies.items()}
+        notes = shared_notes({name: entry.notes for name, entry in found.items()})
+        if self._references and (unmatched := [name for name in self._names if name not in self._references]):
+            notes.append(f"no reference value for {', '.join(unmatched)}")
+        first = next(iter(found.values()))
+        errors = {
+            name: error for name, error in first.errors.items() if all(name in one.errors for one in found.values())
+        }
+        fields = campaign.fields(next(iter(self._studies.values())).series, errors)
+        settings = {name: value for name, value in first.settings.items() if name not in ("charge", "spin")}
+        results = found | self._refused
+        fields |= {"settings": settings, "system": {"entries": len(results)}, "notes": tuple(notes)}
+        return BatchResult(
+            results={name: results[name] for name in self._names},
+            references=self._references,
+            _quantity="total energy" if self._energy else "interaction energy",
+            _unit=self._unit,
+            **fields,
+        )

@@ -1,12 +1,12 @@
 """The constants of a potential curve: σ, R_e, D_e, ω_e and C6, as the paper defines them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
+from ..results.curve import Constants
 from ..units import DALTON_IN_ELECTRON_MASSES, HARTREE_IN_WAVENUMBERS
 
 #: A wiggle of less than this, in hartree, is noise.
@@ -16,22 +16,6 @@ _LARGEST_SPREAD = 0.25
 #: R^8 E(R) varies slowly over wall and tail alike, so few points interpolate it well.
 _POWER, _NEIGHBOURS = 8, 6
 WELL_CONSTANTS = ("sigma", "r_e", "d_e", "omega_e")
-
-
-@dataclass
-class Constants:
-    """In bohr, bohr, hartree, 1/cm and atomic units. What is undefined is None, with its reason."""
-
-    sigma: float | None = None
-    r_e: float | None = None
-    d_e: float | None = None
-    omega_e: float | None = None
-    c6: float | None = None
-    #: The range of the seven single values of C6, as a part of it.
-    c6_spread: float | None = None
-    #: The constants of each local minimum of a curve with a barrier, from the innermost.
-    local_minima: list[dict[str, float | None]] = field(default_factory=list)
-    reasons: dict[str, str] = field(default_factory=dict)
 
 
 class LocalFit:

@@ -7,7 +7,7 @@ correlation   E(n) = E(∞) + C / n³          through the two largest
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..engine.records import Energy, Record
@@ -21,7 +21,6 @@ _CARDINAL = re.compile(
 _SETTLED = 1e-9
 #: The user is told if the reference has more than this many of its last steps still to go.
 _SLOW = 1.0
-TWO_BASES = "The reference energy is that of the larger basis: its formula needs three."
 
 
 def basis_series(basis: Any) -> list[str] | None:
@@ -73,35 +72,43 @@ def correlation_limit(energies: Sequence[float], largest: int) -> float:
     return (high * energies[-1] - low * energies[-2]) / (high - low)
 
 
-def extrapolate(records: Sequence[Record], largest: int) -> Record:
-    """Take each part of a series of records to its limit. The notes returned are on the limit alone.
+@dataclass(frozen=True)
+class Limit:
+    """The way from a series of bases to their limit.
 
-    Fragments take the complex's B. Fitted one by one, their slightly different rates would act on the whole
-    error of the total energies, which for RSH on Ar2 moves the interaction by a third.
+    All pieces of a sum take the B of its first. Fitted one by one, their slightly different rates would act on the
+    whole error of the total energies, which for RSH on Ar2 moves the interaction by a third.
     """
-    steps = remaining_steps([record.parts[0].e_ref for record in records])
 
-    def limit(series: Sequence[Energy]) -> Energy:
-        e_ref = series[-1].e_ref + steps * (series[-1].e_ref - series[-2].e_ref)
-        e_corr = correlation_limit([energy.e_corr for energy in series], largest)
-        error = correlation_limit([-series[-2].error_estimate, series[-1].error_estimate], largest)
-        truncation = correlation_limit([-series[-2].truncation_error, series[-1].truncation_error], largest)
+    #: The `remaining_steps` of the reference, and the cardinal number of the largest basis.
+    steps: float
+    largest: int
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, records: Sequence[Record], largest: str) -> "Limit":
+        steps = remaining_steps([record.parts[0].e_ref for record in records])
+        notes = (
+            ["The reference energy is that of the larger basis: its formula needs three."] if len(records) == 2 else []
+        )
+        if steps > _SLOW:
+            notes.append(
+                f"A reference energy converges slowly, so its limit ({steps:.1f} times its last step away) is "
+                "uncertain."
+            )
+        return cls(steps, cardinal_number(largest), tuple(notes))
+
+    def _of_energies(self, small: Energy, large: Energy) -> Energy:
         return replace(
-            series[-1], e_ref=e_ref, e_corr=e_corr, error_estimate=error, integrand=(), truncation_error=truncation
+            large,
+            e_ref=large.e_ref + self.steps * (large.e_ref - small.e_ref),
+            e_corr=correlation_limit([small.e_corr, large.e_corr], self.largest),
+            error_estimate=correlation_limit([-small.error_estimate, large.error_estimate], self.largest),
+            truncation_error=correlation_limit([-small.truncation_error, large.truncation_error], self.largest),
+            integrand=(),
         )
 
-    parts = tuple(map(limit, zip(*(record.parts for record in records))))
-    subsystems = tuple(map(limit, zip(*(record.subsystems for record in records))))
-    slow = f"A reference energy converges slowly, so its limit ({steps:.1f} times its last step away) is uncertain."
-    return replace(records[-1], parts=parts, subsystems=subsystems, notes=(slow,) if steps > _SLOW else ())
-
-
-def at_limit(records: Sequence[Record], largest: str) -> Record:
-    """Return the limit of a series that ends in the basis `largest`. A single record stays as it is."""
-    return records[0] if len(records) == 1 else extrapolate(records, cardinal_number(largest))
-
-
-def difference_at_limit(firsts: Sequence[Record], seconds: Sequence[Record], largest: str) -> float:
-    """Return that of two geometries of one molecule. Both take the same B, as a complex and its fragments do."""
-    joined = [replace(first, parts=first.parts + second.parts) for first, second in zip(firsts, seconds)]
-    return at_limit(joined, largest).interaction
+    def of_records(self, records: Sequence[Record]) -> Record:
+        small, large = records[-2:]
+        parts = tuple(map(self._of_energies, small.parts, large.parts))
+        return replace(large, parts=parts, subsystems=tuple(map(self._of_energies, small.subsystems, large.subsystems)))

@@ -1,27 +1,28 @@
 """Harmonic frequencies, infrared intensities and thermochemistry, from central differences of gradients and dipoles."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any, Unpack
+from functools import cached_property
+from typing import Unpack
 
 import numpy as np
 
 from ..basis_choice import BasisChoice
-from ..dispatch import AnyExecutor, Dispatcher
-from ..engine.job import Job
+from ..dispatch import AnyExecutor
 from ..engine.precision import for_differences
 from ..engine.request import Source
-from ..files.writing import molden_modes
 from ..methods import DEFAULT_METHOD
 from ..options import Options
+from ..results.frequencies import FrequencyResult, Vibrations
 from ..settings import PRESSURE, TEMPERATURE
 from ..system.molecule import Molecule
 from ..units import HARTREE_IN_WAVENUMBERS
-from .gradient import require_no_ghosts, surface_fields, surface_job
+from .campaign import ByMethod, Campaign, Rehearsal
+from .forecast import Workload
+from .level import Level, Methods
 from .normal_modes import normal_modes
-from .results import Result, announce
-from .single import Methods, StorePath
-from .surface import Point, Surface, central_differences, displaced
-from .thermochemistry import Conditions, Thermochemistry, classical_limit_notes, thermochemistry
+from .study import StorePath, Study
+from .sums import Sum
+from .surface import Point, Surface, central_differences, displaced, require_no_ghosts, surface_series
+from .thermochemistry import Conditions, classical_limit_notes, thermochemistry
 
 #: In bohr. It leaves about 0.1/cm in a stretch, and keeps the gradients' noise below that in a soft mode.
 _STEP = 5e-3
@@ -31,46 +32,15 @@ _STATIONARY = 1e-4
 _INTENSITY_UNIT = 974.88011
 
 
-@dataclass(frozen=True)
-class Vibrations:
-    """In rising order, without translations and rotations. An imaginary frequency is given as a negative one."""
-
-    wavenumbers: np.ndarray  # 1/cm
-    intensities: np.ndarray | None  # km/mol, if the gradients are analytic
-    modes: np.ndarray  # [mode, atom, 3], Cartesian displacements of unit length
-    zero_point_energy: float  # Eh, of the real frequencies
-    hessian: np.ndarray  # Eh/bohr²
-    largest_force: float  # Eh/bohr
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
+def stencil(surface: Surface, positions: np.ndarray) -> list[list[Sum]]:
+    """Return the sums of each point that the frequencies take. The first is at the `positions`."""
+    others = displaced(positions, _STEP) if len(positions) > 1 else []
+    return [surface.sums(one) for one in (positions, *others)]
 
 
-@dataclass(frozen=True, kw_only=True)
-class FrequencyResult(Result):
-    """`result[method]` is that method's `Vibrations`."""
-
-    vibrations: dict[str, Vibrations]
-    _molecule: Molecule
-    #: By method: the electronic energy, with any counterpoise correction, and what the motions add to it.
-    surface_energies: dict[str, float] = field(default_factory=dict)
-    thermochemistry: dict[str, Thermochemistry] = field(default_factory=dict)
-
-    def __getitem__(self, method: str) -> Vibrations:
-        return self._pick(self.vibrations, method)
-
-    def molden(self, method: str) -> str:
-        """Return the text of a Molden file with a method's modes."""
-        return molden_modes(self._molecule, self[method].wavenumbers, self[method].modes, self[method].intensities)
-
-    def to_dict(self) -> dict[str, Any]:
-        vibrations = {name: found.to_dict() for name, found in self.vibrations.items()}
-        thermal = {name: asdict(found) for name, found in self.thermochemistry.items()}
-        modes = {"vibrations": vibrations, "masses": self._molecule.masses.tolist()}
-        return super().to_dict() | modes | {"surface_energies": self.surface_energies, "thermochemistry": thermal}
-
-
-def _analyse(molecule: Molecule, centre: Point, others: list[Point], notes: list[str]) -> Vibrations:
+def vibrations(molecule: Molecule, points: list[Point], notes: list[str]) -> Vibrations:
+    """Return them from the points of a `stencil`."""
+    centre, *others = points
     if not others:  # an atom
         return Vibrations(np.zeros(0), np.zeros(0), np.zeros((0, 1, 3)), 0.0, np.zeros((3, 3)), 0.0)
     hessian = central_differences([point.gradient.ravel() for point in others], _STEP)
@@ -85,45 +55,66 @@ def _analyse(molecule: Molecule, centre: Point, others: list[Point], notes: list
     return Vibrations(wavenumbers, intensities, modes, zero_point, hessian, float(np.abs(centre.gradient).max()))
 
 
-def geometry_count(job: Job) -> int:
-    """Return the number of gradients that the frequencies take."""
-    return 1 + 6 * len(job.whole.atoms) * (len(job.whole.atoms) > 1)
+def _doubts(name: str, found: Vibrations) -> list[str]:
+    notes = []
+    if found.largest_force > _STATIONARY:
+        notes.append(
+            f"This geometry is not stationary for {name}: a force is {found.largest_force:.1e} Eh/bohr. "
+            "Optimise it first, with the same settings."
+        )
+    if imaginary := int((found.wavenumbers < 0).sum()):
+        notes.append(
+            f"{name} has imaginary frequencies ({imaginary}), which are given as negative. They are left out of "
+            "the zero-point energy and the thermochemistry."
+        )
+    return notes
 
 
-def run_frequencies(surface: Surface, conditions: Conditions, positions: np.ndarray | None = None) -> FrequencyResult:
-    """The `positions` are by default the job's."""
-    require_no_ghosts(surface.job, "vibrations")
-    positions = np.array(surface.job.given) if positions is None else positions
-    molecule = surface.job.whole.moved_to(positions)
-    points = surface.at([positions, *displaced(positions, _STEP)][: geometry_count(surface.job)])
-    notes: list[str] = []
-    vibrations = {name: _analyse(molecule, centre, others, notes) for name, (centre, *others) in points.items()}
-    fields = surface_fields(surface)
-    fields["notes"] += tuple(dict.fromkeys(notes))
-    for name, found in vibrations.items():
-        if found.largest_force > _STATIONARY:
-            fields["notes"] += (
-                f"This geometry is not stationary for {name}: a force is {found.largest_force:.1e} Eh/bohr. "
-                "Optimise it first, with the same settings.",
-            )
-        if imaginary := int((found.wavenumbers < 0).sum()):
-            fields["notes"] += (
-                f"{name} has imaginary frequencies ({imaginary}), which are given as negative. They are left out of "
-                "the zero-point energy and the thermochemistry.",
-            )
-    if any(surface.job.settings.threshold(method.model) for method in surface.job.methods):
-        fields["notes"] += ("A truncation can move the soft modes of a complex by several percent.",)
-    if molecule.spin and any(len(found.wavenumbers) > 3 * len(positions) - 6 for found in vibrations.values()):
-        fields["notes"] += ("The entropy counts the degeneracy of the spin, and none of the orbitals.",)
-    for modes in {len(found.wavenumbers) for found in vibrations.values()}:
-        fields["notes"] += tuple(classical_limit_notes(molecule, modes, conditions))
-    return FrequencyResult(
-        vibrations=vibrations,
-        _molecule=molecule,
-        surface_energies={name: found[0].energy for name, found in points.items()},
-        thermochemistry={name: thermochemistry(molecule, v.wavenumbers, conditions) for name, v in vibrations.items()},
-        **fields,
-    )
+class FrequencyStudy(Study):
+    def __init__(
+        self, source: Source, level: Level, *, temperature: float, pressure: float, counterpoise: bool, numerical: bool
+    ) -> None:
+        self.level = level
+        self._conditions = Conditions(temperature, pressure)
+        series = surface_series(source, level, counterpoise).each(for_differences)
+        require_no_ghosts(series.job, "vibrations")
+        self._surface = Surface(series, numerical)
+        self._molecule = series.job.whole.moved_to(series.positions)
+
+    @cached_property
+    def _stencil(self) -> list[list[Sum]]:
+        return stencil(self._surface, self._molecule.positions)
+
+    @property
+    def sums(self) -> list[Sum]:
+        return [one for sums in self._stencil for one in sums]
+
+    def workload(self, rehearsal: Rehearsal) -> Workload:
+        return Workload(self.sums, details={"geometries": len(self.sums)})
+
+    def _limits_of_the_model(self, modes: int) -> list[str]:
+        notes = []
+        if self._surface.job.is_truncated:
+            notes.append("A truncation can move the soft modes of a complex by several percent.")
+        if self._molecule.spin and modes > 3 * len(self._molecule.atoms) - 6:
+            notes.append("The entropy counts the degeneracy of the spin, and none of the orbitals.")
+        return notes + classical_limit_notes(self._molecule, modes, self._conditions)
+
+    def run(self, campaign: Campaign) -> FrequencyResult:
+        surface, molecule = self._surface, self._molecule
+        points = ByMethod(surface.series.names, lambda name: [surface.point(campaign, s, name) for s in self._stencil])
+        found = {name: vibrations(molecule, own, campaign.notes) for name, own in points.items()}
+        for name, own in found.items():
+            campaign.notes += _doubts(name, own) + self._limits_of_the_model(len(own.wavenumbers))
+        return FrequencyResult(
+            vibrations=found,
+            _molecule=molecule,
+            surface_energies={name: own[0].energy for name, own in points.items()},
+            thermochemistry={
+                name: thermochemistry(molecule, found[name].wavenumbers, self._conditions) for name in found
+            },
+            **surface.fields(campaign, points.errors),
+        )
 
 
 def frequencies(
@@ -137,13 +128,15 @@ def frequencies(
     numerical: bool = False,
     store: StorePath = None,
     executor: AnyExecutor = None,
+    dry_run: bool = False,
     **options: Unpack[Options],
 ) -> FrequencyResult:
     """Return harmonic vibrations, from six gradients per atom, and the thermochemistry of the ideal gas.
 
     `temperature` is in K, and `pressure` in Pa. The other arguments are those of `gradient`.
     """
-    conditions, job = Conditions(temperature, pressure), surface_job(source, methods, basis, options, counterpoise)
-    result = run_frequencies(Surface(for_differences(job), Dispatcher(store, executor), numerical), conditions)
-    announce(result, bool(result.vibrations))
-    return result
+    level = Level.of(methods, basis, options)
+    study = FrequencyStudy(
+        source, level, temperature=temperature, pressure=pressure, counterpoise=counterpoise, numerical=numerical
+    )
+    return study.answer(store, executor, dry_run)

@@ -1,89 +1,46 @@
-"""The gradient and dipole at one geometry, and the request that all derivatives share."""
+"""The gradient and the dipole at one geometry."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Unpack
-
-import numpy as np
+from functools import cached_property
+from typing import Unpack
 
 from ..basis_choice import BasisChoice
-from ..dispatch import AnyExecutor, Dispatcher
-from ..engine.job import Job
-from ..engine.records import Energy
+from ..dispatch import AnyExecutor
 from ..engine.request import Source
-from ..errors import InputError
 from ..methods import DEFAULT_METHOD
 from ..options import Options
-from .results import Result, announce, common_fields
-from .single import Methods, StorePath, make_jobs
-from .surface import Surface
+from ..results.energy import GradientResult
+from .campaign import ByMethod, Campaign, Rehearsal
+from .forecast import Workload
+from .level import Level, Methods
+from .study import StorePath, Study
+from .sums import Sum
+from .surface import Surface, surface_series
 
 
-@dataclass(frozen=True, kw_only=True)
-class GradientResult(Result):
-    """`result[method]` is the gradient in Eh/bohr, a row per atom, in the source's own frame and order."""
+class GradientStudy(Study):
+    def __init__(self, source: Source, level: Level, counterpoise: bool = False, numerical: bool = False) -> None:
+        self.level = level
+        self.surface = Surface(surface_series(source, level, counterpoise), numerical)
 
-    gradients: dict[str, np.ndarray]
-    dipoles: dict[str, np.ndarray]  # atomic units, about the origin
-    #: The energy that was differentiated. It differs from that in `energies` by any counterpoise correction.
-    surface_energies: dict[str, float]
-    energies: dict[str, Energy]
+    @cached_property
+    def sums(self) -> list[Sum]:
+        return self.surface.sums(self.surface.series.positions)
 
-    def __getitem__(self, method: str) -> np.ndarray:
-        return self._pick(self.gradients, method)
+    def workload(self, rehearsal: Rehearsal) -> Workload:
+        return Workload(self.sums, details={"geometries": len(self.sums)})
 
-    def to_dict(self) -> dict[str, Any]:
-        arrays = {key: {name: a.tolist() for name, a in getattr(self, key).items()} for key in ("gradients", "dipoles")}
-        energies = {name: energy.to_dict() for name, energy in self.energies.items()}
-        return super().to_dict() | arrays | {"surface_energies": self.surface_energies, "energies": energies}
-
-
-def surface_job(
-    source: Source,
-    methods: Methods,
-    basis: BasisChoice | None,
-    options: Mapping[str, Any],
-    counterpoise: bool,
-    uses_fragments: bool = False,
-) -> Job:
-    """A task that `uses_fragments` has a use for them even without counterpoise."""
-    job, *series = make_jobs(source, methods, basis, options, counterpoise)
-    if series:
-        raise InputError("A basis series has no gradient. Give one basis.")
-    if options.get("fragments") and not (job.fragments or job.seeds or (uses_fragments and job.pieces)):
-        raise InputError("Fragments serve the counterpoise correction. Add --counterpoise, or leave them out.")
-    return job
-
-
-def require_no_ghosts(job: Job, task: str) -> None:
-    if len(job.whole.real_atoms) < len(job.whole.atoms):
-        raise InputError(f"Ghost centres have no place of their own in {task}. Remove them, or use --counterpoise.")
-
-
-def require_free_atoms(job: Job, task: str) -> None:
-    require_no_ghosts(job, task)
-    if len(job.whole.atoms) < 2:
-        raise InputError(f"One atom has nothing to move in {task}. Use the command energy.")
-
-
-def surface_fields(surface: Surface) -> dict[str, Any]:
-    """Return the fields of `Result`."""
-    fields = common_fields(surface.job, surface.outcomes)
-    fields["settings"] |= {"counterpoise": bool(surface.job.fragments), "numerical": surface.numerical}
-    if surface.numerical and any(surface.job.settings.threshold(method.model) for method in surface.job.methods):
-        fields["notes"] += ("A truncated energy has small steps, which its differences magnify.",)
-    return fields
-
-
-def run_gradient(surface: Surface) -> GradientResult:
-    points = {name: found[0] for name, found in surface.at([np.array(surface.job.given)]).items()}
-    return GradientResult(
-        gradients={name: point.gradient for name, point in points.items()},
-        dipoles={name: point.dipole for name, point in points.items() if point.dipole is not None},
-        surface_energies={name: point.energy for name, point in points.items()},
-        energies={name: surface.outcomes[0].records[name].parts[0] for name in points},
-        **surface_fields(surface),
-    )
+    def run(self, campaign: Campaign) -> GradientResult:
+        campaign.compute(self.sums)
+        whole = self.sums[0].geometries[0]
+        points = ByMethod(self.surface.series.names, lambda name: self.surface.point(campaign, self.sums, name))
+        return GradientResult(
+            gradients={name: point.gradient for name, point in points.items()},
+            dipoles={name: point.dipole for name, point in points.items() if point.dipole is not None},
+            surface_energies={name: point.energy for name, point in points.items()},
+            energies={name: campaign.record(whole, name).parts[0] for name in points},
+            _symbols=tuple(f"@{atom.element}" if atom.ghost else atom.element for atom in whole.job.whole.atoms),
+            **self.surface.fields(campaign, points.errors),
+        )
 
 
 def gradient(
@@ -95,13 +52,12 @@ def gradient(
     numerical: bool = False,
     store: StorePath = None,
     executor: AnyExecutor = None,
+    dry_run: bool = False,
     **options: Unpack[Options],
 ) -> GradientResult:
     """Return analytic gradients and relaxed dipoles, or `numerical` gradients from differences of energies.
 
     With `counterpoise`, they are those of the corrected surface of a complex. The rest is as for `energy`.
     """
-    job = surface_job(source, methods, basis, options, counterpoise)
-    result = run_gradient(Surface(job, Dispatcher(store, executor), numerical))
-    announce(result, bool(result.gradients))
-    return result
+    study = GradientStudy(source, Level.of(methods, basis, options), counterpoise, numerical)
+    return study.answer(store, executor, dry_run)

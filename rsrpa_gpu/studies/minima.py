@@ -2,16 +2,19 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..errors import ConvergenceError
+from ..results.binding import Minimum
 from ..system.distances import changed_bond
-from ..system.molecule import Molecule
-from .frequencies import run_frequencies
-from .optimize import Walk
+from .campaign import Campaign
+from .frequencies import stencil, vibrations
+from .level import Series
 from .surface import Surface
-from .thermochemistry import Conditions, Thermochemistry, classical_limit_notes, thermochemistry
+from .thermochemistry import Conditions, classical_limit_notes, thermochemistry
+from .walk import Limits, Walk
 
 log = logging.getLogger(__name__)
 
@@ -26,27 +29,25 @@ _SAME_MINIMUM = 1.0
 
 
 @dataclass(frozen=True)
-class Minimum:
-    molecule: Molecule  # in the user's frame
-    wavenumbers: np.ndarray
-    thermochemistry: Thermochemistry
-    steps: int
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class MinimumFinder:
     """The geometry is that of one surface. The frequencies may be those of another, at its own minimum."""
 
     geometry: Surface
     frequencies: Surface
     conditions: Conditions
-    max_steps: int
-    max_force: float
+    limits: Limits
 
-    def _require_intact(self, positions: np.ndarray, longest: float) -> None:
+    def guessed(self, steps: int) -> list[tuple[Series, int]]:
+        """Return what it takes if an optimisation has so many steps."""
+        atoms = len(self.geometry.job.whole.atoms)
+        if atoms == 1:
+            return []
+        own_search = [] if self.geometry is self.frequencies else self.geometry.guessed(steps)
+        return self.frequencies.guessed(steps + 1 + 6 * atoms) + own_search
+
+    def _require_intact(self, longest: float, positions: np.ndarray) -> None:
         job = self.geometry.job
-        elements, start = [atom.element for atom in job.whole.atoms], np.array(job.given)
+        elements, start = job.whole.elements, self.geometry.series.positions
         for part in job.fragments or (job.whole,):
             atoms = part.real_atoms
             if change := changed_bond([elements[k] for k in atoms], start[atoms], positions[atoms], longest):
@@ -58,28 +59,36 @@ class MinimumFinder:
                     "take the products as the fragments."
                 )
 
-    def _minimised(self, surface: Surface, positions: np.ndarray) -> tuple[np.ndarray, int]:
+    def _minimised(self, campaign: Campaign, surface: Surface, positions: np.ndarray) -> tuple[np.ndarray, int]:
         if len(positions) == 1:
             return positions, 0
-        log.info("optimising %s with %s", surface.job.whole.formula, surface.job.methods[0].name)
-        walk = Walk(surface, positions, self.max_steps, watch=lambda x: self._require_intact(x, _INTACT_ON_THE_WAY))
-        walk.to_minimum(self.max_force)
-        self._require_intact(walk.positions, _INTACT)
+        log.info("optimising %s with %s", surface.job.whole.formula, surface.series.names[0])
+        walk = Walk(campaign, surface, positions, self.limits, watch=partial(self._require_intact, _INTACT_ON_THE_WAY))
+        self._require_intact(_INTACT, walk.to_minimum())
         return walk.positions, len(walk.steps)
 
-    def _vibrations(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _vibrations(self, campaign: Campaign, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the wavenumbers and the modes."""
         if len(positions) == 1:
             return np.zeros(0), np.zeros((0, 1, 3))
-        log.info("frequencies of %s", self.geometry.job.whole.formula)
-        found = run_frequencies(self.frequencies, self.conditions, positions)[self.frequencies.job.methods[0].name]
+        surface = self.frequencies
+        log.info("frequencies of %s", surface.job.whole.formula)
+        wanted = stencil(surface, positions)
+        campaign.compute(one for sums in wanted for one in sums)
+        points = [surface.point(campaign, sums, surface.series.names[0]) for sums in wanted]
+        found = vibrations(surface.job.whole.moved_to(positions), points, [])
         return found.wavenumbers, found.modes
 
-    def find(self) -> Minimum:
-        whole, positions, steps, notes = self.geometry.job.whole, np.array(self.geometry.job.given), 0, []
+    def find(self, campaign: Campaign) -> Minimum:
+        whole, positions = self.geometry.job.whole, self.geometry.series.positions
+        steps, notes = 0, []
         for attempt in range(_ATTEMPTS):
-            positions, taken = self._minimised(self.geometry, positions)
-            own = positions if self.frequencies is self.geometry else self._minimised(self.frequencies, positions)[0]
-            (wavenumbers, modes), steps = self._vibrations(own), steps + taken
+            positions, taken = self._minimised(campaign, self.geometry, positions)
+            steps += taken
+            own = positions
+            if self.frequencies is not self.geometry:
+                own = self._minimised(campaign, self.frequencies, positions)[0]
+            wavenumbers, modes = self._vibrations(campaign, own)
             lowest = wavenumbers.min(initial=1)
             if lowest > (-_NOISE if attempt else 0):
                 break

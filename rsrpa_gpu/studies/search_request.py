@@ -1,6 +1,6 @@
 """What an optimisation is to look for, from its options and from what its input asks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from ..system.constraints import Constraint, Coordinate, holds_in, read_constrai
 from ..system.fragments import connected_fragments
 from ..system.geometry import Geometry, Hold
 from ..system.skeleton import Skeleton
+from .level import Series
 
 #: A file in geomeTRIC's syntax, or its text.
 Constraints = str | PathLike[str] | None
@@ -70,8 +71,9 @@ def _shapes(job: Job) -> tuple[Shape, ...]:
     return tuple(Shape(atoms, np.array(job.given)[atoms]) for atoms in groups)
 
 
-def search_of(job: Job, constraints: Constraints, rigid: bool, transition_state: bool) -> tuple[Job, Search]:
-    """Return the search, and the job without its notes that the input's demands are not applied."""
+def search_of(series: Series, constraints: Constraints, rigid: bool, transition_state: bool) -> tuple[Series, Search]:
+    """Return the geometry without its notes that the input's demands are not applied, and the search."""
+    job = series.job
     holds: list[Hold] = []
     for demand in job.constraints:
         if demand.holds is None:
@@ -80,9 +82,8 @@ def search_of(job: Job, constraints: Constraints, rigid: bool, transition_state:
                 "use --constraints or --transition-state."
             )
         holds += demand.holds
-    elements = [atom.element for atom in job.whole.atoms]
-    found = read_constraints([*holds, *_holds(constraints)], elements, np.array(job.given))
+    found = read_constraints([*holds, *_holds(constraints)], job.whole.elements, series.positions)
     seeks_saddle = bool(transition_state) or any(demand.seeks_saddle for demand in job.constraints)
     applied = {unapplied_note(demand) for demand in job.constraints}
-    job = replace(job, notes=tuple(note for note in job.notes if note not in applied))
-    return job, Search(tuple(found), _shapes(job) if rigid else (), seeks_saddle)
+    series = series.changed(notes=tuple(note for note in job.notes if note not in applied))
+    return series, Search(tuple(found), _shapes(job) if rigid else (), seeks_saddle)

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
+from ..results.frequencies import Thermochemistry
 from ..settings import PRESSURE, TEMPERATURE
 from ..system.molecule import Molecule
 from ..system.rotations import symmetry_number
 from ..units import BOHR_IN_ANGSTROM, DALTON_IN_ELECTRON_MASSES, HARTREE_IN_EV, HARTREE_IN_WAVENUMBERS
 from ..value_checks import positive
 
-QUASI_HARMONIC_RULE = "Grimme's quasi-RRHO entropy, 100/cm"
 _BOLTZMANN = constants.k / constants.e / HARTREE_IN_EV  # Eh/K
 _BOHR = BOHR_IN_ANGSTROM * 1e-10  # m
 _PASCAL = _BOHR**3 / (HARTREE_IN_EV * constants.e)  # Eh/bohr³
@@ -37,25 +37,6 @@ class Conditions:
     def __post_init__(self) -> None:
         object.__setattr__(self, "temperature", positive("temperature", self.temperature, 1e-3, 1e5, "K"))
         object.__setattr__(self, "pressure", positive("pressure", self.pressure, 1e-12, 1e12, "Pa"))
-
-
-@dataclass(frozen=True)
-class Thermochemistry:
-    """Energies are in Eh and entropies in Eh/K, for one molecule. Each energy is to be added to the electronic one."""
-
-    temperature: float  # K
-    pressure: float  # Pa
-    symmetry_number: int
-    multiplicity: int
-    #: They are left out of all the values.
-    imaginary_modes: int
-    zero_point_energy: float
-    enthalpy: float
-    entropy: float
-    free_energy: float
-    quasi_harmonic_entropy: float
-    quasi_harmonic_free_energy: float
-    quasi_harmonic_rule: str = QUASI_HARMONIC_RULE
 
 
 def _moments(molecule: Molecule, axes: int) -> np.ndarray:

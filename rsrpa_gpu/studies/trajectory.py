@@ -6,17 +6,18 @@ A rerun asks for the same geometries in turn, and finds them here until it passe
 import re
 from collections import defaultdict
 from contextlib import suppress
+from copy import copy
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from ..engine.job import Job
 from ..errors import InputError, ResourceError
 from ..files.writing import xyz_frame
 from ..outputs import append_whole, check_outputs, write_atomically
 from ..store.entries import digest, entry_key
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
+from .level import Series
 from .surface import Point
 
 _FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angstrom
@@ -28,7 +29,8 @@ def trajectory_files(output: str | PathLike[str], is_scan: bool = False) -> list
     """Return the file of the latest geometry, that of every step, and for a scan that of its finished points."""
     if Path(output).suffix.lower() != ".xyz":
         raise InputError(f"Cannot write {output}. Give a name that ends in .xyz.")
-    return [Path(output), *(Path(output).with_suffix(f".{kind}.xyz") for kind in ("trajectory", "scan")[: 1 + is_scan])]
+    kinds = ("trajectory", "scan") if is_scan else ("trajectory",)
+    return [Path(output), *(Path(output).with_suffix(f".{kind}.xyz") for kind in kinds)]
 
 
 def _signature(positions: np.ndarray) -> float:
@@ -48,22 +50,29 @@ def _whole_frames(text: str) -> str:
 class Trajectory:
     """Its files grow by one frame at a time, so a step costs the same however long it is."""
 
-    def __init__(self, output: str | PathLike[str], job: Job, is_scan: bool = False) -> None:
-        self._files = trajectory_files(output, is_scan)
-        self._job = job
-        self._output, self.path = self._files[:2]
-        check_outputs(*self._files)
-        key = entry_key(job, job.methods[0], "") | {"atoms": [atom.element for atom in job.whole.atoms]}
+    def __init__(self, output: str | PathLike[str], series: Series, is_scan: bool = False) -> None:
+        self.files = trajectory_files(output, is_scan)
+        self._job = job = series.job
+        self._is_written = True
+        self._output, self.path = self.files[:2]
+        check_outputs(*self.files)
+        key = entry_key(job, job.methods[0], "") | {"atoms": job.whole.elements}
         self._surface = f"surface=s{digest({**key, 'corrections': None})[:16]}"
         try:
             text = _whole_frames(self.path.read_text(errors="replace")) if self.path.exists() else ""
         except OSError as error:
             raise InputError(f"Cannot read {self.path}: {error.strerror}. Choose another output.") from None
         #: What each file that grows starts from, until it is first written.
-        self._openings = {self.path: text, **dict.fromkeys(self._files[2:], "")}
+        self._openings = {self.path: text, **dict.fromkeys(self.files[2:], "")}
         #: The points of this surface, by their signature in steps of _SAME. Frames of other surfaces stay, unused.
         self._saved: dict[int, list[tuple[np.ndarray, Point]]] = defaultdict(list)
         self._remember(text)
+
+    def read_only(self) -> "Trajectory":
+        """Return one for a dry run, which finds the same points and writes none."""
+        other = copy(self)
+        other._is_written, other._saved = False, self._saved.copy()
+        return other
 
     def _remember(self, frames: str) -> None:
         pattern = rf"energy=(\S+) {self._surface}.*\n((?:.*\n){{{len(self._job.whole.atoms)}}})"
@@ -83,10 +92,13 @@ class Trajectory:
         return next((point for own, point in near if np.abs(own - positions).max() < _SAME), None)
 
     def _frame(self, positions: np.ndarray, energy: float, remark: str = "", forces: np.ndarray | None = None) -> str:
-        whole, parts = self._job.whole.moved_to(positions), self._job.fragments or self._job.seeds or self._job.pieces
+        whole = self._job.whole.moved_to(positions)
+        parts = self._job.fragments or self._job.seeds or self._job.pieces
         return xyz_frame(whole, parts, f"energy={energy * HARTREE_IN_EV!r} {remark}".strip(), forces)
 
     def _write(self, path: Path, frame: str) -> None:
+        if not self._is_written:
+            return
         try:
             if path == self._output or path in self._openings:
                 write_atomically(path, self._openings.get(path, "") + frame)
@@ -107,4 +119,4 @@ class Trajectory:
         self._write(self._output, self._frame(positions, point.energy))
 
     def save_scan_point(self, positions: np.ndarray, energy: float) -> None:
-        self._write(self._files[2], self._frame(positions, energy))
+        self._write(self.files[2], self._frame(positions, energy))

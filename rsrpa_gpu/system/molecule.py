@@ -1,8 +1,10 @@
 """A molecule with its basis: plain data that can be hashed, pickled and turned into PySCF's Mole."""
 
+import hashlib
 import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pyscf import gto
@@ -75,12 +77,25 @@ class Molecule:
         )
 
     @property
+    def elements(self) -> list[str]:
+        return [atom.element for atom in self.atoms]
+
+    @cached_property
     def real_atoms(self) -> list[int]:
         return [index for index, atom in enumerate(self.atoms) if not atom.ghost]
 
     @property
     def formula(self) -> str:
         return formula_of(atom.element for atom in self.atoms if not atom.ghost)
+
+    def fingerprint(self) -> bytes:
+        """Return a hash of the atoms with their places, functions and core potentials."""
+        shared = {id(data): data for atom in self.atoms for data in (atom.shells, atom.core_potential)}
+        hashes = {key: hashlib.sha256(repr(data).encode()).digest() for key, data in shared.items()}
+        rows = [
+            (a.element, a.position, a.ghost, hashes[id(a.shells)], hashes[id(a.core_potential)]) for a in self.atoms
+        ]
+        return hashlib.sha256(repr((rows, self.cartesian)).encode()).digest()
 
     def check(self) -> None:
         check_positions(self.positions, self.real_atoms)
@@ -96,11 +111,15 @@ class Molecule:
 
     def keeping(self, kept: Collection[int]) -> "Molecule":
         """Return the molecule with every other atom turned into a ghost, which has no core potential."""
-        atoms = (
-            atom if index in kept else replace(atom, ghost=True, core_potential=[])
-            for index, atom in enumerate(self.atoms)
-        )
+        atoms = list(self._ghosts)
+        for index in kept:
+            atoms[index] = self.atoms[index]
         return replace(self, atoms=tuple(atoms))
+
+    @cached_property
+    def _ghosts(self) -> tuple[Atom, ...]:
+        """All fragments share them."""
+        return tuple(replace(atom, ghost=True, core_potential=[]) for atom in self.atoms)
 
     def in_state(self, charge: int, spin: int | None) -> "Molecule":
         """Return the molecule with this charge and spin, by default the lowest, if they are possible."""

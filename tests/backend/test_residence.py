@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, molecule
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, make_jobs, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
@@ -19,7 +19,6 @@ from rsrpa_gpu.engine.planning import make_plan
 from rsrpa_gpu.integrals.device_store import DeviceStore
 from rsrpa_gpu.integrals.fitted import FittedIntegrals
 from rsrpa_gpu.methods.interactions import Interaction
-from rsrpa_gpu.studies.single import make_jobs
 
 COMPLEX = f"{LOPSIDED_WATER}; He 0.3 2.4 1"
 QUICK = {"grid_level": 1, "device": "gpu"}

@@ -259,7 +259,7 @@ def test_a_dry_run_counts_the_clusters_that_the_store_lacks(polar, store, rsrpa,
 
 def test_the_model_is_a_stage_of_the_plan_and_is_refused_before_any_cluster(rsrpa, tmp_path, monkeypatch):
     helium().write(tmp_path / "a.xyz")
-    monkeypatch.setattr("rsrpa_gpu.crystals.request.model_bytes", lambda packing: 9e9)
+    monkeypatch.setattr("rsrpa_gpu.crystals.study.model_bytes", lambda packing: 9e9)
     monkeypatch.setattr(rs.dispatch, "run_job", None)
     words = "crystal", tmp_path / "a.xyz", "--basis", "6-31g", "--cutoff", 3.5, "--no-relax", "--max-memory", 5000
     status, data, message = rsrpa(*words, "--dry-run", "--json")

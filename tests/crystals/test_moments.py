@@ -6,14 +6,16 @@ from ase.build import molecule
 from cells import ANGSTROM
 from pyscf import dft, scf
 
-from rsrpa_gpu.crystals.monomers import Monomers, moments_job
-from rsrpa_gpu.crystals.theory import Theory
-from rsrpa_gpu.dispatch import Dispatcher
+from rsrpa_gpu.crystals.jobs import series_of
+from rsrpa_gpu.crystals.monomers import classical_model, moments_series
 from rsrpa_gpu.lattice.coulomb import Coulomb
 from rsrpa_gpu.lattice.kernel import FOR_ENERGY
 from rsrpa_gpu.lattice.packing import Packing
 from rsrpa_gpu.lattice.shapes import Shape
 from rsrpa_gpu.methods import find_methods
+from rsrpa_gpu.studies.campaign import Campaign
+from rsrpa_gpu.studies.level import Level
+from rsrpa_gpu.studies.sums import counterpoise, total
 
 
 def shape_of(name):
@@ -22,10 +24,11 @@ def shape_of(name):
     return Shape(atoms.numbers, atoms.positions * ANGSTROM + 1)
 
 
-def sites_of(shapes, theory):
-    jobs = [moments_job(theory, shape) for shape in shapes]
-    monomers = Monomers(jobs, Dispatcher().run(jobs))
-    return jobs, monomers.model(Packing(np.eye(3), tuple(shapes), {}), theory.methods[0]).molecules
+def sites_of(shapes, level):
+    monomers, campaign = [moments_series(level, shape) for shape in shapes], Campaign()
+    campaign.compute(map(total, monomers))
+    model = classical_model(campaign, monomers, Packing(np.eye(3), tuple(shapes), {}), level.methods[0])
+    return [series.job for series in monomers], model.molecules
 
 
 @pytest.mark.parametrize(
@@ -38,7 +41,7 @@ def sites_of(shapes, theory):
     ids=["water", "linear", "core potential"],
 )
 def test_the_atoms_add_up_to_the_moments_and_the_polarisability_that_pyscf_finds(shape, method, basis):
-    (job,), (sites,) = sites_of([shape], Theory(find_methods(method), basis, {}))
+    (job,), (sites,) = sites_of([shape], Level(find_methods(method), basis, {}))
     partners = np.linalg.norm(sites.positions[:, None] - shape.positions, axis=2).argmin(axis=1)
     mol = job.whole.moved_to(shape.positions[partners]).to_pyscf()
 
@@ -66,18 +69,18 @@ def test_the_atoms_add_up_to_the_moments_and_the_polarisability_that_pyscf_finds
 def test_the_relaxed_multipoles_give_the_correlated_energy_of_a_far_pair():
     """Correlation changes this interaction by a tenth, and nearly all of that through the multipoles."""
     shapes = [shape_of("H2O"), shape_of("HF").shifted(np.array([3.0, 9.0, 24.0]))]
-    theory = Theory(find_methods("HF+MP2"), "cc-pvdz", {"tol": 1e-9})
-    record = Dispatcher().run(theory.jobs(shapes, ""))[0].records["HF+MP2"]
-    coulomb = Coulomb.in_cluster(sites_of(shapes, theory)[1], FOR_ENERGY)
-    assert abs(record.correlation_interaction) > 0.05 * abs(record.interaction)
-    assert coulomb.energy() == pytest.approx(record.interaction, 0.01)
+    level = Level(find_methods("HF+MP2"), "cc-pvdz", {"tol": 1e-9})
+    pair, campaign = counterpoise(series_of(level, shapes, "")), Campaign()
+    campaign.compute([pair])
+    value = campaign.value(pair, "HF+MP2")
+    coulomb = Coulomb.in_cluster(sites_of(shapes, level)[1], FOR_ENERGY)
+    assert abs(value.correlation) > 0.05 * abs(value.energy)
+    assert coulomb.energy() == pytest.approx(value.energy, 0.01)
 
 
 def test_the_device_gives_the_same_moments(cupy):
     host, device = (
-        sites_of([shape_of("H2O")], Theory(find_methods("RSH+lrRPAx"), "6-31g", {"device": name, "grid_level": 1}))[1][
-            0
-        ]
+        sites_of([shape_of("H2O")], Level(find_methods("RSH+lrRPAx"), "6-31g", {"device": name, "grid_level": 1}))[1][0]
         for name in ("cpu", "gpu")
     )
     for name, values in vars(host).items():

@@ -1,7 +1,7 @@
 """The allocator, and what a plan leaves out."""
 
 import pytest
-from molecules import GEOMETRIES, molecule
+from molecules import GEOMETRIES, make_jobs, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.host import HOST
@@ -9,7 +9,6 @@ from rsrpa_gpu.engine import correlate
 from rsrpa_gpu.engine.planning import make_plan
 from rsrpa_gpu.runtime.allocator import ShortageError, allocate
 from rsrpa_gpu.runtime.stages import Cache, Stage, Use, Work
-from rsrpa_gpu.studies.single import make_jobs
 
 
 def stage(host, *caches, device=0):

@@ -4,14 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
-from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, SAMPLES, dimer, molecule
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, SAMPLES, dimer, make_jobs, molecule
 from scipy.spatial.transform import Rotation
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.integrals import parts
 from rsrpa_gpu.integrals.fitting import FittingBasis
 from rsrpa_gpu.methods.interactions import Interaction
-from rsrpa_gpu.studies.single import make_jobs
 from rsrpa_gpu.units import PER_HARTREE
 
 DIMER = GEOMETRIES / "water_dimer.xyz"

@@ -14,7 +14,7 @@ import rsrpa_gpu as rs
 from rsrpa_gpu import InputError
 from rsrpa_gpu.files import xyz
 from rsrpa_gpu.files.reading import read_geometry
-from rsrpa_gpu.studies.gradient import surface_job
+from rsrpa_gpu.studies.level import Level
 from rsrpa_gpu.studies.search_request import search_of
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM, PER_HARTREE
 
@@ -91,7 +91,8 @@ def test_a_record_that_is_not_known_is_named(read, name, old, new):
 
 def search(path):
     """Return the values of each held coordinate in angstrom, and whether a transition state is sought."""
-    job, found = search_of(surface_job(path, "HF", "STO-3G", {}, False), None, False, False)
+    series, found = search_of(Level.of("HF", "STO-3G", {}).series(path, False), None, False, False)
+    job = series.job
     values = {}
     for coordinate, value in (pair for point in found.points for pair in point.values):
         values.setdefault(str(coordinate), []).append(round(value * coordinate.unit[1], 6))

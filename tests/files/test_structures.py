@@ -7,7 +7,7 @@ from ase import Atoms
 from molecules import SAMPLES
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.crystals.request import Reading
+from rsrpa_gpu.crystals.reading import Reading
 from rsrpa_gpu.files.crystals import read_cells
 from rsrpa_gpu.files.reading import read_frames, read_geometry
 from rsrpa_gpu.system.geometry import Residue

@@ -6,8 +6,8 @@ from molecules import LOPSIDED_WATER, NITROGEN, molecule
 from pyscf import scf
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.dispatch import Dispatcher
-from rsrpa_gpu.studies.gradient import surface_job
+from rsrpa_gpu.studies.campaign import Campaign
+from rsrpa_gpu.studies.level import Level
 from rsrpa_gpu.studies.surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -148,6 +148,8 @@ def test_the_subspace_solver_in_a_diffuse_basis():
 def test_a_linear_radical():
     """Its open shell may point anywhere, and the grid tells. SCFs that start from each other agree on the place."""
     mol = molecule("O 0.1 0.2 0.3; H 0.7 0.7 0.8", "STO-3G", spin=1)
-    surface = Surface(surface_job(mol, "RSH+lrRPA", None, {"grid_level": 0}, False), Dispatcher())
-    centre, ahead, behind = surface.at([mol.atom_coords() + k * 1e-3 * direction(mol) for k in (0, 1, -1)])["RSH+lrRPA"]
+    surface, campaign = Surface(Level.of("RSH+lrRPA", None, {"grid_level": 0}).series(mol, False)), Campaign()
+    wanted = [surface.sums(mol.atom_coords() + k * 1e-3 * direction(mol)) for k in (0, 1, -1)]
+    campaign.compute(one for sums in wanted for one in sums)
+    centre, ahead, behind = (surface.point(campaign, sums, "RSH+lrRPA") for sums in wanted)
     assert np.vdot(centre.gradient, direction(mol)) == pytest.approx((ahead.energy - behind.energy) / 2e-3, abs=2e-6)

@@ -9,7 +9,7 @@ from ase.collections import g2, s22
 from cells import ANGSTROM, packed
 
 from rsrpa_gpu import InputError
-from rsrpa_gpu.crystals.request import Reading
+from rsrpa_gpu.crystals.reading import Reading
 from rsrpa_gpu.files.crystals import read_cells
 from rsrpa_gpu.system.lewis import formal_charges
 from rsrpa_gpu.system.skeleton import Skeleton

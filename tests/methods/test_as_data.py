@@ -4,7 +4,7 @@ import ast
 from dataclasses import replace
 
 import pytest
-from molecules import LOPSIDED_WATER, ROOT, molecule
+from molecules import LOPSIDED_WATER, ROOT, make_jobs, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu import options
@@ -14,7 +14,6 @@ from rsrpa_gpu.methods.models import MODELS, RPAX
 from rsrpa_gpu.methods.references import range_separated
 from rsrpa_gpu.settings import DECLARED, Key, Settings
 from rsrpa_gpu.store.entries import entry_key
-from rsrpa_gpu.studies.single import make_jobs
 
 OTHER_VALUES = {
     "mu": 0.7,

@@ -8,6 +8,12 @@ from molecules import molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.files.reading import read_geometry
+from rsrpa_gpu.studies.campaign import Campaign
+from rsrpa_gpu.studies.level import Level
+from rsrpa_gpu.studies.minima import MinimumFinder
+from rsrpa_gpu.studies.surface import Surface
+from rsrpa_gpu.studies.thermochemistry import Conditions
+from rsrpa_gpu.studies.walk import Limits
 from rsrpa_gpu.units import HARTREE_IN_WAVENUMBERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsrpa_gpu.RsrpaWarning")
@@ -57,14 +63,8 @@ def test_a_saddle_point_is_left_and_the_energies_go_to_a_limit(tmp_path):
 
 def test_a_flat_fragment_is_led_down_from_its_saddle_point():
     flat = "N 0 0 0; H 1 0 0; H -0.5 0.866 0; H -0.5 -0.866 0"
-    from rsrpa_gpu.dispatch import Dispatcher
-    from rsrpa_gpu.studies.gradient import surface_job
-    from rsrpa_gpu.studies.minima import MinimumFinder
-    from rsrpa_gpu.studies.surface import Surface
-    from rsrpa_gpu.studies.thermochemistry import Conditions
-
-    surface = Surface(surface_job(molecule(flat, "STO-3G"), "HF", None, {}, False), Dispatcher())
-    found = MinimumFinder(surface, surface, Conditions(), 50, 1e-4).find()
+    surface = Surface(Level.of("HF", None, {}).series(molecule(flat, "STO-3G"), False))
+    found = MinimumFinder(surface, surface, Conditions(), Limits(50, 1e-4)).find(Campaign())
     assert found.wavenumbers.min() > 1000 and "saddle point" in found.notes[0]
 
 

@@ -115,8 +115,8 @@ def test_a_slowly_converging_total_does_not_swamp_the_interaction():
     records = [
         Record(tuple(rs.Energy(e, 0.0) for e in (2 * atom + bond, atom, atom)), "cpu", {}) for atom, bond in series
     ]
-    limit = extrapolation.extrapolate(records, 5)
-    assert limit.interaction == pytest.approx(series[2][1], abs=5e-6)
+    limit = extrapolation.Limit.of(records, "aug-cc-pV5Z")
+    assert limit.of_records(records).interaction == pytest.approx(series[2][1], abs=5e-6)
     assert "converges slowly" in limit.notes[0]
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.studies import trajectory
-from rsrpa_gpu.studies.single import make_jobs
+from rsrpa_gpu.studies.level import Level
 from rsrpa_gpu.studies.surface import Point
 from rsrpa_gpu.system.constraints import read_constraints
 from rsrpa_gpu.system.geometry import Hold
@@ -90,18 +90,18 @@ def test_a_scan_has_a_limit_that_its_message_names():
 
 
 def test_a_trajectory_grows_by_its_frames_and_survives_one_that_is_cut_short(tmp_path, monkeypatch):
-    (job,) = make_jobs(molecule(CARBON_DIOXIDE), "HF", "STO-3G", {}, counterpoise=False)
-    steps = [np.array(job.given) * (1 + k / 100) for k in range(30)]
+    series = Level.of("HF", "STO-3G", {}).series(molecule(CARBON_DIOXIDE), counterpoise=False)
+    steps = [series.positions * (1 + k / 100) for k in range(30)]
     written, write = [], trajectory.write_atomically
     monkeypatch.setattr(
         trajectory, "write_atomically", lambda path, text: written.append(len(text)) or write(path, text)
     )
-    first = trajectory.Trajectory(tmp_path / "a.xyz", job)
+    first = trajectory.Trajectory(tmp_path / "a.xyz", series)
     for number, positions in enumerate(steps):
         first.save(positions, Point(-number, positions, None), is_new=True)
     assert max(written) < 2 * min(written)
     first.path.write_text(first.path.read_text()[:-20])
-    second = trajectory.Trajectory(tmp_path / "a.xyz", job)
+    second = trajectory.Trajectory(tmp_path / "a.xyz", series)
     assert [second.find(x + 5e-8).energy for x in steps[:-1]] == pytest.approx(-np.arange(29))
     assert second.find(steps[-1]) is None and second.find(steps[0] + 1e-6) is None
     second.save(steps[-1], Point(-29, steps[-1], None), is_new=True)

@@ -5,10 +5,9 @@ import pytest
 from ase import Atoms
 from ase.build import molecule
 from ase.collections import g2, s22
-from molecules import SAMPLES
+from molecules import SAMPLES, make_jobs
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.studies.single import make_jobs
 from rsrpa_gpu.units import PER_HARTREE
 
 TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 3**0.5

@@ -2,12 +2,11 @@
 
 import basis_set_exchange as bse
 import pytest
-from molecules import GEOMETRIES, WATER, dimer, molecule
+from molecules import GEOMETRIES, WATER, dimer, make_jobs, molecule
 from pyscf import gto, scf
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.files.xyz import parse_xyz
-from rsrpa_gpu.studies.single import make_jobs
 
 WATER_FILE = GEOMETRIES / "water.xyz"
 

@@ -1,0 +1,34 @@
+"""The jobs of a crystal's molecules and clusters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..errors import InputError
+from ..lattice.shapes import Shape, standard_pose
+from ..runtime.threads import consecutive
+from ..studies.level import OVERRIDES, Level, Series
+from ..studies.many_body import as_cluster
+from ..system.geometry import Centre, Geometry
+
+
+def check_level(level: Level) -> None:
+    if stated := level.options.keys() & OVERRIDES:
+        raise InputError(f"A crystal takes no {min(stated)}: its bonds give its molecules, as neutral singlets.")
+    if level.settings.frozen not in ("valence", 0):
+        raise InputError("The clusters of a crystal differ in size, so frozen must be 'valence' or 'none'.")
+
+
+def series_of(level: Level, molecules: Sequence[Shape], label: str) -> Series:
+    """Return that of one molecule, or of a cluster with counterpoise, in the standard pose."""
+    posed = standard_pose(molecules)
+    whole = Shape.joined(posed)
+    centres = tuple(Centre(element, tuple(x)) for element, x in zip(whole.elements, whole.positions.tolist()))
+    geometry = Geometry(centres, charge=0, spin=0)
+    if len(posed) == 1:  # it has no corrections, but its records go by the methods' own names
+        plain = replace(level, methods=tuple(method.plain for method in level.methods))
+        series = plain.series(geometry, counterpoise=False).changed(methods=level.methods)
+    else:
+        fragments = tuple(tuple(range(own.start, own.stop)) for own in consecutive(len(m.numbers) for m in posed))
+        geometry = replace(geometry, fragments=fragments, fragment_charges=(0,) * len(posed))
+        series = level.series(geometry, counterpoise=True)
+    return series.each(as_cluster).named(label)

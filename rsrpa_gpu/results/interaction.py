@@ -1,0 +1,71 @@
+"""The interaction energy of a complex, with its many-body terms."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..engine.records import Energy
+from ..units import PER_HARTREE
+from .base import OPTIONAL, Corrections, Result
+from .tables import Paragraph, table
+
+_UNITS = ("mEh", "kcal/mol", "kJ/mol")
+
+
+def _in_units(energy: float) -> list[str]:
+    return [f"{energy * PER_HARTREE[unit]:#.6g}" for unit in _UNITS]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class InteractionResult(Result):
+    """`result[method]` is the counterpoise-corrected interaction energy in hartree, negative when bound."""
+
+    interaction: dict[str, float]
+    corrections: Corrections = field(default_factory=dict)
+    energies: dict[str, Energy]  # of the complex
+    fragment_energies: dict[str, tuple[Energy, ...]]  # each in the basis of the complex
+    by_basis: dict[str, "InteractionResult"] = field(default_factory=dict, metadata=OPTIONAL)
+    #: By method: the terms by their order, and the share of each set of fragments, such as "1+3".
+    many_body: dict[str, dict[int, float]] = field(default_factory=dict, metadata=OPTIONAL)
+    many_body_shares: dict[str, dict[str, float]] = field(default_factory=dict, metadata=OPTIONAL)
+
+    def __getitem__(self, method: str) -> float:
+        return self._pick(self.interaction, method)
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(one.interaction for one in (self, *self.by_basis.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        if self.by_basis:
+            data["by_basis"] = {basis: one.interaction for basis, one in self.by_basis.items()}
+        return data
+
+    def _tables(self) -> list[Paragraph]:
+        titled = self.by_basis | {"basis-set limit" if self.by_basis else "method": self}
+        return [paragraph for title, one in titled.items() for paragraph in (one._totals(title), one._orders())]
+
+    def _totals(self, title: str) -> Paragraph:
+        header = [title, *_UNITS, "solver"]
+        if any(part["spin"] for part in self.system["fragments"]):
+            header.append("<S^2>: complex, fragments")
+        rows = []
+        for name, value in self.interaction.items():
+            parts = self.energies[name], *self.fragment_energies[name]
+            spins = " ".join(f"{part.s_squared:.4f}" for part in parts)
+            rows.append([name, *_in_units(value), parts[0].solver, spins])
+            for term, added in self.corrections.get(name, {}).items():
+                rows.append([f"  of which {term}", *_in_units(added), "", ""])
+        lines = table(header, (row[: len(header)] for row in rows))
+        return lines and ["Counterpoise-corrected interaction energy, negative when bound", *lines]
+
+    def _orders(self) -> Paragraph:
+        rows: dict[str, list[str]] = {}
+        for name, terms in self.many_body.items():
+            values = {f"{order}-body": term for order, term in terms.items()}
+            if max(terms) < len(self.system["fragments"]):
+                values["higher orders"] = self.interaction[name] - sum(terms.values())
+            values |= {f"fragments {group}": share for group, share in self.many_body_shares[name].items()}
+            for label, value in values.items():
+                rows.setdefault(label, [label]).append(f"{value * PER_HARTREE['mEh']:#.6g}")
+        return table(["mEh", *self.many_body], rows.values())
