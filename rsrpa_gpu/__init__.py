@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from .classes.rsh import RSH
     from .crystals.study import crystal
     from .engine.records import Energy
+    from .results.batch import BatchResult
     from .results.binding import Binding, BindingResult
     from .results.crystal import CrystalResult, RankingResult
     from .results.curve import Constants, CurveResult
@@ -20,6 +21,7 @@ if _TYPE_CHECKING:
     from .results.frequencies import FrequencyResult, Thermochemistry, Vibrations
     from .results.interaction import InteractionResult
     from .results.optimization import OptimizationResult
+    from .studies.batch import batch
     from .studies.binding import binding
     from .studies.curve import curve
     from .studies.energy import energy
@@ -35,6 +37,7 @@ _HOMES = {
     "classes.rsh": ("RSH",),
     "crystals.study": ("crystal",),
     "engine.records": ("Energy",),
+    "results.batch": ("BatchResult",),
     "results.binding": ("Binding", "BindingResult"),
     "results.crystal": ("CrystalResult", "RankingResult"),
     "results.curve": ("Constants", "CurveResult"),
@@ -43,6 +46,7 @@ _HOMES = {
     "results.frequencies": ("FrequencyResult", "Thermochemistry", "Vibrations"),
     "results.interaction": ("InteractionResult",),
     "results.optimization": ("OptimizationResult",),
+    "studies.batch": ("batch",),
     "studies.binding": ("binding",),
     "studies.curve": ("curve",),
     "studies.energy": ("energy",),
@@ -59,6 +63,7 @@ __all__ = [
     "RPAII",
     "RSH",
     "SOSEX",
+    "BatchResult",
     "Binding",
     "BindingResult",
     "Constants",
@@ -86,6 +91,7 @@ __all__ = [
     "Thermochemistry",
     "Vibrations",
     "__version__",
+    "batch",
     "binding",
     "crystal",
     "curve",

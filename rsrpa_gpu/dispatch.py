@@ -67,6 +67,8 @@ class Dispatcher:
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError("executor must be a concurrent.futures executor or a Dask client.")
         self.store = None if store is None else Store(store)
+        #: Whether the store gets the converged orbitals too.
+        self.keeps_references = True
         self._client = cast(DaskClient, executor) if hasattr(executor, "get_executor") else None
         self.executor = self._client.get_executor(pure=False) if self._client else cast(Executor | None, executor)
 
@@ -136,7 +138,9 @@ class Dispatcher:
                 self.store.save(task.job, method.plain, replace(record, integrals={}), task.outcome.notes)
 
     def _kept(self, task: _Task) -> KeptReferences | None:
-        return KeptReferences(self.store, task.job, task.outcome.notes) if self.store else None
+        return (
+            KeptReferences(self.store, task.job, task.outcome.notes) if self.store and self.keeps_references else None
+        )
 
     def _run_here(self, task: _Task, guesses: Guesses | None) -> None:
         try:

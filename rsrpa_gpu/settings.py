@@ -29,6 +29,8 @@ _THRESHOLD_RANGE = (1e-16, 1e-2)
 MAX_STEPS, MAX_FORCE = 200, 6e-6
 #: A crystal's cutoffs, in angstrom. docs/crystals.md has what they leave out.
 CUTOFF, TRIMER_CUTOFF = 9.0, 5.5
+#: In a crystal or an aggregate, the pairs within so many angstrom are those that touch.
+CORRECT_WITHIN = 3.0
 #: Those of thermochemistry, in K and Pa.
 TEMPERATURE, PRESSURE = 298.15, 101325.0
 FUNCTIONALS = "srPBE", "srLDA"

@@ -9,6 +9,7 @@ from ..methods import DEFAULT_METHOD
 from ..outputs import check_outputs
 from ..results.base import Result
 from ..studies.level import OVERRIDES, Level
+from ..studies.near_pairs import BetterLevel
 from ..studies.study import Study
 from .report import FAILED, REFUSED, Report, error_status, write_result
 
@@ -26,6 +27,10 @@ def level_of(arguments: Namespace) -> Level:
 def keywords(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Return the flags that a study takes under their own names."""
     return {name: getattr(arguments, name) for name in names}
+
+
+def better_level(arguments: Namespace) -> BetterLevel | None:
+    return BetterLevel.of(arguments.correct_with, arguments.correct_basis, arguments.correct_within)
 
 
 def report(arguments: Namespace, study: Study, *files: File) -> Report:

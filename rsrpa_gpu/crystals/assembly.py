@@ -13,6 +13,7 @@ from ..lattice.model import Model
 from ..methods import Method
 from ..results.crystal import ClusterEnergy, CrystalResult
 from ..studies.campaign import ByMethod, Campaign
+from ..studies.near_pairs import NEAR_PAIRS
 from ..units import BOHR_IN_ANGSTROM, PER_HARTREE
 from .expansion import Expansion
 from .fits import DampingFit, DispersionFit
@@ -47,6 +48,7 @@ class LatticeSum:
     def __init__(self, campaign: Campaign, expansion: Expansion, method: Method, relaxation: float | None) -> None:
         self._campaign, self._expansion, self._method, self._relaxation = campaign, expansion, method, relaxation
         self._values = {k: [campaign.value(one, method.name) for one in own] for k, own in expansion.increments.items()}
+        self._near = expansion.near.shares(campaign, method.name) if expansion.near else None
         self.orders: dict[int, OrderSum] = {}
         self.left_out: dict[str, float] = {}
         if not method.is_differentiable:
@@ -101,6 +103,8 @@ class LatticeSum:
             rest = trimers.beyond(trimers.cutoff)
             terms["trimers"] = trimers.plain(trimers.cutoff)
             terms |= {"many_body_induction": rest.induction, "many_body_dispersion": rest.dispersion}
+        if self._near is not None:
+            terms[NEAR_PAIRS] = sum((weight * share for (_, weight), share in self._near.items()), 0.0)
         if self._relaxation is not None:
             terms["relaxation"] = self._relaxation
         return terms

@@ -21,10 +21,11 @@ from ..runtime.threads import consecutive
 from ..studies.campaign import ByMethod, Campaign, Rehearsal
 from ..studies.forecast import LastStage, Workload
 from ..studies.level import Level, Methods
+from ..studies.near_pairs import BetterLevel
 from ..studies.study import StorePath, Study
 from ..units import MEGABYTE
 from .assembly import LatticeSum, crystal_result
-from .expansion import Expansion, cutoffs_of
+from .expansion import Clusters, Expansion
 from .fits import SHARPNESSES
 from .jobs import check_level
 from .ranking import ranked, shapes_differ
@@ -36,23 +37,17 @@ log = logging.getLogger(__name__)
 
 class CrystalStudy(Study):
     def __init__(
-        self, sources: Sequence[CrystalSource], level: Level, cutoffs: dict[int, float], reading: Reading, relax: bool
+        self, sources: Sequence[CrystalSource], level: Level, clusters: Clusters, reading: Reading, relax: bool
     ) -> None:
         check_level(level)
-        self.level, self._cutoffs = level, cutoffs
+        self.level, self._cutoffs = level, clusters.cutoffs
         self._expansions = []
         for packing in reading.forms(sources, level.settings.symmetry):
             with blaming(packing.name):
-                self._expansions.append(Expansion(packing, cutoffs, level))
+                self._expansions.append(Expansion(packing, clusters, level))
         shapes = [monomer.shape for expansion in self._expansions for monomer in expansion.monomers]
         self._relaxation = Relaxation(level, shapes) if relax else None
-        self._settings: dict[str, Any] = {
-            "many_body": max(cutoffs),
-            "cutoff": cutoffs[2],
-            "trimer_cutoff": cutoffs.get(3),
-            "relax": relax,
-            "standard_hydrogens": reading.standard_hydrogens,
-        }
+        self._settings: dict[str, Any] = {"relax": relax, "standard_hydrogens": reading.standard_hydrogens}
 
     def _model_stage(self) -> LastStage:
         packings = [expansion.packing for expansion in self._expansions]
@@ -76,7 +71,7 @@ class CrystalStudy(Study):
             system, notes = expansion.describe(), list(expansion.packing.notes)
             new = {order: sum(map(rehearsal.lacks, own)) for order, own in expansion.increments.items()}
             to_do = ", ".join(f"{count} of the {ORDER_NAMES[order]}s" for order, count in new.items())
-            remarks.append([*crystal_heading(system, self._settings), f"to compute: {to_do}"])
+            remarks.append([*crystal_heading(system, expansion.settings), f"to compute: {to_do}"])
             remarks[-1] += [f"note: {note}" for note in notes]
             crystals.append(system | {"new_clusters": {str(order): new[order] for order in new}, "notes": notes})
         guessed = self._relaxation.guessed(rehearsal) if self._relaxation else []
@@ -94,7 +89,7 @@ class CrystalStudy(Study):
         self, campaign: Campaign, expansion: Expansion, relaxations: ByMethod[np.ndarray] | None
     ) -> CrystalResult:
         """`relaxations` has that of each of the form's distinct molecules."""
-        counts = cluster_counts(expansion.describe()["distinct_clusters"], self._settings)
+        counts = cluster_counts(expansion.describe()["distinct_clusters"], expansion.settings)
         log.info("%s: distinct are %s", expansion.packing.name, counts)
         campaign.notes += expansion.packing.notes
         campaign.compute(expansion.sums)
@@ -106,7 +101,8 @@ class CrystalStudy(Study):
             return LatticeSum(campaign, expansion, methods[name], relaxation)
 
         sums = ByMethod(methods, lattice_sum)
-        return crystal_result(expansion, sums, campaign.fields(expansion.nearest, sums.errors, **self._settings))
+        fields = campaign.fields(expansion.nearest, sums.errors, **expansion.settings, **self._settings)
+        return crystal_result(expansion, sums, fields)
 
     def _relaxations(self, campaign: Campaign) -> list[ByMethod[np.ndarray] | None]:
         """Return those of each form."""
@@ -133,7 +129,8 @@ class CrystalStudy(Study):
         notes = campaign.fields(nearest, {})["notes"]
         campaign.compute(one for expansion in self._expansions for one in expansion.sums)
         forms = [self._form(campaign.branch(), *own) for own in zip(self._expansions, relaxations)]
-        return ranked(forms, campaign.fields(nearest, {}, **self._settings), notes)
+        settings = {name: value for name, value in forms[0].settings.items() if name != "corrected_pairs"}
+        return ranked(forms, campaign.fields(nearest, {}, **settings), notes)
 
 
 def crystal(
@@ -144,6 +141,10 @@ def crystal(
     many_body: int = 2,
     cutoff: float | None = None,
     trimer_cutoff: float | None = None,
+    trimer_basis: BasisChoice | None = None,
+    correct_with: str | None = None,
+    correct_basis: BasisChoice | None = None,
+    correct_within: float | None = None,
     relax: bool = True,
     standard_hydrogens: bool = False,
     valence_check: bool = True,
@@ -161,10 +162,11 @@ def crystal(
     must be forms of one compound, and give a RankingResult. The cutoffs are in angstrom, between the closest atoms.
     See docs/crystals.md.
     """
+    better = BetterLevel.of(correct_with, correct_basis, correct_within)
     study = CrystalStudy(
         list(source) if isinstance(source, list | tuple) else [source],  # type: ignore[list-item]
         Level.of(methods, basis, options),
-        cutoffs_of(many_body, cutoff, trimer_cutoff),
+        Clusters.of(many_body, cutoff, trimer_cutoff, trimer_basis, better),
         Reading(block, standard_hydrogens, valence_check, part, join),
         relax,
     )

@@ -206,6 +206,16 @@ class Job:
         return replace(self, whole=whole, fragments=fragments, seeds=tuple(map(moved, self.seeds)), given=given)
 
     @property
+    def in_own_frame(self) -> Molecule:
+        """The whole, where the user has it."""
+        return self.whole.moved_to(np.array(self.given))
+
+    @property
+    def named_fragments(self) -> tuple[Molecule, ...]:
+        """Those that the job or its source has, whether or not their energies are wanted."""
+        return self.fragments or self.seeds or self.pieces
+
+    @property
     def is_turned(self) -> bool:
         return not np.array_equal(self.whole.positions, self.given)
 

@@ -48,6 +48,8 @@ class Overrides:
 
     def applied_to(self, stated: Geometry) -> Geometry:
         given: dict[str, Any] = {}
+        if _names_methods(self.fragments):
+            raise InputError(f"{self.fragments!r} stands where the fragments should. Write method={self.fragments!r}.")
         if self.fragments is not None:
             groups = parse_fragments(self.fragments) if isinstance(self.fragments, str) else self.fragments
             if not isinstance(groups, Iterable):
@@ -69,6 +71,12 @@ class Overrides:
             name: _OPTIONS for name, shares in told.items() if any(x is not None for x in (getattr(self, name), shares))
         }
         return replace(stated, **given).with_origins(**origins)
+
+
+def _names_methods(given: object) -> bool:
+    """The fragments come before the methods in a call, so they are easily mistaken for each other."""
+    names = given.split(",") if isinstance(given, str) else given
+    return isinstance(names, list | tuple) and any(str(name).strip().lower() in METHODS for name in names)
 
 
 def _integers(name: str, values: object) -> tuple[int, ...]:
@@ -188,15 +196,17 @@ def make_job(
     overrides: Overrides,
     options: Mapping[str, object],
     counterpoise: bool,
+    in_pieces: bool = False,
 ) -> Job:
-    """Check a request, whose source has been through `read_source`."""
+    """Check a request, whose source has been through `read_source`. One `in_pieces` is never computed as a whole."""
     settings = Settings.from_options(
         {**(inherited_options(source) if isinstance(source, gto.MoleBase) else {}), **options}
     )
     molecule, stated, basis_name = _with_basis(source, basis)
     if settings.auxbasis is not None:  # read here, so that a worker needs no file
         settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))
-    require_least_memory(molecule, methods, settings)
+    if not in_pieces:
+        require_least_memory(molecule, methods, settings)
     own_spin = stated.spin if stated.spin or isinstance(source, Geometry) else None  # a Mole's 0 is a default
     skeleton = Skeleton.of_centres(stated.centres, overrides.part, overrides.join)
     whole, fragments, stated = _in_states(molecule, overrides.applied_to(stated), skeleton, counterpoise)

@@ -24,6 +24,7 @@ STATE = re.compile(r"(charge|multiplicity)(_[a-z])?|spin|unpaired|magmom|fragmen
 _HARMLESS = re.compile(
     r"unit|properties|lattice|pbc|[eridt]|e_\w+|(\w+_)?(name|id|index|type)|(benchmark|pubchem|surface|grad)\w*"
     r"|\w*(energy|force|stress|virial|dipole|smiles|inchi|formula)\w*|method|basis|mu|counterpoise|frame|step|time"
+    r"|lambda|xc|precision|release|entry|input_\w+"
     r"|title|comment|label|source|group|tags?|scaling|distance|gnorm|xtb|natoms|symmetry|spacegroup|unit_cell|occupancy"
 )
 #: No molecule that anyone computes has a larger charge or multiplicity. Such a pair counts something else.

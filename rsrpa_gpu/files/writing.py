@@ -1,42 +1,78 @@
 """The files that we write: extended XYZ that reads back as the same system, and Molden's normal modes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
+from typing import TypeVar
 
 import numpy as np
 
+from ..system.geometry import Annotations, Column
 from ..system.molecule import Molecule
-from ..units import BOHR_IN_ANGSTROM
+from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
+from .annotations import quoted
 from .columns import full_label
+
+#: From a gradient in atomic units to the forces of extended XYZ, in eV/angstrom.
+FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM
+#: What would be taken for a result of ours, or would misstate the frame.
+_OUTDATED = "free_energy", "energies", "stress", "stresses", "virial", "dipole", "mu", "counterpoise", "unit", "units"
+Entry = TypeVar("Entry")
 
 
 def _row(values: Sequence[float] | np.ndarray) -> str:
     return " ".join(f"{value:18.12f}" for value in values)
 
 
-def _state(whole: Molecule, fragments: Sequence[Molecule]) -> list[str]:
-    words = [f"charge={whole.charge}", f"multiplicity={whole.spin + 1}"]
+def _state(whole: Molecule, fragments: Sequence[Molecule]) -> dict[str, object]:
+    keys: dict[str, object] = {"charge": whole.charge, "multiplicity": whole.spin + 1}
     if fragments:
-        groups = ("+".join(str(index + 1) for index in part.real_atoms) for part in fragments)
-        words.append(f'fragments="{",".join(groups)}"')
-    for letter, part in zip(ascii_lowercase, fragments if any(f.charge or f.spin for f in fragments) else ()):
-        words += [f"charge_{letter}={part.charge}", f"multiplicity_{letter}={part.spin + 1}"]
-    return words
+        keys["fragments"] = ",".join("+".join(str(index + 1) for index in part.real_atoms) for part in fragments)
+    if any(part.charge or part.spin for part in fragments):
+        for letter, part in zip(ascii_lowercase, fragments):
+            keys |= {f"charge_{letter}": part.charge, f"multiplicity_{letter}": part.spin + 1}
+    return keys
 
 
-def xyz_frame(whole: Molecule, fragments: Sequence[Molecule], remark: str, forces: np.ndarray | None = None) -> str:
-    """Return a frame in angstrom, with the masses if any is not the usual one."""
-    columns = {"pos": whole.positions * BOHR_IN_ANGSTROM}
-    columns |= {"masses": whole.masses[:, None]} if any(atom.mass for atom in whole.atoms) else {}
-    columns |= {} if forces is None else {"forces": forces}
-    properties = "Properties=species:S:1" + "".join(f":{name}:R:{c.shape[1]}" for name, c in columns.items())
-    rows = [f"{atom.element:3} {_row(row)}" for atom, row in zip(whole.atoms, np.hstack(list(columns.values())))]
+def _columns(whole: Molecule, forces: np.ndarray | None) -> dict[str, Column]:
+    """There are masses if any is not the usual one."""
+    columns = {
+        "species": Column("S:1", [f"{element:3}" for element in whole.elements]),
+        "pos": Column("R:3", list(map(_row, whole.positions * BOHR_IN_ANGSTROM))),
+    }
+    if any(atom.mass for atom in whole.atoms):
+        columns["masses"] = Column("R:1", list(map(_row, whole.masses[:, None])))
+    if forces is not None:
+        columns["forces"] = Column("R:3", list(map(_row, forces)))
     # A label may choose a basis. It has a column of its own, since ASE takes only symbols as species.
     labels = [full_label(atom.element, atom.label) for atom in whole.atoms]
-    if any(label != atom.element for label, atom in zip(labels, whole.atoms)):
-        properties += ":label:S:1"
-        rows = [f"{row} {label}" for row, label in zip(rows, labels)]
-    return "\n".join([str(len(whole.atoms)), " ".join([*_state(whole, fragments), remark, properties]), *rows, ""])
+    return columns if labels == whole.elements else columns | {"label": Column("S:1", labels)}
+
+
+def _joined(ours: Mapping[str, Entry], own: Mapping[str, Entry]) -> dict[str, Entry]:
+    """A frame's own entry becomes input_NAME if we give it another value, or if it is another calculation's result."""
+    joined = dict(ours)
+    for name, value in own.items():
+        if ours.get(name.lower()) != value:
+            is_outdated = name.lower() in ours or name.lower() in _OUTDATED
+            joined.setdefault(f"input_{name}" if is_outdated else name, value)
+    return joined
+
+
+def xyz_frame(
+    whole: Molecule,
+    fragments: Sequence[Molecule],
+    keys: Mapping[str, object],
+    forces: np.ndarray | None = None,
+    own: Annotations | None = None,
+) -> str:
+    """Return a frame in angstrom. It keeps what the input's frame had of its `own`."""
+    own = own or Annotations()
+    texts = {name: quoted(value) for name, value in (_state(whole, fragments) | dict(keys)).items()}
+    columns = _joined(_columns(whole, forces), own.columns)
+    words = [f"{name}={text}" for name, text in _joined(texts, own.keys).items()]
+    words.append("Properties=" + ":".join(f"{name}:{column.form}" for name, column in columns.items()))
+    rows = map(" ".join, zip(*(column.rows for column in columns.values())))
+    return "\n".join([str(len(whole.atoms)), " ".join(words), *rows, ""])
 
 
 def molden_modes(molecule: Molecule, wavenumbers: np.ndarray, modes: np.ndarray, intensities: np.ndarray | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..system.geometry import ATOMIC_NUMBERS, MAX_ATOMS, Geometry, labelled_centre, parse_label
+from .annotations import read_annotations
 from .blocks import Blocks
 from .columns import full_label, is_known_column
 from .comment import Comment, read_comment
@@ -165,7 +166,8 @@ def _counted(lines: list[Line], start: int, unit: str | None) -> tuple[Geometry,
         raise header.error(f"the atom count is {count}, but {found} atom lines follow. Correct the count or the atoms.")
     stated = Unit(name, str(header)) if (name := known_unit(suffix)) else comment.unit
     geometry = comment.applied_to(_geometry(rows, choose_unit(unit, stated)))
-    return _with_columns(geometry, rows, columns), following
+    annotations = read_annotations(comment.line.text, [row.line.content.split() for row in rows] if columns else [])
+    return replace(_with_columns(geometry, rows, columns), annotations=annotations), following
 
 
 def _free_form(lines: list[Line], unit: str | None) -> Geometry:

@@ -43,6 +43,12 @@ class Method:
         return Method(name if name.lower() in METHODS else f"{name} of {self.name}", self.reference)
 
     @property
+    def uncorrelated(self) -> "Method":
+        """Its reference with its corrections."""
+        suffix = "".join(f"+{correction.name}" for correction in self.corrections)
+        return replace(self, name=self.reference_alone.name + suffix, model=None) if self.model else self
+
+    @property
     def is_differentiable(self) -> bool:
         return self.model is None or self.model.differentiable
 

@@ -1,20 +1,22 @@
 """The results of many geometries, with error statistics against known values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..errors import RsrpaError
 from ..units import PER_HARTREE
-from .base import Result, plain
-from .description import origins, provenance, theory_line
-from .energy import EnergyResult
+from .base import OPTIONAL, Result, plain
+from .description import correction_label, origins, provenance, theory_lines
+from .energy import EnergyResult, GradientResult
 from .interaction import InteractionResult
 from .tables import Paragraph, number, shared_notes, table
 
-Entry = EnergyResult | InteractionResult
+Entry = EnergyResult | InteractionResult | GradientResult
+#: The last columns of a CSV file.
+_STATED = "basis", "mu", "precision", "release"
 
 
 def error_statistics(values: Sequence[float], known: Sequence[float]) -> dict[str, float]:
@@ -32,18 +34,22 @@ def entry_values(entry: Entry) -> dict[str, float]:
     """Return its interaction or total energy, by each method that has worked."""
     if isinstance(entry, InteractionResult):
         return entry.interaction
+    if isinstance(entry, GradientResult):
+        return entry.surface_energies
     return {name: energy.e_tot for name, energy in entry.energies.items()}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BatchResult(Result):
-    """`result[method]` has the energy of each entry for which the method has worked, in hartree."""
+    """`result[method]` has the energy of each entry or reaction for which the method has worked, in hartree."""
 
     #: By name: the entry's own result, or the error that refused its input.
     results: dict[str, Entry | RsrpaError]
     references: dict[str, float]
-    #: For the tables: what the values are, and their unit.
-    _quantity: str = "energy"
+    #: By method, and by the name of the reaction.
+    reactions: dict[str, dict[str, float]] = field(default_factory=dict, metadata=OPTIONAL)
+    #: For the tables: the names of the entries or of the reactions, and the unit.
+    _rows: Sequence[str] = ()
     _unit: str = "Eh"
 
     def __getitem__(self, method: str) -> dict[str, float]:
@@ -53,6 +59,8 @@ class BatchResult(Result):
         return {name: one for name, one in self.results.items() if not isinstance(one, RsrpaError)}
 
     def _values(self) -> dict[str, dict[str, float]]:
+        if self.reactions:
+            return self.reactions
         values: dict[str, dict[str, float]] = {method: {} for method in self.settings["methods"]}
         for name, entry in self._computed().items():
             for method, value in entry_values(entry).items():
@@ -79,36 +87,54 @@ class BatchResult(Result):
                 data["results"][name] = {"error": plain(one)}
         return data
 
+    def _quantity(self) -> str:
+        if self.reactions:
+            return "reaction energy"
+        return "interaction energy" if self._interactions() else "total energy"
+
+    def _interactions(self) -> dict[str, InteractionResult]:
+        return {name: one for name, one in self.results.items() if isinstance(one, InteractionResult)}
+
     def _columns(self) -> dict[str, dict[str, float]]:
-        return self._values() | ({"reference": self.references} if self.references else {})
+        """Return the methods' values and the references, and after them the parts of the values."""
+        columns = self._values() | ({"reference": self.references} if self.references else {})
+        for name, entry in self._interactions().items():
+            for method, corrections in entry.corrections.items():
+                if "near_pairs" in corrections:
+                    title = f"{method}, {correction_label('near_pairs', self.settings)}"
+                    columns.setdefault(title, {})[name] = corrections["near_pairs"]
+        return columns
+
+    def _made(self, name: str) -> list[str]:
+        """Return how a row's numbers were made."""
+        entry = self.results.get(name)
+        settings = entry.settings if isinstance(entry, Result) and not self.reactions else self.settings
+        stated = [provenance(settings, method) for method in settings["methods"]]
+        return [" ".join(dict.fromkeys(str(own[key]) for own in stated if key in own)) for key in _STATED]
 
     def csv_rows(self) -> list[list[Any]]:
-        """Each row ends with how its numbers were made."""
         columns, scale = self._columns(), PER_HARTREE[self._unit]
-        stated = [provenance(self.settings, method) for method in self.settings["methods"]]
-        keys = "basis", "mu", "precision", "release"
-        made = [" ".join(dict.fromkeys(str(own[key]) for own in stated if key in own)) for key in keys]
-        rows: list[list[Any]] = [["name", *(f"{title} / {self._unit}" for title in columns), *keys]]
-        for name in self.results:
+        rows: list[list[Any]] = [["name", *(f"{title} / {self._unit}" for title in columns), *_STATED]]
+        for name in self._rows:
             values = (column[name] * scale if name in column else None for column in columns.values())
-            rows.append([name, *values, *made])
+            rows.append([name, *values, *self._made(name)])
         return rows
 
     def _heading(self) -> Paragraph:
-        return [theory_line(self.settings)]
+        return theory_lines(self.settings)
 
     def _cell(self, energy: float | None) -> str:
         return number(energy, ".8f" if self._unit == "Eh" else ".4f", PER_HARTREE[self._unit])
 
     def _tables(self) -> list[Paragraph]:
         columns = self._columns()
-        rows = ([name, *(self._cell(column.get(name)) for column in columns.values())] for name in self.results)
+        rows = ([name, *(self._cell(column.get(name)) for column in columns.values())] for name in self._rows)
         errors = []
         for method, found in self.statistics.items():
             count, *sizes = found.values()
             errors.append([method, str(count), *map(self._cell, sizes)])
         return [
-            table([f"{self._quantity} / {self._unit}", *columns], rows),
+            table([f"{self._quantity()} / {self._unit}", *columns], rows),
             table([f"error / {self._unit}", "count", "mean", "mean absolute", "rms", "largest"], errors),
         ]
 

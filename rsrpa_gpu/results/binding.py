@@ -8,7 +8,7 @@ import numpy as np
 from ..system.molecule import Molecule
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_WAVENUMBERS, PER_HARTREE
 from .base import Corrections, Result, plain
-from .description import basis_text
+from .description import basis_text, correction_label
 from .frequencies import QUASI_HARMONIC_RULE, Thermochemistry
 from .tables import Paragraph, by_atom, number, table
 
@@ -104,8 +104,9 @@ class BindingResult(Result):
 
     def _energies(self, name: str) -> Paragraph:
         found, basis = self.binding[name], self.settings["final_basis"]
+        corrections = self.corrections.get(name, {})
         values = {"interaction": found.interaction}
-        values |= {f"  of which {term}": added for term, added in self.corrections.get(name, {}).items()}
+        values |= {f"  {correction_label(term, self.settings)}": own for term, own in corrections.items()}
         values |= {label: getattr(found, key) for key, label in _LABELS.items()}
         rows = ([label, *(number(value, *unit) for unit in _UNITS.values())] for label, value in values.items())
         where = "in" if isinstance(basis, str) else "at the limit of"

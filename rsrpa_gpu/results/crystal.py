@@ -6,7 +6,7 @@ from typing import Any
 
 from ..units import PER_HARTREE
 from .base import Corrections, Result, plain
-from .description import theory_line
+from .description import theory_lines
 from .tables import Paragraph, counted, number, table
 
 ORDER_NAMES = {2: "dimer", 3: "trimer"}
@@ -19,6 +19,7 @@ _TERMS = {
     "trimers": "trimers within their cutoff",
     "many_body_induction": "other trimers, and more bodies: induction",
     "many_body_dispersion": "other trimers: dispersion",
+    "near_pairs": "the better method on near pairs",
     "relaxation": "relaxation in the gas",
 }
 _LEFT_OUT = {
@@ -104,7 +105,7 @@ class CrystalResult(Result):
         return self._pick(self.lattice_energy, method)
 
     def _heading(self) -> Paragraph:
-        return [theory_line(self.settings)]
+        return theory_lines(self.settings)
 
     def _tables(self) -> list[Paragraph]:
         names = list(self.lattice_energy)
@@ -158,7 +159,7 @@ class RankingResult(Result):
         return super().to_dict() | {"ranking": ranking, "crystals": plain(list(self.crystals.values()))}
 
     def _heading(self) -> Paragraph:
-        return [theory_line(self.settings)]
+        return theory_lines(self.settings)
 
     def _tables(self) -> list[Paragraph]:
         paragraphs = [paragraph for one in self.crystals.values() for paragraph in one._tables()]

@@ -84,6 +84,24 @@ def theory_line(settings: dict[str, Any], functions: int | None = None) -> str:
     return f"{', '.join(parts)}; {RELEASE}"
 
 
+def theory_lines(settings: dict[str, Any], functions: int | None = None) -> Paragraph:
+    """Return the `theory_line`, and one for each other level that a study has."""
+    lines = [theory_line(settings, functions)]
+    if "trimer_basis" in settings:
+        lines.append(f"trimers in {basis_text(settings['trimer_basis'])}")
+    if "correct_with" in settings:
+        reach = f"pairs within {settings['correct_within']:g} angstrom" if settings["correct_within"] else "all pairs"
+        if "corrected_pairs" in settings:
+            reach += f" ({settings['corrected_pairs']})"
+        lines.append(f"{reach} corrected by {settings['correct_with']} in {basis_text(settings['correct_basis'])}")
+    return lines
+
+
+def correction_label(name: str, settings: dict[str, Any]) -> str:
+    labels = {"near_pairs": f"{settings.get('correct_with')} on near pairs", "whole_reference": "the whole's reference"}
+    return f"of which {labels.get(name, name)}"
+
+
 def provenance(settings: dict[str, Any], method: str) -> dict[str, Any]:
     """Return what a file states of how a method's numbers were made."""
     parameters = {name.rstrip("_"): value for name, value in settings["parameters"].get(method, {}).items()}
@@ -106,4 +124,4 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> Paragraph:
     if "subsystems" in system:
         whole += f", {system['subsystems']} subsystems in all"
     fragments = _fragment_lines(system.get("fragments", []))
-    return [whole, *fragments, origins(system), theory_line(settings, system["basis_functions"])]
+    return [whole, *fragments, origins(system), *theory_lines(settings, system["basis_functions"])]

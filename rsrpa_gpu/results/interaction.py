@@ -6,6 +6,7 @@ from typing import Any
 from ..engine.records import Energy
 from ..units import PER_HARTREE
 from .base import OPTIONAL, Corrections, Result
+from .description import correction_label
 from .tables import Paragraph, table
 
 _UNITS = ("mEh", "kcal/mol", "kJ/mol")
@@ -21,7 +22,7 @@ class InteractionResult(Result):
 
     interaction: dict[str, float]
     corrections: Corrections = field(default_factory=dict)
-    energies: dict[str, Energy]  # of the complex
+    energies: dict[str, Energy]  # of the complex; an aggregate has none
     fragment_energies: dict[str, tuple[Energy, ...]]  # each in the basis of the complex
     by_basis: dict[str, "InteractionResult"] = field(default_factory=dict, metadata=OPTIONAL)
     #: By method: the terms by their order, and the share of each set of fragments, such as "1+3".
@@ -46,26 +47,39 @@ class InteractionResult(Result):
         return [paragraph for title, one in titled.items() for paragraph in (one._totals(title), one._orders())]
 
     def _totals(self, title: str) -> Paragraph:
-        header = [title, *_UNITS, "solver"]
-        if any(part["spin"] for part in self.system["fragments"]):
-            header.append("<S^2>: complex, fragments")
+        header = [title, *_UNITS]
+        if self.energies:
+            header.append("solver")
+            if any(part["spin"] for part in self.system["fragments"]):
+                header.append("<S^2>: complex, fragments")
         rows = []
         for name, value in self.interaction.items():
-            parts = self.energies[name], *self.fragment_energies[name]
-            spins = " ".join(f"{part.s_squared:.4f}" for part in parts)
-            rows.append([name, *_in_units(value), parts[0].solver, spins])
+            rows.append([name, *_in_units(value), *self._how_solved(name)])
             for term, added in self.corrections.get(name, {}).items():
-                rows.append([f"  of which {term}", *_in_units(added), "", ""])
+                rows.append([f"  {correction_label(term, self.settings)}", *_in_units(added), "", ""])
         lines = table(header, (row[: len(header)] for row in rows))
         return lines and ["Counterpoise-corrected interaction energy, negative when bound", *lines]
 
+    def _how_solved(self, name: str) -> list[str]:
+        if name not in self.energies:
+            return []
+        parts = self.energies[name], *self.fragment_energies[name]
+        return [parts[0].solver, " ".join(f"{part.s_squared:.4f}" for part in parts)]
+
+    def _terms_by_order(self, name: str) -> dict[str, float]:
+        """An aggregate has too many shares to list."""
+        terms = self.many_body[name]
+        if counts := self.system.get("clusters"):
+            cutoffs = {order: self.settings["cutoff" if order == 2 else "trimer_cutoff"] for order in terms}
+            return {f"{k}-body: {counts[str(k)]} within {cutoffs[k]:g} angstrom": term for k, term in terms.items()}
+        values = {f"{order}-body": term for order, term in terms.items()}
+        if max(terms) < len(self.system["fragments"]):
+            values["higher orders"] = self.interaction[name] - sum(terms.values())
+        return values | {f"fragments {group}": share for group, share in self.many_body_shares[name].items()}
+
     def _orders(self) -> Paragraph:
         rows: dict[str, list[str]] = {}
-        for name, terms in self.many_body.items():
-            values = {f"{order}-body": term for order, term in terms.items()}
-            if max(terms) < len(self.system["fragments"]):
-                values["higher orders"] = self.interaction[name] - sum(terms.values())
-            values |= {f"fragments {group}": share for group, share in self.many_body_shares[name].items()}
-            for label, value in values.items():
+        for name in self.many_body:
+            for label, value in self._terms_by_order(name).items():
                 rows.setdefault(label, [label]).append(f"{value * PER_HARTREE['mEh']:#.6g}")
         return table(["mEh", *self.many_body], rows.values())

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Unpack
 
+import numpy as np
+
 from ..basis_choice import BasisChoice
 from ..dispatch import AnyExecutor
 from ..engine.precision import for_differences
@@ -22,6 +24,7 @@ from .campaign import ByMethod, Campaign, Rehearsal
 from .forecast import Workload
 from .level import Level, Methods, Series
 from .minima import MinimumFinder
+from .near_pairs import NEAR_PAIRS, BetterLevel, NearPairs
 from .study import StorePath, Study
 from .sums import Sum, counterpoise, total
 from .surface import Surface, require_free_atoms
@@ -33,8 +36,8 @@ _COMPLEX_STEPS, _FRAGMENT_STEPS = 25, 8
 
 
 def _require_free(series: Series) -> None:
-    if len(series.jobs) > 1:
-        raise InputError("A geometry takes one basis. For the limit of the energies, use --final-basis.")
+    if len(series.jobs) > 2:
+        raise InputError("A geometry takes one basis or two. For the limit of the energies, use --final-basis.")
     require_free_atoms(series.job, "a binding energy")
     if demands := series.job.constraints:
         raise InputError(f"{demands[0].text}, but a binding energy is between free minima. Remove that from the input.")
@@ -53,6 +56,7 @@ class BindingStudy(Study):
         max_steps: int,
         max_force: float,
         numerical: bool,
+        better: BetterLevel | None,
     ) -> None:
         self.level, self._numerical = level, numerical
         self._conditions = Conditions(temperature, pressure)
@@ -69,11 +73,19 @@ class BindingStudy(Study):
         self._finders = [self._finder(self.geometry, self._frequencies), *fragments]
         of_energies = level if final_basis is None else replace(level, basis=final_basis)
         self._final = of_energies.series(read, counterpoise=True)
+        self._within = better.within if better else None
+        self._templates = better.templates(read, of_energies) if better else None
 
     def _finder(self, geometry: Series, frequencies: Series) -> MinimumFinder:
         first = Surface(geometry, self._numerical)
         second = first if geometry.job.task == frequencies.job.task else Surface(frequencies, self._numerical)
         return MinimumFinder(first, second, self._conditions, self._limits)
+
+    def _near(self, positions: np.ndarray) -> NearPairs | None:
+        if self._templates is None:
+            return None
+        better, main = (series.moved_to(positions) for series in self._templates)
+        return NearPairs.of_complex(better, main, self._within)
 
     def _final_sums(self, minima: Sequence[Minimum]) -> list[Sum]:
         """Return the interaction, and then the deformation of each fragment that has a shape."""
@@ -87,9 +99,11 @@ class BindingStudy(Study):
 
     def workload(self, rehearsal: Rehearsal) -> Workload:
         minima = [rehearsal.through(finder.find) for finder in self._finders]
+        near = self._near(minima[0].molecule.positions if minima[0] else self.geometry.positions)
+        corrections = near.sums if near else []
         if all(minima):
-            return Workload(self._final_sums(list(filter(None, minima))))
-        guessed = []
+            return Workload([*self._final_sums(list(filter(None, minima))), *corrections])
+        guessed = [(one.geometries[0], 1) for one in corrections]
         for number, (finder, minimum) in enumerate(zip(self._finders, minima)):
             if minimum is None:
                 guessed += finder.guessed(_FRAGMENT_STEPS if number else _COMPLEX_STEPS)
@@ -108,13 +122,19 @@ class BindingStudy(Study):
         minima = self._minima(campaign)
         campaign.notes += [note for minimum in minima for note in minimum.notes]
         sums = self._final_sums(minima)
-        campaign.compute(sums)
-        values = ByMethod(self._final.names, lambda name: [campaign.value(one, name) for one in sums])
-        found = {}
-        for name, (interaction, *deformations) in values.items():
-            found[name] = Binding.of(interaction.energy, sum((one.energy for one in deformations), 0.0), minima)
-            if found[name].d_0 <= 0:
+        near = self._near(minima[0].molecule.positions)
+        campaign.compute([*sums, *(near.sums if near else [])])
+
+        def binding_by(name: str) -> tuple[Binding, dict[str, float]]:
+            interaction, *deformations = (campaign.value(one, name) for one in sums)
+            if near:
+                interaction = interaction.with_correction(NEAR_PAIRS, near.shares(campaign, name).values())
+            binding = Binding.of(interaction.energy, sum((one.energy for one in deformations), 0.0), minima)
+            if binding.d_0 <= 0:
                 campaign.notes.append(f"With {name} the complex is not bound at its zero-point level.")
+            return binding, interaction.corrections
+
+        found = ByMethod(self._final.names, binding_by)
         settings = {
             "methods": self._final.names,
             "geometry_method": self.geometry.names[0],
@@ -123,12 +143,13 @@ class BindingStudy(Study):
             "counterpoise": True,
             "numerical": self._numerical,
             **asdict(self._conditions),
+            **(near.settings if near else {}),
         }
         return BindingResult(
-            binding=found,
+            binding={name: own for name, (own, _) in found.items()},
             minima=tuple(minima),
-            corrections={name: own[0].corrections for name, own in values.items() if own[0].corrections},
-            **campaign.fields(self.geometry, values.errors, **settings),
+            corrections={name: corrections for name, (_, corrections) in found.items() if corrections},
+            **campaign.fields(self.geometry, found.errors, **settings),
         )
 
 
@@ -144,6 +165,9 @@ def binding(
     max_steps: int = MAX_STEPS,
     max_force: float = MAX_FORCE,
     numerical: bool = False,
+    correct_with: str | None = None,
+    correct_basis: BasisChoice | None = None,
+    correct_within: float | None = None,
     store: StorePath = None,
     executor: AnyExecutor = None,
     dry_run: bool = False,
@@ -164,5 +188,6 @@ def binding(
         max_steps=max_steps,
         max_force=max_force,
         numerical=numerical,
+        better=BetterLevel.of(correct_with, correct_basis, correct_within),
     )
     return study.answer(store, executor, dry_run)

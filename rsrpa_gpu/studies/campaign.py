@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -62,7 +63,7 @@ class Campaign:
         chains: dict[Hashable, dict[Hashable, Job]] = defaultdict(dict)
         for series in (series for one in sums for series in one.geometries):
             is_chained = series.chain is not None and (self.dispatcher.executor is None or series.job.has_open_shell)
-            for basis, job in enumerate(series.jobs):
+            for basis, job in enumerate(series.runs):
                 if job.identity not in self._asked and job.identity not in self._outcomes:
                     chains[(series.chain, basis) if is_chained else None][job.identity] = job
                 self._asked[job.identity] = job
@@ -76,8 +77,8 @@ class Campaign:
 
     def _records(self, series: Series, name: str) -> list[Record]:
         """Return a method's record in each basis, or raise the error of a job that has failed."""
-        outcomes = [self._outcomes[job.identity] for job in series.jobs]
-        for job, outcome in zip(series.jobs, outcomes):
+        outcomes = [self._outcomes[job.identity] for job in series.runs]
+        for job, outcome in zip(series.runs, outcomes):
             if error := outcome.errors.get(name):
                 raise type(error)(f"{job.label}: {error}") if series.is_named else error
         return [outcome.records[name] for outcome in outcomes]
@@ -89,7 +90,10 @@ class Campaign:
             return records[0]
         limit = Limit.of(self._records(leader or series, name), series.job.basis_name)
         self.notes += limit.notes
-        return limit.of_records(records)
+        if not series.job.derivatives:
+            return limit.of_records(records)
+        uncorrelated = self._records(series, series.job.method(name).uncorrelated.name)
+        return replace(limit.of_records(records), derivatives=limit.of_derivatives(records, uncorrelated))
 
     def value(self, one: Sum, name: str) -> Value:
         """Return that of a computed sum by one method, or raise what has stopped it."""
@@ -151,7 +155,7 @@ class Rehearsal(Campaign):
         return self.dispatcher.run(jobs)
 
     def lacks(self, one: Sum) -> bool:
-        return not all(self.dispatcher.has(job) for series in one.geometries for job in series.jobs)
+        return not all(self.dispatcher.has(job) for series in one.geometries for job in series.runs)
 
     def through(self, search: Callable[[Campaign], Found]) -> Found | None:
         """Return what a search gives, if the store has it to its end."""

@@ -45,10 +45,7 @@ class CurveStudy(Study):
         self, source: Source | Sequence[str], level: Level, distances: Sequence[float] | None, c6: bool
     ) -> None:
         self.level = level
-        series = level.series(as_source(source, level.basis), counterpoise=True)
-        if len(series.jobs) > 1:
-            raise InputError("A curve takes one basis. Basis-set limits are for energies and interactions.")
-        self._scan = Scan(series)
+        self._scan = Scan(level.series(as_source(source, level.basis), counterpoise=True))
         self._distances = None if distances is None else _checked_distances(distances)
         self._without_c6 = self._scan.dispersion_obstacle() or (None if c6 else "it was not asked for")
 

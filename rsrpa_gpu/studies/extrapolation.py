@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..engine.records import Energy, Record
+import numpy as np
+
+from ..engine.records import Derivatives, Energy, Record
 from ..errors import ConvergenceError, InputError
 from ..system.basis import split_names
 
@@ -67,7 +69,7 @@ def remaining_steps(energies: Sequence[float]) -> float:
     return second / (first - second)
 
 
-def correlation_limit(energies: Sequence[float], largest: int) -> float:
+def correlation_limit(energies: Sequence[float] | np.ndarray, largest: int) -> Any:
     high, low = largest**3, (largest - 1) ** 3
     return (high * energies[-1] - low * energies[-2]) / (high - low)
 
@@ -112,3 +114,15 @@ class Limit:
         small, large = records[-2:]
         parts = tuple(map(self._of_energies, small.parts, large.parts))
         return replace(large, parts=parts, subsystems=tuple(map(self._of_energies, small.subsystems, large.subsystems)))
+
+    def of_derivatives(self, records: Sequence[Record], uncorrelated: Sequence[Record]) -> tuple[Derivatives, ...]:
+        """The limit of two bases is linear, so it holds for gradients and dipoles too."""
+
+        def limit(part: int, name: str) -> list:
+            totals, references = (
+                np.array([getattr(record.derivatives[part], name) for record in own]) for own in (records, uncorrelated)
+            )
+            return (references[-1] + correlation_limit(totals - references, self.largest)).tolist()
+
+        parts = range(len(records[-1].derivatives))
+        return tuple(Derivatives(limit(part, "gradient"), limit(part, "dipole")) for part in parts)

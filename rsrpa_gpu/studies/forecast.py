@@ -65,11 +65,11 @@ class _Kind:
 
 
 def _candidates(workload: Workload, dispatcher: Dispatcher) -> Iterator[tuple[_Kind, int]]:
-    jobs = {job.identity: job for one in workload.sums for series in one.geometries for job in series.jobs}
+    jobs = {job.identity: job for one in workload.sums for series in one.geometries for job in series.runs}
     for job in jobs.values():
         yield _Kind(job, *dispatcher.remaining(job)), 1
     for series, count in workload.guessed:
-        for job in series.jobs:
+        for job in series.runs:
             yield _Kind(job, job, ()), count
 
 

@@ -79,7 +79,7 @@ class FrequencyStudy(Study):
         series = surface_series(source, level, counterpoise).each(for_differences)
         require_no_ghosts(series.job, "vibrations")
         self._surface = Surface(series, numerical)
-        self._molecule = series.job.whole.moved_to(series.positions)
+        self._molecule = series.job.in_own_frame
 
     @cached_property
     def _stencil(self) -> list[list[Sum]]:

@@ -21,10 +21,11 @@ class GradientStudy(Study):
     def __init__(self, source: Source, level: Level, counterpoise: bool = False, numerical: bool = False) -> None:
         self.level = level
         self.surface = Surface(surface_series(source, level, counterpoise), numerical)
+        self.series = self.surface.series
 
     @cached_property
     def sums(self) -> list[Sum]:
-        return self.surface.sums(self.surface.series.positions)
+        return self.surface.sums(self.series.positions)
 
     def workload(self, rehearsal: Rehearsal) -> Workload:
         return Workload(self.sums, details={"geometries": len(self.sums)})
@@ -32,7 +33,7 @@ class GradientStudy(Study):
     def run(self, campaign: Campaign) -> GradientResult:
         campaign.compute(self.sums)
         whole = self.sums[0].geometries[0]
-        points = ByMethod(self.surface.series.names, lambda name: self.surface.point(campaign, self.sums, name))
+        points = ByMethod(self.series.names, lambda name: self.surface.point(campaign, self.sums, name))
         return GradientResult(
             gradients={name: point.gradient for name, point in points.items()},
             dipoles={name: point.dipole for name, point in points.items() if point.dipole is not None},

@@ -6,29 +6,39 @@ from typing import Unpack
 from ..basis_choice import BasisChoice
 from ..dispatch import AnyExecutor
 from ..engine.request import Source
+from ..errors import InputError
 from ..methods import DEFAULT_METHOD
 from ..options import InteractionOptions
 from ..results.interaction import InteractionResult
+from .aggregate import AggregateStudy
 from .campaign import ByMethod, Campaign
 from .level import Level, Methods, Series
-from .many_body import Group, by_order, expanded, group_name, groups_of
+from .many_body import Group, by_order, expanded, groups_of, share_fields
+from .near_pairs import NEAR_PAIRS, BetterLevel, NearPairs
 from .study import StorePath, Study
-from .sums import Sum, counterpoise, increment
+from .sums import Sum, Value, counterpoise, increment
 
 
 class InteractionStudy(Study):
-    def __init__(self, source: Source, level: Level, many_body: int | None = None) -> None:
-        self.level = level
-        self.series = level.series(source, counterpoise=True)
+    """All its pieces have the basis of the whole complex."""
+
+    def __init__(
+        self, source: Source, level: Level, many_body: int | None = None, better: BetterLevel | None = None
+    ) -> None:
+        self.level = level = level.labelled(source)
+        read = level.read(source)
+        self.series = level.series(read, counterpoise=True)
         if many_body is not None:
             self.series = self.series.each(lambda job: expanded(job, many_body))
+        self._near = NearPairs.of_complex(*better.templates(read, level), better.within) if better else None
 
     @property
     def sums(self) -> list[Sum]:
-        return [counterpoise(self.series)]
+        return [counterpoise(self.series), *(self._near.sums if self._near else [])]
 
     def run(self, campaign: Campaign) -> InteractionResult:
-        return _result(campaign, self.series)
+        campaign.compute(self.sums)
+        return _result(campaign, self.series, self._near)
 
 
 def _shares(campaign: Campaign, series: Series, name: str) -> dict[Group, float]:
@@ -43,21 +53,55 @@ def _shares(campaign: Campaign, series: Series, name: str) -> dict[Group, float]
     return shares
 
 
-def _result(campaign: Campaign, series: Series) -> InteractionResult:
+def _result(campaign: Campaign, series: Series, near: NearPairs | None = None) -> InteractionResult:
     campaign.compute([counterpoise(series)])
-    values = ByMethod(series.names, lambda name: campaign.value(counterpoise(series), name))
+    shares: dict[str, dict[Group, float]] = {}
+
+    def value_by(name: str) -> Value:
+        value = campaign.value(counterpoise(series), name)
+        added = near.shares(campaign, name) if near else {}
+        if series.job.many_body:
+            own = _shares(campaign, series, name)
+            shares[name] = {group: share + added.get(group, 0.0) for group, share in own.items()}
+        return value.with_correction(NEAR_PAIRS, added.values()) if near else value
+
+    values = ByMethod(series.names, value_by)
     parts = {name: campaign.record(series, name).parts for name in values}
-    shares = {name: _shares(campaign, series, name) for name in values if series.job.many_body}
     return InteractionResult(
         interaction={name: value.energy for name, value in values.items()},
         corrections={name: value.corrections for name, value in values.items() if value.corrections},
         energies={name: own[0] for name, own in parts.items()},
         fragment_energies={name: own[1:] for name, own in parts.items()},
-        many_body={name: by_order(own, series.job.many_body) for name, own in shares.items()},
-        many_body_shares={name: {group_name(group): own[group] for group in own} for name, own in shares.items()},
         by_basis={basis: _result(campaign.branch(), one) for basis, one in series.by_basis().items()},
-        **campaign.fields(series, values.errors),
+        **share_fields(shares, series.job.many_body),
+        **campaign.fields(series, values.errors, **(near.settings if near else {})),
     )
+
+
+def interaction_study(
+    source: Source,
+    level: Level,
+    *,
+    many_body: int | None,
+    cutoff: float | None,
+    trimer_cutoff: float | None,
+    whole_reference: bool,
+    better: BetterLevel | None,
+) -> Study:
+    """Return that of the whole complex, or with a cutoff that of its near clusters."""
+    if cutoff is not None:
+        return AggregateStudy(
+            source,
+            level,
+            many_body=2 if many_body is None else many_body,
+            cutoff=cutoff,
+            trimer_cutoff=trimer_cutoff,
+            whole_reference=whole_reference,
+            better=better,
+        )
+    if trimer_cutoff is not None or whole_reference:
+        raise InputError("--trimer-cutoff and --whole-reference are for an aggregate. Add --cutoff.")
+    return InteractionStudy(source, level, many_body, better)
 
 
 def interaction(
@@ -70,13 +114,28 @@ def interaction(
     executor: AnyExecutor = None,
     dry_run: bool = False,
     many_body: int | None = None,
+    cutoff: float | None = None,
+    trimer_cutoff: float | None = None,
+    whole_reference: bool = False,
+    correct_with: str | None = None,
+    correct_basis: BasisChoice | None = None,
+    correct_within: float | None = None,
     **options: Unpack[InteractionOptions],
 ) -> InteractionResult:
     """Return counterpoise-corrected interaction energies.
 
     `fragments` holds lists of 0-based atom indices, or is text that counts from 1, such as '1-3,4-6'. By
     default they are the source's, or follow from the bonds. Beyond the `options` of `energy` there are
-    `fragment_charges` and `fragment_spins`. `many_body` splits the energy into terms up to that order.
+    `fragment_charges` and `fragment_spins`. `many_body` splits the energy into terms up to that order. With a
+    `cutoff`, only near clusters are computed. That and `correct_with` are in docs/complexes.md.
     """
-    level = Level.of(methods, basis, {**options, "fragments": fragments})
-    return InteractionStudy(source, level, many_body).answer(store, executor, dry_run)
+    study = interaction_study(
+        source,
+        Level.of(methods, basis, {**options, "fragments": fragments}),
+        many_body=many_body,
+        cutoff=cutoff,
+        trimer_cutoff=trimer_cutoff,
+        whole_reference=whole_reference,
+        better=BetterLevel.of(correct_with, correct_basis, correct_within),
+    )
+    return study.answer(store, executor, dry_run)

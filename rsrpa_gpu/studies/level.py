@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -49,6 +50,14 @@ class Series:
         """In the user's frame."""
         return np.array(self.job.given)
 
+    @cached_property
+    def runs(self) -> tuple[Job, ...]:
+        """The jobs as they are computed. The limit of a gradient needs the reference's own too."""
+        if len(self.jobs) == 1 or not self.job.derivatives:
+            return self.jobs
+        methods = tuple(dict.fromkeys([*self.job.methods, *(method.uncorrelated for method in self.job.methods)]))
+        return self.changed(methods=methods).jobs
+
     def by_basis(self) -> dict[str, "Series"]:
         """Return the single bases of a limit."""
         return {job.basis_name: Series((job,)) for job in self.jobs if len(self.jobs) > 1}
@@ -91,6 +100,8 @@ class Level:
     methods: tuple[Method, ...]
     basis: BasisChoice | None
     options: Mapping[str, Any]
+    #: What its jobs are called, if not after their file or their formula.
+    label: str = ""
 
     @classmethod
     def of(cls, methods: Methods, basis: BasisChoice | None, options: Mapping[str, Any]) -> "Level":
@@ -117,19 +128,23 @@ class Level:
             basis = basis[0]
         return basis_series(basis) or [basis]
 
+    def labelled(self, source: object) -> "Level":
+        """Return it with the name of a file, unless it has one."""
+        return replace(self, label=self.label or str(source)) if isinstance(source, str | PathLike) else self
+
     def read(self, source: Source) -> Source:
         """Return a source that can serve several levels. Standard input can be read only once."""
         return read_source(source, self.options.get("unit"))
 
-    def series(self, source: Source, counterpoise: bool) -> Series:
+    def series(self, source: Source, counterpoise: bool, in_pieces: bool = False) -> Series:
+        """Return the checked jobs of a source. One that is taken `in_pieces` may be of any size."""
         if not counterpoise:
             _refuse_corrections(self.methods)
         overrides = Overrides(**{name: value for name, value in self.options.items() if name in OVERRIDES})
         read = read_source(source, overrides.unit)
-        jobs = [make_job(read, self.methods, one, overrides, self._of_settings, counterpoise) for one in self._bases]
-        return Series(tuple(jobs)).labelled(
-            str(source) if isinstance(source, str | PathLike) else jobs[0].whole.formula
-        )
+        settings = self._of_settings
+        jobs = [make_job(read, self.methods, one, overrides, settings, counterpoise, in_pieces) for one in self._bases]
+        return Series(tuple(jobs)).labelled(self.labelled(source).label or jobs[0].whole.formula)
 
 
 def _refuse_corrections(methods: Sequence[Method]) -> None:

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from math import comb
+from typing import Any
 
 from ..engine.job import Job
+from ..engine.precision import with_accuracy_kept
 from ..errors import InputError
 from ..value_checks import whole_number
+from .level import Series
 
 #: The numbers of some fragments, from 0.
 Group = tuple[int, ...]
@@ -25,7 +28,10 @@ def expanded(job: Job, order: int) -> Job:
     count = len(job.fragments)
     sizes = range(2, min(checked_order(job, order), count - 1) + 1)
     if (total := sum(comb(count, size) for size in sizes)) > _MOST_SUBSYSTEMS:
-        raise InputError(f"This expansion has {total} subsystems, and {_MOST_SUBSYSTEMS} are allowed. Lower its order.")
+        raise InputError(
+            f"This expansion has {total} subsystems, and {_MOST_SUBSYSTEMS} are allowed. "
+            "Lower its order, or give a --cutoff."
+        )
     groups = tuple(group for size in sizes for group in combinations(range(count), size))
     return replace(job, groups=groups, many_body=order)
 
@@ -38,6 +44,13 @@ def as_cluster(job: Job) -> Job:
     """
     job = replace(job, settings=job.settings.finer("tol"))
     return expanded(job, len(job.fragments)) if len(job.fragments) > 2 else job
+
+
+def cluster_of(series: Series, group: Group) -> Series:
+    """Return some fragments of a complex as a cluster in its own basis. A complex of two is its own cluster."""
+    if len(series.job.fragments) == 2:
+        return series
+    return series.among(group).each(lambda job: as_cluster(with_accuracy_kept(job)))
 
 
 def groups_of(job: Job) -> list[Group]:
@@ -53,3 +66,11 @@ def group_name(group: Group) -> str:
 def by_order(shares: Mapping[Group, float], highest: int) -> dict[int, float]:
     orders = range(2, highest + 1)
     return {order: sum((share for group, share in shares.items() if len(group) == order), 0.0) for order in orders}
+
+
+def share_fields(shares: Mapping[str, Mapping[Group, float]], highest: int) -> dict[str, Any]:
+    """Return those of an `InteractionResult`, from each method's shares."""
+    return {
+        "many_body": {name: by_order(own, highest) for name, own in shares.items()},
+        "many_body_shares": {name: {group_name(group): own[group] for group in own} for name, own in shares.items()},
+    }

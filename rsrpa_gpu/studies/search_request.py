@@ -63,8 +63,7 @@ def _holds(constraints: Constraints) -> list[Hold]:
 
 
 def _shapes(job: Job) -> tuple[Shape, ...]:
-    parts = job.fragments or job.seeds or job.pieces
-    groups = [part.real_atoms for part in parts]
+    groups = [part.real_atoms for part in job.named_fragments]
     if not groups:
         centres = job.whole.centres
         groups = [list(group) for group in connected_fragments(Skeleton.of_centres(centres), Geometry(centres))]

@@ -41,13 +41,16 @@ class Study(ABC):
     @abstractmethod
     def run(self, campaign: Campaign) -> Result: ...
 
+    def dispatcher(self, store: StorePath, executor: AnyExecutor, dry_run: bool) -> Dispatcher:
+        return Dispatcher(existing_store(store) if dry_run else store, executor)
+
     def carry_out(self, store: StorePath, executor: AnyExecutor, dry_run: bool) -> Result | Forecast:
         if dry_run:
-            dispatcher = Dispatcher(existing_store(store), executor)
+            dispatcher = self.dispatcher(store, executor, dry_run)
             return forecast(self.workload(Rehearsal(dispatcher)), dispatcher)
         if executor is None and self.level.settings.device == "gpu":
             make_backend("gpu")  # one message now, instead of one for each job
-        campaign = Campaign(Dispatcher(store, executor))
+        campaign = Campaign(self.dispatcher(store, executor, dry_run))
         campaign.compute(self.sums)
         return self.run(campaign)
 

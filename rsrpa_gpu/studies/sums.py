@@ -5,8 +5,8 @@ surface         counterpoise + Σ E(k | k)
 increment       Σ (-1)^(|S| - |T|) E(T | all)        over the sets T within S
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -50,6 +50,9 @@ class Value:
     @property
     def energy(self) -> float:
         return self.reference + self.correlation + sum(self.corrections.values())
+
+    def with_correction(self, name: str, shares: Iterable[float]) -> "Value":
+        return replace(self, corrections=self.corrections | {name: sum(shares, 0.0)})
 
 
 def total(series: Series) -> Sum:

@@ -65,14 +65,21 @@ def _for_numerical_gradient(job: Job) -> Job:
     return replace(job, settings=replace(job.settings, tol=min(job.settings.tol, _NUMERICAL_TOL)))
 
 
+def _require_own_reference(series: Series) -> None:
+    for method in series.job.methods:
+        if method.adds_to_hartree_fock and len(series.jobs) > 1:
+            raise InputError(f"The basis-set limit of {method.name} has no analytic gradient. Use --numerical.")
+
+
 class Surface:
     """That of a geometry's methods. It is counterpoise-corrected if the geometry has fragments."""
 
     def __init__(self, series: Series, numerical: bool = False) -> None:
-        if len(series.jobs) > 1:
-            raise InputError("A basis series has no gradient. Give one basis.")
+        if len(series.jobs) > 2:
+            raise InputError("The limit of three bases has no gradient. Give the two largest.")
         if not numerical:
             require_analytic(series.job)
+            _require_own_reference(series)
         self.numerical = numerical
         self.series = series.each(_for_numerical_gradient) if numerical else series.changed(derivatives=True)
         self._fragments = self.series.alone()

@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, ResourceError
-from ..files.writing import xyz_frame
+from ..files.writing import FORCE_UNIT, xyz_frame
 from ..outputs import append_whole, check_outputs, write_atomically
+from ..results.description import provenance, resolved_settings
 from ..store.entries import digest, entry_key
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 from .level import Series
 from .surface import Point
 
-_FORCE_UNIT = -HARTREE_IN_EV / BOHR_IN_ANGSTROM  # extended XYZ has eV and angstrom
 #: In bohr. Rounding lets a rerun's steps drift by less, and the gradient then by less than its own error.
 _SAME = 1e-7
 
@@ -57,7 +57,10 @@ class Trajectory:
         self._output, self.path = self.files[:2]
         check_outputs(*self.files)
         key = entry_key(job, job.methods[0], "") | {"atoms": job.whole.elements}
-        self._surface = f"surface=s{digest({**key, 'corrections': None})[:16]}"
+        if len(series.jobs) > 1:
+            key["smaller_basis"] = entry_key(series.jobs[0], job.methods[0], "")["basis"]
+        self._surface = f"s{digest({**key, 'corrections': None})[:16]}"
+        self._made = provenance(resolved_settings(job) | {"basis": series.basis}, series.names[0])
         try:
             text = _whole_frames(self.path.read_text(errors="replace")) if self.path.exists() else ""
         except OSError as error:
@@ -75,14 +78,14 @@ class Trajectory:
         return other
 
     def _remember(self, frames: str) -> None:
-        pattern = rf"energy=(\S+) {self._surface}.*\n((?:.*\n){{{len(self._job.whole.atoms)}}})"
+        pattern = rf"energy=(\S+) surface={self._surface}.*\n((?:.*\n){{{len(self._job.whole.atoms)}}})"
         for energy, rows in re.findall(pattern, frames):
             with suppress(ValueError, OverflowError):  # a damaged frame is computed again
                 numbers = [[word for word in row.split() if not word[0].isalpha()] for row in rows.splitlines()]
                 table = np.array(numbers, dtype=float)
                 if table.shape[1] >= 6:
                     positions = table[:, :3] / BOHR_IN_ANGSTROM
-                    point = Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / _FORCE_UNIT, None)
+                    point = Point(float(energy) / HARTREE_IN_EV, table[:, -3:] / FORCE_UNIT, None)
                     self._saved[round(_signature(positions) / _SAME)].append((positions, point))
 
     def find(self, positions: np.ndarray) -> Point | None:
@@ -91,10 +94,13 @@ class Trajectory:
         near = (saved for offset in (0, -1, 1) for saved in self._saved.get(step + offset, ()))
         return next((point for own, point in near if np.abs(own - positions).max() < _SAME), None)
 
-    def _frame(self, positions: np.ndarray, energy: float, remark: str = "", forces: np.ndarray | None = None) -> str:
-        whole = self._job.whole.moved_to(positions)
-        parts = self._job.fragments or self._job.seeds or self._job.pieces
-        return xyz_frame(whole, parts, f"energy={energy * HARTREE_IN_EV!r} {remark}".strip(), forces)
+    def _frame(self, positions: np.ndarray, energy: float, gradient: np.ndarray | None = None) -> str:
+        """One with a `gradient` can be found again."""
+        keys: dict[str, object] = {"energy": float(energy * HARTREE_IN_EV)}
+        if gradient is not None:
+            keys["surface"] = self._surface
+        forces = None if gradient is None else FORCE_UNIT * gradient
+        return xyz_frame(self._job.whole.moved_to(positions), self._job.named_fragments, keys | self._made, forces)
 
     def _write(self, path: Path, frame: str) -> None:
         if not self._is_written:
@@ -113,7 +119,7 @@ class Trajectory:
 
     def save(self, positions: np.ndarray, point: Point, is_new: bool) -> None:
         if is_new:
-            frame = self._frame(positions, point.energy, self._surface, point.gradient * _FORCE_UNIT)
+            frame = self._frame(positions, point.energy, point.gradient)
             self._write(self.path, frame)
             self._remember(frame)
         self._write(self._output, self._frame(positions, point.energy))

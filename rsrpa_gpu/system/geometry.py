@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from pyscf.data.elements import COMMON_ISOTOPE_MASSES, ELEMENTS
@@ -68,6 +68,21 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Column:
+    #: Its type and width, such as R:3, and its text for each atom.
+    form: str
+    rows: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """The keys and the columns that a frame of extended XYZ has beside its molecule, as they are written."""
+
+    keys: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, Column] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Geometry:
     """Centres, and whatever the source says of charge, spin (2S) and fragments (0-based)."""
 
@@ -87,6 +102,7 @@ class Geometry:
     constraints: tuple[Demand, ...] = ()
     #: Whether the source has dummy atoms, so that its numbers are not those of the centres.
     has_dummies: bool = False
+    annotations: Annotations = field(default_factory=Annotations, compare=False)
 
     @property
     def nuclear_charge(self) -> int:
