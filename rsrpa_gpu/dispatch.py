@@ -17,7 +17,7 @@ from .engine.job import Job
 from .engine.mean_fields import Solution, settled
 from .engine.records import Outcome, Record
 from .engine.runner import run_job
-from .errors import DeviceError, InputError, ResourceError, RsrpaError
+from .errors import DeviceError, InputError, ResourceError, RsrpaError, without_frames
 from .methods import Method
 from .methods.references import ReferenceKind
 from .store.entries import Store
@@ -57,7 +57,7 @@ class _Task:
             if isinstance(error, DeviceError):  # it voids the methods that had finished too
                 self.outcome.records.pop(method.name, None)
             if method.name not in self.outcome.records:
-                self.outcome.errors[method.name] = error
+                self.outcome.errors[method.name] = without_frames(error)
 
 
 class Dispatcher:

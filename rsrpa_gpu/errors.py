@@ -32,3 +32,12 @@ class RsrpaWarning(UserWarning):
 def missing_extra(purpose: str, package: str, extra: str) -> ResourceError:
     """Return the error for an optional dependency that is not installed."""
     return ResourceError(f"{purpose} needs {package}. Install it with: pip install {package} (the '{extra}' extra).")
+
+
+def without_frames(error: RsrpaError) -> RsrpaError:
+    """Return an error that can be kept. The tracebacks of it and of its causes would keep a job's arrays alive."""
+    link: BaseException | None = error
+    while link is not None:
+        link.__traceback__ = None
+        link = link.__cause__ or link.__context__
+    return error

@@ -3,6 +3,7 @@ import json
 
 import pytest
 from emulation import emulated
+from model_potential import ModelEngine
 from wheels import GPU4PYSCF
 
 from rsrpa_gpu.backend.choice import gpu_obstacle
@@ -63,3 +64,11 @@ def rsrpa(capsys):
         return status, json.loads(out) if "--json" in words and out else out, err
 
     return run
+
+
+@pytest.fixture
+def model(monkeypatch):
+    """Put the model potential in the place of the engine."""
+    engine = ModelEngine()
+    monkeypatch.setattr("rsrpa_gpu.dispatch.run_job", engine)
+    return engine

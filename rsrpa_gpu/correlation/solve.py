@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from ..errors import ConvergenceError, ResourceError, RsrpaError
+from ..errors import ConvergenceError, ResourceError, RsrpaError, without_frames
 from ..methods.models import Model
 from ..settings import Settings
 from . import subspace
@@ -73,5 +73,5 @@ def solve(
                 raise ConvergenceError(f"The {pending[0].name} energy is not finite. Check the geometry and the basis.")
             results |= found
         except RsrpaError as error:
-            results[pending[0]] = error.with_traceback(None)  # the frames would keep their arrays alive
+            results[pending[0]] = without_frames(error)
     return results

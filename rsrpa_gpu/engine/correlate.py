@@ -21,7 +21,7 @@ from ..correlation.strategy import Sizes, projected_sizes
 from ..correlation.truncation import Truncation, truncate
 from ..coupled_cluster.orbitals import ActiveOrbitals
 from ..coupled_cluster.restart import Restart
-from ..errors import InputError, ResourceError, RsrpaError
+from ..errors import InputError, ResourceError, RsrpaError, without_frames
 from ..integrals.base import Integrals
 from ..integrals.needs import pair_factor_bytes
 from ..methods.models import RPAX, Model
@@ -107,7 +107,7 @@ class Correlator:
                 if not model.on_excitations:
                     results[model] = self._from_orbitals(model, reference, tol, reuse.restart)
         except RsrpaError as error:
-            results = dict.fromkeys(models, error.with_traceback(None)) | results
+            results = dict.fromkeys(models, without_frames(error)) | results
         for model, result in results.items():
             if isinstance(result, Correlation):
                 self._remark(model, result, tol)
@@ -127,7 +127,7 @@ class Correlator:
             try:
                 small = small or (self._truncate(space, truncated) if truncated else None)
             except ResourceError as error:
-                return results | dict.fromkeys(truncated, error.with_traceback(None))
+                return results | dict.fromkeys(truncated, without_frames(error))
             del space
         if small is not None:
             found = solve(small.space, truncated, self.settings, tol, partial(self._survey, small.space), self.notes)

@@ -1,7 +1,7 @@
 """Where a job runs: the choice of a device, and what is said of the stages that a GPU leaves to the host."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..backend.base import Backend
 from ..backend.choice import PlannedDevice, device_obstacle, gpu_name, gpu_obstacle, make_backend
@@ -14,7 +14,7 @@ from ..runtime.temporary import ignored_tmpdir, temporary_directory
 from ..units import MEGABYTE
 from .job import Job
 from .plan import Plan
-from .planning import Settled, make_plan
+from .planning import Refusal, Settled, make_plan
 
 #: How each note on a choice begins. These are no cause for a warning.
 AUTO = "Device 'auto' chose"
@@ -65,6 +65,8 @@ class Placer:
 
     job: Job
     converged: Settled = ()
+    #: What has not fitted, for a dry run to show.
+    refused: list[Refusal] = field(default_factory=list)
 
     def place(self, dry_run: bool = False) -> Placement:
         """Plan for the device that the settings name. In a dry run, a GPU of a stated size need not be there."""
@@ -77,7 +79,7 @@ class Placer:
         return self._on(make_backend(device, megabytes))
 
     def _on(self, backend: Backend) -> Placement:
-        plans = [make_plan(group, backend, self.converged) for group in self.job.by_interaction()]
+        plans = [make_plan(group, backend, self.converged, self.refused) for group in self.job.by_interaction()]
         fault = ignored_tmpdir()
         return Placement(
             backend, plans, (f"{fault}, so temporary files go to {temporary_directory()}.",) if fault else ()

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 from pyscf import gto
 
@@ -134,16 +134,11 @@ def _planned(
     return Plan(job, needs, stages, allocation, budget, backend, obstacle, excitations, solvers, in_step, starts)
 
 
-class TooLargeError(ResourceError):
-    """A job does not fit. It has the `plan` that it would follow if it got what the message asks for."""
+class Refusal(NamedTuple):
+    """Why a job does not fit, and the plan that it would follow if it got what the message asks for."""
 
-    def __init__(self, message: str, plan: Plan) -> None:
-        super().__init__(message)
-        self.plan = plan
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        """The plan does not leave its process."""
-        return ResourceError, (str(self),)
+    message: str
+    plan: Plan
 
 
 def _fitting_plan(job: Job, backend: Backend, converged: Settled, budget: float) -> Plan:
@@ -159,8 +154,8 @@ def _fitting_plan(job: Job, backend: Backend, converged: Settled, budget: float)
     return plan
 
 
-def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
-    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError with what it would need."""
+def make_plan(job: Job, backend: Backend, converged: Settled = (), refused: list[Refusal] | None = None) -> Plan:
+    """Plan one of the jobs of `Job.by_interaction`, or raise ResourceError and add that to the `refused`."""
     remedy = ways_to_shrink(job.methods, job.settings, may_truncate=True)
     budget = allowed = host_budget(job.settings)
     planned_for = backend
@@ -181,5 +176,8 @@ def make_plan(job: Job, backend: Backend, converged: Settled = ()) -> Plan:
     except ResourceError as error:
         refusals.append(error)
     if refusals:
-        raise TooLargeError(" ".join(map(str, refusals)), plan)
+        message = " ".join(map(str, refusals))
+        if refused is not None:
+            refused.append(Refusal(message, plan))
+        raise ResourceError(message)
     return plan

@@ -14,7 +14,7 @@ from ..backend.device import CupyBackend
 from ..backend.host import HOST
 from ..correlation.space import Correlation
 from ..coupled_cluster.restart import Restart
-from ..errors import ConvergenceError, DeviceError, InstabilityError, RsrpaError
+from ..errors import ConvergenceError, DeviceError, InstabilityError, RsrpaError, without_frames
 from ..gradients.hamiltonian import grids_on
 from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
@@ -125,7 +125,7 @@ class _Run:
             error = InstabilityError(f"The reference is unstable, as it is not the ground state. {advice}")
         for method in methods:
             if method.name not in self.outcome.records:
-                self.outcome.errors.setdefault(method.name, error.with_traceback(None))
+                self.outcome.errors.setdefault(method.name, without_frames(error))
 
     def _run_group(self, plan: Plan, doubtful: Mapping[str, Record]) -> None:
         mean_fields = MeanFields(plan.job, [], self._first_guesses, self._kept, plan.in_step)

@@ -124,14 +124,12 @@ def _check_quadrature(mf: Any, backend: CupyBackend, with_block: bool) -> None:
     points = backend.to_host(block.coords)
     weights = backend.to_host(block.weights)
     host = host_quadrature(mol, points, weights, mf.xc, dm, getattr(mf._numint, "short_range", 0.0))
-    what, total, expected = (
-        "the functional on a block of the grid",
-        host.electrons.sum(),
-        host.matrices.reshape(dm.shape),
-    )
-    require_agreement(what, np.ravel(electrons), host.electrons, TOLERANCE * total)
-    require_agreement(what, energy, host.energies[0], _FUNCTIONAL * total)
-    require_agreement(what, backend.to_host(matrices), expected, _FUNCTIONAL * max(1, np.abs(expected).max()))
+    what = "the functional on a block of the grid"
+    total, expected = host.electrons.sum(), host.matrices.reshape(dm.shape)
+    largest = max(1, np.abs(expected).max())
+    require_agreement(f"{what} (its electrons)", np.ravel(electrons), host.electrons, TOLERANCE * total)
+    require_agreement(f"{what} (its energy)", energy, host.energies[0], _FUNCTIONAL * total)
+    require_agreement(f"{what} (its matrix)", backend.to_host(matrices), expected, _FUNCTIONAL * largest)
 
 
 def _check_kernel(mu: float, backend: CupyBackend) -> None:

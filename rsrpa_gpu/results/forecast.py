@@ -86,11 +86,13 @@ class Forecast(Printable):
             space = (f"{_most(own, key):.0f}" for key in _SPACE_COLUMNS)
             return [label, str(count), str(functions), *space, _duration(sum(map(seconds_of, own)))]
 
-        rows = [row(kind["label"], [kind]) for kind in kinds[:_MOST_ROWS]]
-        if others := kinds[_MOST_ROWS:]:
+        labels = list(dict.fromkeys(kind["label"] for kind in kinds))[:_MOST_ROWS]
+        rows = [row(label, [kind for kind in kinds if kind["label"] == label]) for label in labels]
+        if others := [kind for kind in kinds if kind["label"] not in labels]:
             rows.append(row(counted(len(others), "other kind"), others))
+        bases = " and ".join(dict.fromkeys(kind["settings"]["basis"] for kind in kinds))
         header = ["jobs like", "count", "functions", *map(_COLUMNS.__getitem__, _SPACE_COLUMNS), "time of all"]
-        return [[theory_line(kinds[0]["settings"])], table(header, rows)]
+        return [[theory_line(kinds[0]["settings"] | {"basis": bases})], table(header, rows)]
 
     def _notes(self) -> Paragraph:
         kinds = [kind for kind in self.dry_run if kind["plans"]] or self.dry_run

@@ -88,6 +88,7 @@ class Store:
     def __init__(self, directory: str | PathLike[str]) -> None:
         self.directory = Path(directory)
         self._written: list[Path] = []
+        existing_store(directory)  # which refuses in the words of a dry run
         try:
             self.directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:

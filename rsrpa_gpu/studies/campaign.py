@@ -1,5 +1,6 @@
 """Computes the sums of a study: each distinct job once, as far as the store lacks it, here or on an executor."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -159,7 +160,11 @@ class Rehearsal(Campaign):
 
     def through(self, search: Callable[[Campaign], Found]) -> Found | None:
         """Return what a search gives, if the store has it to its end."""
+        before = logging.root.manager.disable
+        logging.disable(max(before, logging.INFO))  # nothing is under way, so there is no progress to tell
         try:
             return search(self.branch())
         except _NotStoredError:
             return None
+        finally:
+            logging.disable(before)

@@ -8,7 +8,8 @@ from ..dispatch import Dispatcher
 from ..engine.job import Job
 from ..engine.placement import Placement, Placer
 from ..engine.plan import figures
-from ..engine.planning import Settled, TooLargeError
+from ..engine.planning import Refusal, Settled
+from ..errors import ResourceError
 from ..results.description import describe_system, resolved_settings
 from ..results.forecast import Forecast, Planned, seconds_of
 from ..results.tables import Paragraph
@@ -81,15 +82,17 @@ def _kinds(workload: Workload, dispatcher: Dispatcher) -> list[_Kind]:
     return list(kinds.values())
 
 
-def _planned(kind: _Kind, refusals: list[TooLargeError]) -> Planned:
+def _planned(kind: _Kind, refusals: list[Refusal]) -> Planned:
     job = kind.job
+    placer = Placer(kind.left, kind.converged)
     try:
-        placement = Placer(kind.left, kind.converged).place(dry_run=True)
-    except TooLargeError as error:
-        refusals.append(error)
-        placement = Placement(
-            error.plan.backend, [error.plan], ("It does not fit: the plan is that with enough room.",)
-        )
+        placement = placer.place(dry_run=True)
+    except ResourceError:
+        if not placer.refused:
+            raise
+        refusals.append(placer.refused[-1])
+        plan = placer.refused[-1].plan
+        placement = Placement(plan.backend, [plan], ("It does not fit: the plan is that with enough room.",))
     notes = [*placement.notes, *placement.warnings(), *job.notes]
     notes += [f"The store has {method.name} already." for method in job.methods if method not in kind.left.methods]
     if kind.converged:
@@ -105,11 +108,11 @@ def _planned(kind: _Kind, refusals: list[TooLargeError]) -> Planned:
     }
 
 
-def _largest_refusal(refusals: list[TooLargeError]) -> list[str]:
+def _largest_refusal(refusals: list[Refusal]) -> list[str]:
     if len(refusals) < 2:
-        return list(map(str, refusals))
-    largest = max(refusals, key=lambda error: max(error.plan.allocation.host))
-    return [f"{len(refusals)} kinds of job do not fit. The largest is {largest.plan.job.label}. {largest}"]
+        return [refusal.message for refusal in refusals]
+    largest = max(refusals, key=lambda refusal: max(refusal.plan.allocation.host))
+    return [f"{len(refusals)} kinds of job do not fit. The largest is {largest.plan.job.label}. {largest.message}"]
 
 
 def _job_count(kind: _Kind) -> int:
@@ -119,7 +122,7 @@ def _job_count(kind: _Kind) -> int:
 
 def forecast(workload: Workload, dispatcher: Dispatcher) -> Forecast:
     kinds = _kinds(workload, dispatcher)
-    refusals: list[TooLargeError] = []
+    refusals: list[Refusal] = []
     planned = [_planned(kind, refusals) for kind in kinds]
     single = [plan for kind in planned if kind["jobs"] == 1 for plan in kind["plans"]]
     seconds = sum(map(seconds_of, planned))

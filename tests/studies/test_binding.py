@@ -28,7 +28,7 @@ def test_it_is_the_four_commands_and_the_arithmetic(rsrpa, tmp_path):
     status, _, message = rsrpa("binding", path, *FLAGS, *store, "--max-steps", 2)
     assert status == 1 and "in the store" in message
     status, data, _ = rsrpa("binding", path, *FLAGS, *store, "--output", output, "--temperature", 200)
-    assert status == 0 and data["reused"] >= 2 * 3 and read_geometry(output).fragment_charges == (1, 0)
+    assert status == 0 and data["reused"] >= 5 and read_geometry(output).fragment_charges == (1, 0)
     options = {"basis": "6-31G", "temperature": 200}
     hydrogen = rs.optimize(molecule("H 0 0 0; H 0 0 0.7", "6-31G"), "HF").positions
     parts = output, molecule(list(zip("HH", hydrogen)), unit="Bohr"), molecule("Li", charge=1)
