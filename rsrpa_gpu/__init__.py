@@ -21,6 +21,7 @@ if _TYPE_CHECKING:
     from .results.frequencies import FrequencyResult, Thermochemistry, Vibrations
     from .results.interaction import InteractionResult
     from .results.optimization import OptimizationResult
+    from .results.pocket import PocketResult
     from .studies.batch import batch
     from .studies.binding import binding
     from .studies.curve import curve
@@ -29,6 +30,7 @@ if _TYPE_CHECKING:
     from .studies.gradient import gradient
     from .studies.interaction import interaction
     from .studies.optimize import optimize
+    from .studies.pocket import pocket
 
 # These load PySCF, so they are imported at first use and the command line starts at once.
 _HOMES = {
@@ -46,6 +48,7 @@ _HOMES = {
     "results.frequencies": ("FrequencyResult", "Thermochemistry", "Vibrations"),
     "results.interaction": ("InteractionResult",),
     "results.optimization": ("OptimizationResult",),
+    "results.pocket": ("PocketResult",),
     "studies.batch": ("batch",),
     "studies.binding": ("binding",),
     "studies.curve": ("curve",),
@@ -54,6 +57,7 @@ _HOMES = {
     "studies.gradient": ("gradient",),
     "studies.interaction": ("interaction",),
     "studies.optimize": ("optimize",),
+    "studies.pocket": ("pocket",),
 }
 
 __all__ = [
@@ -80,6 +84,7 @@ __all__ = [
     "InstabilityError",
     "InteractionResult",
     "OptimizationResult",
+    "PocketResult",
     "RPAx",
     "RPAxII",
     "RPAxSO1",
@@ -101,6 +106,7 @@ __all__ = [
     "interaction",
     "optimize",
     "plain_correlation",
+    "pocket",
     "stability",
 ]
 

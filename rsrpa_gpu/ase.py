@@ -36,7 +36,7 @@ class _Options(Options, total=False):
 class RSRPA(Calculator):
     """Takes one `method`, and the keywords of `rsrpa_gpu.gradient`. Units are ASE's: eV and angstrom."""
 
-    implemented_properties = ["energy", "forces", "dipole"]  # noqa: RUF012  (ASE's own declaration)
+    implemented_properties = ["energy", "forces", "dipole", "charge_forces"]  # noqa: RUF012  (ASE's own declaration)
     discard_results_on_any_change = True
 
     def __init__(self, method: str = DEFAULT_METHOD, **options: Unpack[_Options]) -> None:  # type: ignore[misc]
@@ -73,5 +73,7 @@ class RSRPA(Calculator):
             "energy": result.surface_energies[method.name] * HARTREE_IN_EV,
             "forces": -result[method.name] * HARTREE_IN_EV / BOHR_IN_ANGSTROM,
         }
+        if result.charge_gradients:
+            self.results["charge_forces"] = -result.charge_gradients[method.name] * HARTREE_IN_EV / BOHR_IN_ANGSTROM
         if result.dipoles:
             self.results["dipole"] = result.dipoles[method.name] * BOHR_IN_ANGSTROM

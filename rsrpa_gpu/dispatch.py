@@ -134,6 +134,8 @@ class Dispatcher:
         if self.store:
             method = task.job.method(name)
             self.store.save(task.job, method, record, task.outcome.notes)
+            if task.job.decompose:  # it serves a request for the interaction alone too
+                self.store.save(replace(task.job, decompose=False), method, replace(record, split=None), [])
             if _extends_plain(task.job, method):
                 self.store.save(task.job, method.plain, replace(record, integrals={}), task.outcome.notes)
 

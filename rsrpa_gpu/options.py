@@ -1,7 +1,7 @@
 """The keywords that the functions and classes take. `Settings` checks their values."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from .basis_choice import BasisChoice
 from .errors import InputError
@@ -41,7 +41,14 @@ class CrystalOptions(ScfOptions, ModelOptions, total=False):
     xc: str
 
 
-class InteractionOptions(CrystalOptions, total=False):
+class PocketOptions(CrystalOptions, total=False):
+    #: A file, rows of a charge and its position in angstrom, or the charges and the positions as a pair.
+    point_charges: Any
+    solvent: str | None
+
+
+class InteractionOptions(PocketOptions, total=False):
+    leave_out: bool
     charge: int | None
     spin: int | None
     unit: str | None

@@ -31,6 +31,8 @@ MAX_STEPS, MAX_FORCE = 200, 6e-6
 CUTOFF, TRIMER_CUTOFF = 9.0, 5.5
 #: In a crystal or an aggregate, the pairs within so many angstrom are those that touch.
 CORRECT_WITHIN = 3.0
+#: A pocket has the residues within so many angstrom of its ligand.
+POCKET_WITHIN = 4.0
 #: Those of thermochemistry, in K and Pa.
 TEMPERATURE, PRESSURE = 298.15, 101325.0
 FUNCTIONALS = "srPBE", "srLDA"
@@ -127,6 +129,18 @@ class Settings:
     frozen: str | int = _setting(
         "valence", _frozen, Key.RESOLVED, "theory", "orbitals left uncorrelated", "valence|none|N"
     )
+    #: Once a job is made, a `system.surroundings.PointCharges`.
+    point_charges: Any = _setting(  # noqa: RUF009  (it returns a field)
+        None,
+        lambda name, value: value,  # they are checked when they are read
+        Key.RESOLVED,
+        "theory",
+        "fixed charges around the molecule, in ORCA's form or as PQR",
+        "FILE",
+    )
+    solvent: str | None = _setting(
+        None, lambda name, value: str(value), Key.RESOLVED, "theory", "a continuum (C-PCM), such as water", "NAME"
+    )
     precision: str = _one_of(
         ("full", "light"),
         Key.RESOLVED,
@@ -213,6 +227,15 @@ class Settings:
         """Return the settings with those of precision 'full' for any of these that precision 'light' has set."""
         defaults = {name: getattr(Settings, name) for name in self.lightened.intersection(names)}
         return replace(self, lightened=self.lightened.difference(names), **defaults)
+
+    @property
+    def is_surrounded(self) -> bool:
+        return self.point_charges is not None or self.solvent is not None
+
+    def require_free_space(self, task: str) -> None:
+        if self.is_surrounded:
+            flag = "--solvent" if self.point_charges is None else "--point-charges"
+            raise InputError(f"{flag} does not work in {task}, which assumes free space. Leave it out.")
 
     @property
     def has_light_fits(self) -> bool:

@@ -48,7 +48,7 @@ def _add_settings(group: argparse._ArgumentGroup, heading: str) -> None:
         )
 
 
-def add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bool = True) -> None:
+def add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: bool = True, bonds: bool = True) -> None:
     system = parser.add_argument_group("system")
     system.add_argument(
         "--basis",
@@ -64,13 +64,18 @@ def add_calculation(parser: argparse.ArgumentParser, fragments: bool, state: boo
         system.add_argument("--unit", metavar="angstrom|bohr", help="of the file's coordinates (default: the file's)")
     if fragments:
         system.add_argument(
-            "--fragments", metavar="1-3,4-6", help="atoms of each fragment (default: the file's, or by bonds)"
+            "--fragments",
+            metavar="1-3,4-6",
+            help="atoms, residues or chains of each fragment, as in BEN,A:ASP189+HOH or B:,rest (default: the file's, "
+            "or by bonds)",
         )
+        system.add_argument("--leave-out", action="store_true", help="drop the atoms that are in no fragment")
         system.add_argument("--fragment-charges", type=integers, metavar="1,0")
         system.add_argument("--fragment-spins", type=integers, metavar="0,0")
-    pairs = "atoms, by number, label or element, that"
-    system.add_argument("--part", metavar="3-4[,N-Br...]", help=f"{pairs} are not bonded, however close")
-    system.add_argument("--join", metavar="3-4[,N-Br...]", help=f"{pairs} are bonded, though far")
+    if bonds:
+        pairs = "atoms, by number, label or element, that"
+        system.add_argument("--part", metavar="3-4[,N-Br...]", help=f"{pairs} are not bonded, however close")
+        system.add_argument("--join", metavar="3-4[,N-Br...]", help=f"{pairs} are bonded, though far")
     theory = parser.add_argument_group("theory")
     known = ", ".join(method.name for method in METHODS.values())
     theory.add_argument(

@@ -8,7 +8,6 @@ from .report import Report
 
 
 def run(arguments: Namespace) -> Report:
-    own = keywords(arguments, "many_body", "cutoff", "trimer_cutoff", "whole_reference")
-    return report(
-        arguments, interaction_study(arguments.file, level_of(arguments), **own, better=better_level(arguments))
-    )
+    own = keywords(arguments, "many_body", "cutoff", "trimer_cutoff", "whole_reference", "decompose")
+    source = arguments.files[0] if len(arguments.files) == 1 else arguments.files
+    return report(arguments, interaction_study(source, level_of(arguments), **own, better=better_level(arguments)))

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from ..errors import InputError
-from ..settings import CUTOFF, TRIMER_CUTOFF
+from ..settings import CUTOFF, POCKET_WITHIN, TRIMER_CUTOFF
 from ..version import VERSION
 from . import flags
 from .abbreviations import spelt_out
 
 _FILE = "geometry: XYZ, PDB, SDF, QCSchema, or another program's input or output; - for standard input"
+_DECOMPOSE = "split it into electrostatics, repulsion, induction, dispersion and the other correlation"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,7 +34,8 @@ def _energy(parser: argparse.ArgumentParser) -> None:
 def _interaction(parser: argparse.ArgumentParser) -> None:
     """the counterpoise-corrected interaction energy of a complex"""
     add = parser.add_argument
-    add("file", metavar="FILE", help=_FILE)
+    add("files", nargs="+", metavar="FILE", help=f"{_FILE}. Several files are the fragments")
+    add("--decompose", action="store_true", help=_DECOMPOSE)
     add("--many-body", type=int, metavar="ORDER", help="split it into terms up to this order")
     add("--cutoff", type=float, metavar="R", help="compute only clusters within R angstrom, each in its own basis")
     add("--trimer-cutoff", type=float, metavar="R", help="a shorter one, for three and more bodies")
@@ -47,6 +49,7 @@ def _curve(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("system", nargs="+", metavar="ELEMENT ELEMENT | FILE", help="two elements, or a file with two fragments")
     add("--distances", type=flags.numbers, nargs="+", metavar="R,R,...", help="in bohr (default: chosen as needed)")
+    add("--decompose", action="store_true", help=_DECOMPOSE)
     add("--no-c6", dest="c6", action="store_false", help="skip the seven distant points that give C6")
     add("--plot", metavar="FILE", help="draw the curves: .png, .svg or .pdf")
     add("--csv", metavar="FILE", help="also write the table here")
@@ -58,6 +61,7 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE")
     add("--energy", action="store_true", help="total energies, instead of interaction energies")
+    add("--decompose", action="store_true", help=_DECOMPOSE)
     add("--reactions", metavar="CSV", help="rows of a name, coefficients with their geometries, and any reference")
     add("--reference", metavar="CSV", help="reference values: rows of a name and its value")
     add("--reference-unit", metavar="UNIT", help="kcal/mol (default), kJ/mol, mEh, eV, or Eh (default for totals)")
@@ -67,6 +71,22 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="OUT.xyz", help="write them as extended XYZ")
     flags.add_better_level(parser)
     _study(parser)
+
+
+def _pocket(parser: argparse.ArgumentParser) -> None:
+    """a ligand's interaction with each residue around it, and its terms"""
+    add = parser.add_argument
+    add("receptor", metavar="RECEPTOR", help="a PDB, mmCIF or MOL2 file with hydrogens, without the ligand")
+    add("ligand", metavar="LIGAND", help="any geometry file, in the receptor's frame")
+    add("--within", type=float, default=POCKET_WITHIN, metavar="R", help=f"in angstrom (default: {POCKET_WITHIN:g})")
+    add("--whole", action="store_true", help="also compute all pieces at once, and so what the pairs leave out")
+    add("--ligand-charge", type=int, metavar="Q", help="(default: the file's, or that of its structure)")
+    add("--residue-charges", metavar="ZN301=2,...", help="of residues whose structure leaves a doubt")
+    add("--output", metavar="MODEL.pdb", help="write the capped model, as .pdb or .xyz; a dry run does too")
+    add("--csv", metavar="FILE", help="also write the table here")
+    add("--plot", metavar="FILE", help="draw it: .png, .svg or .pdf")
+    flags.add_calculation(parser, fragments=False, state=False, bonds=False)
+    flags.add_dispatch(parser)
 
 
 def _stability(parser: argparse.ArgumentParser) -> None:
@@ -145,7 +165,7 @@ def _doctor(parser: argparse.ArgumentParser) -> None:
 
 #: Each adds the flags of the command whose name it has. Its docstring is that command's help.
 _COMMANDS: list[Callable[[argparse.ArgumentParser], None]] = [
-    *(_energy, _interaction, _curve, _batch, _stability),
+    *(_energy, _interaction, _curve, _batch, _pocket, _stability),
     *(_gradient, _optimize, _frequencies, _binding, _crystal, _qcschema, _doctor),
 ]
 

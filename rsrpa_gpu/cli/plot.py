@@ -1,4 +1,4 @@
-"""Plots of curves, and of the running sums of a crystal."""
+"""Plots of curves, of pockets, and of the running sums of a crystal."""
 
 import io
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +14,8 @@ from ..methods import METHODS
 from ..methods.models import MODELS
 from ..results.crystal import CrystalResult, RankingResult, forms_of
 from ..results.curve import CurveResult, curve_of
-from ..results.description import basis_text
+from ..results.description import basis_text, term_label
+from ..results.pocket import PocketResult
 from ..results.tables import plain_text
 from ..studies.constants import LocalFit, local_minima
 from ..units import PER_HARTREE
@@ -22,6 +23,8 @@ from .common import File
 
 #: In inches.
 _PANEL = 5.2, 3.9
+#: The terms of a curve are shown up to this multiple of its depth.
+_TERMS_RANGE = 3.5
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
 _PALETTE = "#777777", "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#56B4E9", "#882255", "#999933"
 _COLOURS = dict(zip((None, *MODELS), cycle(_PALETTE)))
@@ -74,12 +77,56 @@ def draw_curves(axes: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[
     axes.tick_params(direction="in", top=True, right=True)
 
 
+def _draw_terms(axes: Any, result: CurveResult, name: str) -> None:
+    distances, totals = [point.r for point in result.points], 0.0
+    for (term, values), colour in zip(result.terms(name).items(), _PALETTE[1:]):
+        in_mhartree = 1e3 * np.array(values, dtype=float)
+        axes.plot(distances, in_mhartree, "o-", color=colour, markersize=2.5, linewidth=1.2, label=term_label(term))
+        totals = totals + in_mhartree
+    axes.plot(distances, totals, "k--", linewidth=1.2, label="sum")
+    if (depth := -np.nanmin(totals)) > 0:
+        axes.set_ylim(-_TERMS_RANGE * depth, _TERMS_RANGE * depth)
+    axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    axes.set(title=name, xlabel="$R$ / bohr", ylabel=r"term / m$E_\mathrm{h}$")
+    axes.legend(frameon=False, fontsize=8)
+
+
 def plot_curves(figure: Any, result: CurveResult) -> None:
-    axes = figure.subplots()
+    """Each method that is decomposed has a panel of its own."""
+    split = [name for name in result.properties if result.terms(name)]
+    figure.set_size_inches(_PANEL[0] * (1 + len(split)), _PANEL[1])
+    axes, *others = figure.subplots(1, 1 + len(split), squeeze=False)[0]
+    for panel, name in zip(others, split):
+        _draw_terms(panel, result, name)
     draw_curves(axes, {name: curve_of(result.points, name) for name in result.properties})
     fragments = " + ".join(part["formula"] for part in result.system["fragments"])
     axes.set_title(plain_text(f"{fragments}, {basis_text(result.settings['basis'])}"), parse_math=False, fontsize=11)
     axes.legend(frameon=False, fontsize=8)
+
+
+def _draw_pieces(axes: Any, result: PocketResult, name: str) -> None:
+    """The terms that attract are stacked to the left of zero, and the others to the right."""
+    rows, scale = result.piece_rows(name), PER_HARTREE["kcal/mol"]
+    places, left, right = np.arange(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
+    for term, colour in zip(dict.fromkeys(term for row in rows for term in row.terms), _PALETTE[1:]):
+        values = scale * np.array([row.terms.get(term, 0.0) for row in rows])
+        axes.barh(places, values, left=np.where(values < 0, left, right), color=colour, label=term_label(term))
+        left, right = left + values.clip(max=0), right + values.clip(min=0)
+    totals = scale * np.array([row.interaction for row in rows], dtype=float)
+    axes.plot(totals, places, "kD", markersize=4, label="interaction")
+    axes.set_yticks(places, [plain_text(row.name) for row in rows], parse_math=False, fontsize=8)
+    axes.invert_yaxis()
+    axes.axvline(0, color="0.3", linewidth=0.6)
+    axes.set_title(plain_text(f"{name}, {basis_text(result.settings['basis'])}"), parse_math=False, fontsize=11)
+    axes.set(xlabel="kcal/mol")
+    axes.legend(frameon=False, fontsize=8)
+
+
+def plot_pocket(figure: Any, result: PocketResult) -> None:
+    names = [name for name, own in result.interaction.items() if own]
+    figure.set_size_inches(1.3 * _PANEL[0] * len(names), max(_PANEL[1], 1 + 0.22 * len(result.system["pieces"])))
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names):
+        _draw_pieces(axes, result, name)
 
 
 def _draw_running_sums(axes: Any, result: CrystalResult, order: int) -> None:

@@ -14,6 +14,7 @@ from ..system.geometry import Centre, Geometry
 def check_level(level: Level) -> None:
     if stated := level.options.keys() & OVERRIDES:
         raise InputError(f"A crystal takes no {min(stated)}: its bonds give its molecules, as neutral singlets.")
+    level.settings.require_free_space("a crystal's expansion")
     if level.settings.frozen not in ("valence", 0):
         raise InputError("The clusters of a crystal differ in size, so frozen must be 'valence' or 'none'.")
 

@@ -1,8 +1,10 @@
 """The gradient and dipole of one part of a job, from its converged reference."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
+from pyscf import gto, scf
 
 from ..correlation.densities import ChannelDensities
 from ..correlation.space import Correlation
@@ -11,6 +13,7 @@ from ..gradients import one_electron
 from ..gradients.distributed import atomic_moments
 from ..gradients.hamiltonian import Hamiltonian, grids_on
 from ..gradients.lagrangian import Lagrangian
+from ..gradients.point_charges import charge_gradients
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
 from ..reference.levels import Grids
@@ -21,6 +24,7 @@ from .correlate import Correlator
 from .job import Job
 from .mean_fields import Converged
 from .records import Derivatives
+from .surroundings import JobSurroundings
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +50,8 @@ def _orbits(molecule: Molecule, part: Converged) -> Orbits | None:
 class Differentiator:
     """Holds what the SCFs of a job had."""
 
-    def __init__(self, integrals: FittedIntegrals, grids: Grids, job: Job) -> None:
-        self._integrals, self._job = integrals, job
+    def __init__(self, integrals: FittedIntegrals, grids: Grids, job: Job, surroundings: JobSurroundings) -> None:
+        self._integrals, self._job, self._surroundings = integrals, job, surroundings
         self._settings, self._with_moments = job.settings, job.moments
         self._grids = grids_on(integrals.backend, grids)
 
@@ -62,19 +66,28 @@ class Differentiator:
             channels = [channel.on_host(correlator.backend) for channel in channels]
         return result, channels
 
+    def _with_charges(self, mol: gto.Mole, gradient: np.ndarray, density: np.ndarray) -> Derivatives:
+        """In free space, a net force is the solvers' error alone."""
+        dipole = one_electron.dipole(mol, density).tolist()
+        if (charges := self._settings.point_charges) is None:
+            return Derivatives((gradient - gradient.mean(axis=0)).tolist(), dipole)
+        on_atoms, on_charges = charge_gradients(charges, mol, density)
+        return Derivatives((gradient + on_atoms).tolist(), dipole, on_charges=on_charges.tolist())
+
     def __call__(
         self, method: Method, molecule: Molecule, part: Converged, correlator: Correlator
     ) -> tuple[Correlation, Derivatives]:
         mol, settings = molecule.to_pyscf(), self._settings
         if not molecule.electrons:
-            dipole = one_electron.dipole(mol, np.zeros((mol.nao, mol.nao)))
-            return Correlation(0.0, "none"), Derivatives(one_electron.repulsion_gradient(mol).tolist(), dipole.tolist())
+            of_nuclei = self._with_charges(mol, one_electron.repulsion_gradient(mol), np.zeros((mol.nao, mol.nao)))
+            return Correlation(0.0, "none"), of_nuclei
         result, channels = self._densities(method, part, correlator)
         release_freed()
         log.info("  %s gradient of %s", method.name, molecule.formula)
         # Local orbitals have no symmetry.
         orbits = _orbits(molecule, part) if settings.symmetry and result.kept is None else None
-        model = Hamiltonian(mol, self._integrals, method.reference, self._grids, orbits)
+        core = scf.hf.get_hcore(mol) + self._surroundings.of(molecule).fixed[1]
+        model = Hamiltonian(mol, core, self._integrals, method.reference, self._grids, orbits)
         lagrangian = Lagrangian(model, part.reference, part.cores, method.adds_to_hartree_fock)
         if channels:
             lagrangian.add_correlation(channels)
@@ -82,10 +95,10 @@ class Differentiator:
             lagrangian.add_term(correction)
         tolerance = float(np.clip(_RESPONSE_SHARE * settings.tol, *_RESPONSE_RANGE))
         gradient, density = lagrangian.derivatives(tolerance, follow_atoms=result.kept is not None)
-        dipole = one_electron.dipole(mol, density)
-        if not np.isfinite([*gradient, dipole]).all() or not np.isfinite(result.energy):
+        found = self._with_charges(mol, gradient, density)
+        if not np.isfinite([*found.gradient, found.dipole]).all() or not np.isfinite(result.energy):
             raise ConvergenceError(
                 f"The {method.name} gradient is not finite, as when the frozen core splits a shell. Check --frozen."
             )
         moments = atomic_moments(mol, density, lagrangian.field_responses()) if self._with_moments else None
-        return result, Derivatives(gradient.tolist(), dipole.tolist(), moments)
+        return result, replace(found, moments=moments)

@@ -44,6 +44,8 @@ class Job:
     derivatives: bool = False
     #: Whether, with those, the atoms' multipoles and polarisabilities are.
     moments: bool = False
+    #: Whether the interaction is to be split into its terms.
+    decompose: bool = False
     #: Fragments that the source names, where the job has no use for them but to write them out again.
     pieces: tuple[Molecule, ...] = ()
     #: The order of a many-body expansion, and its subsystems, each as the indices of its fragments.
@@ -63,7 +65,7 @@ class Job:
     def task(self) -> Hashable:
         """What is to be computed, whatever the molecule."""
         settings = vars(self.settings) | {"auxbasis": repr(self.settings.auxbasis)}
-        return self.methods, tuple(settings.values()), self.derivatives, self.moments
+        return self.methods, tuple(settings.values()), self.derivatives, self.moments, self.decompose
 
     @cached_property
     def identity(self) -> Hashable:
@@ -158,6 +160,12 @@ class Job:
         """Whether open-shell fragments are coupled to a lower spin than their sum."""
         return sum(part.spin for part in self.fragments or self.seeds) > self.whole.spin
 
+    @property
+    def dissociates(self) -> bool:
+        """Whether the fragments' spins, each up or down, can add up to the whole's."""
+        parts = self.mean_field_parts
+        return sum(-parts[k].spin if is_flipped else parts[k].spin for k, is_flipped in self.flips(0)) == parts[0].spin
+
     def is_unrestricted(self, part: Molecule) -> bool:
         return part.spin > 0 or (part is self.whole and self.broken_symmetry)
 
@@ -193,10 +201,13 @@ class Job:
         return gradient, min(tol, energy) if self.settings.solver == "auto" else tol
 
     def moved_to(self, positions: np.ndarray) -> "Job":
-        """Return the job at another geometry, checked, and if it is linear turned onto the z axis."""
+        """Return the job at another geometry, checked. A linear one in free space is turned onto the z axis."""
         whole = self.whole.moved_to(positions)
         whole.check()
-        whole = standard_orientation(whole)
+        if self.settings.point_charges:
+            self.settings.point_charges.require_apart_from(whole)
+        if not self.settings.is_surrounded:
+            whole = standard_orientation(whole)
 
         def moved(part: Molecule) -> Molecule:
             return replace(whole.keeping(part.real_atoms), charge=part.charge, spin=part.spin)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from pyscf import gto, scf
@@ -23,13 +23,14 @@ from ..reference.levels import Grids
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals, read_orbitals
 from ..reference.protocol import MeanField
 from ..reference.two_level import TwoLevel
-from ..runtime.threads import slices
+from ..runtime.threads import serial_blas, slices
 from ..system.broken_bonds import has_broken_bond
 from ..system.shells import function_atoms
 from ..system.symmetry import generators
 from .first_densities import FirstDensities
 from .guesses import Densities, Guesses
 from .job import Job
+from .surroundings import JobSurroundings
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +130,10 @@ class MeanFields:
     def first(self) -> FirstDensities:
         return FirstDensities(self.job, self.guesses)
 
+    @cached_property
+    def surroundings(self) -> JobSurroundings:
+        return JobSurroundings(self.job)
+
     @property
     def densities(self) -> Densities:
         return self.guesses.densities
@@ -149,7 +154,7 @@ class MeanFields:
             solution = solutions.pop(index)
             self.notes += solution.notes
             if index < len(job.parts):
-                reference = self._with_model_energy(solution.reference, index, shared)
+                reference = self.with_model_energy(solution.reference, index, shared)
                 fragment_cores = [cores[k] for k in job.members(index)] if job.fragments else []
                 valence, cores[index] = self.correlated_orbitals(reference, index, fragment_cores)
                 energy, spin_squared = solution.reference.energy, reference.spin_squared(self.overlap)
@@ -181,12 +186,25 @@ class MeanFields:
         if first in self._differences:
             self._differences[index] = operation.image(self._differences[first])
 
-    def _with_model_energy(self, reference: Reference, index: int, shared: Shared) -> Reference:
+    def energy_of(self, determinant: Reference, shared: Shared) -> float:
+        """Return that of any occupied orbitals of the whole, by the SCF's own expression."""
+        mf = cast(Any, self._mean_field(0, shared, shared.on_gpu))
+        sets = [spin.occupied.coefficients for spin in determinant.spins]
+        width = max(own.shape[1] for own in sets)
+        orbitals = np.array([np.pad(own, [(0, 0), (0, width - own.shape[1])]) for own in sets])
+        occupations = np.array([2 / len(sets) * (np.arange(width) < own.shape[1]) for own in sets])
+        arrays = (orbitals, occupations) if len(sets) == 2 else (orbitals[0], occupations[0])
+        with serial_blas():
+            return float(mf.energy_tot(mf.make_rdm1(*(map(gpu.to_device, arrays) if shared.on_gpu else arrays))))
+
+    def with_model_energy(self, reference: Reference, index: int, shared: Shared) -> Reference:
+        """Return a reference with the energy to which the correlation is added."""
         if not any(method.adds_to_hartree_fock and method.reference == shared.kind for method in self.job.methods):
             return reference
         mol = self.job.parts[index].to_pyscf()
-        energy = hartree_fock_energy(reference, scf.hf.get_hcore(mol), mol.energy_nuc(), shared.integrals)
-        return replace(reference, energy=energy)
+        with_nuclei, potential = self.surroundings.of(self.job.parts[index]).fixed
+        core, nuclei = scf.hf.get_hcore(mol) + potential, mol.energy_nuc() + with_nuclei
+        return replace(reference, energy=hartree_fock_energy(reference, core, nuclei, shared.integrals))
 
     def _align_fragments(self, solutions: dict[int, Solution], shared: Shared) -> None:
         """Put each open-shell fragment into the state that it has in the complex, or say that it has none there.
@@ -281,6 +299,7 @@ class MeanFields:
             self._checked_kinds.add(shared.kind)
         else:
             mf = cpu.mean_field(mol, shared.kind, settings, unrestricted, shared.integrals, shared.grids)
+        self.surroundings.of(part).attach_to(mf)
         set_criteria(mf, self.job.tolerances[0], unrestricted)
         mf.chkfile = None
         if checkpoint := getattr(mf, "_chkfile", None):
@@ -292,7 +311,8 @@ class MeanFields:
         interaction, device = shared.kind.interaction, "gpu" if shared.on_gpu else "cpu"
         if not part.electrons:
             empty = Orbitals(np.zeros((self.mol.nao, 0)), np.zeros(0), np.zeros(0, dtype=int))
-            energy = float(part.to_pyscf().energy_nuc())
+            around = self.surroundings.of(part)
+            energy = float(part.to_pyscf().energy_nuc() + around.fixed[0] + around.response(0 * self.overlap)[0])
             return Solution(Reference(energy, interaction, (SpinOrbitals(empty, empty),)), (), device)
         mf = self._ahead.pop(index, None) or self._mean_field(index, shared, shared.on_gpu)
         unrestricted = self.job.is_unrestricted(part)

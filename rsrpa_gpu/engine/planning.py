@@ -86,7 +86,7 @@ def _goes_in_step(job: Job, needs: IntegralNeeds) -> bool:
     on_coarse_grid = iterates_on_coarse_grid(needs.mol, job.settings.grid_level, job.has_open_shell)
     has_half_plane = job.settings.symmetry and needs.side == "cpu" and is_axial(needs.mol)
     has_rough_level = needs.rough_fitting > 0 and on_coarse_grid and not has_half_plane
-    return has_rough_level and job.atom_distance is None and not job.is_start
+    return has_rough_level and job.atom_distance is None and not job.is_start and not job.settings.solvent
 
 
 def _planned_starts(job: Job, backend: Backend, converged: Settled) -> dict[int, tuple[SmallBasis, Plan]]:

@@ -1,5 +1,6 @@
 """What a job gives for one method. This is also what the result store keeps."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -41,6 +42,19 @@ class Derivatives:
     dipole: list[float]
     #: If they were asked for: the atoms' multipoles and polarisabilities.
     moments: dict[str, list] | None = None
+    #: The gradient by the positions of any point charges.
+    on_charges: list[list[float]] | None = None
+
+
+@dataclass(frozen=True)
+class Split:
+    """What the terms of an interaction are made of."""
+
+    #: The interaction of the fragments at their own densities, without correlation or corrections.
+    frozen: float
+    #: For each pair of fragments.
+    electrostatics: Sequence[float]
+    dispersion: Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -55,6 +69,7 @@ class Record:
     is_minimum: bool = False
     #: By the name of each correction between molecules: its integral for each of the parts and the subsystems.
     integrals: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    split: Split | None = None
 
     @property
     def energies(self) -> tuple[Energy, ...]:
@@ -72,14 +87,14 @@ class Record:
 
     def to_stored(self) -> dict[str, Any]:
         """Fields that are not in use are left out, so that earlier releases can share the store."""
-        optional = "derivatives", "subsystems", "integrals"
+        optional = "derivatives", "subsystems", "integrals", "split"
         data = {name: value for name, value in asdict(self).items() if value or name not in optional}
         for part in data["parts"]:
             if part["excitations"] is None:
                 del part["truncation_error"], part["excitations_kept"], part["excitations"]
         for part in data.get("derivatives", ()):
-            if part["moments"] is None:
-                del part["moments"]
+            for name in [name for name, value in part.items() if value is None]:
+                del part[name]
         return data
 
     @classmethod
@@ -98,6 +113,7 @@ class Record:
             subsystems=subsystems,
             is_minimum=data.get("is_minimum", False),
             integrals={name: tuple(own) for name, own in data.get("integrals", {}).items()},
+            split=Split(**data["split"]) if "split" in data else None,
         )
 
 

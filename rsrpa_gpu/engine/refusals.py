@@ -77,6 +77,8 @@ def require_analytic(job: Job) -> None:
     lacking = [method.name for method in job.methods if not method.is_differentiable]
     if job.settings.integrals == "exact":
         lacking.append("--integrals exact")
+    if job.settings.solvent:
+        lacking.append("--solvent")
     if lacking:
         raise InputError(
             f"There is no analytic gradient with {lacking[0]}. Use --numerical for differences of energies."

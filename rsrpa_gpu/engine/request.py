@@ -16,19 +16,22 @@ from ..methods import METHODS, Method
 from ..settings import Settings
 from ..system.basis import default_basis, read_fitting_basis
 from ..system.core import frozen_counts
-from ..system.fragments import fragment_groups, spin_flips, split, with_fragment_states
-from ..system.geometry import STATED, Demand, Geometry, parse_fragments
+from ..system.fragments import fragment_groups, split, with_fragment_states
+from ..system.geometry import STATED, Demand, Geometry
+from ..system.joining import joined
 from ..system.judge import with_ions
 from ..system.molecule import Molecule, from_pyscf, with_basis
+from ..system.selection import named_fragments, only_fragments
 from ..system.skeleton import Skeleton
 from ..system.slips import check_elements, check_positions, probable_slips
 from ..value_checks import whole_number
 from .job import Job
 from .precision import with_accuracy_kept
 from .refusals import require_least_memory, spin_advice
+from .surroundings import with_surroundings
 
-#: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule.
-Source: TypeAlias = gto.MoleBase | Geometry | Readable
+#: A PySCF Mole, a file's path, ASE Atoms, or a QCSchema molecule; or a list of the last three, which are fragments.
+Source: TypeAlias = gto.MoleBase | Geometry | Readable | list[Readable]
 _OPTIONS = "the options"
 
 
@@ -45,13 +48,17 @@ class Overrides:
     #: Pairs of atoms that are not bonded, and that are, whatever their distance.
     part: str | None = None
     join: str | None = None
+    #: Whether the atoms that are in no fragment are dropped.
+    leave_out: bool = False
 
     def applied_to(self, stated: Geometry) -> Geometry:
         given: dict[str, Any] = {}
         if _names_methods(self.fragments):
             raise InputError(f"{self.fragments!r} stands where the fragments should. Write method={self.fragments!r}.")
         if self.fragments is not None:
-            groups = parse_fragments(self.fragments) if isinstance(self.fragments, str) else self.fragments
+            groups = (
+                named_fragments(self.fragments, stated.centres) if isinstance(self.fragments, str) else self.fragments
+            )
             if not isinstance(groups, Iterable):
                 raise InputError(f"fragments must hold lists of whole numbers, not {groups!r}.")
             given["fragments"] = tuple(_integers("fragments", group) for group in groups)
@@ -97,6 +104,9 @@ def inherited_options(owner: Verbose) -> dict[str, object]:
 
 
 def read_source(source: Source, unit: str | None) -> gto.MoleBase | Geometry:
+    if isinstance(source, list):
+        parts = [read_geometry(one, unit) for one in source]
+        return parts[0] if len(parts) == 1 else joined(parts)
     return source if isinstance(source, gto.MoleBase | Geometry) else read_geometry(source, unit)
 
 
@@ -109,6 +119,23 @@ def molecule_of(mol: gto.Mole) -> tuple[Molecule, list[str]]:
         "computed in functions that cannot hold them. Build it with ecp=."
         for element in molecule.without_room_for_core()
     ]
+
+
+def _selected(source: gto.MoleBase | Geometry, overrides: Overrides) -> tuple[Geometry, Overrides]:
+    """Return the atoms that are not left out, and what is still to be applied to them."""
+    if not isinstance(source, Geometry):
+        raise InputError("leave_out is for a file or for Atoms. Build the Mole from the atoms that you want.")
+    if overrides.part or overrides.join:
+        raise InputError("--leave-out numbers the atoms anew, so it does not work with --part or --join.")
+    selected, kept = only_fragments(
+        Overrides(fragments=overrides.fragments).applied_to(source), Skeleton.of_centres(source.centres)
+    )
+    if len(kept) < len(source.centres):  # what the source says of the whole does not hold for a part
+        origins = {name: text for name, text in selected.origins.items() if name not in ("charge", "spin")}
+        selected = replace(selected, charge=None, spin=None, origins=origins)
+        if (source.charge or source.spin) and not (selected.atom_charges or selected.fragment_charges):
+            selected = selected.noting("The source's charge and spin are those of all its atoms, and are not used.")
+    return selected, replace(overrides, fragments=None)
 
 
 def _with_basis(source: gto.MoleBase | Geometry, basis: BasisChoice | None) -> tuple[Molecule, Geometry, str]:
@@ -156,17 +183,14 @@ def _origins(stated: Geometry, counterpoise: bool) -> dict[str, str]:
 
 
 def _spin_notes(job: Job, stated: Geometry) -> list[str]:
-    notes, spins = [], [part.spin for part in job.fragments or job.seeds]
+    notes = []
     if stated.spin is None and stated.fragment_spins is None and any(part.spin for part in job.parts):
         notes.append("No spin was given, so each odd number of electrons is taken as a doublet.")
     if stated.spin is None and stated.fragment_spins is None:
         notes += filter(None, [spin_advice(job)])
     if job.broken_symmetry:
         notes.append("Open-shell fragments couple to a lower spin, so the reference has broken spin symmetry.")
-        if (
-            sum(-spin if flip else spin for spin, flip in zip(spins, spin_flips(spins, job.whole.spin)))
-            != job.whole.spin
-        ):
+        if not job.dissociates:
             notes.append("No determinant of this spin dissociates into these fragments. Check <S^2>.")
     return notes
 
@@ -202,6 +226,9 @@ def make_job(
     settings = Settings.from_options(
         {**(inherited_options(source) if isinstance(source, gto.MoleBase) else {}), **options}
     )
+    settings = with_surroundings(settings, methods)
+    if overrides.leave_out:
+        source, overrides = _selected(source, overrides)
     molecule, stated, basis_name = _with_basis(source, basis)
     if settings.auxbasis is not None:  # read here, so that a worker needs no file
         settings = replace(settings, auxbasis=read_fitting_basis(settings.auxbasis, molecule.centres))

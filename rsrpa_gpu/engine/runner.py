@@ -20,20 +20,23 @@ from ..integrals.base import Integrals
 from ..integrals.fitted import FittedIntegrals
 from ..methods import Method
 from ..methods.models import RPAX, Model
+from ..methods.references import ReferenceKind
 from ..reference.levels import Grids
 from ..runtime.memory import release_freed
 from ..runtime.threads import allotted_threads
 from ..settings import Settings
 from .between_molecules import part_integrals
 from .correlate import Correlator, Reuse
+from .decomposition import FrozenFragments, frozen_fragments
 from .derivatives import Differentiator
 from .guesses import Guesses
 from .job import Job
 from .mean_fields import Converged, MeanFields, Shared, Solutions, settled
 from .placement import Placer, host_stages
 from .plan import Plan
-from .records import Energy, Outcome, Record
+from .records import Energy, Outcome, Record, Split
 from .refusals import spin_advice
+from .surroundings import JobSurroundings
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +89,9 @@ class _Run:
         self._earlier: Integrals | None = None
         #: By method, the `Record.integrals` of its corrections.
         self._between: dict[str, dict[str, tuple[float, ...]]] = {}
+        #: By reference, if the interaction is to be split.
+        self._frozen: dict[ReferenceKind, FrozenFragments] = {}
+        self._split_notes: list[str] = []
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
@@ -150,7 +156,13 @@ class _Run:
             if method.name in doubtful:
                 self._confirm(method, doubtful[method.name], parts, notes)
         methods = tuple(method for method in methods if method.name not in self.outcome.records)
-        self._end_scf(plan, integrals, grids)
+        for kind in converged if plan.job.decompose else ():
+            if own := [method for method in methods if method.reference == kind]:
+                with self._timed("decomposition"):
+                    shared = Shared(kind, integrals, grids, plan.scf_device)
+                    self._frozen[kind] = frozen_fragments(mean_fields, shared, own, self._split_notes)
+                    del shared
+        self._end_scf(plan, integrals, grids, mean_fields.surroundings)
         del grids
         with self._timed("integrals"):
             if any(method.model for method in methods):
@@ -202,7 +214,7 @@ class _Run:
         notes = list(dict.fromkeys([*record.notes, *notes]))
         self._finish(method, replace(record, notes=tuple(notes)), parts)
 
-    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
+    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids, surroundings: JobSurroundings) -> None:
         integrals.keep_only(plan.interaction)
 
     def _record(self, method: Method, energies: tuple[Energy, ...], correlator: Correlator, plan: Plan) -> Record:
@@ -210,7 +222,7 @@ class _Run:
         if method.model:
             devices["correlation"] = correlator.device(method.model)
         count = 1 + len(self.job.fragments)
-        notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes]))
+        notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes, *self._split_notes]))
         return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
     def _finish(self, method: Method, record: Record, parts: dict[int, Converged]) -> None:
@@ -227,6 +239,8 @@ class _Run:
         tol = plan.job.tolerances[1]
         # The whole comes first: it needs the most memory, and the truncated spaces of the others would take some.
         reuse = {index: Reuse(self._restart(index, methods)) for index in sorted(parts)}
+        if methods and self.job.decompose:
+            reuse[0].ownership = self._frozen[methods[0].reference].ownership
         while methods:
             models = list(dict.fromkeys(method.model for method in methods if method.model))
             found: dict[int, _Found] = {
@@ -249,8 +263,16 @@ class _Run:
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
+                if self.job.decompose:
+                    record = replace(record, split=self._split(method, record, found[0]))
                 self._finish(method, _with_truncation_note(method, record), parts)
             methods, tol = unsettled, tighter
+
+    def _split(self, method: Method, record: Record, of_whole: _Found) -> Split:
+        fragments = self._frozen[method.reference]
+        frozen = fragments.energies[method.name] - sum(part.e_ref for part in record.parts[1:])
+        dispersion = cast(Correlation, of_whole[method.model]).between if method.model else ()
+        return Split(frozen, fragments.electrostatics, dispersion or (0.0,) * len(fragments.electrostatics))
 
     def _restart(self, index: int, methods: Sequence[Method]) -> Restart | None:
         return self._guesses.amplitudes[index, methods[0].reference] if self._guesses and methods else None
@@ -271,9 +293,9 @@ class _Run:
 
 
 class _GradientRun(_Run):
-    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids) -> None:
+    def _end_scf(self, plan: Plan, integrals: Integrals, grids: Grids, surroundings: JobSurroundings) -> None:
         """The orbitals' response needs all that the SCF had."""
-        self._differentiator = Differentiator(cast(FittedIntegrals, integrals), grids, plan.job)
+        self._differentiator = Differentiator(cast(FittedIntegrals, integrals), grids, plan.job, surroundings)
 
     def _correlate(
         self, methods: Sequence[Method], parts: dict[int, Converged], correlator: Correlator, plan: Plan

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import cast
 
 from ..backend.base import Backend
+from ..correlation.between import solves_needed
 from ..correlation.needs import ModelNeeds, TruncatedSizes, truncated_needs, whole_needs
 from ..correlation.strategy import Sizes
 from ..gradients.needs import GradientSizes, gradient_stage
@@ -26,6 +27,8 @@ from .job import Job
 _FULL_RANGE_TRACE, _LONG_RANGE_TRACE = 2.0, 0.2
 #: The totally symmetric block of excitations is up to this much larger than the mean.
 _LARGEST_BLOCK = 1.25
+#: About this part of the work on a truncated space is that of its solver.
+_SOLVER_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,8 @@ class StageLister:
         job = self.job
         indices = (index for index in range(len(job.mean_field_parts)) if index not in job.twins)
         # A gradient needs all that the SCF has, and an open-shell fragment may be converged again in another state.
-        needs_all = job.derivatives or (job.fragments and job.has_open_shell)
+        # The frozen density of a decomposition takes it too.
+        needs_all = job.derivatives or job.decompose or (job.fragments and job.has_open_shell)
         parts = [job.mean_field_parts[k] for k in indices if needs_all or (kind, k) not in self.converged]
         if not parts:
             return None
@@ -156,6 +160,10 @@ class StageLister:
         whole, *others = needs.values()
         # The whole's truncated space is kept while the others are done, in case it must be solved again.
         need = max([whole.bytes, *(whole.kept_bytes + other.bytes for other in others)])
+        if self.job.decompose:  # the whole is solved again, beside a copy of its factors or of its truncated space
+            is_truncated = self.job.settings.threshold(model) is not None
+            need += whole.kept_bytes if is_truncated else 8 * self.whole.excitations * self._sizes(self.whole).rank
+            work += solves_needed(len(self.job.fragments)) * (_SOLVER_SHARE if is_truncated else 1) * whole.work
         factorises = not model.on_excitations or self.job.settings.threshold(model) is not None
         transforming = integrals.host_transform_bytes(self.whole.excitations, factorises)
         passes = 2 * self.shapes.total()

@@ -16,7 +16,7 @@ _LARGEST_SHARE = 0.4
 #: For a fragment it pays up to this. Without all their starts, the parts of a complex could not share their passes.
 _LARGEST_SHARE_OF_FRAGMENT = 0.7
 #: The settings that the small job takes over. The others are those of precision 'light'.
-_INHERITED = "mu", "lambda_", "xc", "device", "symmetry", "max_memory", "device_memory"
+_INHERITED = "mu", "lambda_", "xc", "device", "symmetry", "max_memory", "device_memory", "point_charges"
 
 
 @dataclass(frozen=True)

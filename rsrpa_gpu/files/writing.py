@@ -1,13 +1,14 @@
-"""The files that we write: extended XYZ that reads back as the same system, and Molden's normal modes."""
+"""The files that we write: extended XYZ that reads back as the same system, PDB, and Molden's normal modes."""
 
 from collections.abc import Mapping, Sequence
-from string import ascii_lowercase
+from itertools import count
+from string import ascii_letters, ascii_lowercase
 from typing import TypeVar
 
 import numpy as np
 
-from ..system.geometry import Annotations, Column
-from ..system.molecule import Molecule
+from ..system.geometry import Annotations, Column, Residue
+from ..system.molecule import Atom, Molecule
 from ..units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 from .annotations import quoted
 from .columns import full_label
@@ -73,6 +74,23 @@ def xyz_frame(
     words.append("Properties=" + ":".join(f"{name}:{column.form}" for name, column in columns.items()))
     rows = map(" ".join, zip(*(column.rows for column in columns.values())))
     return "\n".join([str(len(whole.atoms)), " ".join(words), *rows, ""])
+
+
+def _pdb_record(serial: int, atom: Atom) -> str:
+    residue = atom.residue or Residue("UNK", "1")
+    number = residue.number.rstrip(ascii_letters)
+    name = atom.name or atom.element.upper()
+    name = f" {name}" if len(name) < 4 and len(atom.element) == 1 else name
+    place = f"{residue.name[:3]:>3} {residue.chain[:1]:1}{number[-4:]:>4}{residue.number[len(number) :][:1]:1}"
+    position = "".join(f"{x * BOHR_IN_ANGSTROM:8.3f}" for x in atom.position)
+    return f"HETATM{serial:5d} {name[:4]:4} {place}   {position}  1.00  0.00          {atom.element.upper():>2}"
+
+
+def pdb_text(fragments: Sequence[Molecule]) -> str:
+    records, serials = [], count(1)
+    for part in fragments:
+        records += [*(_pdb_record(next(serials), part.atoms[index]) for index in part.real_atoms), "TER"]
+    return "\n".join([*records, "END", ""])
 
 
 def molden_modes(molecule: Molecule, wavenumbers: np.ndarray, modes: np.ndarray, intensities: np.ndarray | None) -> str:

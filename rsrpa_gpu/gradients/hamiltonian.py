@@ -76,6 +76,8 @@ def grids_on(backend: Backend, grids: Grids) -> HostGrids | DeviceGrids:
 @dataclass(frozen=True)
 class Hamiltonian:
     mol: gto.Mole
+    #: The core Hamiltonian on the host, with any surroundings. Their own gradient is not the Lagrangian's part.
+    core: np.ndarray
     integrals: FittedIntegrals
     kind: references.ReferenceKind
     grids: HostGrids | DeviceGrids

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pyscf import scf
 
 from ..backend.base import Array, Backend
 from ..correlation.densities import ChannelDensities
@@ -124,7 +123,7 @@ class Lagrangian:
         """Return the Fock matrices of the SCF, and those of E_ref."""
         model, backend, xp = self._model, self._backend, self._backend.xp
         coulomb = model.integrals.coulomb_operator()(Density(self._densities.sum(axis=0, keepdims=True)))
-        hartree, exchange = backend.to_device(scf.hf.get_hcore(model.mol)) + coulomb, xp.zeros(self._densities.shape)
+        hartree, exchange = backend.to_device(model.core) + coulomb, xp.zeros(self._densities.shape)
         if model.has_exchange or self._hartree_fock:
             exchange = self._factors.exchange([(c, c) for c in self._orbitals]) / self._occupation
         fock = hartree - model.has_exchange * exchange
@@ -207,9 +206,4 @@ class Lagrangian:
         gradient += one_electron.repulsion_gradient(mol) + self._two_electron_gradient(relaxed)
         if self._functional:
             gradient += self._functional.gradient(relaxed, not self._hartree_fock, self._added)
-        return _without_net_force(gradient), backend.to_host(total)
-
-
-def _without_net_force(gradient: np.ndarray) -> np.ndarray:
-    """A net force is the solvers' error alone."""
-    return np.asarray(gradient - gradient.mean(axis=0))
+        return gradient, backend.to_host(total)

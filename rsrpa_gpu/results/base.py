@@ -20,6 +20,8 @@ OPTIONAL = {"optional": True}
 Value = TypeVar("Value")
 #: For each method that has corrections: what each of them adds. The result includes it.
 Corrections = dict[str, dict[str, float]]
+#: For each method: the terms that add up to its interaction.
+Decomposition = dict[str, dict[str, float]]
 
 
 def versions() -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import RsrpaError
 from ..units import PER_HARTREE
 from .base import OPTIONAL, Result, plain
-from .description import correction_label, origins, provenance, theory_lines
+from .description import correction_label, origins, provenance, term_label, theory_lines
 from .energy import EnergyResult, GradientResult
 from .interaction import InteractionResult
 from .tables import Paragraph, number, shared_notes, table
@@ -103,6 +103,10 @@ class BatchResult(Result):
                 if "near_pairs" in corrections:
                     title = f"{method}, {correction_label('near_pairs', self.settings)}"
                     columns.setdefault(title, {})[name] = corrections["near_pairs"]
+            for method, terms in entry.decomposition.items():
+                prefix = f"{method}, " if len(self.settings["methods"]) > 1 else ""
+                for term in (term for term in terms if term != "near_pairs"):
+                    columns.setdefault(prefix + term_label(term), {})[name] = terms[term]
         return columns
 
     def _made(self, name: str) -> list[str]:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .base import Corrections, Result
+from .base import OPTIONAL, Corrections, Decomposition, Result
+from .description import term_label
 from .tables import Paragraph, number, table
 
 
@@ -29,6 +30,7 @@ class CurvePoint:
     r: float  # bohr
     interaction: dict[str, float]  # hartree, by method
     corrections: Corrections = field(default_factory=dict)
+    decomposition: Decomposition = field(default_factory=dict, metadata=OPTIONAL)
 
 
 def curve_of(points: Sequence[CurvePoint], method: str) -> tuple[list[float], list[float]]:
@@ -63,19 +65,31 @@ class CurveResult(Result):
                 columns[f"of which {term}"] = [own.get(term) for own in corrections]
         return columns
 
-    def csv_rows(self) -> list[Sequence[Any]]:
-        columns = self._columns()
-        header = ["r_bohr", *(f"{title}_hartree" for title in columns)]
-        return [header, *zip((point.r for point in self.points), *columns.values())]
+    def terms(self, method: str) -> dict[str, list[float | None]]:
+        """Return each term of a decomposed curve, at the points."""
+        by_point = [point.decomposition.get(method, {}) for point in self.points]
+        return {term: [own.get(term) for own in by_point] for terms in by_point for term in terms}
 
-    def _tables(self) -> list[Paragraph]:
-        columns = self._columns()
+    def _table(self, columns: dict[str, list[float | None]]) -> Paragraph:
         rows = (
             [f"{point.r:.3f}", *(number(value, ".6f", 1e3) for value in values)]
             for point, *values in zip(self.points, *columns.values())
         )
-        points = table(["R / bohr", *(f"{title} / mEh" for title in columns)], rows)
-        return [points, self._constants(), self._remarks()]
+        return table(["R / bohr", *(f"{title} / mEh" for title in columns)], rows)
+
+    def csv_rows(self) -> list[Sequence[Any]]:
+        columns = self._columns()
+        for name in self.properties:
+            columns |= {f"{name}_{term}": values for term, values in self.terms(name).items()}
+        header = ["r_bohr", *(f"{title}_hartree" for title in columns)]
+        return [header, *zip((point.r for point in self.points), *columns.values())]
+
+    def _tables(self) -> list[Paragraph]:
+        tables = [self._table(self._columns())]
+        for name in self.properties:
+            if terms := {term_label(term): values for term, values in self.terms(name).items()}:
+                tables.append([f"the terms of {name}", *self._table(terms)])
+        return [*tables, self._constants(), self._remarks()]
 
     def _constants(self) -> Paragraph:
         header = ["method", "sigma / bohr", "R_e / bohr", "D_e / mEh", "omega_e / cm-1", "C6 / a.u.", "C6 spread"]

@@ -44,6 +44,8 @@ def resolved_settings(job: Job) -> dict[str, Any]:
         settings["auxbasis"] = str(job.settings.auxbasis)
     elif job.settings.integrals == "fitted":
         settings["auxbasis"] = "generated"
+    if charges := job.settings.point_charges:
+        settings["point_charges"] = {"count": len(charges.rows), "total": round(float(charges.charges.sum()), 6)}
     settings |= _parameters(job)
     state = {"charge": job.whole.charge, "spin": job.whole.spin}
     return {"basis": job.basis_name, "methods": [method.name for method in job.methods], **state, **settings}
@@ -79,6 +81,10 @@ def theory_line(settings: dict[str, Any], functions: int | None = None) -> str:
     parts.append(f"precision {settings['precision']}")
     if settings["truncate"]:
         parts.append(f"truncate {settings['truncate']}")
+    if charges := settings["point_charges"]:
+        parts.append("among {count} point charges of {total:+zg} in all".format(**charges))
+    if settings["solvent"]:
+        parts.append(f"in {settings['solvent']} (C-PCM)")
     if settings.get("counterpoise"):
         parts.append("counterpoise-corrected")
     return f"{', '.join(parts)}; {RELEASE}"
@@ -106,6 +112,10 @@ def provenance(settings: dict[str, Any], method: str) -> dict[str, Any]:
     """Return what a file states of how a method's numbers were made."""
     parameters = {name.rstrip("_"): value for name, value in settings["parameters"].get(method, {}).items()}
     stated = {"method": method, "basis": basis_text(settings["basis"], ","), **parameters}
+    if settings["point_charges"]:
+        stated["point_charges"] = settings["point_charges"]["count"]
+    if settings["solvent"]:
+        stated["solvent"] = settings["solvent"]
     return stated | {"precision": settings["precision"], "release": RELEASE}
 
 
@@ -125,3 +135,7 @@ def heading(system: dict[str, Any], settings: dict[str, Any]) -> Paragraph:
         whole += f", {system['subsystems']} subsystems in all"
     fragments = _fragment_lines(system.get("fragments", []))
     return [whole, *fragments, origins(system), *theory_lines(settings, system["basis_functions"])]
+
+
+def term_label(name: str) -> str:
+    return name.replace("_", " ")

@@ -52,6 +52,8 @@ class GradientResult(Result):
 
     gradients: dict[str, np.ndarray]
     dipoles: dict[str, np.ndarray]  # atomic units, about the origin
+    #: By the positions of any point charges, a row for each.
+    charge_gradients: dict[str, np.ndarray] = field(default_factory=dict, metadata=OPTIONAL)
     #: The energy that was differentiated. It differs from that in `energies` by any counterpoise correction.
     surface_energies: dict[str, float]
     energies: dict[str, Energy]
@@ -67,5 +69,8 @@ class GradientResult(Result):
             lines = by_atom(title, self._symbols, rows)
             if name in self.dipoles:
                 lines.append("dipole / a.u.: " + " ".join(f"{x:z.6f}" for x in self.dipoles[name]))
+            if name in self.charge_gradients:
+                total = " ".join(f"{x:z.8f}" for x in self.charge_gradients[name].sum(axis=0))
+                lines.append(f"on all point charges together: {total}; --json has each")
             paragraphs.append(lines)
         return paragraphs

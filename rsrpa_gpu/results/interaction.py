@@ -5,8 +5,8 @@ from typing import Any
 
 from ..engine.records import Energy
 from ..units import PER_HARTREE
-from .base import OPTIONAL, Corrections, Result
-from .description import correction_label
+from .base import OPTIONAL, Corrections, Decomposition, Result
+from .description import correction_label, term_label
 from .tables import Paragraph, table
 
 _UNITS = ("mEh", "kcal/mol", "kJ/mol")
@@ -28,6 +28,9 @@ class InteractionResult(Result):
     #: By method: the terms by their order, and the share of each set of fragments, such as "1+3".
     many_body: dict[str, dict[int, float]] = field(default_factory=dict, metadata=OPTIONAL)
     many_body_shares: dict[str, dict[str, float]] = field(default_factory=dict, metadata=OPTIONAL)
+    decomposition: Decomposition = field(default_factory=dict, metadata=OPTIONAL)
+    #: By method, with more than two fragments: the electrostatics and the dispersion of each pair, such as "1+3".
+    pair_terms: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict, metadata=OPTIONAL)
 
     def __getitem__(self, method: str) -> float:
         return self._pick(self.interaction, method)
@@ -44,7 +47,18 @@ class InteractionResult(Result):
 
     def _tables(self) -> list[Paragraph]:
         titled = self.by_basis | {"basis-set limit" if self.by_basis else "method": self}
-        return [paragraph for title, one in titled.items() for paragraph in (one._totals(title), one._orders())]
+        tables = ((one._totals(title), one._orders(), one._terms()) for title, one in titled.items())
+        return [paragraph for own in tables for paragraph in own]
+
+    def _terms(self) -> Paragraph:
+        rows: dict[str, list[str]] = {}
+        for name, terms in self.decomposition.items():
+            values = {term_label(term): value for term, value in terms.items()} | {"sum": sum(terms.values())}
+            for pair, own in self.pair_terms.get(name, {}).items():
+                values |= {f"{term} of fragments {pair}": value for term, value in own.items()}
+            for label, value in values.items():
+                rows.setdefault(label, [label]).append(f"{value * PER_HARTREE['kcal/mol']:z.4f}")
+        return table(["terms / kcal/mol", *self.decomposition], rows.values())
 
     def _totals(self, title: str) -> Paragraph:
         header = [title, *_UNITS]

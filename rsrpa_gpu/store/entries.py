@@ -63,6 +63,12 @@ def entry_key(job: Job, method: Method, device: str) -> dict[str, Any]:
         key["derivatives"] = True
     if job.moments:
         key["moments"] = True
+    if job.decompose:
+        key["decompose"] = True
+    if settings.point_charges:
+        key["point_charges"] = digest(settings.point_charges.rows)
+    if settings.solvent:
+        key["solvent"] = settings.solvent
     if job.seeds:
         key["seeds"] = [[part.real_atoms, part.charge, part.spin] for part in job.seeds]
     if touched := corrections(job, method):

@@ -20,7 +20,7 @@ from .entries import Store, digest, entry_key
 
 _FOLDER = "references"
 #: The parts of a record's key that a converged reference does not depend on.
-_OF_RECORDS_ONLY = ("frozen", "seeds", "derivatives", "moments")
+_OF_RECORDS_ONLY = ("frozen", "seeds", "derivatives", "moments", "decompose")
 #: An archive keeps its own checksums, so damage shows as one of these.
 _DAMAGED = (OSError, ValueError, KeyError, EOFError, NotImplementedError, RuntimeError, zipfile.BadZipFile)
 

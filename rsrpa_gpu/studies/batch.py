@@ -50,9 +50,10 @@ class BatchStudy(Study):
         forces: bool,
         counterpoise: bool,
         output: FilePath | None,
+        decompose: bool,
         better: BetterLevel | None,
     ) -> None:
-        self.level, self._better = level, better
+        self.level, self._better, self._decompose = level, better, decompose
         self._forces, self._counterpoise = forces, counterpoise
         self._has_totals = energy or forces or reactions is not None
         self.outputs = [] if output is None else [output]
@@ -81,6 +82,8 @@ class BatchStudy(Study):
             raise InputError("A file of forces holds one method. Name one, or use --json.")
         if self._better and self._has_totals:
             raise InputError("A correction of near pairs is for interaction energies. Leave out --correct-with.")
+        if self._decompose and self._has_totals:
+            raise InputError("Only an interaction energy has terms. Leave out --decompose.")
         if has_reactions and self._forces:
             raise InputError("Reactions need no forces. Give --reactions or --forces.")
 
@@ -106,7 +109,9 @@ class BatchStudy(Study):
             study = GradientStudy(source, level, self._counterpoise)
             require_no_ghosts(study.series.job, "a training set")
             return study
-        return EnergyStudy(source, level) if self._has_totals else InteractionStudy(source, level, better=self._better)
+        if self._has_totals:
+            return EnergyStudy(source, level)
+        return InteractionStudy(source, level, better=self._better, decompose=self._decompose)
 
     def _prepare_reactions(self) -> list[str]:
         """Check them, give all entries one precision, and return notes."""
@@ -181,6 +186,7 @@ def batch(
     *,
     basis: BasisChoice | None = None,
     energy: bool = False,
+    decompose: bool = False,
     reference: References = None,
     reference_unit: str | None = None,
     reactions: Reactions | None = None,
@@ -211,6 +217,7 @@ def batch(
             forces=forces,
             counterpoise=counterpoise,
             output=output,
+            decompose=decompose,
             better=BetterLevel.of(correct_with, correct_basis, correct_within),
         )
     return study.answer(store, executor, dry_run)

@@ -134,13 +134,17 @@ class Campaign:
 
 
 def _derivatives(one: Sum, records: dict[Series, Record]) -> Sequence[np.ndarray]:
-    """Return the gradient and the dipole of a sum."""
+    """Return the gradient and the dipole of a sum, and the gradient by the positions of any point charges."""
     gradient, dipole = np.zeros_like(one.geometries[0].positions), np.zeros(3)
+    on_charges = []
     for (series, part), weight in one.items():
-        own_gradient, own_dipole = series.job.in_given_frame(part, records[series].derivatives[part])
+        found = records[series].derivatives[part]
+        own_gradient, own_dipole = series.job.in_given_frame(part, found)
         gradient[slice(None) if series is one.geometries[0] else list(series.places or ())] += weight * own_gradient
         dipole += weight * own_dipole
-    return gradient, dipole
+        if found.on_charges:
+            on_charges.append(weight * np.array(found.on_charges))
+    return (gradient, dipole, np.sum(on_charges, axis=0)) if on_charges else (gradient, dipole)
 
 
 class _NotStoredError(Exception):

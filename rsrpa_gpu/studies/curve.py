@@ -16,6 +16,7 @@ from ..options import Options
 from ..results.curve import Constants, CurvePoint, CurveResult, curve_of
 from .campaign import ByMethod, Campaign, Rehearsal
 from .constants import add_dispersion, well_constants
+from .decomposition import decomposed, terms_of
 from .forecast import Workload
 from .level import Level, Methods
 from .sampling import FIRST_STEPS, wanted_steps
@@ -42,10 +43,11 @@ def _checked_distances(distances: Sequence[float]) -> list[float]:
 
 class CurveStudy(Study):
     def __init__(
-        self, source: Source | Sequence[str], level: Level, distances: Sequence[float] | None, c6: bool
+        self, source: Source | Sequence[str], level: Level, distances: Sequence[float] | None, c6: bool, decompose: bool
     ) -> None:
         self.level = level
-        self._scan = Scan(level.series(as_source(source, level.basis), counterpoise=True))
+        series = level.series(as_source(source, level.basis), counterpoise=True)
+        self._scan = Scan(decomposed(series) if decompose else series)
         self._distances = None if distances is None else _checked_distances(distances)
         self._without_c6 = self._scan.dispersion_obstacle() or (None if c6 else "it was not asked for")
 
@@ -58,10 +60,8 @@ class CurveStudy(Study):
         methods = tuple(method for method in job.methods if method.model and method.name in names)
         if self._without_c6 or not methods:
             return {}
-        settings = replace(job.settings, truncate=None)
-        return {
-            r: counterpoise(self._scan.at(r).changed(methods=methods, settings=settings)) for r in DISPERSION_DISTANCES
-        }
+        changes = {"methods": methods, "settings": replace(job.settings, truncate=None), "decompose": False}
+        return {r: counterpoise(self._scan.at(r).changed(**changes)) for r in DISPERSION_DISTANCES}
 
     def _sampled(self, campaign: Campaign) -> _Values:
         """Add points, round by round, until every method that still works has those it needs."""
@@ -100,11 +100,17 @@ class CurveStudy(Study):
             )
         return constants
 
+    def _point(self, campaign: Campaign, r: float, values: ByMethod[Value]) -> CurvePoint:
+        corrections = {name: value.corrections for name, value in values.items() if value.corrections}
+        split = values if self._scan.series.job.decompose else {}
+        terms = {name: terms_of(campaign, self._scan.at(r), name, value) for name, value in split.items()}
+        return CurvePoint(r, {name: value.energy for name, value in values.items()}, corrections, terms)
+
     def run(self, campaign: Campaign) -> CurveResult:
         near = self._sampled(campaign)
         names = [name for name in self._scan.series.names if any(name in values for values in near.values())]
         far = _evaluated(campaign, self._far(names))
-        points = tuple(map(_point, near, near.values()))
+        points = tuple(self._point(campaign, r, values) for r, values in near.items())
         # A fitted Coulomb energy leaves a spurious tail, and that of the reference is zero for these atoms.
         tail = tuple(
             CurvePoint(r, {name: one.correlation for name, one in values.items()}) for r, values in far.items()
@@ -121,11 +127,6 @@ class CurveStudy(Study):
 def _evaluated(campaign: Campaign, sums: dict[float, Sum]) -> _Values:
     campaign.compute(sums.values())
     return {r: ByMethod(one.geometries[0].names, partial(campaign.value, one)) for r, one in sums.items()}
-
-
-def _point(r: float, values: ByMethod[Value]) -> CurvePoint:
-    corrections = {name: value.corrections for name, value in values.items() if value.corrections}
-    return CurvePoint(r, {name: value.energy for name, value in values.items()}, corrections)
 
 
 def _errors(values: _Values) -> dict[str, RsrpaError]:
@@ -145,6 +146,7 @@ def curve(
     basis: BasisChoice | None = None,
     distances: Sequence[float] | None = None,
     c6: bool = True,
+    decompose: bool = False,
     store: StorePath = None,
     executor: AnyExecutor = None,
     dry_run: bool = False,
@@ -155,4 +157,5 @@ def curve(
     `source` is a pair of elements such as ("Ar", "Kr"), or anything that `interaction` takes that has two
     fragments. `distances` are in bohr, and by default are chosen as the curve takes shape.
     """
-    return CurveStudy(source, Level.of(methods, basis, options), distances, c6).answer(store, executor, dry_run)
+    study = CurveStudy(source, Level.of(methods, basis, options), distances, c6, decompose)
+    return study.answer(store, executor, dry_run)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.records import Derivatives, Energy, Record
+from ..engine.records import Derivatives, Energy, Record, Split
 from ..errors import ConvergenceError, InputError
 from ..system.basis import split_names
 
@@ -100,10 +100,20 @@ class Limit:
             )
         return cls(steps, cardinal_number(largest), tuple(notes))
 
+    def _of_reference(self, small: float, large: float) -> float:
+        return large + self.steps * (large - small)
+
+    def _of_splits(self, small: Split, large: Split) -> Split:
+        return Split(
+            self._of_reference(small.frozen, large.frozen),
+            list(map(self._of_reference, small.electrostatics, large.electrostatics)),
+            [correlation_limit(pair, self.largest) for pair in zip(small.dispersion, large.dispersion)],
+        )
+
     def _of_energies(self, small: Energy, large: Energy) -> Energy:
         return replace(
             large,
-            e_ref=large.e_ref + self.steps * (large.e_ref - small.e_ref),
+            e_ref=self._of_reference(small.e_ref, large.e_ref),
             e_corr=correlation_limit([small.e_corr, large.e_corr], self.largest),
             error_estimate=correlation_limit([-small.error_estimate, large.error_estimate], self.largest),
             truncation_error=correlation_limit([-small.truncation_error, large.truncation_error], self.largest),
@@ -113,7 +123,9 @@ class Limit:
     def of_records(self, records: Sequence[Record]) -> Record:
         small, large = records[-2:]
         parts = tuple(map(self._of_energies, small.parts, large.parts))
-        return replace(large, parts=parts, subsystems=tuple(map(self._of_energies, small.subsystems, large.subsystems)))
+        subsystems = tuple(map(self._of_energies, small.subsystems, large.subsystems))
+        split = self._of_splits(small.split, large.split) if small.split and large.split else None
+        return replace(large, parts=parts, subsystems=subsystems, split=split)
 
     def of_derivatives(self, records: Sequence[Record], uncorrelated: Sequence[Record]) -> tuple[Derivatives, ...]:
         """The limit of two bases is linear, so it holds for gradients and dipoles too."""
@@ -124,5 +136,6 @@ class Limit:
             )
             return (references[-1] + correlation_limit(totals - references, self.largest)).tolist()
 
-        parts = range(len(records[-1].derivatives))
-        return tuple(Derivatives(limit(part, "gradient"), limit(part, "dipole")) for part in parts)
+        parts = records[-1].derivatives
+        names = ["gradient", "dipole", *(["on_charges"] if parts[0].on_charges else [])]
+        return tuple(Derivatives(**{name: limit(k, name) for name in names}) for k in range(len(parts)))  # type: ignore[arg-type]

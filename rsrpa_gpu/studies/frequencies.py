@@ -78,6 +78,7 @@ class FrequencyStudy(Study):
         self._conditions = Conditions(temperature, pressure)
         series = surface_series(source, level, counterpoise).each(for_differences)
         require_no_ghosts(series.job, "vibrations")
+        series.job.settings.require_free_space("an analysis of vibrations")
         self._surface = Surface(series, numerical)
         self._molecule = series.job.in_own_frame
 

@@ -37,6 +37,7 @@ class GradientStudy(Study):
         return GradientResult(
             gradients={name: point.gradient for name, point in points.items()},
             dipoles={name: point.dipole for name, point in points.items() if point.dipole is not None},
+            charge_gradients={name: one.on_charges for name, one in points.items() if one.on_charges is not None},
             surface_energies={name: point.energy for name, point in points.items()},
             energies={name: campaign.record(whole, name).parts[0] for name in points},
             _symbols=tuple(f"@{atom.element}" if atom.ghost else atom.element for atom in whole.job.whole.atoms),

@@ -12,6 +12,7 @@ from ..options import InteractionOptions
 from ..results.interaction import InteractionResult
 from .aggregate import AggregateStudy
 from .campaign import ByMethod, Campaign
+from .decomposition import decomposed, pair_terms, terms_of
 from .level import Level, Methods, Series
 from .many_body import Group, by_order, expanded, groups_of, share_fields
 from .near_pairs import NEAR_PAIRS, BetterLevel, NearPairs
@@ -23,13 +24,20 @@ class InteractionStudy(Study):
     """All its pieces have the basis of the whole complex."""
 
     def __init__(
-        self, source: Source, level: Level, many_body: int | None = None, better: BetterLevel | None = None
+        self,
+        source: Source,
+        level: Level,
+        many_body: int | None = None,
+        better: BetterLevel | None = None,
+        decompose: bool = False,
     ) -> None:
         self.level = level = level.labelled(source)
         read = level.read(source)
         self.series = level.series(read, counterpoise=True)
         if many_body is not None:
             self.series = self.series.each(lambda job: expanded(job, many_body))
+        if decompose:
+            self.series = decomposed(self.series)
         self._near = NearPairs.of_complex(*better.templates(read, level), better.within) if better else None
 
     @property
@@ -67,7 +75,10 @@ def _result(campaign: Campaign, series: Series, near: NearPairs | None = None) -
 
     values = ByMethod(series.names, value_by)
     parts = {name: campaign.record(series, name).parts for name in values}
+    split = values if series.job.decompose else {}
     return InteractionResult(
+        decomposition={name: terms_of(campaign, series, name, value) for name, value in split.items()},
+        pair_terms={name: pair_terms(campaign, series, name) for name in split if len(series.job.fragments) > 2},
         interaction={name: value.energy for name, value in values.items()},
         corrections={name: value.corrections for name, value in values.items() if value.corrections},
         energies={name: own[0] for name, own in parts.items()},
@@ -86,9 +97,12 @@ def interaction_study(
     cutoff: float | None,
     trimer_cutoff: float | None,
     whole_reference: bool,
+    decompose: bool,
     better: BetterLevel | None,
 ) -> Study:
     """Return that of the whole complex, or with a cutoff that of its near clusters."""
+    if cutoff is not None and decompose:
+        raise InputError("--decompose splits the energy of the whole, which --cutoff does not compute. Give one.")
     if cutoff is not None:
         return AggregateStudy(
             source,
@@ -101,7 +115,7 @@ def interaction_study(
         )
     if trimer_cutoff is not None or whole_reference:
         raise InputError("--trimer-cutoff and --whole-reference are for an aggregate. Add --cutoff.")
-    return InteractionStudy(source, level, many_body, better)
+    return InteractionStudy(source, level, many_body, better, decompose)
 
 
 def interaction(
@@ -113,6 +127,7 @@ def interaction(
     store: StorePath = None,
     executor: AnyExecutor = None,
     dry_run: bool = False,
+    decompose: bool = False,
     many_body: int | None = None,
     cutoff: float | None = None,
     trimer_cutoff: float | None = None,
@@ -127,7 +142,8 @@ def interaction(
     `fragments` holds lists of 0-based atom indices, or is text that counts from 1, such as '1-3,4-6'. By
     default they are the source's, or follow from the bonds. Beyond the `options` of `energy` there are
     `fragment_charges` and `fragment_spins`. `many_body` splits the energy into terms up to that order. With a
-    `cutoff`, only near clusters are computed. That and `correct_with` are in docs/complexes.md.
+    `cutoff`, only near clusters are computed. That and `correct_with` are in docs/complexes.md, and `decompose` is
+    in docs/decomposition.md.
     """
     study = interaction_study(
         source,
@@ -136,6 +152,7 @@ def interaction(
         cutoff=cutoff,
         trimer_cutoff=trimer_cutoff,
         whole_reference=whole_reference,
+        decompose=decompose,
         better=BetterLevel.of(correct_with, correct_basis, correct_within),
     )
     return study.answer(store, executor, dry_run)

@@ -11,6 +11,7 @@ import numpy as np
 from ..basis_choice import BasisChoice
 from ..engine.job import Job
 from ..engine.request import Overrides, Source, make_job, read_source
+from ..engine.surroundings import checked_charges
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD, Method, find_methods
 from ..settings import Settings
@@ -111,6 +112,8 @@ class Level:
             if methods != DEFAULT_METHOD:
                 raise InputError("The methods are given twice. Give either method or methods.")
             methods = options.pop(alias)
+        if "point_charges" in options:  # read once, however many jobs there will be
+            options["point_charges"] = checked_charges(options["point_charges"])
         return cls(find_methods(methods), basis, options)
 
     @property

@@ -28,6 +28,8 @@ class Scan:
         job = series.job
         if len(job.fragments) != 2:
             raise InputError(f"A curve needs two fragments, not {len(job.fragments)}. Name them with --fragments.")
+        if job.settings.point_charges:
+            raise InputError("A curve would move a fragment through the --point-charges. Use batch on your own frames.")
         self.series, positions = series, job.whole.positions
         self.masses = tuple(float(part.masses.sum()) for part in job.fragments)
         first, second = (part.masses @ positions / mass for part, mass in zip(job.fragments, self.masses))
@@ -57,8 +59,8 @@ class Scan:
     def dispersion_obstacle(self) -> str | None:
         """Say why the long-range interaction is not the correlation energy's -C6/R⁶, if it is not."""
         job = self.series.job
-        if job.atom_distance is None:
-            return "it is defined for two atoms only"
+        if job.atom_distance is None or job.settings.solvent:
+            return "it is defined for two atoms only" + " in free space" * bool(job.settings.solvent)
         if not all(map(_is_neutral_s_state, job.fragments)):
             return "it is computed for neutral atoms in S states only"
         first, second = (part.spin for part in job.fragments)

@@ -46,6 +46,7 @@ class Value:
     #: If its jobs have derivatives.
     gradient: np.ndarray | None = None
     dipole: np.ndarray | None = None
+    on_charges: np.ndarray | None = None
 
     @property
     def energy(self) -> float:

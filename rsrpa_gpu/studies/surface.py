@@ -26,6 +26,7 @@ class Point:
     energy: float
     gradient: np.ndarray
     dipole: np.ndarray | None
+    on_charges: np.ndarray | None = None
 
 
 def displaced(positions: np.ndarray, step: float) -> list[np.ndarray]:
@@ -56,6 +57,7 @@ def require_no_ghosts(job: Job, task: str) -> None:
 
 def require_free_atoms(job: Job, task: str) -> None:
     require_no_ghosts(job, task)
+    job.settings.require_free_space(task)
     if len(job.whole.atoms) < 2:
         raise InputError(f"One atom has nothing to move in {task}. Use the command energy.")
 
@@ -106,7 +108,7 @@ class Surface:
         """Return a method's point, from its computed `sums`."""
         centre, *others = (campaign.value(one, name) for one in sums)
         if centre.gradient is not None:
-            return Point(centre.energy, centre.gradient, centre.dipole)
+            return Point(centre.energy, centre.gradient, centre.dipole, centre.on_charges)
         return Point(centre.energy, central_differences([one.energy for one in others], _STEP).reshape(-1, 3), None)
 
     def guessed(self, points: int) -> list[tuple[Series, int]]:

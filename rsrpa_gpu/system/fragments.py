@@ -133,4 +133,7 @@ def _check_partition(molecule: Molecule, groups: Sequence[Sequence[int]]) -> Non
             raise InputError("A fragment has no real atom. Leave ghosts out of the fragments.")
     missing = [str(index + 1) for index in molecule.real_atoms if index not in seen]
     if missing:
-        raise InputError(f"The fragments leave out atom {', '.join(missing[:20])}. Every real atom needs a fragment.")
+        raise InputError(
+            f"The fragments leave out atom {', '.join(missing[:20])}. Every real atom needs a fragment, unless you "
+            "give --leave-out."
+        )

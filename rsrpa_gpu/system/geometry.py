@@ -30,6 +30,11 @@ class Residue:
     number: str
     chain: str = ""
 
+    @property
+    def label(self) -> str:
+        """Such as A:ASP189."""
+        return f"{self.chain}:{self.name}{self.number}" if self.chain else self.name + self.number
+
 
 @dataclass(frozen=True)
 class Centre:
@@ -41,6 +46,9 @@ class Centre:
     mass: float | None = None  # dalton, if the source names an isotope
     residue: Residue | None = None
     name: str = ""  # within the residue, such as CA
+
+    def described(self, index: int) -> str:
+        return f"{self.name or self.element} of {self.residue.label}" if self.residue else f"atom {index + 1}"
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ BAD_FOR_ONE = {
     "forces": ["--method HF,RSH --output {tmp}/a.xyz", "--output {dimer}", "--method HF+CCSD(T)"],
     "gradient": ["--method HF+CCSD(T)", "--basis cc-pVDZ,cc-pVTZ,cc-pVQZ", "--integrals exact"],
     "optimize": ["--max-steps 0", "--method HF,RSH", "--constraints {dimer}", "--output {tmp}/no/such.xyz"],
-    "frequencies": ["--temperature -1", "--molden {tmp}/no/such", "--method HF,RSH"],
+    "frequencies": ["--temperature -1", "--molden {tmp}/no/such", "--method HF+CCSD(T)"],
     "binding": ["--final-basis nonsense", "--frequency-method HF+CCSD(T)", "--pressure 0", "--correct-with HF,RSH"],
     "crystal": ["--cutoff 1", "--trimer-basis 6-31G", "--many-body 3 --trimer-basis nonsense", "--plot {tmp}/a.txt"],
 }
