@@ -73,20 +73,6 @@ def rpa_energy(space: Space, points: int, tol: float) -> Correlation:
     return integrate_coupling(integrand, backend, "frequency", error)
 
 
-def traced_rpa_energy(space: Space, traced: Space, points: int, tol: float) -> Correlation:
-    """With the `traced` V′ in place of one V in Π′, the integrand is that of tr[λ Π′ᵀ (1 + λΠ)⁻¹ Π′]."""
-    backend, spin = space.backend, space.spin_factor
-    couplings, gaps = backend.to_device(coupling_quadrature(points)[0])[:, None], backend.to_device(space.gaps)
-    frequencies, weights, error = frequency_grid(space.whole_probes(), space.gaps, spin, tol, backend)
-    integrand = backend.xp.zeros(points)
-    for omega, weight in counted(list(zip(frequencies.tolist(), weights.tolist())), "frequencies"):
-        scaled = (2 * spin * gaps / (gaps**2 + omega**2))[:, None] * space.factors
-        values, vectors = backend.eigh(scaled.T @ space.factors)
-        squares = ((vectors.T @ (scaled.T @ traced.factors)) ** 2).sum(axis=1)
-        integrand -= weight / (2 * np.pi) * (couplings * squares / (1 + couplings * values)).sum(axis=1)
-    return integrate_coupling(integrand, backend, "frequency", error)
-
-
 def add_rpa_densities(densities: SpaceDensities, points: int, tol: float) -> None:
     """Π = 2s Vᵀ Re (D + iω)⁻¹ V, and dE/dΠ has its eigenvectors."""
     space, backend, spin = densities.space, densities.space.backend, densities.space.spin_factor

@@ -20,8 +20,7 @@ class KeptOrbitals:
     def __init__(self, virtuals: list[Array], dtype: type, backend: Backend) -> None:
         self.virtuals, self._backend = virtuals, backend
         self._ranges = consecutive(block.shape[1] for block in virtuals)
-        #: The local orbital of each excitation.
-        self.owners = np.repeat(range(len(virtuals)), [block.shape[1] for block in virtuals])
+        self._owners = np.repeat(range(len(virtuals)), [block.shape[1] for block in virtuals])
         self._stacked = backend.xp.concatenate([block.T.astype(dtype) for block in virtuals])  # [iα, a]
 
     def factors(self, local: Array) -> Array:
@@ -38,14 +37,14 @@ class KeptOrbitals:
     def gaps(self, occupied: np.ndarray, virtual: Array) -> Array:
         """Return D, from the Fock matrix among the local orbitals and that among the virtuals."""
         gaps = self._overlaps()
-        for rows, block, fock in zip(self._ranges, self.virtuals, self._backend.to_device(occupied[:, self.owners])):
+        for rows, block, fock in zip(self._ranges, self.virtuals, self._backend.to_device(occupied[:, self._owners])):
             gaps[rows] *= -fock
             gaps[rows, rows] += block.T @ virtual @ block
         return gaps
 
     def gaps_adjoint(self, by_result: Array) -> tuple[Array, Array]:
         """Return the derivatives by the two Fock matrices."""
-        members = self._backend.to_device(1.0 * (self.owners == np.arange(len(self.virtuals))[:, None]))
+        members = self._backend.to_device(1.0 * (self._owners == np.arange(len(self.virtuals))[:, None]))
         terms = self._overlaps()
         terms *= by_result
         by_virtual = sum(block @ by_result[rows, rows] @ block.T for rows, block in zip(self._ranges, self.virtuals))

@@ -1,4 +1,4 @@
-"""The densities of the whole MP2 energy at fourth order, and its split by fragments, from the factors t = Y Yᵀ.
+"""The densities of the whole MP2 energy at fourth order, from the amplitudes' factors t = Y Yᵀ.
 
 With u = s t - tˣ, where tˣ[ia, jb] = t[ib, ja],
 
@@ -7,9 +7,7 @@ With u = s t - tˣ, where tˣ[ia, jb] = t[ib, ja],
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..backend.base import Array, Backend
+from ..backend.base import Array
 from ..runtime.progress import counted
 from .amplitudes import Amplitudes, LocalFactors
 from .natural import WideSpaces
@@ -42,25 +40,3 @@ def second_order_densities(local: LocalFactors, amplitudes: Amplitudes, wide: Wi
     for part in counted(wide.backend.map(band, range(count)), "second order's derivative", count):
         by_virtual += part
     return LocalDensities(by_factors, (by_occupied + by_occupied.T) / 2, (by_virtual + by_virtual.T) / 2)
-
-
-class SecondOrderByFragments:
-    """Gathers E[A, B] = -(s²/2) tr[O_Aᵀ O_B] + (s/2) Σ tr[X t] of their pairs. O_A is Σ Vᵢᵀ Yᵢ over A's i."""
-
-    def __init__(self, fragments: int, spin: int, backend: Backend) -> None:
-        self._spin, self._backend = spin, backend
-        self._overlaps: Array = 0.0
-        self._exchange = np.zeros((fragments, fragments))
-
-    def add(self, local: LocalFactors, exchange_pairs: np.ndarray, owners: np.ndarray) -> None:
-        """Take in one channel."""
-        members = 1.0 * (owners == np.arange(len(self._exchange))[:, None])
-        self._exchange += members @ exchange_pairs @ members.T
-        overlaps = self._backend.xp.zeros((len(members), local.integrals.shape[2], local.amplitudes.shape[2]))
-        for i, owner in enumerate(owners.tolist()):
-            overlaps[owner] += local.integrals[i].T @ local.amplitudes[i]
-        self._overlaps = self._overlaps + overlaps.reshape(len(members), -1)
-
-    def energies(self) -> np.ndarray:
-        direct = self._backend.to_host(self._overlaps @ self._overlaps.T)
-        return np.asarray(self._spin / 2 * (self._exchange - self._spin * direct))

@@ -60,12 +60,8 @@ def antisymmetrised_trace(space: Space, amplitudes: Amplitudes) -> float:
 
 def mp2_energy(space: Space) -> Correlation:
     scaled = space.backend.to_device(-space.gaps / space.spin_factor)
-
-    def amplitudes(rows: slice, columns: slice, direct: Array) -> Array:
-        own = space.factors[rows] @ space.factors[columns].T if space.traced else direct
-        return own / (scaled[rows, None] + scaled[columns])
-
-    return Correlation(antisymmetrised_trace(space.traced or space, amplitudes), "direct")
+    energy = antisymmetrised_trace(space, lambda rows, columns, direct: direct / (scaled[rows, None] + scaled[columns]))
+    return Correlation(energy, "direct")
 
 
 def add_mp2_densities(densities: SpaceDensities, weight: float = 1.0) -> None:

@@ -43,28 +43,19 @@ class WideSpaces:
     integrals: Array  # Wᵀ V [w, p]
     backend: Backend
 
-    def _exchange_terms(self, own: slice) -> list[Array]:
-        """Return those of one orbital i with each j ≤ i, each still to be summed."""
-        pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (self.amplitudes, self.integrals))
-        overlaps = self.virtuals[: own.stop] @ self.virtuals[own].T
-        sums = []
-        for other in self.ranges[: self.ranges.index(own) + 1]:
-            terms = (pairs[:, other] @ overlaps[other]) * (overlaps[other].T @ integrals[:, other].T)
-            sums.append(terms.sum(axis=0, dtype=np.float64))
-        return sums
+    def exchange_trace(self) -> float:
+        """Return tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with the overlaps S = WⱼᵀWᵢ and K's blocks κ."""
 
-    def exchange_pairs(self) -> np.ndarray:
-        """Return the terms [i, j] of tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with S = WⱼᵀWᵢ and K's blocks κ."""
-        xp, count = self.backend.xp, len(self.ranges)
-        bands = self.backend.map(lambda own: xp.concatenate(self._exchange_terms(own)), self.ranges)
-        terms = self.backend.to_host(xp.concatenate(list(counted(bands, "second order", count))))
-        first, second = np.tril_indices(count)
-        sizes = np.array([own.stop - own.start for own in self.ranges])[first]
-        pairs = np.zeros((count, count))
-        pairs[first, second] = pairs[second, first] = np.bincount(
-            np.repeat(range(len(first)), sizes), terms, len(first)
-        )
-        return pairs
+        def band(own: slice) -> Array:
+            pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (self.amplitudes, self.integrals))
+            overlaps = self.virtuals[: own.stop] @ self.virtuals[own].T
+            sums = []
+            for other in self.ranges[: self.ranges.index(own) + 1]:
+                terms = (pairs[:, other] @ overlaps[other]) * (overlaps[other].T @ integrals[:, other].T)
+                sums.append(terms.sum(axis=0, dtype=np.float64))
+            return 2 * self.backend.xp.concatenate(sums).sum() - sums[-1].sum()  # the last pair is i with itself
+
+        return float(sum(counted(self.backend.map(band, self.ranges), "second order", len(self.ranges))))
 
     def exchange_products(self, i: int) -> tuple[Array, Array]:
         """Return Σ_jb t[ib, ja] F[jb] = Σ_j Wⱼ τʲⁱ Sⁱʲ Wⱼᵀ Fⱼ for F = V and for F = Y, as the trace's adjoint needs."""

@@ -1,10 +1,9 @@
 """The space of single excitations ia, with everything that a correlation model needs to know."""
 
 from collections.abc import Callable, Iterable
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
@@ -23,10 +22,6 @@ def require_gap(gaps: np.ndarray) -> None:
 
 class LocalIntegrals(Protocol):
     """What truncation needs of a channel's orbitals."""
-
-    @property
-    def occupied(self) -> np.ndarray:
-        """Their coefficients."""
 
     def within(self, rotation: np.ndarray) -> "LocalIntegrals":
         """Return those of some combinations of the virtuals."""
@@ -79,14 +74,6 @@ class Space:
     spin_factor: int  # s: 2 for a closed shell, 1 for spin orbitals
     backend: Backend
     gaps: np.ndarray  # D
-    #: The same excitations with other integrals, which take the place of its own in an energy's last trace alone.
-    traced: "Space | None" = None
-
-    def tracing(self, other: "Space") -> Self:
-        twin = copy(self)
-        twin.traced = other
-        vars(twin).pop("probes", None)
-        return twin
 
     @property
     def size(self) -> int:
@@ -108,15 +95,14 @@ class Space:
 
     @cached_property
     def probes(self) -> list[Probes]:
-        factors = (self.traced or self).factors
         if len(self.blocks) == 1:
-            return [self.diagonalise_coupling(factors)]
+            return [self.diagonalise_coupling(self.factors)]
         members = map(self.backend.to_device, self.blocks)
-        return list(self.backend.map(lambda rows: self.diagonalise_coupling(factors[rows]), members))
+        return list(self.backend.map(lambda rows: self.diagonalise_coupling(self.factors[rows]), members))
 
     def whole_probes(self) -> Probes:
         """Return the probes of the space as one block."""
-        return self.probes[0] if len(self.blocks) == 1 else self.diagonalise_coupling((self.traced or self).factors)
+        return self.probes[0] if len(self.blocks) == 1 else self.diagonalise_coupling(self.factors)
 
     def diagonalise_coupling(self, factors: Array) -> Probes:
         backend = self.backend
@@ -209,5 +195,3 @@ class Correlation:
     truncation_error: float = 0.0
     kept: int | None = None
     excitations: int | None = None
-    #: If it was asked for: its part between each pair of fragments.
-    between: tuple[float, ...] = ()

@@ -17,11 +17,10 @@ from ..backend.base import Array
 from ..methods.models import Model
 from ..numerics.jacobi import joint_diagonaliser
 from .amplitudes import factorised_amplitudes
-from .between import KeptSigns, Ownership
 from .compression import Compressed, compress
 from .densities import ChannelDensities, KeptDensities, PairDensities
 from .kept_orbitals import KeptOrbitals
-from .local_mp2 import LocalDensities, SecondOrderByFragments, second_order_densities
+from .local_mp2 import LocalDensities, second_order_densities
 from .mp2 import add_mp2_densities, mp2_energy
 from .natural import natural_virtuals, wide_spaces
 from .space import Correlation, ExcitationSpace, ProjectedSpace
@@ -57,14 +56,6 @@ class Truncation:
     #: If it is differentiable: the combinations [P, p] of factors that it has, and each channel's projection.
     directions: Array
     projections: list[_Projection]
-    #: If its energy is to be split by fragments.
-    signs: KeptSigns | None
-
-    def change_of_rest(self, signs: np.ndarray, traced: ProjectedSpace) -> float:
-        """Return that of `rest`, if the fragments get these signs."""
-        assert self.signs
-        of_whole = signs @ self.signs.second_order @ signs - self.signs.second_order.sum()
-        return float(of_whole - mp2_energy(self.space.tracing(traced)).energy + mp2_energy(self.space).energy)
 
     def completed(self, model: Model, result: Correlation) -> Correlation:
         """Return a result of the kept space with the rest added. At second order the integrand is 2λ times it."""
@@ -124,7 +115,6 @@ def truncate(
     with_coulomb: bool,
     room: Callable[[], float],
     differentiable: bool = False,
-    ownership: Ownership | None = None,
 ) -> Truncation:
     """Project a space, which is used up. J is needed only by the models `with_coulomb`, and takes the bytes of `room`.
 
@@ -137,17 +127,11 @@ def truncate(
     rotations = [joint_diagonaliser(channel.local.positions()) for channel in space.channels]
     amplitudes = factorised_amplitudes(space, rotations, _NEGLIGIBLE * threshold, dtype)
     second_order, projections, projected = -spin * spin / 2 * amplitudes.direct_trace, [], []
-    by_fragments, owners = SecondOrderByFragments(ownership.fragments if ownership else 0, spin, backend), []
-    for channel, rotation in zip(space.channels, rotations):
+    for rotation in rotations:
         local = amplitudes.channels.pop(0)  # each channel's factors are freed before J is built
         wide = wide_spaces(local, amplitudes.eigenvalues, spin, threshold, backend)
-        exchange_pairs = wide.exchange_pairs()
-        second_order += spin / 2 * float(exchange_pairs.sum())
+        second_order += spin / 2 * wide.exchange_trace()
         projection = _Projection(rotation, KeptOrbitals(natural_virtuals(wide, threshold), dtype, backend))
-        if ownership:
-            of_orbitals = ownership.of(channel.local.occupied @ rotation)
-            by_fragments.add(local, exchange_pairs, of_orbitals)
-            owners.append(of_orbitals[projection.orbitals.owners])
         if differentiable:
             projection.local = local.integrals
             projection.densities = second_order_densities(local, amplitudes, wide, spin)
@@ -167,10 +151,9 @@ def truncate(
         if with_coulomb:
             coulomb = channel.local.coulomb(rotation, orbitals.virtuals, _OVERLAPPING * threshold, room(), dtype)
             coulombs.append(modes.T @ coulomb @ modes)
-        if differentiable or ownership:
+        if differentiable:
             projection.modes = modes
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)
-    directions, way_back = (amplitudes.directions, projections) if differentiable else (None, [])
+    way_back = (amplitudes.directions, projections) if differentiable else (None, [])
     rest = second_order - mp2_energy(small).energy
-    signs = KeptSigns(small, [one.modes for one in projections], owners, by_fragments.energies()) if ownership else None
-    return Truncation(small, whole.size, rest, threshold, compressed.error, directions, way_back, signs)
+    return Truncation(small, whole.size, rest, threshold, compressed.error, *way_back)

@@ -1,16 +1,15 @@
 """The correlation step of one reference: from orbitals and integrals to energies."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import TypeVar, cast
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ..backend.base import Backend
 from ..backend.host import NumpyBackend
-from ..correlation.between import Ownership, WholeSigns, between_pairs
 from ..correlation.densities import ChannelDensities, KeptDensities, WholeDensities
 from ..correlation.hessians import exchange_kernels
 from ..correlation.needs import density_bytes
@@ -34,9 +33,6 @@ from ..units import MEGABYTE
 
 log = logging.getLogger(__name__)
 
-_Results = dict[Model, Correlation | RsrpaError]
-AnySpace = TypeVar("AnySpace", bound=Space)
-
 #: A truncated space is kept for a second solve if it takes less than this part of the room. Making one takes more.
 _KEPT_SHARE = 0.2
 _PAIRS_ON_GRID = (
@@ -51,8 +47,6 @@ class Reuse:
 
     restart: Restart | None = None
     truncation: Truncation | None = None
-    #: If the energy is to be split by fragments.
-    ownership: Ownership | None = None
 
 
 @dataclass
@@ -103,9 +97,9 @@ class Correlator:
 
     def energies(
         self, reference: Reference, models: Sequence[Model], tol: float, reuse: Reuse | None = None
-    ) -> _Results:
+    ) -> dict[Model, Correlation | RsrpaError]:
         """Return each model's correlation energy, or the error that stopped it."""
-        results: _Results = {}
+        results: dict[Model, Correlation | RsrpaError] = {}
         reuse = reuse or Reuse()
         try:
             results = self._ring_energies(reference, [model for model in models if model.on_excitations], tol, reuse)
@@ -119,66 +113,29 @@ class Correlator:
                 self._remark(model, result, tol)
         return results
 
-    def _ring_energies(self, reference: Reference, models: Sequence[Model], tol: float, reuse: Reuse) -> _Results:
+    def _ring_energies(
+        self, reference: Reference, models: Sequence[Model], tol: float, reuse: Reuse
+    ) -> dict[Model, Correlation | RsrpaError]:
         truncated = [model for model in models if self.settings.threshold(model)]
         whole = [model for model in models if model not in truncated]
-        results: _Results = {}
+        results: dict[Model, Correlation | RsrpaError] = {}
         small = reuse.truncation
         if whole or (truncated and small is None):
             if (space := self.space(reference)) is None:
                 return dict.fromkeys(models, Correlation(0.0, "none"))
-            results = self._solve(space, whole, tol)
-            if whole and reuse.ownership:
-                results = self._split(results, space, WholeSigns(space, reuse.ownership), reuse.ownership, tol)
+            results = solve(space, whole, self.settings, tol, partial(self._survey, space), self.notes)
             try:
-                small = small or (self._truncate(space, truncated, ownership=reuse.ownership) if truncated else None)
+                small = small or (self._truncate(space, truncated) if truncated else None)
             except ResourceError as error:
                 return results | dict.fromkeys(truncated, without_frames(error))
             del space
         if small is not None:
-            found = self._solve(small.space, truncated, tol)
-            if small.signs and reuse.ownership:
-                found = self._split(found, small.space, small.signs, reuse.ownership, tol, small.change_of_rest)
+            found = solve(small.space, truncated, self.settings, tol, partial(self._survey, small.space), self.notes)
             results |= {m: r if isinstance(r, RsrpaError) else small.completed(m, r) for m, r in found.items()}
             reuse.truncation = small if small.space.bytes < _KEPT_SHARE * (self._room() + small.space.bytes) else None
         return results
 
-    def _solve(self, space: Space, models: Sequence[Model], tol: float) -> _Results:
-        return solve(space, models, self.settings, tol, partial(self._survey, space), self.notes)
-
-    def _split(
-        self,
-        results: _Results,
-        space: AnySpace,
-        with_signs: Callable[[np.ndarray], AnySpace],
-        ownership: Ownership,
-        tol: float,
-        change_of_rest: Callable[[np.ndarray, AnySpace], float] = lambda *_: 0.0,
-    ) -> _Results:
-        """Return the results with their parts between the fragments."""
-        energies = {model: result for model, result in results.items() if isinstance(result, Correlation)}
-
-        @cache
-        def solved(signs: tuple[float, ...]) -> tuple[_Results, float]:
-            traced = with_signs(np.array(signs))
-            return self._solve(space.tracing(traced), list(energies), tol), change_of_rest(np.array(signs), traced)
-
-        def change(model: Model, signs: np.ndarray) -> float:
-            found, of_rest = solved(tuple(signs))
-            if isinstance(result := found[model], RsrpaError):
-                raise result
-            return result.energy - energies[model].energy + of_rest
-
-        between = {model: between_pairs(ownership.fragments, partial(change, model)) for model in energies}
-        return results | {model: replace(energies[model], between=own) for model, own in between.items()}
-
-    def _truncate(
-        self,
-        space: ExcitationSpace,
-        models: Sequence[Model],
-        differentiable: bool = False,
-        ownership: Ownership | None = None,
-    ) -> Truncation:
+    def _truncate(self, space: ExcitationSpace, models: Sequence[Model], differentiable: bool = False) -> Truncation:
         log.info("  truncating %d excitations", space.size)
         threshold = self.settings.threshold(models[0]) or 0.0
         with_coulomb = any(model.needs_coulomb for model in models)
@@ -192,7 +149,7 @@ class Correlator:
             return min(factor_bytes, self._room() / 2)
 
         try:
-            return truncate(space, threshold, with_coulomb, room, differentiable, ownership)
+            return truncate(space, threshold, with_coulomb, room, differentiable)
         except MemoryError:
             raise ResourceError(
                 "The truncation ran out of memory. Loosen --truncate, or take a smaller basis."

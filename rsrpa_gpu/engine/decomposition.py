@@ -1,23 +1,15 @@
 """What the fragments' own orbitals give for the terms of an interaction. docs/decomposition.md defines them."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import combinations
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..correlation.between import Ownership
 from ..methods import Method
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
+from .dispersion import Duals
 from .mean_fields import MeanFields, Shared
-
-#: A local orbital that has less than this in any one fragment's occupied space belongs to none.
-_OWNED = 0.7
-_SHARED_ORBITAL = (
-    "An occupied orbital is shared between fragments, as in a covalent bond, so the line between dispersion and the "
-    "other correlation is arbitrary."
-)
 
 
 @dataclass(frozen=True)
@@ -26,7 +18,7 @@ class FrozenFragments:
 
     electrostatics: tuple[float, ...]
     energies: dict[str, float]
-    ownership: Ownership
+    duals: Duals
 
 
 def _occupied(density: np.ndarray, count: int, overlap: np.ndarray) -> np.ndarray:
@@ -77,24 +69,13 @@ def _frozen_determinant(orbitals: list[list[np.ndarray]], mean_fields: MeanField
     return replace(determinant, energy=mean_fields.energy_of(determinant, shared))
 
 
-def _owners(duals: list[list[np.ndarray]], notes: list[str], local: np.ndarray) -> np.ndarray:
-    """`duals` has S C of each fragment and spin."""
-    shares = np.array([[((dual.T @ local) ** 2).sum(axis=0) for dual in own] for own in duals]).max(axis=1)
-    if shares.max(axis=0).min() < _OWNED:
-        notes.append(_SHARED_ORBITAL)
-    return np.asarray(shares.argmax(axis=0))
-
-
-def frozen_fragments(
-    mean_fields: MeanFields, shared: Shared, methods: list[Method], notes: list[str]
-) -> FrozenFragments:
-    """The fragments must be converged. `notes` gets those of the `ownership`."""
+def frozen_fragments(mean_fields: MeanFields, shared: Shared, methods: list[Method]) -> FrozenFragments:
+    """The fragments must be converged."""
     orbitals = _fragment_orbitals(mean_fields, shared)
     frozen = _frozen_determinant(orbitals, mean_fields, shared)
     under_model = mean_fields.with_model_energy(frozen, 0, shared)
-    duals = [[mean_fields.overlap @ one for one in own] for own in orbitals]
     return FrozenFragments(
         _electrostatics(mean_fields, shared),
         {method.name: (under_model if method.model else frozen).energy for method in methods},
-        Ownership(len(orbitals), partial(_owners, duals, notes)),
+        [[mean_fields.overlap @ one for one in own] for own in orbitals],
     )

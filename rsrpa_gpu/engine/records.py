@@ -52,9 +52,10 @@ class Split:
 
     #: The interaction of the fragments at their own densities, without correlation or corrections.
     frozen: float
+    dispersion: float
     #: For each pair of fragments.
-    electrostatics: Sequence[float]
-    dispersion: Sequence[float]
+    pair_electrostatics: Sequence[float]
+    pair_dispersion: Sequence[float]
 
 
 @dataclass(frozen=True)

@@ -103,11 +103,11 @@ def inherited_options(owner: Verbose) -> dict[str, object]:
     return options | ({"max_memory": owner.max_memory} if owner.max_memory not in (0, 4000) else {})
 
 
-def read_source(source: Source, unit: str | None) -> gto.MoleBase | Geometry:
+def read_source(source: Source, overrides: Overrides) -> gto.MoleBase | Geometry:
     if isinstance(source, list):
-        parts = [read_geometry(one, unit) for one in source]
-        return parts[0] if len(parts) == 1 else joined(parts)
-    return source if isinstance(source, gto.MoleBase | Geometry) else read_geometry(source, unit)
+        parts, given = [read_geometry(one, overrides.unit) for one in source], overrides.fragment_charges
+        return parts[0] if len(parts) == 1 else joined(parts, given and _integers("fragment_charges", given))
+    return source if isinstance(source, gto.MoleBase | Geometry) else read_geometry(source, overrides.unit)
 
 
 def molecule_of(mol: gto.Mole) -> tuple[Molecule, list[str]]:

@@ -29,6 +29,7 @@ from .between_molecules import part_integrals
 from .correlate import Correlator, Reuse
 from .decomposition import FrozenFragments, frozen_fragments
 from .derivatives import Differentiator
+from .dispersion import Dispersion
 from .guesses import Guesses
 from .job import Job
 from .mean_fields import Converged, MeanFields, Shared, Solutions, settled
@@ -91,7 +92,6 @@ class _Run:
         self._between: dict[str, dict[str, tuple[float, ...]]] = {}
         #: By reference, if the interaction is to be split.
         self._frozen: dict[ReferenceKind, FrozenFragments] = {}
-        self._split_notes: list[str] = []
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
@@ -160,7 +160,7 @@ class _Run:
             if own := [method for method in methods if method.reference == kind]:
                 with self._timed("decomposition"):
                     shared = Shared(kind, integrals, grids, plan.scf_device)
-                    self._frozen[kind] = frozen_fragments(mean_fields, shared, own, self._split_notes)
+                    self._frozen[kind] = frozen_fragments(mean_fields, shared, own)
                     del shared
         self._end_scf(plan, integrals, grids, mean_fields.surroundings)
         del grids
@@ -222,7 +222,7 @@ class _Run:
         if method.model:
             devices["correlation"] = correlator.device(method.model)
         count = 1 + len(self.job.fragments)
-        notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes, *self._split_notes]))
+        notes = tuple(dict.fromkeys([*host_stages(plan, method, "ran"), *correlator.notes]))
         return Record(energies[:count], self.backend.name, devices, notes, subsystems=energies[count:])
 
     def _finish(self, method: Method, record: Record, parts: dict[int, Converged]) -> None:
@@ -239,13 +239,12 @@ class _Run:
         tol = plan.job.tolerances[1]
         # The whole comes first: it needs the most memory, and the truncated spaces of the others would take some.
         reuse = {index: Reuse(self._restart(index, methods)) for index in sorted(parts)}
-        if methods and self.job.decompose:
-            reuse[0].ownership = self._frozen[methods[0].reference].ownership
         while methods:
             models = list(dict.fromkeys(method.model for method in methods if method.model))
             found: dict[int, _Found] = {
                 k: correlator.energies(parts[k].reference, models, tol, reuse[k]) for k in reuse
             }
+            records: dict[Method, Record] = {}
             unsettled, tighter = [], tol / 3
             for method in methods:
                 try:
@@ -263,16 +262,30 @@ class _Run:
                     tighter = min(tighter, max(allowed / (2 * len(energies)), 1e-14))
                     log.info("  %s: the interaction is small, so the tolerance is tightened", method.name)
                     continue
-                if self.job.decompose:
-                    record = replace(record, split=self._split(method, record, found[0]))
-                self._finish(method, _with_truncation_note(method, record), parts)
+                records[method] = _with_truncation_note(method, record)
+            if records and self.job.decompose:
+                records = self._with_splits(records, parts[0], correlator, tol)
+            for method, record in records.items():
+                self._finish(method, record, parts)
             methods, tol = unsettled, tighter
 
-    def _split(self, method: Method, record: Record, of_whole: _Found) -> Split:
-        fragments = self._frozen[method.reference]
-        frozen = fragments.energies[method.name] - sum(part.e_ref for part in record.parts[1:])
-        dispersion = cast(Correlation, of_whole[method.model]).between if method.model else ()
-        return Split(frozen, fragments.electrostatics, dispersion or (0.0,) * len(fragments.electrostatics))
+    def _with_splits(
+        self, records: dict[Method, Record], whole: Converged, correlator: Correlator, tol: float
+    ) -> dict[Method, Record]:
+        """Return the records of those methods of one reference whose terms could be found."""
+        fragments, split = self._frozen[next(iter(records)).reference], {}
+        models = list(dict.fromkeys(method.model for method in records if method.model))
+        dispersion = Dispersion(whole.reference, fragments.duals, correlator, models, tol)
+        for method, record in records.items():
+            frozen = fragments.energies[method.name] - sum(part.e_ref for part in record.parts[1:])
+            try:
+                total, pairs = dispersion.of(method.model, record.parts[0].e_corr)
+            except RsrpaError as error:
+                self._fail([method], error)
+                continue
+            notes = tuple(dict.fromkeys([*record.notes, *correlator.notes]))
+            split[method] = replace(record, notes=notes, split=Split(frozen, total, fragments.electrostatics, pairs))
+        return split
 
     def _restart(self, index: int, methods: Sequence[Method]) -> Restart | None:
         return self._guesses.amplitudes[index, methods[0].reference] if self._guesses and methods else None

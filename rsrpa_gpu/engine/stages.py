@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import cast
 
 from ..backend.base import Backend
-from ..correlation.between import solves_needed
 from ..correlation.needs import ModelNeeds, TruncatedSizes, truncated_needs, whole_needs
 from ..correlation.strategy import Sizes
 from ..gradients.needs import GradientSizes, gradient_stage
@@ -27,8 +26,6 @@ from .job import Job
 _FULL_RANGE_TRACE, _LONG_RANGE_TRACE = 2.0, 0.2
 #: The totally symmetric block of excitations is up to this much larger than the mean.
 _LARGEST_BLOCK = 1.25
-#: About this part of the work on a truncated space is that of its solver.
-_SOLVER_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -73,11 +70,15 @@ class StageLister:
     in_step: bool
 
     @cached_property
-    def shapes(self) -> Counter[Shape]:
-        """Those of the parts that are computed. The whole comes first."""
+    def _shapes_by_part(self) -> dict[int, Shape]:
         job = self.job
         orders = enumerate(group_orders(job.parts))
-        return Counter(_shape(job, index, order) for index, order in orders if index not in job.twins)
+        return {index: _shape(job, index, order) for index, order in orders if index not in job.twins}
+
+    @cached_property
+    def shapes(self) -> Counter[Shape]:
+        """Those of the parts that are computed. The whole comes first."""
+        return Counter(self._shapes_by_part.values())
 
     @property
     def whole(self) -> Shape:
@@ -104,7 +105,7 @@ class StageLister:
         job = self.job
         indices = (index for index in range(len(job.mean_field_parts)) if index not in job.twins)
         # A gradient needs all that the SCF has, and an open-shell fragment may be converged again in another state.
-        # The frozen density of a decomposition takes it too.
+        # So does the frozen density of a decomposition.
         needs_all = job.derivatives or job.decompose or (job.fragments and job.has_open_shell)
         parts = [job.mean_field_parts[k] for k in indices if needs_all or (kind, k) not in self.converged]
         if not parts:
@@ -151,7 +152,12 @@ class StageLister:
         if self._is_solved_with_another(method):
             return NO_WORK
         each = {shape: one.work + self.integrals.half_transforms(shape.occupied) for shape, one in needs.items()}
-        return sum((count * each[shape] for shape, count in self.shapes.items()), NO_WORK)
+        work = sum((count * each[shape] for shape, count in self.shapes.items()), NO_WORK)
+        if self.job.decompose:  # each fragment's orbitals are correlated again, by themselves and with each other one's
+            count = len(self.job.fragments)
+            for index in range(1, count + 1):
+                work += (count if count > 2 else 1) * each[self._shapes_by_part[self.job.original(index)]]
+        return work
 
     def _correlation(self, method: Method) -> Stage:
         model, integrals, name = cast(Model, method.model), self.integrals, f"{method.name} correlation"
@@ -160,10 +166,6 @@ class StageLister:
         whole, *others = needs.values()
         # The whole's truncated space is kept while the others are done, in case it must be solved again.
         need = max([whole.bytes, *(whole.kept_bytes + other.bytes for other in others)])
-        if self.job.decompose:  # the whole is solved again, beside a copy of its factors or of its truncated space
-            is_truncated = self.job.settings.threshold(model) is not None
-            need += whole.kept_bytes if is_truncated else 8 * self.whole.excitations * self._sizes(self.whole).rank
-            work += solves_needed(len(self.job.fragments)) * (_SOLVER_SHARE if is_truncated else 1) * whole.work
         factorises = not model.on_excitations or self.job.settings.threshold(model) is not None
         transforming = integrals.host_transform_bytes(self.whole.excitations, factorises)
         passes = 2 * self.shapes.total()

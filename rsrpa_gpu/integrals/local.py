@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from pyscf import gto
 
 from ..backend.base import Array, Backend
 from ..methods.interactions import Interaction
@@ -23,6 +24,12 @@ from .storage import GradedStore
 _TAIL = 0.1
 #: More pairs at a time would make their product no faster, and the weak ones among them would take needless factors.
 _MOST_PAIRS = 300
+
+
+def orbital_positions(mol: gto.Mole, orbitals: np.ndarray) -> np.ndarray:
+    """Return <i|r|j>, as [3, i, j], from the centre of the molecule."""
+    with mol.with_common_origin(mol.atom_coords().mean(axis=0)):
+        return np.asarray(orbitals.T @ mol.intor("int1e_r") @ orbitals)
 
 
 @dataclass(frozen=True)
@@ -66,10 +73,7 @@ class LocalIntegrals:
         return replace(self, virtual=self.virtual @ rotation)
 
     def positions(self) -> np.ndarray:
-        """Return <i|r|j>, as [3, i, j], from the centre of the molecule."""
-        mol = self.integrals.mol
-        with mol.with_common_origin(mol.atom_coords().mean(axis=0)):
-            return np.asarray(self.occupied.T @ mol.intor("int1e_r") @ self.occupied)
+        return orbital_positions(self.integrals.mol, self.occupied)
 
     def coulomb(
         self, rotation: np.ndarray, virtuals: list[Array], negligible: float, room: float, dtype: type

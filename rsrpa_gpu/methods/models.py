@@ -27,8 +27,6 @@ class Model:
     dense_only: bool = False
     truncating: Truncating | None = None
     differentiable: bool = False
-    #: Whether its energy can be split by the fragments of its occupied orbitals.
-    splits: bool = False
     #: Whether it has the dispersion among three molecules.
     has_three_bodies: bool = True
 
@@ -43,24 +41,18 @@ class Model:
         return self.on_excitations and self.truncating is not None
 
 
-MP2 = Model("MP2", "correlation.models.mp2:Mp2", differentiable=True, splits=True, has_three_bodies=False)
-RPA = Model("RPA", "correlation.models.rpa:DirectRpa", differentiable=True, splits=True)
+MP2 = Model("MP2", "correlation.models.mp2:Mp2", differentiable=True, has_three_bodies=False)
+RPA = Model("RPA", "correlation.models.rpa:DirectRpa", differentiable=True)
 RPAX = Model(
     "RPAx",
     "correlation.models.exchange:Rpax",
     needs_coulomb=True,
     truncating=Truncating(error_share=0.2),  # the λ integral weakens the third order
     differentiable=True,
-    splits=True,
 )
 SOSEX = Model("SOSEX", "correlation.models.sosex:Sosex", truncating=Truncating(), differentiable=True)
 SO2 = Model(
-    "RPAx-SO2",
-    "correlation.models.exchange:So2",
-    needs_coulomb=True,
-    truncating=Truncating(),
-    differentiable=True,
-    splits=True,
+    "RPAx-SO2", "correlation.models.exchange:So2", needs_coulomb=True, truncating=Truncating(), differentiable=True
 )
 CCSD_T = Model(
     "CCSD(T)",

@@ -6,7 +6,6 @@ from typing import cast
 from ..engine.records import Split
 from ..errors import InputError
 from ..methods import Method
-from ..methods.models import MODELS
 from .campaign import Campaign
 from .level import Series
 from .many_body import group_name
@@ -14,7 +13,7 @@ from .sums import Value
 
 
 def is_splittable(method: Method) -> bool:
-    return method.model is None or method.model.splits
+    return method.model is None or method.model.on_excitations
 
 
 def decomposed(series: Series) -> Series:
@@ -22,8 +21,7 @@ def decomposed(series: Series) -> Series:
     job = series.job
     for method in job.methods:
         if not is_splittable(method):
-            able = ", ".join(model.name for model in MODELS if model.splits)
-            raise InputError(f"{method.name} cannot be split into terms. Take one with {able}, or drop --decompose.")
+            raise InputError(f"{method.name} cannot be split into terms. Take RPAx, SO2 or MP2, or drop --decompose.")
     if job.settings.solvent:
         raise InputError("No term of --decompose stands for the loss of solvent. Leave out that or --solvent.")
     if not job.dissociates:
@@ -39,7 +37,7 @@ def terms_of(campaign: Campaign, series: Series, name: str, value: Value) -> dic
     """`value` is the interaction. The method's own corrections count as repulsion, and any other is a term."""
     split, corrections = _split(campaign, series, name), dict(value.corrections)
     of_method = sum(corrections.pop(one.name) for one in series.job.method(name).corrections)
-    electrostatics, dispersion = sum(split.electrostatics), sum(split.dispersion)
+    electrostatics, dispersion = sum(split.pair_electrostatics), split.dispersion
     return {
         "electrostatics": electrostatics,
         "repulsion": split.frozen - electrostatics + of_method,
@@ -51,9 +49,9 @@ def terms_of(campaign: Campaign, series: Series, name: str, value: Value) -> dic
 
 
 def pair_terms(campaign: Campaign, series: Series, name: str) -> dict[str, dict[str, float]]:
-    """Return those that are sums over the pairs of fragments, by the name of the pair."""
+    """Return those that each pair of fragments has, by the name of the pair."""
     split, pairs = _split(campaign, series, name), combinations(range(len(series.job.fragments)), 2)
     return {
         group_name(pair): {"electrostatics": electrostatics, "dispersion": dispersion}
-        for pair, electrostatics, dispersion in zip(pairs, split.electrostatics, split.dispersion)
+        for pair, electrostatics, dispersion in zip(pairs, split.pair_electrostatics, split.pair_dispersion)
     }

@@ -106,8 +106,9 @@ class Limit:
     def _of_splits(self, small: Split, large: Split) -> Split:
         return Split(
             self._of_reference(small.frozen, large.frozen),
-            list(map(self._of_reference, small.electrostatics, large.electrostatics)),
-            [correlation_limit(pair, self.largest) for pair in zip(small.dispersion, large.dispersion)],
+            correlation_limit([small.dispersion, large.dispersion], self.largest),
+            list(map(self._of_reference, small.pair_electrostatics, large.pair_electrostatics)),
+            [correlation_limit(pair, self.largest) for pair in zip(small.pair_dispersion, large.pair_dispersion)],
         )
 
     def _of_energies(self, small: Energy, large: Energy) -> Energy:

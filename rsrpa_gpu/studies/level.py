@@ -125,6 +125,10 @@ class Level:
         return {name: value for name, value in self.options.items() if name not in OVERRIDES}
 
     @property
+    def _overrides(self) -> Overrides:
+        return Overrides(**{name: value for name, value in self.options.items() if name in OVERRIDES})
+
+    @property
     def _bases(self) -> Sequence[BasisChoice | None]:
         basis = self.basis
         if isinstance(basis, list | tuple) and len(basis) == 1 and isinstance(basis[0], str):
@@ -137,15 +141,13 @@ class Level:
 
     def read(self, source: Source) -> Source:
         """Return a source that can serve several levels. Standard input can be read only once."""
-        return read_source(source, self.options.get("unit"))
+        return read_source(source, self._overrides)
 
     def series(self, source: Source, counterpoise: bool, in_pieces: bool = False) -> Series:
         """Return the checked jobs of a source. One that is taken `in_pieces` may be of any size."""
         if not counterpoise:
             _refuse_corrections(self.methods)
-        overrides = Overrides(**{name: value for name, value in self.options.items() if name in OVERRIDES})
-        read = read_source(source, overrides.unit)
-        settings = self._of_settings
+        read, overrides, settings = self.read(source), self._overrides, self._of_settings
         jobs = [make_job(read, self.methods, one, overrides, settings, counterpoise, in_pieces) for one in self._bases]
         return Series(tuple(jobs)).labelled(self.labelled(source).label or jobs[0].whole.formula)
 

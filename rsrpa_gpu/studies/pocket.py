@@ -65,13 +65,13 @@ class PocketStudy(Study):
         self.level, self.outputs = level, [] if output is None else [output]
         self._within = positive("within", within, 0, 30, "angstrom")
         structure, self._ligand = read_geometry(receptor), read_geometry(ligand)
-        self._charge = ligand_charge(self._ligand) if charge is None else whole_number("ligand_charge", charge, -20, 20)
         cut = Receptor(structure, self._ligand.centres)
+        self._charge = ligand_charge(self._ligand) if charge is None else whole_number("ligand_charge", charge, -20, 20)
         self._pieces = cut.pieces(self._within, _residue_charges(residue_charges))
         self._notes = [*structure.notes, *self._ligand.notes]
         self._has_terms = all(map(is_splittable, level.methods)) and not level.settings.solvent
         if not self._has_terms:
-            self._notes.append("There are no terms: they need MP2, RPA, RPAx or SO2 in every method, and no solvent.")
+            self._notes.append("There are no terms, since neither CCSD(T) nor a solvent can be split.")
         self._series = {
             piece.name: self._with_ligand(piece.name, piece.centres, piece.charge) for piece in self._pieces
         }

@@ -1,6 +1,7 @@
 """One complex from several structures, each of which is a fragment. They are taken where they stand."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..errors import InputError
 from ..runtime.threads import consecutive
@@ -9,7 +10,6 @@ from .skeleton import Skeleton
 from .species import Verdict, species_of
 
 _ORIGIN = "the files"
-_IN_DOUBT = "Not every file settles its charge, so no charge or spin that a file states is used."
 
 
 def stated_charge(part: Geometry) -> int | None:
@@ -22,18 +22,20 @@ def stated_spin(part: Geometry) -> int | None:
     return round(abs(sum(shares))) if part.spin is None and shares else part.spin
 
 
-def _charges(parts: Sequence[Geometry], whole: Geometry) -> list[int | None]:
-    """A structure that states none has that of its plain ions. A doubt leaves it open."""
+def _charges(parts: Sequence[Geometry], whole: Geometry) -> tuple[int, ...]:
+    """A structure that states none has that of its plain ions. One that states a spin may be a radical."""
     groups = whole.fragments or ()
     species, charges = species_of(Skeleton.of_centres(whole.centres), whole.centres, groups), []
-    for part, group in zip(parts, groups):
-        own = [one for one in species if one.atoms[0] in group]
-        found = sum(one.charge for one in own) if all(one.verdict is Verdict.SURE for one in own) else None
-        charges.append(found if stated_charge(part) is None else stated_charge(part))
-    return charges
+    for number, (part, group) in enumerate(zip(parts, groups), start=1):
+        own, stated = [one for one in species if one.atoms[0] in group], stated_charge(part)
+        if stated is None and stated_spin(part) is None and any(one.verdict is not Verdict.SURE for one in own):
+            raise InputError(f"The structure of file {number} does not settle its charge. Give --fragment-charges.")
+        charges.append(sum(one.charge for one in own if one.is_sure_ion) if stated is None else stated)
+    return tuple(charges)
 
 
-def joined(parts: Sequence[Geometry]) -> Geometry:
+def joined(parts: Sequence[Geometry], charges: Sequence[int] | None) -> Geometry:
+    """The user's `charges` of the fragments win over those of the files."""
     centres = tuple(centre for part in parts for centre in part.centres)
     if not 0 < len(centres) <= MAX_ATOMS:
         raise InputError(f"The files have {len(centres)} atoms together. Give from 1 to {MAX_ATOMS}.")
@@ -41,14 +43,12 @@ def joined(parts: Sequence[Geometry]) -> Geometry:
     origins = {"fragments": _ORIGIN, "unit": " and ".join(dict.fromkeys(part.origins["unit"] for part in parts))}
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
     whole = Geometry(centres, fragments=groups, notes=notes, origins=origins)
-    if all(stated_charge(part) is None and stated_spin(part) is None for part in parts):
+    spins = list(map(stated_spin, parts))
+    if charges is None and any(stated is not None for stated in (*map(stated_charge, parts), *spins)):
+        charges = _charges(parts, whole)
+        whole = replace(whole.stating(_ORIGIN, sum(charges)), fragment_charges=charges)
+    if charges is None or len(charges) != len(parts) or set(spins) == {None}:
         return whole
-    found = _charges(parts, whole)
-    if None in found:
-        return whole.noting(_IN_DOUBT)
-    charges, spins = tuple(charge or 0 for charge in found), None
-    if any(stated_spin(part) is not None for part in parts):
-        lowest = [(part.nuclear_charge - charge) % 2 for part, charge in zip(parts, charges)]
-        spins = tuple(fewest if (spin := stated_spin(part)) is None else spin for part, fewest in zip(parts, lowest))
-    stating = origins | {"charge": _ORIGIN} | ({"spin": _ORIGIN} if spins else {})
-    return Geometry(centres, sum(charges), None, groups, charges, spins, notes, stating)
+    fewest = [(part.nuclear_charge - charge) % 2 for part, charge in zip(parts, charges)]
+    chosen = tuple(least if spin is None else spin for spin, least in zip(spins, fewest))
+    return replace(whole.with_origins(spin=_ORIGIN), fragment_spins=chosen)

@@ -30,8 +30,6 @@ class DirectRpa(Solvers):
     def energy(self, space: Space, strategy: Strategy, points: int, tol: float) -> Correlation:
         if strategy.is_dense:
             return dense.ring_energy(space, False, points, strategy.batch)
-        if space.traced:
-            return frequency.traced_rpa_energy(space, space.traced, points, tol)
         return frequency.rpa_energy(space, points, tol)
 
     def add_densities(self, densities: SpaceDensities, strategy: Strategy, points: int, tol: float) -> Correlation:
