@@ -22,7 +22,7 @@ BENCHMARKS = {
     "accuracy.rare_gases": "their wells, with and without the overlap correction",
     "accuracy.s22": "the S22 set",
     "accuracy.l7": "the L7 set: the large runs",
-    "accuracy.crystals": "lattice energies, and what their cutoffs leave out",
+    "accuracy.crystals": "the lattice energies of five crystals, and three forms of ice",
     "accuracy.aggregate": "sixteen waters from their near clusters",
     "accuracy.terms": "the terms of an interaction beside SAPT's",
     "accuracy.pocket": "a ligand in its pocket",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bench import crystal_report, gradient_report, light_report, method_report, speed_report
+from bench import complex_report, crystal_report, gradient_report, light_report, method_report, speed_report
 from bench.common import load
 from bench.pages import markdown, publish
 from rsrpa_gpu.results.batch import error_statistics
@@ -97,6 +97,9 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "accuracy/reactions": [(_METHODS, "reactions", method_report.reactions)],
     "accuracy/rare_gases": [("overlap.md", "rare gases", method_report.rare_gases)],
     "accuracy/crystals": [("crystals.md", "crystals", crystal_report.crystals)],
+    "accuracy/aggregate": [("complexes.md", "aggregate", complex_report.aggregate)],
+    "accuracy/terms": [("decomposition.md", "terms", complex_report.terms)],
+    "accuracy/pocket": [("pockets.md", "pocket", complex_report.pocket)],
 }
 
 

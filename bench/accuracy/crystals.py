@@ -1,54 +1,42 @@
-"""Lattice energies as whole commands, and what their cutoffs leave out.
+"""Lattice energies to three bodies, with dimers in aug-cc-pVTZ and trimers in aug-cc-pVDZ. It keeps all in bench/store.
 
     python -m bench accuracy.crystals DIRECTORY [RUN ...]
 
-The directory has ammonia.xyz, benzene.xyz, carbon_dioxide.xyz, ice_ih.xyz and urea.xyz: the cells of Shi et al., whom
-docs/crystals.md cites. A run that the store has served keeps the time of the run that filled it.
+The directory has NAME.xyz of ammonia, benzene, carbon_dioxide, urea, ice_ih, ice_ii and ice_viii: the cells of Shi et
+al., whom docs/crystals.md cites.
 """
 
 import sys
-import tempfile
 from pathlib import Path
-
-from ase.build import bulk
 
 from bench import report
 from bench.common import CORRECTED, SO2, STORE, load, rsrpa, save
 
-THREE, LIGHT = ("--many-body", "3"), ("--precision", "light")
-#: By name: the cell, and the flags.
+ICES = "ice_ih", "ice_ii", "ice_viii"
+SHORT = "--trimer-cutoff", "4.5"
+#: The pairs that share a hydrogen bond get CCSD(T).
+BONDED = "--correct-with", "HF+CCSD(T)", "--correct-basis", "aug-cc-pVDZ,aug-cc-pVTZ", "--correct-within", "2.2"
+#: By name: the cell, and the flags. The larger molecules have shorter cutoffs, for the sake of time.
 RUNS = {
-    "argon": ("argon", *THREE),
-    "argon, limit": ("argon", *THREE, "--basis", "aug-cc-pVTZ,aug-cc-pVQZ"),
-    "carbon dioxide": ("carbon_dioxide", *THREE),
-    "ammonia": ("ammonia", *THREE),
-    "benzene": ("benzene", *LIGHT),
-    "ammonia, light": ("ammonia", *THREE, *LIGHT),
-    "ammonia, longer": ("ammonia", *THREE, *LIGHT, "--trimer-cutoff", "6.5"),
-    "ice": ("ice_ih", *THREE, *LIGHT),
-    "urea": ("urea", *THREE, *LIGHT),
-    "carbon dioxide, limit": ("carbon_dioxide", *LIGHT, "--cutoff", "6", "--basis", "aug-cc-pVDZ,aug-cc-pVTZ"),
-    "ammonia, limit": ("ammonia", *LIGHT, "--cutoff", "6", "--basis", "aug-cc-pVDZ,aug-cc-pVTZ"),
+    "carbon_dioxide": ("carbon_dioxide",),
+    "ammonia": ("ammonia",),
+    "benzene": ("benzene", *SHORT, "--cutoff", "5.6", "--no-relax"),
+    "urea": ("urea", *SHORT, "--cutoff", "6"),
+    "ice_ih": ("ice_ih",),
+    **{f"{name}, ranked": (name, *SHORT, *BONDED) for name in ICES},
 }
-FLAGS = "--method", f"RSH+lrRPAx,{SO2},{CORRECTED}", "--device", "cpu", "--store", str(STORE)
-KEPT = ("system", "settings", "lattice_energy", "terms", "left_out", "running", "notes")
-#: In angstrom, as measured at 4 K.
-ARGON_CELL = 5.311
+LEVEL = "--method", f"{SO2},{CORRECTED}", "--precision", "light", "--many-body", "3", "--basis", "aug-cc-pVTZ"
+FLAGS = *LEVEL, "--trimer-basis", "aug-cc-pVDZ", "--device", "cpu", "--max-memory", "6000", "--store", str(STORE)
+KEPT = "system", "settings", "lattice_energy", "terms", "left_out", "notes"
 
 
 def measure(name: str, directory: Path) -> dict:
     stem, *flags = RUNS[name]
-    with tempfile.TemporaryDirectory() as scratch:
-        path = (Path(scratch) if stem == "argon" else directory) / f"{stem}.xyz"
-        if stem == "argon":
-            bulk("Ar", "fcc", a=ARGON_CELL).write(path)
-        run = rsrpa("crystal", path, *flags, *FLAGS)
-    output = run["output"]
-    found = {key: output[key] for key in KEPT}
-    found["system"]["name"] = stem
+    output = rsrpa("crystal", directory / f"{stem}.xyz", *flags, *FLAGS)["output"]
+    output["system"]["name"] = stem
     dimers = sorted((one for one in output["clusters"] if one["order"] == 2), key=lambda one: one["centre_distance"])
-    earlier = load("accuracy/crystals").get("runs", {}).get(name, {}).get("cpu_seconds")
-    return found | {"nearest": dimers[:5], "cpu_seconds": earlier if output["reused"] else run["cpu_seconds"]}
+    shown = {"ammonia": {"running": output["running"][CORRECTED]}, "benzene": {"nearest": dimers[:5]}}
+    return {key: output[key] for key in KEPT} | shown.get(name, {})
 
 
 if __name__ == "__main__":

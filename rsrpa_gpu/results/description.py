@@ -82,7 +82,7 @@ def theory_line(settings: dict[str, Any], functions: int | None = None) -> str:
     if settings["truncate"]:
         parts.append(f"truncate {settings['truncate']}")
     if charges := settings["point_charges"]:
-        parts.append("among {count} point charges of {total:+zg} in all".format(**charges))
+        parts.append("among {count} point charges that add up to {total:zg}".format(**charges))
     if settings["solvent"]:
         parts.append(f"in {settings['solvent']} (C-PCM)")
     if settings.get("counterpoise"):
