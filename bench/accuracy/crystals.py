@@ -20,7 +20,7 @@ BONDED = "--correct-with", "HF+CCSD(T)", "--correct-basis", "aug-cc-pVDZ,aug-cc-
 RUNS = {
     "carbon_dioxide": ("carbon_dioxide",),
     "ammonia": ("ammonia",),
-    "benzene": ("benzene", *SHORT, "--cutoff", "5.6", "--no-relax"),
+    "benzene": ("benzene", "--trimer-cutoff", "2", "--cutoff", "5.6", "--no-relax"),
     "urea": ("urea", *SHORT, "--cutoff", "6"),
     "ice_ih": ("ice_ih",),
     **{f"{name}, ranked": (name, *SHORT, *BONDED) for name in ICES},

@@ -9,5 +9,5 @@ from .report import Report
 
 def run(arguments: Namespace) -> Report:
     own = keywords(arguments, "many_body", "cutoff", "trimer_cutoff", "whole_reference", "decompose")
-    source = arguments.files[0] if len(arguments.files) == 1 else arguments.files
+    source = [arguments.file, *arguments.others] if arguments.others else arguments.file
     return report(arguments, interaction_study(source, level_of(arguments), **own, better=better_level(arguments)))

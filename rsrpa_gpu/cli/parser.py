@@ -34,7 +34,8 @@ def _energy(parser: argparse.ArgumentParser) -> None:
 def _interaction(parser: argparse.ArgumentParser) -> None:
     """the counterpoise-corrected interaction energy of a complex"""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help=f"{_FILE}. Several files are the fragments")
+    add("file", metavar="FILE", help=_FILE)
+    add("others", nargs="*", default=[], metavar="FILE", help="more of the complex; each file is then a fragment")
     add("--decompose", action="store_true", help=_DECOMPOSE)
     add("--many-body", type=int, metavar="ORDER", help="split it into terms up to this order")
     add("--cutoff", type=float, metavar="R", help="compute only clusters within R angstrom, each in its own basis")

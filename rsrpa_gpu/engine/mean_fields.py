@@ -325,7 +325,9 @@ class MeanFields:
             if members and self._differences.keys() >= set(members) and not unrestricted:
                 mf.difference = np.sum([self._differences[k] for k in members], axis=0)
         twin = partial(self._mean_field, index, shared, None) if shared.on_gpu else None
-        convergence = Convergence(mf, mf.kernel, shared.kind.exchange, has_broken_bond(part), twin, reason_to_stay)
+        convergence = Convergence(
+            mf, mf.kernel, shared.kind.exchange, has_broken_bond(part), twin, reason_to_stay, self.job.is_start
+        )
         notes = convergence.finish() if mf.converged else convergence.run(guess)
         if convergence.descended:
             self.guesses.descended.add((index, shared.kind))

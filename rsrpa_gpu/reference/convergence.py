@@ -143,6 +143,8 @@ class Convergence:
     host_twin: Callable[[], MeanField] | None = None
     #: Why the SCF must keep to the state of its first density, even on a saddle point. None lets it go down.
     reason_to_stay: str | None = None
+    #: Whether it only starts a large molecule's SCF, and so needs as much cause for a test as that does.
+    is_start: bool = False
     notes: list[str] = field(default_factory=list)
     #: Whether it has been led down from a saddle point, and whether it has been left on one.
     descended: bool = False
@@ -185,7 +187,7 @@ class Convergence:
         owner = mf if isinstance(mf, cpu.SharedIntegrals | gpu.DeviceJK) else self._on_host()
         integrals = cast(cpu.SharedIntegrals, owner).two_electron_integrals()
         triplet = valence.lowest_triplet(mf.mol, read_orbitals(mf).spins[0], integrals, self.exchange)
-        return triplet < (_SOFT_TRIPLET if mf.mol.nao <= _FEW_FUNCTIONS else _LOW_TRIPLET)
+        return triplet < (_SOFT_TRIPLET if mf.mol.nao <= _FEW_FUNCTIONS and not self.is_start else _LOW_TRIPLET)
 
     def _retry(self) -> None:
         log.info("  the SCF did not converge with DIIS; retrying with the second-order solver")

@@ -6,6 +6,8 @@ from .distances import bond_orders, pieces
 from .elements import NOBLE_GASES, S_BLOCK, ground_state_spin
 from .geometry import ATOMIC_NUMBERS
 from .molecule import Molecule
+from .skeleton import Skeleton
+from .species import Verdict, species_of
 
 _VALENCES = {
     **dict.fromkeys(("H", "F", "Cl", "Br", "I"), 1),
@@ -17,6 +19,13 @@ _VALENCES = {
 _LEAST_BONDING = 0.65
 
 
+def _is_of_molecular_ions(molecule: Molecule) -> bool:
+    """The ions of a salt bridge have odd numbers of protons, as radicals do, but plainly have closed shells."""
+    species = species_of(Skeleton.of_centres(molecule.centres), molecule.centres)
+    is_plain = all(one.verdict is Verdict.SURE and len(one.atoms) > 1 for one in species)
+    return is_plain and any(one.charge for one in species) and sum(one.charge for one in species) == molecule.charge
+
+
 def has_broken_bond(molecule: Molecule) -> bool:
     """Say whether it falls into radicals or open-shell atoms whose electrons its spin leaves paired."""
     elements = np.array([molecule.atoms[index].element for index in molecule.real_atoms])
@@ -24,7 +33,8 @@ def has_broken_bond(molecule: Molecule) -> bool:
     for piece in pieces(elements.tolist(), molecule.positions[molecule.real_atoms]):
         electrons = sum(ATOMIC_NUMBERS[element] for element in elements[piece])
         unpaired.append(ground_state_spin(elements[piece[0]]) if len(piece) == 1 else electrons % 2)
-    return sum(map(bool, unpaired)) > 1 and sum(unpaired) - abs(molecule.charge) > molecule.spin
+    has_radicals = sum(map(bool, unpaired)) > 1 and sum(unpaired) - abs(molecule.charge) > molecule.spin
+    return has_radicals and not _is_of_molecular_ions(molecule)
 
 
 def has_ordinary_bonds(molecule: Molecule) -> bool:

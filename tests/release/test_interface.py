@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from release import interface
 
+from rsrpa_gpu.cli.abbreviations import spelt_out
+
 NAMES = "b67a434", "303705f", "65d2f4c"
 RELEASES = {name: json.loads((Path(__file__).parent / f"{name}.json").read_text()) for name in NAMES}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
@@ -36,6 +38,19 @@ def test_flags_remain_and_no_new_one_is_required(release):
     assert {flag: today.get(flag) for flag in release["flags"]} == release["flags"]
     commands = {flag.split()[0] for flag in release["flags"]}
     assert not any(today[flag][2] for flag in today.keys() - release["flags"] if flag.split()[0] in commands)
+
+
+@each_release
+def test_abbreviated_flags_keep_their_meaning(release):
+    def meant(flags, start):
+        return [start] if start in flags else [flag for flag in flags if flag.startswith(start)]
+
+    today = interface.flags()
+    for released in release["flags"]:
+        command, flag = released.split()
+        for short in (flag[:end] for end in range(3, len(flag)) if flag.startswith("--")):
+            if meant(release["flags"], f"{command} {short}") == [released]:
+                assert meant(today, f"{command} {spelt_out(command, short)}") == [released]
 
 
 @pytest.mark.parametrize("command", dict.fromkeys(name for one in RELEASES.values() for name in one["commands"]))

@@ -3,10 +3,13 @@ import csv
 import numpy as np
 import pytest
 from model_potential import waters, xyz
+from molecules import molecule
 from peptides import pdb, peptide, water
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.files.reading import read_geometry
+from rsrpa_gpu.system.broken_bonds import has_broken_bond
+from rsrpa_gpu.system.molecule import from_pyscf, with_basis
 from rsrpa_gpu.system.pocket import Receptor
 from rsrpa_gpu.system.skeleton import Skeleton
 
@@ -113,3 +116,10 @@ def test_what_is_in_doubt_is_refused_with_the_residues_name(model, files, messag
 def test_the_user_settles_a_charge(files):
     plan = rs.pocket(*files({"W": [("ZN", {"ZN": np.add(SITE, [0, 2.1, 0])})]}), residue_charges="ZN1=2", dry_run=True)
     assert plan.to_dict()["pocket"]["pieces"]["W:ZN1"]["charge"] == 2
+
+
+def test_a_salt_bridge_is_no_pair_of_radicals_but_a_pair_of_hydroxyls_is(files):
+    receptor, ligand = map(read_geometry, files())
+    ammonium, _, aspartate, *_ = Receptor(receptor, ligand.centres).pieces(20, {})
+    assert not has_broken_bond(with_basis([*ammonium.centres, *aspartate.centres], "sto-3g"))
+    assert has_broken_bond(from_pyscf(molecule("O 0 0 0; H 0 0 1; O 0 0 3; H 0 1 3")))
