@@ -107,7 +107,8 @@ def plot_curves(figure: Any, result: CurveResult) -> None:
 def _draw_pieces(axes: Any, result: PocketResult, name: str) -> None:
     """The terms that attract are stacked to the left of zero, and the others to the right."""
     rows, scale = result.piece_rows(name), PER_HARTREE["kcal/mol"]
-    places, left, right = np.arange(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
+    places = np.arange(len(rows))
+    left = right = np.zeros(len(rows))
     for term, colour in zip(dict.fromkeys(term for row in rows for term in row.terms), _PALETTE[1:]):
         values = scale * np.array([row.terms.get(term, 0.0) for row in rows])
         axes.barh(places, values, left=np.where(values < 0, left, right), color=colour, label=term_label(term))

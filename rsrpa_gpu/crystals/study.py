@@ -68,7 +68,8 @@ class CrystalStudy(Study):
     def workload(self, rehearsal: Rehearsal) -> Workload:
         remarks, crystals = [], []
         for expansion in self._expansions:
-            system, notes = expansion.describe(), list(expansion.packing.notes)
+            system = expansion.describe()
+            notes = list(expansion.packing.notes)
             new = {order: sum(map(rehearsal.lacks, own)) for order, own in expansion.increments.items()}
             to_do = ", ".join(f"{count} of the {ORDER_NAMES[order]}s" for order, count in new.items())
             remarks.append([*crystal_heading(system, expansion.settings), f"to compute: {to_do}"])

@@ -39,7 +39,8 @@ class _LocalOrbitals:
         self._rotation = joint_diagonaliser(orbital_positions(mol, canonical)) if len(spin.occupied) else np.eye(0)
         local = canonical @ self._rotation
         shares = np.array([[((dual.T @ local) ** 2).sum(axis=0) for dual in own] for own in duals]).max(axis=1)
-        self._owners, self.is_clear = shares.argmax(axis=0), bool((shares.max(axis=0) >= _OWNED).all())
+        self._owners = shares.argmax(axis=0)
+        self.is_clear = bool((shares.max(axis=0) >= _OWNED).all())
 
     def of(self, group: tuple[int, ...]) -> SpinOrbitals:
         """Return those of some fragments, made canonical among themselves, with all virtuals."""

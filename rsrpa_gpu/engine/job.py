@@ -245,7 +245,8 @@ class Job:
 
     def among(self, numbers: Sequence[int]) -> "Job":
         """Return the job of some fragments in their own basis. One by itself has no fragments."""
-        atoms, members = self.atoms_of(numbers), [self.fragments[number] for number in numbers]
+        atoms = self.atoms_of(numbers)
+        members = [self.fragments[number] for number in numbers]
 
         def cut(part: Molecule) -> Molecule:
             return replace(part, atoms=tuple(part.atoms[index] for index in atoms))

@@ -192,7 +192,7 @@ class MeanFields:
         sets = [spin.occupied.coefficients for spin in determinant.spins]
         width = max(own.shape[1] for own in sets)
         orbitals = np.array([np.pad(own, [(0, 0), (0, width - own.shape[1])]) for own in sets])
-        occupations = np.array([2 / len(sets) * (np.arange(width) < own.shape[1]) for own in sets])
+        occupations = np.array([np.where(np.arange(width) < own.shape[1], 2 / len(sets), 0) for own in sets])
         arrays = (orbitals, occupations) if len(sets) == 2 else (orbitals[0], occupations[0])
         with serial_blas():
             return float(mf.energy_tot(mf.make_rdm1(*(map(gpu.to_device, arrays) if shared.on_gpu else arrays))))

@@ -41,8 +41,9 @@ def _pqr_row(line: Line) -> list[float]:
 
 
 def _pqr_rows(lines: list[Line]) -> list[list[float]]:
-    for line in [line for line in lines if line.text.startswith("MODEL")][1:]:
-        raise line.error("a second model begins here. Keep one.")
+    models = [line for line in lines if line.text.startswith("MODEL")]
+    if len(models) > 1:
+        raise models[1].error("a second model begins here. Keep one.")
     records = [line for line in lines if _RECORD.match(line.text)]
     if all(re.fullmatch(r"( +[0-9]+\.[0-9]{2}){2}", line.text[54:66].ljust(12)) for line in records):
         raise InputError("it is a PDB file, with occupancies in the place of charges. Convert it, as pdb2pqr does.")

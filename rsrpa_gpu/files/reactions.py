@@ -64,6 +64,12 @@ def _under_header(cells: list[str], header: list[str], names: Mapping[str, str])
     return reaction_of([term for term in values.items() if term[1]], reference, names)
 
 
+def _has_number(line: str) -> bool:
+    """A title or a header has none, however its cells are parted."""
+    cells = re.split(r"[,;\t|]", line)[1:] or line.split()[1:]
+    return any(re.fullmatch(r"[+-]?[0-9.]+([/eE][+-]?[0-9]+)?", cell.strip(' "')) for cell in cells)
+
+
 def read_reactions(path: str | PathLike[str], names: Mapping[str, str]) -> dict[str, Reaction]:
     reactions: dict[str, Reaction] = {}
     header: list[str] = []
@@ -71,7 +77,7 @@ def read_reactions(path: str | PathLike[str], names: Mapping[str, str]) -> dict[
         name, *cells = cells_of(line.strip(" ")[:100_000]) or [""]
         if name.startswith("#") or not (name or any(cells)):
             continue
-        if not (reactions or header) and not any(re.match(r"[+-]?[0-9.]+(,|/|$|[eE])", cell) for cell in cells):
+        if not (reactions or header) and not _has_number(line):
             header = cells if any(cell.lower() in names for cell in cells) else []
             continue
         try:

@@ -43,7 +43,9 @@ def joint_diagonaliser(matrices: np.ndarray) -> np.ndarray:
     starts = np.array([np.linalg.qr(rng.standard_normal((size, size)))[0] for _ in range(count)])
     rows = starts.swapaxes(1, 2).copy()
     turned = rows[:, None] @ matrices @ starts[:, None]
-    rounds, values, searching = _rounds(size), np.full(count, -np.inf), np.arange(count)
+    rounds = _rounds(size)
+    values = np.full(count, -np.inf)
+    searching = np.arange(count)
     for _ in range(_MAX_SWEEPS):  # all starts go together, as Python's time is most of a small problem's
         own_rows = rows[searching]
         _sweep(turned, own_rows, rounds)

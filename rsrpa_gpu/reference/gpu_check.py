@@ -125,7 +125,8 @@ def _check_quadrature(mf: Any, backend: CupyBackend, with_block: bool) -> None:
     weights = backend.to_host(block.weights)
     host = host_quadrature(mol, points, weights, mf.xc, dm, getattr(mf._numint, "short_range", 0.0))
     what = "the functional on a block of the grid"
-    total, expected = host.electrons.sum(), host.matrices.reshape(dm.shape)
+    total = host.electrons.sum()
+    expected = host.matrices.reshape(dm.shape)
     largest = max(1, np.abs(expected).max())
     require_agreement(f"{what} (its electrons)", np.ravel(electrons), host.electrons, TOLERANCE * total)
     require_agreement(f"{what} (its energy)", energy, host.energies[0], _FUNCTIONAL * total)

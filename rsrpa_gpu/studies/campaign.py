@@ -135,7 +135,8 @@ class Campaign:
 
 def _derivatives(one: Sum, records: dict[Series, Record]) -> Sequence[np.ndarray]:
     """Return the gradient and the dipole of a sum, and the gradient by the positions of any point charges."""
-    gradient, dipole = np.zeros_like(one.geometries[0].positions), np.zeros(3)
+    gradient = np.zeros_like(one.geometries[0].positions)
+    dipole = np.zeros(3)
     on_charges = []
     for (series, part), weight in one.items():
         found = records[series].derivatives[part]

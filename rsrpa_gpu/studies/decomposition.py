@@ -35,7 +35,8 @@ def _split(campaign: Campaign, series: Series, name: str) -> Split:
 
 def terms_of(campaign: Campaign, series: Series, name: str, value: Value) -> dict[str, float]:
     """`value` is the interaction. The method's own corrections count as repulsion, and any other is a term."""
-    split, corrections = _split(campaign, series, name), dict(value.corrections)
+    split = _split(campaign, series, name)
+    corrections = dict(value.corrections)
     of_method = sum(corrections.pop(one.name) for one in series.job.method(name).corrections)
     electrostatics, dispersion = sum(split.pair_electrostatics), split.dispersion
     return {
@@ -50,7 +51,8 @@ def terms_of(campaign: Campaign, series: Series, name: str, value: Value) -> dic
 
 def pair_terms(campaign: Campaign, series: Series, name: str) -> dict[str, dict[str, float]]:
     """Return those that each pair of fragments has, by the name of the pair."""
-    split, pairs = _split(campaign, series, name), combinations(range(len(series.job.fragments)), 2)
+    split = _split(campaign, series, name)
+    pairs = combinations(range(len(series.job.fragments)), 2)
     return {
         group_name(pair): {"electrostatics": electrostatics, "dispersion": dispersion}
         for pair, electrostatics, dispersion in zip(pairs, split.pair_electrostatics, split.pair_dispersion)

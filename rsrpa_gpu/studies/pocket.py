@@ -64,7 +64,8 @@ class PocketStudy(Study):
             raise InputError(f"Cannot tell the model's format from {output}. End the name in .pdb or .xyz.")
         self.level, self.outputs = level, [] if output is None else [output]
         self._within = positive("within", within, 0, 30, "angstrom")
-        structure, self._ligand = read_geometry(receptor), read_geometry(ligand)
+        structure = read_geometry(receptor)
+        self._ligand = read_geometry(ligand)
         cut = Receptor(structure, self._ligand.centres)
         self._charge = ligand_charge(self._ligand) if charge is None else whole_number("ligand_charge", charge, -20, 20)
         self._pieces = cut.pieces(self._within, _residue_charges(residue_charges))

@@ -59,8 +59,10 @@ class Scan:
     def dispersion_obstacle(self) -> str | None:
         """Say why the long-range interaction is not the correlation energy's -C6/R⁶, if it is not."""
         job = self.series.job
-        if job.atom_distance is None or job.settings.solvent:
-            return "it is defined for two atoms only" + " in free space" * bool(job.settings.solvent)
+        if job.atom_distance is None:
+            return "it is defined for two atoms only"
+        if job.settings.solvent:
+            return "it is defined in free space only"
         if not all(map(_is_neutral_s_state, job.fragments)):
             return "it is computed for neutral atoms in S states only"
         first, second = (part.spin for part in job.fragments)

@@ -27,7 +27,8 @@ def _charges(parts: Sequence[Geometry], whole: Geometry) -> tuple[int, ...]:
     groups = whole.fragments or ()
     species, charges = species_of(Skeleton.of_centres(whole.centres), whole.centres, groups), []
     for number, (part, group) in enumerate(zip(parts, groups), start=1):
-        own, stated = [one for one in species if one.atoms[0] in group], stated_charge(part)
+        own = [one for one in species if one.atoms[0] in group]
+        stated = stated_charge(part)
         if stated is None and stated_spin(part) is None and any(one.verdict is not Verdict.SURE for one in own):
             raise InputError(f"The structure of file {number} does not settle its charge. Give --fragment-charges.")
         charges.append(sum(one.charge for one in own if one.is_sure_ion) if stated is None else stated)

@@ -19,7 +19,8 @@ Groups = tuple[tuple[int, ...], ...]
 
 
 def _in_run(residue: Residue, word: str) -> bool:
-    run, number = re.fullmatch(r"(-?[0-9]{1,6})-(-?[0-9]{1,6})", word), re.match(r"-?[0-9]+", residue.number)
+    run = re.fullmatch(r"(-?[0-9]{1,6})-(-?[0-9]{1,6})", word)
+    number = re.match(r"-?[0-9]+", residue.number)
     return bool(run and number and int(run[1]) <= int(number[0]) <= int(run[2]))
 
 

@@ -47,7 +47,9 @@ class PointCharges:
     def require_apart_from(self, molecule: Molecule) -> None:
         distances, nearest = KDTree(molecule.positions[molecule.real_atoms]).query(self.positions)
         distances *= BOHR_IN_ANGSTROM
-        for number in np.flatnonzero((distances < _NEAREST) & (self.charges != 0)):
+        too_near = (distances < _NEAREST) & (self.charges != 0)
+        if too_near.any():
+            number = int(too_near.argmax())
             atom = molecule.real_atoms[nearest[number]]
             raise InputError(
                 f"Point charge {number + 1} is {distances[number]:.2f} angstrom from atom {atom + 1} "

@@ -57,6 +57,7 @@ def test_reactions_are_sums_of_totals_in_each_form_of_table(model, rsrpa, files,
         ("a,1,dimer,-2,monomer\nb,1,loose,-1", "not balanced"),
         ("name,monomer,dimer\na,-2", "cut short"),
         ("a,1,dimer,-2,monomer,nan", "line 1"),
+        ("a\tb,1,dimer,-2,monomr\nc,1,loose,-1,dimer", "line 1"),
         ("", "no reaction"),
     ],
 )
