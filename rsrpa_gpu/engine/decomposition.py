@@ -8,8 +8,10 @@ from scipy.spatial.distance import cdist
 
 from ..methods import Method
 from ..reference.orbitals import Orbitals, Reference, SpinOrbitals
-from .dispersion import Duals
+from .correlate import Correlator
+from .dispersion import Dispersion, Duals
 from .mean_fields import MeanFields, Shared
+from .records import Record, Split
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,20 @@ class FrozenFragments:
     electrostatics: tuple[float, ...]
     energies: dict[str, float]
     duals: Duals
+
+    def split(
+        self, records: dict[Method, Record], whole: Reference, correlator: Correlator, tol: float
+    ) -> dict[Method, Record]:
+        """Return the records with their `Split`."""
+        models = list(dict.fromkeys(method.model for method in records if method.model))
+        dispersion = Dispersion(whole, self.duals, correlator, models, tol)
+        found = {}
+        for method, record in records.items():
+            frozen = self.energies[method.name] - sum(part.e_ref for part in record.parts[1:])
+            total, pairs = dispersion.of(method.model, record.parts[0].e_corr)
+            notes = tuple(dict.fromkeys([*record.notes, *correlator.notes]))
+            found[method] = replace(record, notes=notes, split=Split(frozen, total, self.electrostatics, pairs))
+        return found
 
 
 def _occupied(density: np.ndarray, count: int, overlap: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from ..methods.references import ReferenceKind
 from ..reference import gpu
 from ..reference.levels import iterates_on_coarse_grid
 from ..reference.small_basis import SmallBasis
+from ..reference.surroundings import continuum_bytes
 from ..runtime.allocator import ShortageError, allocate
 from ..runtime.memory import resident_bytes
 from ..runtime.scratch import free_scratch, require_scratch
@@ -123,6 +124,8 @@ def _planned(
     scf_backend = HOST if obstacle else backend
     spins = 2 if job.has_open_shell else 1
     held = resident_bytes() + _OVERHEAD + _PART_MATRICES * len(job.parts) * 8 * spins * needs.mol.nao**2
+    if job.settings.solvent:
+        held += continuum_bytes(len(job.whole.real_atoms))
     in_step = _goes_in_step(job, needs)
     starts = _planned_starts(job, scf_backend, converged) if in_step else {}
     room = _solver_room(needs, backend, budget - held)

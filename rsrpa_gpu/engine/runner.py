@@ -29,13 +29,12 @@ from .between_molecules import part_integrals
 from .correlate import Correlator, Reuse
 from .decomposition import FrozenFragments, frozen_fragments
 from .derivatives import Differentiator
-from .dispersion import Dispersion
 from .guesses import Guesses
 from .job import Job
 from .mean_fields import Converged, MeanFields, Shared, Solutions, settled
 from .placement import Placer, host_stages
 from .plan import Plan
-from .records import Energy, Outcome, Record, Split
+from .records import Energy, Outcome, Record
 from .refusals import spin_advice
 from .surroundings import JobSurroundings
 
@@ -264,28 +263,10 @@ class _Run:
                     continue
                 records[method] = _with_truncation_note(method, record)
             if records and self.job.decompose:
-                records = self._with_splits(records, parts[0], correlator, tol)
+                records = self._frozen[methods[0].reference].split(records, parts[0].reference, correlator, tol)
             for method, record in records.items():
                 self._finish(method, record, parts)
             methods, tol = unsettled, tighter
-
-    def _with_splits(
-        self, records: dict[Method, Record], whole: Converged, correlator: Correlator, tol: float
-    ) -> dict[Method, Record]:
-        """Return the records of those methods of one reference whose terms could be found."""
-        fragments, split = self._frozen[next(iter(records)).reference], {}
-        models = list(dict.fromkeys(method.model for method in records if method.model))
-        dispersion = Dispersion(whole.reference, fragments.duals, correlator, models, tol)
-        for method, record in records.items():
-            frozen = fragments.energies[method.name] - sum(part.e_ref for part in record.parts[1:])
-            try:
-                total, pairs = dispersion.of(method.model, record.parts[0].e_corr)
-            except RsrpaError as error:
-                self._fail([method], error)
-                continue
-            notes = tuple(dict.fromkeys([*record.notes, *correlator.notes]))
-            split[method] = replace(record, notes=notes, split=Split(frozen, total, fragments.electrostatics, pairs))
-        return split
 
     def _restart(self, index: int, methods: Sequence[Method]) -> Restart | None:
         return self._guesses.amplitudes[index, methods[0].reference] if self._guesses and methods else None

@@ -7,9 +7,11 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 from pyscf import gto, lib
+from pyscf.dft.gen_grid import LEBEDEV_ORDER
 from pyscf.solvent import pcm
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
+from scipy.special import erf
 
 from ..backend.base import Array
 from ..integrals.pairs import ScreenedPairs
@@ -24,6 +26,8 @@ from .protocol import MeanField
 
 #: So many charges share a pass over the integrals.
 _CHARGES_AT_ONCE = 4096
+#: Of an atom's 302 points, at most about so many lie on a molecule's cavity. PySCF holds so many matrices among them.
+_SURFACE_POINTS, _SURFACE_MATRICES = 130, 6
 
 
 def _integrals_with(charges: gto.Mole, mol: gto.Mole) -> ThreeCentre:
@@ -62,6 +66,10 @@ class FixedCharges:
         return self._with_nuclei + float(np.vdot(density, self._potential)), self._potential
 
 
+def continuum_bytes(atoms: int) -> int:
+    return 8 * _SURFACE_MATRICES * (_SURFACE_POINTS * atoms) ** 2
+
+
 class Continuum:
     """PySCF's C-PCM. The potential v on the cavity's surface gives the charges q = -f S⁻¹ v, and the energy q·v/2.
 
@@ -72,11 +80,14 @@ class Continuum:
 
     def __init__(self, solvent: str, solute: gto.Mole, mol: gto.Mole) -> None:
         model = pcm.PCM(solute, solvent=solvent)
-        model.build()
-        self._of_nuclei, self._screening = model.v_grids_n, model._intermediates["f_epsilon"]
-        self._coulomb = cho_factor(model._intermediates["S"])
-        surface = gto.fakemol_for_charges(model.surface["grid_coords"], expnt=model.surface["charge_exp"] ** 2)
-        self._integrals = _integrals_with(surface, mol)
+        # The model's own `build` would also make the large matrices that only its other variants need.
+        surface = pcm.gen_surface(solute, LEBEDEV_ORDER[model.lebedev_order], model.vdw_scale * pcm.modified_Bondi)
+        points, sharpness = surface["grid_coords"], surface["charge_exp"]
+        distances = cdist(solute.atom_coords(), points)
+        self._of_nuclei = solute.atom_charges() @ (erf(sharpness * distances) / distances)
+        self._screening = 1 - 1 / model.eps
+        self._coulomb = cho_factor(pcm.get_D_S(surface, with_S=True, with_D=False)[1], overwrite_a=True)
+        self._integrals = _integrals_with(gto.fakemol_for_charges(points, expnt=sharpness**2), mol)
 
     def __call__(self, density: np.ndarray) -> tuple[float, np.ndarray]:
         potentials = self._of_nuclei - self._integrals.projections(density[None])[0]

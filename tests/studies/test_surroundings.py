@@ -168,3 +168,15 @@ def test_a_clear_error_comes_before_any_scf(model, rsrpa, tmp_path, text, words,
     command, *flags = words.format(path).split()
     status, _, error = rsrpa(command, DIMER, "--point-charges", path, *flags)
     assert status == 2 and message in error and not model.jobs
+
+
+def test_the_second_order_solver_feels_the_solvent(monkeypatch):
+    def one_cycle(convergence, guess):
+        convergence.mf.run(max_cycle=1).max_cycle = 50
+
+    mol, options = molecule(LOPSIDED_WATER), {"solvent": "water", **SMALL}
+    expected = rs.energy(mol, "HF", **options)["HF"].e_tot
+    monkeypatch.setattr("rsrpa_gpu.reference.convergence.Convergence._polish", lambda self, sturdy: self._take(sturdy))
+    monkeypatch.setattr("rsrpa_gpu.reference.convergence.Convergence._iterate_patiently", one_cycle)
+    found = rs.energy(mol, "HF", **options)
+    assert "second-order solver" in " ".join(found.notes) and found["HF"].e_tot == pytest.approx(expected, abs=1e-8)
