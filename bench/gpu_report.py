@@ -20,8 +20,9 @@ from bench.speed import gpu
 from rsrpa_gpu.backend.choice import gpu_obstacle, make_backend
 
 REPORT = Path("gpu-report.md")
-#: The folders that have `gpu` tests. Those of crystals need ASE, and are left out.
+#: The folders and files that have `gpu` tests. Those of crystals need ASE, and are left out.
 TESTS = [f"tests/{name}" for name in ("backend", "correlation", "gradients", "methods", "reference")]
+TESTS += ["tests/studies/test_decomposition.py", "tests/studies/test_surroundings.py"]
 #: That of the coronene dimer's Fock matrix.
 ORDER = 2760
 

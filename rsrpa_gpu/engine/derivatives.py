@@ -47,6 +47,11 @@ def _orbits(molecule: Molecule, part: Converged) -> Orbits | None:
     return orbits if len(orbits.images) > 1 else None
 
 
+def _without_net_force(gradient: np.ndarray) -> np.ndarray:
+    """In free space, a net force is the solvers' error alone."""
+    return np.asarray(gradient - gradient.mean(axis=0))
+
+
 class Differentiator:
     """Holds what the SCFs of a job had."""
 
@@ -67,10 +72,9 @@ class Differentiator:
         return result, channels
 
     def _with_charges(self, mol: gto.Mole, gradient: np.ndarray, density: np.ndarray) -> Derivatives:
-        """In free space, a net force is the solvers' error alone."""
         dipole = one_electron.dipole(mol, density).tolist()
         if (charges := self._settings.point_charges) is None:
-            return Derivatives((gradient - gradient.mean(axis=0)).tolist(), dipole)
+            return Derivatives(_without_net_force(gradient).tolist(), dipole)
         on_atoms, on_charges = charge_gradients(charges, mol, density)
         return Derivatives((gradient + on_atoms).tolist(), dipole, on_charges=on_charges.tolist())
 

@@ -46,7 +46,7 @@ def slopes(mol, energies, step=1e-3):
 
 @pytest.mark.parametrize("case", CASES)
 def test_against_differences_of_the_energy(case, monkeypatch):
-    monkeypatch.setattr("rsrpa_gpu.gradients.lagrangian._without_net_force", lambda gradient: gradient)
+    monkeypatch.setattr("rsrpa_gpu.engine.derivatives._without_net_force", lambda gradient: gradient)
     mol, methods, options = CASES[case]
     options = {"grid_level": 1, "device": "cpu", **options}
     found, tight = rs.gradient(mol, methods, **options), {**options, "solver": "dense", "tol": 1e-10}
@@ -122,7 +122,7 @@ def test_the_device_gives_the_same(cupy, solver):
         ({"methods": "HF+CCSD(T)"}, r"CCSD\(T\)"),
         ({"methods": "HF+RPAx-SO1", "truncate": "normal"}, "SO1"),
         ({"integrals": "exact"}, "exact"),
-        ({"basis": ["cc-pVDZ", "cc-pVTZ"]}, "series"),
+        ({"basis": ["cc-pVDZ", "cc-pVTZ", "cc-pVQZ"]}, "three bases"),
     ],
 )
 def test_what_has_no_gradient_is_refused_by_name(options, name):

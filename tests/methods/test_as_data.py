@@ -16,6 +16,8 @@ from rsrpa_gpu.settings import DECLARED, Key, Settings
 from rsrpa_gpu.store.entries import entry_key
 
 OTHER_VALUES = {
+    "point_charges": str(ROOT / "examples" / "geometries" / "charges.txt"),
+    "solvent": "water",
     "mu": 0.7,
     "lambda_": 0.2,
     "xc": "srLDA",

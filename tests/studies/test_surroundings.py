@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from ase import Atoms, units
 from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, molecule
 from pyscf import dft, mp, qmmm, scf
 from scipy.spatial.transform import Rotation
 
 import rsrpa_gpu as rs
-from rsrpa_gpu.ase import RSRPA
 from rsrpa_gpu.files.point_charges import read_point_charges
 from rsrpa_gpu.units import BOHR_IN_ANGSTROM
 
@@ -101,6 +99,10 @@ def test_nothing_changes_if_all_is_turned_together():
 
 
 def test_ase_gets_the_forces_on_the_charges():
+    from ase import Atoms, units  # which a bare GPU node lacks
+
+    from rsrpa_gpu.ase import RSRPA
+
     atoms = Atoms("HF", [[0, 0, 0], [0, 0.1, 0.92]], calculator=RSRPA("HF", point_charges=CHARGES, **SMALL))
     expected = rs.gradient(atoms, "HF", point_charges=CHARGES, **SMALL).charge_gradients["HF"]
     assert atoms.calc.get_property("charge_forces", atoms) == pytest.approx(-expected * units.Hartree / units.Bohr)
