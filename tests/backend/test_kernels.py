@@ -41,6 +41,7 @@ def test_thread_order_does_not_matter(standin, monkeypatch):
     check_all(CupyBackend())
 
 
+@pytest.mark.slow
 def test_kernels_stay_in_bounds_under_address_sanitizer():
     def library(name):
         return subprocess.run(["g++", f"-print-file-name={name}"], capture_output=True, text=True).stdout.strip()

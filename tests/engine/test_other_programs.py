@@ -69,6 +69,7 @@ def test_molgw_rpax():
     assert rs.energy(mol, "HF+RPAx", frozen=0, quadrature=4)["HF+RPAx"].e_corr == pytest.approx(-0.048353824, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_molpro_atomisation_of_hydroxyl():
     """Mussard, Reinhardt, Ángyán and Toulouse, J. Chem. Phys. 142, 154123 (2015), supplement."""
     methods = ["RSH+lrMP2", "RSH+lrRPA", "RSH+lrRPAx-SO2"]

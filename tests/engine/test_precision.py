@@ -28,7 +28,7 @@ def settings(source=DIMER, methods="RSH+lrRPAx", **options):
     [
         ("O 0.1 0 -2.9; H 0.1 0.77 -3.5; H 0.1 -0.77 -3.5", 0, 0, 1.0),
         ("Br 0.3 0.1 -3.3", -1, 0, 0.5),
-        ("N 0.1 0 -3.0; H 0.1 0.8 -3.64; H 0.12 -0.8 -3.63", 0, 1, 0.3),
+        pytest.param("N 0.1 0 -3.0; H 0.1 0.8 -3.64; H 0.12 -0.8 -3.63", 0, 1, 0.3, marks=pytest.mark.slow),
     ],
     ids=["water", "bromide", "amino"],
 )

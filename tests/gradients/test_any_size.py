@@ -58,6 +58,7 @@ def test_the_error_follows_the_threshold(tmp_path):
     assert differences(whole, normal)[:, -1].max() < 3e-4
 
 
+@pytest.mark.slow
 def test_a_truncated_counterpoise_gradient_of_a_radical():
     mol = molecule(COMPLEXES["open"], {"N": "aug-cc-pVDZ", "default": "6-31G"}, spin=1)
     whole, light = (rs.gradient(mol, counterpoise=True, precision="light", truncate=t) for t in ("none", "normal"))

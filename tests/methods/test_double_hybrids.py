@@ -131,6 +131,7 @@ def test_a_published_atomisation_energy():
     assert 627.5095 * energy == pytest.approx(191.80, abs=0.2)
 
 
+@pytest.mark.slow
 def test_the_lower_state_of_methylidyne_is_taken_with_a_note():
     """It is spin-contaminated. Programs that stay on the saddle point bind CH by 0.8 kcal/mol more."""
     found = rs.energy(molecule("C 0 0 0; H 0 0 1.12", spin=1), SO2, **QUICK)

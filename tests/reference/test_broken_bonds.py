@@ -62,6 +62,7 @@ def test_a_small_positive_pair_is_no_excited_state_and_large_amplitudes_are_note
     assert any("(T) is unreliable" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_saddle_point_is_followed_downhill_by_the_functions_and_the_classes():
     mol = molecule("N 0 0 0; N 0 0 4", "6-31G")
     stock = scf.RHF(mol).run()

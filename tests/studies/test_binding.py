@@ -48,6 +48,7 @@ def test_it_is_the_four_commands_and_the_arithmetic(rsrpa, tmp_path):
     assert "D_0" in rsrpa("binding", path, *FLAGS[:-1], *store)[1]
 
 
+@pytest.mark.slow
 def test_a_saddle_point_is_left_and_the_energies_go_to_a_limit(tmp_path):
     (path := tmp_path / "in.xyz").write_text(END_ON)
     series = ["cc-pVDZ", "cc-pVTZ"]
@@ -61,6 +62,7 @@ def test_a_saddle_point_is_left_and_the_energies_go_to_a_limit(tmp_path):
     assert result["HF"].zero_point_energy == result["HF+MP2"].zero_point_energy
 
 
+@pytest.mark.slow
 def test_a_flat_fragment_is_led_down_from_its_saddle_point():
     flat = "N 0 0 0; H 1 0 0; H -0.5 0.866 0; H -0.5 -0.866 0"
     surface = Surface(Level.of("HF", None, {}).series(molecule(flat, "STO-3G"), False))
@@ -88,7 +90,7 @@ def test_what_does_not_stay_a_complex(tmp_path, text, cause):
 def test_bad_requests_and_the_dry_run(rsrpa, tmp_path):
     (path := tmp_path / "in.xyz").write_text(SIDE_ON)
     for flags, cause in (
-        (("--basis", "cc-pVDZ,cc-pVTZ"), "--final-basis"),
+        (("--basis", "cc-pVDZ,cc-pVTZ,cc-pVQZ"), "--final-basis"),
         (("--method", "HF+CCSD(T)"), "no analytic gradient"),
         (("--frequency-method", "HF,PBE"), "one method"),
         (("--final-basis", "nothing"), "nothing"),

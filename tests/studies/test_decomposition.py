@@ -82,7 +82,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [pytest.param(c, marks=pytest.mark.slow) if c == "a radical" else c for c in CASES])
 def test_they_add_up_and_light_precision_hardly_moves_them(case):
     source, options = CASES[case]
     methods = RINGS if case == "a hydrogen bond" else RINGS[-1:]
@@ -162,7 +162,9 @@ def test_what_cannot_be_split_is_refused_by_name(options, message):
         rs.interaction(DIMER, **SMALL, **options)
 
 
-@pytest.mark.parametrize(("case", "precision"), [("a hydrogen bond", "full"), ("a radical", "light")])
+@pytest.mark.parametrize(
+    ("case", "precision"), [("a hydrogen bond", "light"), pytest.param("a radical", "full", marks=pytest.mark.slow)]
+)
 def test_on_the_device(cupy, case, precision):
     source, options = CASES[case]
     methods, options = ["RSH+lrMP2", "RSH+lrRPA", "RSH+lrRPAx-SO2"], SMALL | options | {"precision": precision}

@@ -115,6 +115,7 @@ def test_any_executor(expected):
     assert [point.interaction["RSH+lrRPAx"] for point in result.points] == expected
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway(tmp_path, expected, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     with (
