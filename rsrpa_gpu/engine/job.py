@@ -232,7 +232,8 @@ class Job:
 
     def in_given_frame(self, index: int, found: Derivatives) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient and the dipole of a part."""
-        gradient, dipole = np.array(found.gradient), np.array(found.dipole)
+        gradient = np.array(found.gradient)
+        dipole = np.array(found.dipole)
         if not self.is_turned:
             return gradient, dipole
         # A linear molecule has been centred and turned onto z, and its vectors lie along its axis.

@@ -41,7 +41,8 @@ class Limits:
 
 def energy_noise(job: Job) -> float:
     """Return the change of the energy, in Eh, below which no step may be judged by it."""
-    per_atom = _TRUNCATION_STEPS * (job.settings.threshold(job.methods[0].model) or 0.0)
+    threshold = job.settings.threshold(job.methods[0].model)
+    per_atom = _TRUNCATION_STEPS * threshold if threshold else 0.0
     if "tol" in job.settings.lightened:
         per_atom += _LIGHT_NOISE
     return ENERGY_NOISE + len(job.whole.atoms) * per_atom

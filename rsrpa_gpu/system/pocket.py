@@ -10,7 +10,6 @@ A disulfide keeps its two residues in one piece. Each water and each ion is a pi
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -158,15 +157,12 @@ class Receptor:
         distance = float(self._distances[list(atoms)].min())
         return Piece(name, atoms, self.capped(atoms), self._charge(atoms, name, charges), distance, carbonyls)
 
-    @cached_property
-    def _all_pieces(self) -> list[tuple[int, ...]]:
-        return self._skeleton.cut(self._is_cut).pieces()
-
     def pieces(self, within: float, charges: Mapping[str, int]) -> list[Piece]:
         """Return those that have an atom within so many angstrom of the ligand. `charges` is by a residue's name."""
         residues = list(dict.fromkeys(self._residues))
         given = {one: charge for word, charge in charges.items() for one in residues_named(word, residues)}
-        near = [atoms for atoms in self._all_pieces if self._distances[list(atoms)].min() <= within]
+        every = self._skeleton.cut(self._is_cut).pieces()
+        near = [atoms for atoms in every if self._distances[list(atoms)].min() <= within]
         if not near:
             raise InputError(
                 f"The receptor's nearest atom is {self._distances.min():.1f} angstrom from the ligand. Check that "
