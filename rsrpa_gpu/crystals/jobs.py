@@ -3,20 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import InputError
 from ..lattice.shapes import Shape, standard_pose
 from ..runtime.threads import consecutive
-from ..studies.level import OVERRIDES, Level, Series
+from ..studies.level import Level, Series
 from ..studies.many_body import as_cluster
 from ..system.geometry import Centre, Geometry
 
 
 def check_level(level: Level) -> None:
-    if stated := level.options.keys() & OVERRIDES:
-        raise InputError(f"A crystal takes no {min(stated)}: its bonds give its molecules, as neutral singlets.")
+    level.require_for_pieces("crystal", "Its bonds give its molecules, as neutral singlets.")
     level.settings.require_free_space("a crystal's expansion")
-    if level.settings.frozen not in ("valence", 0):
-        raise InputError("The clusters of a crystal differ in size, so frozen must be 'valence' or 'none'.")
 
 
 def series_of(level: Level, molecules: Sequence[Shape], label: str) -> Series:

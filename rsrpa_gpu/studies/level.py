@@ -135,6 +135,13 @@ class Level:
             basis = basis[0]
         return basis_series(basis) or [basis]
 
+    def require_for_pieces(self, whole: str, remedy: str) -> None:
+        """Refuse the options that describe one molecule, where a `whole` is cut into pieces of many sizes."""
+        if stated := self.options.keys() & OVERRIDES:
+            raise InputError(f"A {whole} takes no {min(stated)}. {remedy}")
+        if self.settings.frozen not in ("valence", 0):
+            raise InputError(f"The pieces of a {whole} differ in size, so frozen must be 'valence' or 'none'.")
+
     def labelled(self, source: object) -> "Level":
         """Return it with the name of a file, unless it has one."""
         return replace(self, label=self.label or str(source)) if isinstance(source, str | PathLike) else self

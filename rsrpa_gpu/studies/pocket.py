@@ -25,7 +25,7 @@ from ..value_checks import positive, whole_number
 from .campaign import ByMethod, Campaign, Rehearsal
 from .decomposition import decomposed, is_splittable, terms_of
 from .forecast import Workload
-from .level import OVERRIDES, Level, Methods, Series
+from .level import Level, Methods, Series
 from .study import StorePath, Study
 from .sums import Sum, counterpoise
 
@@ -56,10 +56,7 @@ class PocketStudy(Study):
         charge: int | None,
         residue_charges: ResidueCharges,
     ) -> None:
-        if stated := level.options.keys() & OVERRIDES:
-            raise InputError(f"A pocket takes no {min(stated)}. It has ligand_charge and residue_charges.")
-        if level.settings.frozen not in ("valence", 0):
-            raise InputError("The pieces of a pocket differ in size, so frozen must be 'valence' or 'none'.")
+        level.require_for_pieces("pocket", "It has ligand_charge and residue_charges.")
         if output is not None and Path(output).suffix.lower() not in (".pdb", ".xyz"):
             raise InputError(f"Cannot tell the model's format from {output}. End the name in .pdb or .xyz.")
         self.level, self.outputs = level, [] if output is None else [output]

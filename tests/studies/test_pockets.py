@@ -113,6 +113,12 @@ def test_what_is_in_doubt_is_refused_with_the_residues_name(model, files, messag
     assert not model.jobs
 
 
+@pytest.mark.parametrize(("option", "message"), [({"charge": 1}, "ligand_charge"), ({"frozen": 2}, "differ in size")])
+def test_the_options_of_one_molecule_are_refused(files, option, message):
+    with pytest.raises(rs.InputError, match=message):
+        rs.pocket(*files(), dry_run=True, **option)
+
+
 def test_the_user_settles_a_charge(files):
     plan = rs.pocket(*files({"W": [("ZN", {"ZN": np.add(SITE, [0, 2.1, 0])})]}), residue_charges="ZN1=2", dry_run=True)
     assert plan.to_dict()["pocket"]["pieces"]["W:ZN1"]["charge"] == 2
