@@ -22,6 +22,8 @@ from .space import Channel, ExcitationSpace
 SHARE = 0.1
 #: With fewer virtuals, it would save no time.
 FEWEST_VIRTUALS = 250
+#: With fewer for each occupied orbital, as for a whole complex in double zeta, nearly all are reached.
+_FEWEST_PER_ORBITAL = 11
 #: D̄ is so far above the lowest gap, in Eh.
 _TYPICAL_GAP = 0.4
 #: A direction is passed over if its w² is below this part of the threshold.
@@ -33,6 +35,10 @@ class Compressed:
     space: ExcitationSpace
     #: An estimate of the correlation energy that it lacks. It has no exchange, and so errs on the high side.
     error: float = 0.0
+
+
+def _may_shed(channel: Channel) -> bool:
+    return len(channel.virtual) >= max(FEWEST_VIRTUALS, _FEWEST_PER_ORBITAL * len(channel.occupied))
 
 
 def _pair_factors(channel: Channel, rotation: Array) -> tuple[Array, Array]:
@@ -64,7 +70,7 @@ def _reached(
 
 def compress(space: ExcitationSpace, threshold: float) -> Compressed:
     """Return the space for a truncation at a `threshold`, in canonical orbitals. It uses up the given one."""
-    if max(len(channel.virtual) for channel in space.channels) < FEWEST_VIRTUALS:
+    if not any(map(_may_shed, space.channels)):
         return Compressed(space)
     backend, threshold = space.backend, SHARE * threshold
     directions, weights = strong_directions(space, (_WEAK * threshold) ** 0.5)

@@ -4,7 +4,7 @@
     D[iα, jβ] = δᵢⱼ (Uᵢᵀ F Uᵢ)[α, β] - Fᵢⱼ (Uᵢᵀ Uⱼ)[α, β]
     X[iα, jβ] = Σ_p (Uⱼᵀ Vᵢ)[β, p] (Uᵢᵀ Vⱼ)[α, p]
 
-The adjoints hold the Uᵢ fixed, and take symmetric derivatives.
+X itself comes with the second order, in natural.py. The adjoints hold the Uᵢ fixed, and take symmetric derivatives.
 """
 
 import numpy as np
@@ -19,16 +19,16 @@ class KeptOrbitals:
 
     def __init__(self, virtuals: list[Array], dtype: type, backend: Backend) -> None:
         self.virtuals, self._backend = virtuals, backend
-        self._ranges = consecutive(block.shape[1] for block in virtuals)
+        self.ranges = consecutive(block.shape[1] for block in virtuals)
         self._owners = np.repeat(range(len(virtuals)), [block.shape[1] for block in virtuals])
-        self._stacked = backend.xp.concatenate([block.T.astype(dtype) for block in virtuals])  # [iα, a]
+        self.stacked = backend.xp.concatenate([block.T.astype(dtype) for block in virtuals])  # [iα, a]
 
     def factors(self, local: Array) -> Array:
-        return self._backend.xp.concatenate([self._stacked[rows] @ own for rows, own in zip(self._ranges, local)])
+        return self._backend.xp.concatenate([self.stacked[rows] @ own for rows, own in zip(self.ranges, local)])
 
     def factors_adjoint(self, by_result: Array, by_local: Array) -> None:
-        for rows, own in zip(self._ranges, by_local):
-            own += self._stacked[rows].T @ by_result[rows]
+        for rows, own in zip(self.ranges, by_local):
+            own += self.stacked[rows].T @ by_result[rows]
 
     def _overlaps(self) -> Array:
         stacked = self._backend.xp.concatenate(self.virtuals, axis=1)
@@ -37,7 +37,7 @@ class KeptOrbitals:
     def gaps(self, occupied: np.ndarray, virtual: Array) -> Array:
         """Return D, from the Fock matrix among the local orbitals and that among the virtuals."""
         gaps = self._overlaps()
-        for rows, block, fock in zip(self._ranges, self.virtuals, self._backend.to_device(occupied[:, self._owners])):
+        for rows, block, fock in zip(self.ranges, self.virtuals, self._backend.to_device(occupied[:, self._owners])):
             gaps[rows] *= -fock
             gaps[rows, rows] += block.T @ virtual @ block
         return gaps
@@ -47,24 +47,11 @@ class KeptOrbitals:
         members = self._backend.to_device(1.0 * (self._owners == np.arange(len(self.virtuals))[:, None]))
         terms = self._overlaps()
         terms *= by_result
-        by_virtual = sum(block @ by_result[rows, rows] @ block.T for rows, block in zip(self._ranges, self.virtuals))
+        by_virtual = sum(block @ by_result[rows, rows] @ block.T for rows, block in zip(self.ranges, self.virtuals))
         return -members @ terms @ members.T, by_virtual
 
-    def exchange(self, local: Array) -> Array:
-        ranges, stacked = self._ranges, self._stacked
-        exchange = self._backend.xp.empty((len(stacked),) * 2, stacked.dtype)
-
-        def band(i: int) -> None:
-            crossed = stacked[: ranges[i].stop] @ local[i]  # Uⱼᵀ Vᵢ for all j ≤ i
-            for j, back in enumerate(stacked[ranges[i]] @ local[: i + 1]):
-                exchange[ranges[i], ranges[j]] = block = back @ crossed[ranges[j]].T
-                exchange[ranges[j], ranges[i]] = block.T
-
-        list(counted(self._backend.map(band, range(len(ranges))), "exchange", len(ranges)))
-        return exchange
-
     def exchange_adjoint(self, local: Array, by_result: Array, by_local: Array) -> None:
-        ranges, stacked = self._ranges, self._stacked
+        ranges, stacked = self.ranges, self.stacked
 
         def band(i: int) -> None:
             backs = stacked[ranges[i]] @ local  # Uᵢᵀ Vⱼ for all j

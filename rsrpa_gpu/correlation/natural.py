@@ -7,7 +7,8 @@ that t holds of i, and their number does not grow with the molecule. So each pai
 
     tⁱʲ[a, b] = t[ia, jb] = Wᵢ τⁱʲ Wⱼᵀ
 
-from which the second term and the exchange part of the MP2 energy, tr[X t], follow at fourth order.
+and so are its integrals, κⁱʲ = Wᵢᵀ Vᵢ Vⱼᵀ Wⱼ. The second term follows from these at third order in the size, and so do
+the exchange part of the MP2 energy, tr[X t], and X among the natural virtuals.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from ..runtime.progress import counted
 from ..runtime.threads import consecutive
 from .amplitudes import LocalFactors
 from .dominant import eigenvectors_above
+from .kept_orbitals import KeptOrbitals
 
 #: w. Without the second term the error changes sign and stalls, and 0.1 keeps more virtuals for the same error.
 _EXCHANGE_WEIGHT = 0.01
@@ -43,19 +45,32 @@ class WideSpaces:
     integrals: Array  # Wᵀ V [w, p]
     backend: Backend
 
-    def exchange_trace(self) -> float:
-        """Return tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ], with the overlaps S = WⱼᵀWᵢ and K's blocks κ."""
+    def exchange(self, kept: KeptOrbitals) -> tuple[float, Array]:
+        """Return tr[X t] of the whole space, and X in the natural virtuals U. With the overlaps Sʲⁱ = WⱼᵀWᵢ,
 
-        def band(own: slice) -> Array:
+        tr[X t] = Σ_ij tr[τⁱʲ Sʲⁱ κⁱʲ Sʲⁱ]        X[iα, jβ] = (UᵢᵀWⱼ κʲⁱ WᵢᵀUⱼ)[α, β]
+        """
+        xp, natural = self.backend.xp, kept.stacked
+        matrix = xp.empty((len(natural),) * 2, natural.dtype)
+
+        def band(i: int) -> Array:
+            """Take i with all j ≤ i."""
+            own, rows = self.ranges[i], kept.ranges[i]
             pairs, integrals = (factor[own] @ factor[: own.stop].T for factor in (self.amplitudes, self.integrals))
             overlaps = self.virtuals[: own.stop] @ self.virtuals[own].T
+            left = natural[rows] @ self.virtuals[: own.stop].T  # UᵢᵀWⱼ
+            right = self.virtuals[own] @ natural[: rows.stop].T  # WᵢᵀUⱼ
             sums = []
-            for other in self.ranges[: self.ranges.index(own) + 1]:
-                terms = (pairs[:, other] @ overlaps[other]) * (overlaps[other].T @ integrals[:, other].T)
+            for other, columns in zip(self.ranges[: i + 1], kept.ranges):
+                swapped = integrals[:, other].T  # κʲⁱ
+                terms = (pairs[:, other] @ overlaps[other]) * (overlaps[other].T @ swapped)
                 sums.append(terms.sum(axis=0, dtype=np.float64))
-            return 2 * self.backend.xp.concatenate(sums).sum() - sums[-1].sum()  # the last pair is i with itself
+                block = left[:, other] @ swapped @ right[:, columns]
+                matrix[rows, columns], matrix[columns, rows] = block, block.T
+            return 2 * xp.concatenate(sums).sum() - sums[-1].sum()  # the last pair is i with itself
 
-        return float(sum(counted(self.backend.map(band, self.ranges), "second order", len(self.ranges))))
+        count = len(self.ranges)
+        return float(sum(counted(self.backend.map(band, range(count)), "exchange", count))), matrix
 
     def exchange_products(self, i: int) -> tuple[Array, Array]:
         """Return Σ_jb t[ib, ja] F[jb] = Σ_j Wⱼ τʲⁱ Sⁱʲ Wⱼᵀ Fⱼ for F = V and for F = Y, as the trace's adjoint needs."""
@@ -83,6 +98,7 @@ def wide_spaces(
     occupations, vectors = zip(*found)
     ranges = consecutive(map(len, occupations))
     virtuals = xp.concatenate([block.T.astype(dtype) for block in vectors])
+    del found, vectors  # the truncation's peak of memory is next
     amplitudes, integrals = (
         xp.empty((len(virtuals), f.shape[2]), dtype) for f in (factors.amplitudes, factors.integrals)
     )

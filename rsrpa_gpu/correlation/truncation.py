@@ -16,6 +16,7 @@ import numpy as np
 from ..backend.base import Array
 from ..methods.models import Model
 from ..numerics.jacobi import joint_diagonaliser
+from ..runtime.threads import slices
 from .amplitudes import factorised_amplitudes
 from .compression import Compressed, compress
 from .densities import ChannelDensities, KeptDensities, PairDensities
@@ -31,6 +32,8 @@ _NEGLIGIBLE = 10.0
 _OVERLAPPING = 10.0
 #: Down to this threshold the factors are in float32, whose rounding is a hundredth of the truncation's error.
 _SINGLE_PRECISION = 1e-9
+#: Of a matrix in the kept space, so many rows are turned at a time.
+_BAND = 1024
 
 
 @dataclass
@@ -109,6 +112,15 @@ def truncation_precision(threshold: float) -> type:
     return np.float32 if threshold >= _SINGLE_PRECISION else np.float64
 
 
+def _turned(matrix: Array, modes: Array) -> Array:
+    """Put Mᵀ A M in the place of a symmetric A. In bands of its lower triangle, the second product costs half."""
+    half = matrix @ modes
+    for rows in slices(len(matrix), _BAND):
+        band = modes[:, rows].T @ half[:, : rows.stop]
+        matrix[rows, : rows.stop], matrix[: rows.start, rows] = band, band[:, : rows.start].T
+    return matrix
+
+
 def truncate(
     whole: ExcitationSpace,
     threshold: float,
@@ -130,15 +142,17 @@ def truncate(
     for rotation in rotations:
         local = amplitudes.channels.pop(0)  # each channel's factors are freed before J is built
         wide = wide_spaces(local, amplitudes.eigenvalues, spin, threshold, backend)
-        second_order += spin / 2 * wide.exchange_trace()
         projection = _Projection(rotation, KeptOrbitals(natural_virtuals(wide, threshold), dtype, backend))
         if differentiable:
             projection.local = local.integrals
             projection.densities = second_order_densities(local, amplitudes, wide, spin)
-        del wide
-        projected.append((projection.orbitals.factors(local.integrals), projection.orbitals.exchange(local.integrals)))
-        projections.append(projection)
+        own_factors = projection.orbitals.factors(local.integrals)
         del local
+        trace, exchange = wide.exchange(projection.orbitals)
+        second_order += spin / 2 * trace
+        projected.append((own_factors, exchange))
+        projections.append(projection)
+        del wide, exchange
     gaps, factors, exchanges, coulombs = [], [], [], []
     for channel, projection in zip(space.channels, projections):
         rotation, orbitals, (own_factors, exchange) = projection.rotation, projection.orbitals, projected.pop(0)
@@ -146,11 +160,10 @@ def truncate(
         energies, modes = backend.eigh(orbitals.gaps(*fock).astype(dtype, copy=False))
         gaps.append(backend.to_host(energies).astype(float))
         factors.append((modes.T @ own_factors).astype(float))
-        exchanges.append(modes.T @ exchange @ modes)
-        del exchange
+        exchanges.append(_turned(exchange, modes))
         if with_coulomb:
             coulomb = channel.local.coulomb(rotation, orbitals.virtuals, _OVERLAPPING * threshold, room(), dtype)
-            coulombs.append(modes.T @ coulomb @ modes)
+            coulombs.append(_turned(coulomb, modes))
         if differentiable:
             projection.modes = modes
     small = ProjectedSpace(xp.concatenate(factors), spin, backend, np.concatenate(gaps), exchanges, coulombs)

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from kept_space import kept_exchange
 from molecules import AMINO, LOPSIDED_WATER, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.host import HOST
-from rsrpa_gpu.correlation import compression, truncation
+from rsrpa_gpu.correlation import compression, natural, truncation
 from rsrpa_gpu.correlation.dominant import eigenvectors_above
 
 
@@ -55,8 +56,44 @@ def test_a_fragment_sheds_its_ghosts_and_the_estimate_has_what_is_lost(atoms, sp
     assert found.error_estimate > whole.error_estimate  # which the second-order rest alone would make smaller
 
 
+def test_a_space_with_few_virtuals_for_each_orbital_is_not_compressed(monkeypatch):
+    mf = rs.RSH(molecule(LOPSIDED_WATER, "aug-cc-pVDZ"), device="cpu", precision="light").run()
+    monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
+    monkeypatch.setattr(compression, "_FEWEST_PER_ORBITAL", 0)
+    compressed = rs.RPAxSO2(mf, truncate="normal").kernel()
+    monkeypatch.undo()
+    monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
+    monkeypatch.delattr(compression, "_reached")
+    assert rs.RPAxSO2(mf, truncate="normal").kernel() == pytest.approx(compressed, abs=1e-7)
+
+
+@pytest.mark.parametrize(("atoms", "spin"), [(LOPSIDED_WATER, 0), (AMINO, 1)])
+def test_the_exchange_from_the_wide_spaces_costs_far_less_than_the_truncation(atoms, spin, monkeypatch):
+    mf = rs.RSH(molecule(f"{atoms}; He 0.3 2.8 1", "aug-cc-pVTZ", spin=spin), device="cpu", precision="light").run()
+    fast, factors = natural.WideSpaces.exchange, []
+
+    def wide_spaces(local, *others):
+        factors.append(local.integrals)
+        return natural.wide_spaces(local, *others)
+
+    def plain(wide, kept):
+        assert len(wide.virtuals) < 0.8 * factors[-1][..., 0].size  # so there is something to lose
+        trace, matrix = fast(wide, kept)
+        return trace, kept_exchange(kept.virtuals, factors[-1]).astype(matrix.dtype)
+
+    monkeypatch.setattr(truncation, "_BAND", 100)
+    found = rs.RPAx(mf, truncate="normal").run()
+    monkeypatch.setattr(truncation, "wide_spaces", wide_spaces)
+    monkeypatch.setattr(natural.WideSpaces, "exchange", plain)
+    monkeypatch.setattr(truncation, "_turned", lambda matrix, modes: modes.T @ matrix @ modes)
+    expected = rs.RPAx(mf, truncate="normal").kernel()
+    whole = rs.RPAx(mf, truncate=None, solver="dense").run()
+    assert abs(found.e_corr - expected) < 0.1 * abs(whole.e_corr - expected)
+
+
 def test_the_device_compresses_as_the_host_does(cupy, monkeypatch):
     monkeypatch.setattr(compression, "FEWEST_VIRTUALS", 0)
+    monkeypatch.setattr(compression, "_FEWEST_PER_ORBITAL", 0)
     mf = rs.RSH(molecule(f"{AMINO}; ghost-He 0 3 1", "6-31+G*", spin=1), device="cpu", precision="light").run()
     on_gpu, on_cpu = (rs.RPAx(mf, device=device, truncate=1e-5).kernel() for device in ("gpu", "cpu"))
     assert on_gpu == pytest.approx(on_cpu, abs=1e-7)

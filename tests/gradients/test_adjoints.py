@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from kept_space import kept_exchange
 from molecules import LOPSIDED_WATER, molecule
 from pyscf import dft, gto
 
@@ -203,7 +204,7 @@ def projection(name):
             kept.factors_adjoint(weight, by_local)
         return [by_local]
 
-    return Case(getattr(kept, name), (local,), adjoint)
+    return Case(partial(kept_exchange, VIRTUALS) if name == "exchange" else kept.factors, (local,), adjoint)
 
 
 CASES = {
