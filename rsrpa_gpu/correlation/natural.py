@@ -82,9 +82,9 @@ class WideSpaces:
 
 
 def wide_spaces(
-    factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend
+    factors: LocalFactors, eigenvalues: Array, spin_factor: int, threshold: float, backend: Backend, in_place: bool
 ) -> WideSpaces:
-    """Return those of one channel, for natural virtuals above a `threshold`."""
+    """Return those of one channel, for natural virtuals above a `threshold`. `in_place`, they use up its Y."""
     xp, dtype = backend.xp, factors.integrals.dtype
     scale = xp.sqrt(spin_factor / 2 * eigenvalues).astype(dtype)
     found = eigenvectors_above(
@@ -99,9 +99,11 @@ def wide_spaces(
     ranges = consecutive(map(len, occupations))
     virtuals = xp.concatenate([block.T.astype(dtype) for block in vectors])
     del found, vectors  # the truncation's peak of memory is next
-    amplitudes, integrals = (
-        xp.empty((len(virtuals), f.shape[2]), dtype) for f in (factors.amplitudes, factors.integrals)
-    )
+    integrals, width = xp.empty((len(virtuals), factors.integrals.shape[2]), dtype), factors.amplitudes.shape[2]
+    if in_place:  # an orbital's rows never reach those that a later one has in Y
+        amplitudes = factors.amplitudes.reshape(-1, width)[: len(virtuals)]
+    else:
+        amplitudes = xp.empty((len(virtuals), width), dtype)
     for i, rows in enumerate(ranges):
         amplitudes[rows] = virtuals[rows] @ factors.amplitudes[i]
         integrals[rows] = virtuals[rows] @ factors.integrals[i]

@@ -141,7 +141,7 @@ def truncate(
     second_order, projections, projected = -spin * spin / 2 * amplitudes.direct_trace, [], []
     for rotation in rotations:
         local = amplitudes.channels.pop(0)  # each channel's factors are freed before J is built
-        wide = wide_spaces(local, amplitudes.eigenvalues, spin, threshold, backend)
+        wide = wide_spaces(local, amplitudes.eigenvalues, spin, threshold, backend, in_place=not differentiable)
         projection = _Projection(rotation, KeptOrbitals(natural_virtuals(wide, threshold), dtype, backend))
         if differentiable:
             projection.local = local.integrals

@@ -72,9 +72,10 @@ def test_the_exchange_from_the_wide_spaces_costs_far_less_than_the_truncation(at
     mf = rs.RSH(molecule(f"{atoms}; He 0.3 2.8 1", "aug-cc-pVTZ", spin=spin), device="cpu", precision="light").run()
     fast, factors = natural.WideSpaces.exchange, []
 
-    def wide_spaces(local, *others):
+    def wide_spaces(local, *others, in_place):
+        assert in_place
         factors.append(local.integrals)
-        return natural.wide_spaces(local, *others)
+        return natural.wide_spaces(local, *others, in_place=False)
 
     def plain(wide, kept):
         assert len(wide.virtuals) < 0.8 * factors[-1][..., 0].size  # so there is something to lose
