@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.common import load
 from bench.pages import markdown
 from rsrpa_gpu.units import PER_HARTREE
 
@@ -45,13 +46,17 @@ def light_errors(data: Data) -> str:
     return text
 
 
-def l7(data: Data) -> str:
-    bases = sorted({basis for one in data["complexes"].values() for basis in one["runs"]})
-    rows = []
-    for name, one in data["complexes"].items():
-        ours = {
-            basis: " / ".join(f"{_KCAL * run[key]:.2f}" for key in ("interaction", "corrected"))
-            for basis, run in one["runs"].items()
-        }
-        rows.append([name, *(ours.get(basis, "") for basis in bases), *one["published"]])
+def l7(_: Data) -> str:
+    """The table has the runs of both devices."""
+    cells: dict[str, dict[str, str]] = {}
+    published = {}
+    for results in ("accuracy/l7_gpu", "accuracy/l7"):
+        for name, one in load(results).get("complexes", {}).items():
+            published[name] = one["published"]
+            for basis, run in one["runs"].items():
+                if "corrected" in run:
+                    energies = (f"{_KCAL * run[key]:.2f}" for key in ("interaction", "corrected"))
+                    cells.setdefault(name, {})[basis] = " / ".join(energies)
+    bases = sorted({basis for own in cells.values() for basis in own})
+    rows = ([name, *(own.get(basis, "") for basis in bases), *published[name]] for name, own in cells.items())
     return markdown(["kcal/mol, without / with OC", *bases, "LNO-CCSD(T)", "DMC", "MP2"], rows)

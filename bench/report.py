@@ -87,7 +87,7 @@ SECTIONS: dict[str, list[tuple[str, str, Callable[[Data], str]]]] = {
     "accuracy/light": [(_ERRORS, "light", light_report.light_errors)],
     "accuracy/gradients": [(_ERRORS, "gradients", gradient_report.gradient_errors)],
     "accuracy/binding": [(_ERRORS, "binding", gradient_report.binding)],
-    "accuracy/l7": [(_TIMES, "large", speed_report.large)],
+    "accuracy/l7": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large", speed_report.large)],
     "accuracy/l7_gpu": [(_ERRORS, "l7", light_report.l7), (_TIMES, "large on a GPU", speed_report.large_on_gpu)],
     "accuracy/overlap_fit": [("overlap.md", "training", method_report.training)],
     "accuracy/dimers": [

@@ -28,8 +28,15 @@ def bases(data: Data) -> str:
     return markdown([data["complex"], *_COSTS, f"times faster than {RELEASE}", "change / kcal/mol"], rows)
 
 
+def _timed_runs(data: Data) -> dict[str, Data]:
+    """Return the runs of L7 that the store has not served, the smallest first."""
+    runs = ((f"{name}/{basis}", run) for name, one in data["complexes"].items() for basis, run in one["runs"].items())
+    timed = [(name, run) for name, run in runs if "seconds" in run]
+    return dict(sorted(timed, key=lambda item: item[1]["functions"]))
+
+
 def large(data: Data) -> str:
-    runs = {f"{name}/{basis}": run for name, one in data["complexes"].items() for basis, run in one["runs"].items()}
+    runs = _timed_runs(data)
     paragraphs = [markdown(["complex", *_COSTS], ([name, *_costs(run)] for name, run in runs.items()))]
     for name, run in runs.items():
         if old := run.get("release"):
@@ -84,12 +91,7 @@ def gpu(data: Data) -> str:
 
 
 def large_on_gpu(data: Data) -> str:
-    rows = [
-        [f"{name}/{basis}", *_on_device(run), f"{run['peak_mb']:.0f}"]
-        for name, one in data["complexes"].items()
-        for basis, run in one["runs"].items()
-        if "seconds" in run
-    ]
+    rows = ([name, *_on_device(run), f"{run['peak_mb']:.0f}"] for name, run in _timed_runs(data).items())
     return markdown(["complex", *_DEVICE_COSTS, "host's peak MB"], rows)
 
 

@@ -25,25 +25,15 @@ PUBLISHED = {
 BASES = "aug-cc-pVDZ", "aug-cc-pVTZ"
 
 
-def on_cpu(path: Path, flags: list[str], with_release: bool) -> dict[str, Any]:
-    row = {}
-    if with_release:
-        row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
-    run = planned_and_run("interaction", path, *flags)
-    if run["output"]["reused"]:
-        raise SystemExit(f"The store has {path.stem} already, so there is nothing to time.")
-    return row | costs(run) | interactions(run)
-
-
-def on_gpu(path: Path, flags: list[str]) -> dict[str, Any]:
-    """A run that the store has served has no time."""
-    run = rsrpa("interaction", path, *flags, "--device", "gpu", "--max-memory", "64000")
-    return interactions(run) if run["output"]["reused"] else costs(run) | interactions(run)
-
-
-def interactions(run: dict[str, Any]) -> dict[str, float]:
+def _measured(path: Path, flags: list[str], on_gpu: bool) -> dict[str, Any]:
+    """Return a complex's interactions, with their costs unless the store has served them."""
+    if on_gpu:
+        run = rsrpa("interaction", path, *flags, "--device", "gpu", "--max-memory", "64000")
+    else:
+        run = planned_and_run("interaction", path, *flags)
     found = run["output"]["interaction"]
-    return {"interaction": found[SO2], "corrected": found[CORRECTED]}
+    interactions = {"interaction": found[SO2], "corrected": found[CORRECTED]}
+    return interactions if run["output"]["reused"] else costs(run) | interactions
 
 
 def main() -> None:
@@ -58,9 +48,12 @@ def main() -> None:
     flags = ["--basis", arguments.basis, "--store", str(STORE), *LARGE_FLAGS, "--method", CORRECTED]
     for name in arguments.names:
         path = arguments.directory.resolve() / f"{name}.xyz"
-        row = on_gpu(path, flags) if arguments.gpu else on_cpu(path, flags, arguments.release)
         complexes = load(results).get("complexes", {})
-        complexes.setdefault(name, {"published": PUBLISHED[name], "runs": {}})["runs"][arguments.basis] = row
+        runs = complexes.setdefault(name, {"published": PUBLISHED[name], "runs": {}})["runs"]
+        row = runs.setdefault(arguments.basis, {})
+        if arguments.release:
+            row["release"] = costs(rsrpa("interaction", path, *LARGE_FLAGS, python=released_python()))
+        row |= _measured(path, flags, arguments.gpu)
         save(results, {"complexes": {key: complexes[key] for key in PUBLISHED if key in complexes}})
     report.update(results)
 
