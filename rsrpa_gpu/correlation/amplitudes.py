@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backend.base import Array
 from ..numerics.cauchy import separated_denominators
+from ..runtime.memory import trim_heap
 from ..runtime.progress import counted
 from ..runtime.threads import slices
 from .space import ExcitationSpace
@@ -66,6 +67,7 @@ def factorised_amplitudes(
     for rows in pieces:
         probes[rows] = whole[rows] @ directions
     del whole
+    trim_heap()
     terms, means = separated_denominators(space.gaps, backend.to_host(xp.einsum("xp,xp->x", probes, probes)))
     counts = [max(int((weights * mean > negligible).sum()), k == 0) for k, mean in enumerate(means)]
     terms = backend.to_device(terms.astype(dtype))
@@ -84,6 +86,7 @@ def factorised_amplitudes(
     first = min(int((backend.to_host(eigenvalues) < negligible).sum()), len(gram) - 1)
     mixing, factors = mixing[:, first:].astype(dtype), xp.empty((space.size, len(gram) - first), dtype)
     del gram
+    trim_heap()
     for rows in pieces:
         factors[rows] = columns(rows) @ mixing
     channels = []

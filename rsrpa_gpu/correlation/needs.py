@@ -18,6 +18,9 @@ _DENSITY_WORK = 1.5
 _NEIGHBOURS = 30
 #: The virtuals that the compression keeps for each occupied orbital, at a threshold of 1e-7.
 _REACHED = 18
+#: An orbital keeps more virtuals in a larger molecule: by this part for each other orbital, up to so many of those.
+#: A large aromatic plate keeps a quarter more still, and an alkane a quarter fewer.
+_WIDENING, _FELT = 1 / 400, 160
 
 # Arrays alive at once, each counted in units of its own size.
 _FACTOR_DENSITIES = 6  # dE/dV with two temporaries, and the probes' bases, of six vectors in float32
@@ -60,8 +63,9 @@ class TruncatedSizes:
         tightness, virtual = 1e-7 / threshold, sizes.band
         if long_range:
             probes = min(sizes.rank, 20 * occupied * tightness**0.1)
-            columns, amplitudes = 2.4 * probes, 1.35 * probes
-            wide, natural = expected_counts(threshold)
+            columns, amplitudes = 2.6 * probes, 2.05 * probes
+            widening = 1 + _WIDENING * min(occupied, _FELT)
+            wide, natural = (widening * count for count in expected_counts(threshold))
             if virtual >= FEWEST_VIRTUALS and not derivatives:
                 virtual = min(virtual, int(_REACHED * occupied * tightness**0.12))
         else:  # the cusp couples every orbital to all functions nearby
@@ -92,12 +96,13 @@ class TruncatedSizes:
         size, both = self.occupied * self.virtual, self.probes + self.amplitudes
         compressing = whole + max(self.local_bytes, 8 * (_PROJECTED_MATRICES + 2 * workers) * sizes.band**2)
         factorising = self.local_bytes + 8 * _PROJECTED_MATRICES * min(size, self.columns) ** 2
-        selecting = self.item * (size * both + self.occupied * self.wide * (both + self.virtual) + self.kept**2)
-        selecting += workers * (self.item * self.probes * self.kept + 8 * self.virtual * (both + self.kept))
-        projecting = 8.0 * (_PROJECTED_MATRICES * self.kept**2 + 2 * self.kept * self.probes)
+        wide = self.occupied * self.wide
+        selecting = self.item * (size * both + wide * (self.probes + self.virtual) + self.kept * both)
+        selecting += workers * 8 * self.virtual * (self.amplitudes + self.kept)
+        projecting = self.item * (_PROJECTED_MATRICES + 1.0) * self.kept**2 + 16 * self.kept * self.probes
         projecting = max(projecting, whole + projecting / 2)  # J's pairs take as much as V did
         if derivatives:
-            selecting += self.local_bytes
+            selecting += self.local_bytes + self.item * (wide * self.amplitudes + self.kept**2)
             selecting += workers * 2 * self.item * self.occupied * self.wide * (self.virtual + self.wide)
             projecting += 2 * self.local_bytes
         return max(compressing, factorising, selecting, projecting)
@@ -111,11 +116,10 @@ class TruncatedSizes:
         occupied, virtual, size = self.occupied, self.virtual, self.occupied * self.virtual
         probes = size * rank * (rank + 2 * self.probes)
         amplitudes = size * self.columns * (self.columns + 4 * self.amplitudes)
-        between_orbitals = occupied**2 * self.wide * virtual * (virtual + 4 * self.wide)
-        exchange = 2 * self.kept * size * self.probes
+        between_orbitals = (occupied * self.wide) ** 2 * (self.probes + self.amplitudes + 2 * virtual)
         coulomb = occupied * min(occupied / 2, _NEIGHBOURS) * rank * pairs
-        diagonalising = (EIGENSOLVER + 8) * self.kept**3
-        graded = amplitudes + between_orbitals + exchange + coulomb + diagonalising
+        diagonalising = (EIGENSOLVER + 6) * self.kept**3
+        graded = amplitudes + between_orbitals + coulomb + diagonalising
         eigenproblems = EIGENSOLVER * (occupied * (1.5 * self.wide) ** 3 + 2 * virtual**3 + self.columns**3)
         always = Work(probes + eigenproblems, other=PRODUCTS * self.kept**2 * self.probes)
         return always + (Work(graded) if self.item == 8 else Work(other=graded / 2))

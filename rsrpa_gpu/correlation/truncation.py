@@ -16,6 +16,7 @@ import numpy as np
 from ..backend.base import Array
 from ..methods.models import Model
 from ..numerics.jacobi import joint_diagonaliser
+from ..runtime.memory import trim_heap
 from ..runtime.threads import slices
 from .amplitudes import factorised_amplitudes
 from .compression import Compressed, compress
@@ -148,11 +149,13 @@ def truncate(
             projection.densities = second_order_densities(local, amplitudes, wide, spin)
         own_factors = projection.orbitals.factors(local.integrals)
         del local
+        trim_heap()
         trace, exchange = wide.exchange(projection.orbitals)
         second_order += spin / 2 * trace
         projected.append((own_factors, exchange))
         projections.append(projection)
         del wide, exchange
+        trim_heap()
     gaps, factors, exchanges, coulombs = [], [], [], []
     for channel, projection in zip(space.channels, projections):
         rotation, orbitals, (own_factors, exchange) = projection.rotation, projection.orbitals, projected.pop(0)
@@ -161,6 +164,7 @@ def truncate(
         gaps.append(backend.to_host(energies).astype(float))
         factors.append((modes.T @ own_factors).astype(float))
         exchanges.append(_turned(exchange, modes))
+        trim_heap()
         if with_coulomb:
             coulomb = channel.local.coulomb(rotation, orbitals.virtuals, _OVERLAPPING * threshold, room(), dtype)
             coulombs.append(_turned(coulomb, modes))

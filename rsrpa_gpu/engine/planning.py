@@ -44,8 +44,8 @@ _PART_MATRICES = 4
 _GPU_GRADIENT = 1e-8
 #: Factors are made again, which is several times slower, if scratch would take more than this many times the memory.
 _MOST_SPILLED = 1.5
-#: A pass over their integrals then gathers this part of the memory.
-_PASS_SHARE = 0.25
+#: A pass over their integrals then gathers the first of these parts of the memory for which there is room.
+_PASS_SHARES = 0.25, 0.15, 0.1
 #: A refusal asks for this multiple of the need, as the process holds a little more or less each time.
 _MARGIN = 1.02
 
@@ -67,7 +67,7 @@ def _stored_integrals(job: Job, interaction: Interaction, mol: gto.Mole, backend
     return FittedNeeds(mol, interaction, choose_parts(mol, job.settings, interaction, backend, job.derivatives))
 
 
-def _remade_integrals(plan: Plan) -> FittedNeeds | None:
+def _remade_integrals(plan: Plan, pass_share: float) -> FittedNeeds | None:
     """Return a plan's integrals with most factors made again, if its job allows that.
 
     A gradient does not, nor does a model that needs the factors between all virtuals.
@@ -78,7 +78,7 @@ def _remade_integrals(plan: Plan) -> FittedNeeds | None:
     for model in (method.model for method in job.methods if method.model):
         if not model.on_excitations or (model.needs_coulomb and not job.settings.threshold(model)):
             return None
-    parts = replace(needs.parts, grading=needs.parts.grading.thinned, pass_bytes=_PASS_SHARE * plan.budget)
+    parts = replace(needs.parts, grading=needs.parts.grading.thinned, pass_bytes=pass_share * plan.budget)
     return replace(needs, parts=parts)
 
 
@@ -151,9 +151,12 @@ def _fitting_plan(job: Job, backend: Backend, converged: Settled, budget: float)
     obstacle = _device_obstacle(job, interaction, mol, backend)
     needs = _stored_integrals(job, interaction, mol, HOST if obstacle else backend)
     plan = _planned(job, needs, backend, obstacle, budget, converged)
-    if plan.scratch > min(_MOST_SPILLED * budget, free_scratch()) and (remade := _remade_integrals(plan)):
-        with suppress(ShortageError):  # its passes take more memory
-            plan = _planned(job, remade, backend, obstacle, budget, converged)
+    if plan.scratch <= min(_MOST_SPILLED * budget, free_scratch()):
+        return plan
+    for share in _PASS_SHARES:
+        if remade := _remade_integrals(plan, share):
+            with suppress(ShortageError):  # its passes take more memory
+                return _planned(job, remade, backend, obstacle, budget, converged)
     return plan
 
 

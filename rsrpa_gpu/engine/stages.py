@@ -177,8 +177,7 @@ class StageLister:
         if self.job.many_body:
             kept = sum(count * needs[shape].kept_bytes for shape, count in self.shapes.items())
             uses.append(Use(Cache("truncated spaces", kept, priority=len(ORDER), spills=False)))
-        host = need + transforming if integrals.fitting else max(need, transforming)
-        return Stage(name, "cpu", work, host=host, uses=tuple(uses))
+        return Stage(name, "cpu", work, host=max(need, transforming), uses=tuple(uses))
 
     def _is_solved_with_another(self, method: Method) -> bool:
         model = cast(Model, method.model)

@@ -249,8 +249,11 @@ class FittedNeeds(IntegralNeeds):
         return super().half_transforms(orbitals) + self._pass
 
     def host_transform_bytes(self, excitations: int, factorises: bool) -> float:
-        """A thread of a pass has the integrals of an f shell, and one of them unpacked."""
-        return thread_count() * 8 * (7 / 2 + 1) * self.mol.nao**2 if self.parts.pass_bytes else 0.0
+        """Beside the result, a thread of a pass has the integrals of an f shell, and one of them unpacked."""
+        if not self.parts.pass_bytes:
+            return 0.0
+        in_hand = thread_count() * (7 / 2 + 1) * self.mol.nao**2
+        return float(8 * (excitations * self._attenuated.nao + in_hand))
 
     def _metric_bytes(self, functions: int, interaction: Interaction) -> float:
         """Return what it takes to make the inverse root of a metric."""

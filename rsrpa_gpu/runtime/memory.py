@@ -18,12 +18,20 @@ def resident_bytes() -> int:
     return int(psutil.Process().memory_info().rss)
 
 
-def release_freed() -> None:
-    """Hand freed memory back to the system, where the C library would keep it."""
-    gc.collect()
+def trim_heap() -> None:
+    """Hand freed memory back to the system, where the C library would keep it.
+
+    It keeps even a very large array, if that lay in the gap that an SCF's many small blocks have left in its heap.
+    """
     trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
     if trim is not None:
         trim(0)
+
+
+def release_freed() -> None:
+    """Do the same, with what only the garbage collector can free. That takes a tenth of a second."""
+    gc.collect()
+    trim_heap()
 
 
 def default_budget() -> int:

@@ -1,5 +1,7 @@
 """What makes a truncation cheap in a large basis: the compressed virtuals, and subspace iteration."""
 
+import platform
+
 import numpy as np
 import pytest
 from kept_space import kept_exchange
@@ -9,7 +11,10 @@ import rsrpa_gpu as rs
 from rsrpa_gpu.backend.choice import make_backend
 from rsrpa_gpu.backend.host import HOST
 from rsrpa_gpu.correlation import compression, natural, truncation
+from rsrpa_gpu.correlation.amplitudes import factorised_amplitudes
 from rsrpa_gpu.correlation.dominant import eigenvectors_above
+from rsrpa_gpu.correlation.space import Channel, ExcitationSpace
+from rsrpa_gpu.runtime.memory import release_freed, resident_bytes
 
 
 def matrices(decays, dtype, rank=700):
@@ -98,3 +103,15 @@ def test_the_device_compresses_as_the_host_does(cupy, monkeypatch):
     mf = rs.RSH(molecule(f"{AMINO}; ghost-He 0 3 1", "6-31+G*", spin=1), device="cpu", precision="light").run()
     on_gpu, on_cpu = (rs.RPAx(mf, device=device, truncate=1e-5).kernel() for device in ("gpu", "cpu"))
     assert on_gpu == pytest.approx(on_cpu, abs=1e-7)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the heap is glibc's")
+def test_the_whole_factors_go_back_to_the_system_from_a_gap_in_the_heap():
+    blocks = [bytearray(60_000) for _ in range(5000)]
+    del blocks[:-1]  # the last one keeps the heap from shrinking
+    release_freed()
+    channel = Channel(-np.linspace(0.5, 1, 10), np.linspace(0.1, 2, 10_000), None, None, None)
+    space = ExcitationSpace([channel], np.full((channel.size, 250), 1e-4), 2, HOST)
+    before, size = resident_bytes(), space.factors.nbytes
+    factorised_amplitudes(space, [np.eye(10)], 1e-6, np.float32)
+    assert resident_bytes() < before - size / 2
