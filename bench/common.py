@@ -64,7 +64,9 @@ def run_command(*arguments: str, python: str = sys.executable) -> dict[str, Any]
     start = time.perf_counter()
     # Another Python must run its own packages, whatever PYTHONPATH names.
     words = [python, *arguments] if python == sys.executable else [python, "-E", *arguments]
-    with subprocess.Popen(words, cwd=tempfile.gettempdir(), stdout=subprocess.PIPE) as process:
+    # That one keeps its bytecode. So must this one, or each start would take a second or two longer.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with subprocess.Popen(words, cwd=tempfile.gettempdir(), env=environment, stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

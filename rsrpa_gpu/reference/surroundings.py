@@ -8,7 +8,6 @@ from typing import Any, Protocol, cast
 import numpy as np
 from pyscf import gto, lib
 from pyscf.dft.gen_grid import LEBEDEV_ORDER
-from pyscf.solvent import pcm
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from scipy.special import erf
@@ -79,6 +78,8 @@ class Continuum:
     responds = True
 
     def __init__(self, solvent: str, solute: gto.Mole, mol: gto.Mole) -> None:
+        from pyscf.solvent import pcm  # which takes a tenth of a second
+
         model = pcm.PCM(solute, solvent=solvent)
         # The model's own `build` would also make the large matrices that only its other variants need.
         surface = pcm.gen_surface(solute, LEBEDEV_ORDER[model.lebedev_order], model.vdw_scale * pcm.modified_Bondi)

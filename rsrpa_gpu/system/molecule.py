@@ -177,7 +177,7 @@ def with_basis(centres: Sequence[Centre], basis: BasisChoice) -> Molecule:
 
 def from_pyscf(mol: gto.Mole) -> Molecule:
     """Copy a built Mole, with the basis and core potentials that it has."""
-    if hasattr(mol, "lattice_vectors"):
+    if hasattr(type(mol), "lattice_vectors"):  # a Mole itself would import all of PySCF to look for it
         raise InputError("Periodic systems are not supported. Give a molecule (pyscf.gto.Mole).")
     if not mol.natm:
         raise InputError("The Mole has no atoms. Build it first, with mol.build() or gto.M(...).")
