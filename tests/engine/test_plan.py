@@ -87,6 +87,6 @@ def test_the_coronene_dimer_is_planned_in_20_gb(basis, scratch, rsrpa, tmp_path,
 
     stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
     options = "--basis", basis, "--method", "RSH+lrRPAx-SO2", "--precision", "light", "--device", "cpu"
-    status, data, _ = rsrpa("interaction", path, *options, "--dry-run", "--json")
+    status, data, _ = rsrpa("interaction", path, *options, "--no-symmetry", "--dry-run", "--json")
     plan = data["dry_run"][0]["plans"][0]
     assert status == 0 and plan["host_mb"] <= 20_000 and plan["scratch_mb"] < scratch
