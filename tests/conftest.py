@@ -4,6 +4,7 @@ import json
 import pytest
 from emulation import emulated
 from model_potential import ModelEngine
+from molecules import ROOT
 from wheels import GPU4PYSCF
 
 from rsrpa_gpu.backend.choice import gpu_obstacle
@@ -72,3 +73,13 @@ def model(monkeypatch):
     engine = ModelEngine()
     monkeypatch.setattr("rsrpa_gpu.dispatch.run_job", engine)
     return engine
+
+
+@pytest.fixture
+def coronene_dimer(tmp_path, monkeypatch):
+    """A file with the benchmarks' stack of 72 atoms."""
+    monkeypatch.syspath_prepend(ROOT)
+    from bench.geometries import CORONENE, stack
+
+    stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
+    return path

@@ -103,7 +103,7 @@ class TruncatedSizes:
         projecting = max(projecting, whole + projecting / 2)  # J's pairs take as much as V did
         if derivatives:
             selecting += self.local_bytes + self.item * (wide * self.amplitudes + self.kept**2)
-            selecting += workers * 2 * self.item * self.occupied * self.wide * (self.virtual + self.wide)
+            selecting += workers * 2 * self.item * wide * (self.virtual + self.wide)
             projecting += 2 * self.local_bytes
         return max(compressing, factorising, selecting, projecting)
 

@@ -157,12 +157,8 @@ def test_pinned_memory_is_taken_to_the_byte_and_given_back(standin):
 
 
 @pytest.mark.slow
-def test_the_coronene_dimer_is_planned_on_a_machine_without_a_gpu(rsrpa, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    from bench.geometries import CORONENE, stack
-
-    stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
-    words = "interaction", path, "--basis", "aug-cc-pVTZ", "--device", "gpu", "--dry-run", "--json"
+def test_the_coronene_dimer_is_planned_on_a_machine_without_a_gpu(rsrpa, coronene_dimer):
+    words = "interaction", coronene_dimer, "--basis", "aug-cc-pVTZ", "--device", "gpu", "--dry-run", "--json"
     status, data, _ = rsrpa(*words, "--truncate", "normal", "--device-memory", 80_000, "--max-memory", 200_000)
     plan = data["dry_run"][0]["plans"][0]
     assert status == 0 and 40_000 < plan["device_mb"] <= 80_000 and plan["host_mb"] < 50_000

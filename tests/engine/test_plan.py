@@ -1,7 +1,7 @@
 """The allocator, and what a plan leaves out."""
 
 import pytest
-from molecules import GEOMETRIES, ROOT, make_jobs, molecule
+from molecules import GEOMETRIES, make_jobs, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.backend.host import HOST
@@ -76,17 +76,13 @@ def test_factors_are_made_again_only_if_scratch_will_not_do(truncate, disk, is_r
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("basis", "scratch"), [("aug-cc-pVTZ", 10_000), ("aug-cc-pVQZ", 30_000)])
-def test_the_coronene_dimer_is_planned_in_20_gb(basis, scratch, rsrpa, tmp_path, monkeypatch):
+def test_the_coronene_dimer_is_planned_in_20_gb(basis, scratch, rsrpa, coronene_dimer, monkeypatch):
     """In quadruple zeta its stored factors would take 60 GB, and a pass has less room than it would like."""
-    monkeypatch.syspath_prepend(ROOT)
     monkeypatch.setattr("rsrpa_gpu.engine.planning.resident_bytes", lambda: 200e6)
     monkeypatch.setattr("rsrpa_gpu.engine.planning.host_budget", lambda _: 20e9)
     monkeypatch.setattr("rsrpa_gpu.engine.planning.require_scratch", lambda *_: None)
     monkeypatch.setattr("rsrpa_gpu.engine.planning.free_scratch", lambda: 1e12)
-    from bench.geometries import CORONENE, stack
-
-    stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
     options = "--basis", basis, "--method", "RSH+lrRPAx-SO2", "--precision", "light", "--device", "cpu"
-    status, data, _ = rsrpa("interaction", path, *options, "--no-symmetry", "--dry-run", "--json")
+    status, data, _ = rsrpa("interaction", coronene_dimer, *options, "--no-symmetry", "--dry-run", "--json")
     plan = data["dry_run"][0]["plans"][0]
     assert status == 0 and plan["host_mb"] <= 20_000 and plan["scratch_mb"] < scratch

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, ROOT, STANDIN, molecule
+from molecules import AMINO, GEOMETRIES, LOPSIDED_WATER, STANDIN, molecule
 
 import rsrpa_gpu as rs
 from rsrpa_gpu.engine import job
@@ -195,12 +195,8 @@ def test_a_gradient_stays_within_the_devices_plan(standin, rsrpa, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_gradient_of_the_coronene_dimer_is_planned(rsrpa, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    from bench.geometries import CORONENE, stack
-
-    stack(CORONENE).tofile(str(path := tmp_path / "stack.xyz"))
-    words = "gradient", path, "--precision", "light", "--dry-run", "--json"
+def test_a_gradient_of_the_coronene_dimer_is_planned(rsrpa, coronene_dimer):
+    words = "gradient", coronene_dimer, "--precision", "light", "--dry-run", "--json"
     plan = rsrpa(*words, "--device", "cpu", "--max-memory", 20_000)[1]["dry_run"][0]["plans"][0]
     assert plan["host_mb"] <= 20_000
     large = "--basis", "aug-cc-pVTZ", "--device", "gpu", "--device-memory", 80_000, "--max-memory", 128_000
